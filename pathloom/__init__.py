@@ -1,0 +1,1 @@
+"""Intent-based traffic engineering for hybrid IP/SR-MPLS networks."""

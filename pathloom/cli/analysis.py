@@ -1,0 +1,5 @@
+"""Commands that ask what would happen, and export a plan."""
+
+import typer
+
+app = typer.Typer()

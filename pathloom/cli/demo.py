@@ -1,0 +1,5 @@
+"""The whole story in a temporary workspace."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that change routers and read them back."""
+
+import typer
+
+app = typer.Typer()

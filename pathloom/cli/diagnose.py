@@ -1,0 +1,5 @@
+"""Commands that check the machine and discover the topology."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The command that explains one intent."""
+
+import typer
+
+app = typer.Typer()

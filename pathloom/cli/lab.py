@@ -1,0 +1,5 @@
+"""Commands that run a lab."""
+
+import typer
+
+app = typer.Typer()

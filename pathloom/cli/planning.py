@@ -1,0 +1,5 @@
+"""Commands that plan and render."""
+
+import typer
+
+app = typer.Typer()

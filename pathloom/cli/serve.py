@@ -1,0 +1,5 @@
+"""The command that runs the controller."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The command that runs a study."""
+
+import typer
+
+app = typer.Typer()

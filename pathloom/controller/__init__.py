@@ -1,0 +1,1 @@
+"""The store, the operations and the control loop."""

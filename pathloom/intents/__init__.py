@@ -1,0 +1,1 @@
+"""What operators ask for: the intent schema, classes and lifecycle."""

@@ -1,0 +1,61 @@
+"""Intents as immutable values, with their classes already applied."""
+
+from dataclasses import dataclass, field
+
+DEFAULT_PRIORITY = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """No prefixes means the endpoint's own; no DSCP values means any."""
+
+    prefixes: tuple[str, ...] = ()
+    dscp: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Avoid:
+    nodes: tuple[str, ...] = ()
+    links: tuple[str, ...] = ()
+    tags: tuple[str, ...] = ()
+    srlgs: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Intent:
+    """What one stream of traffic needs. A bound of None is no bound."""
+
+    name: str
+    source: str
+    target: str
+    match: Match = field(default_factory=Match)
+    bandwidth_bps: float = 0.0
+    max_delay_ms: float | None = None
+    max_loss: float | None = None
+    max_jitter_ms: float | None = None
+    survive: int = 0
+    pinned: bool = False
+    priority: int = DEFAULT_PRIORITY
+    tenant: str | None = None
+    class_name: str | None = None
+    via: tuple[str, ...] = ()
+    avoid: Avoid = field(default_factory=Avoid)
+    disjoint_from: tuple[str, ...] = ()
+    bidirectional: bool = False  # the way back matches the source's prefixes and the same DSCP values
+
+
+@dataclass(frozen=True, slots=True)
+class Tenant:
+    """The owner of a slice. `forecast` lists expected traffic as `(source, target, bps)`."""
+
+    name: str
+    priority: int = DEFAULT_PRIORITY
+    max_delay_ms: float | None = None
+    nodes: tuple[str, ...] = ()  # the sites that the slice joins; none means those of its intents
+    forecast: tuple[tuple[str, str, float], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class IntentSet:
+    intents: tuple[Intent, ...] = ()
+    tenants: tuple[Tenant, ...] = ()

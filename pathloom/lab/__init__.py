@@ -1,0 +1,1 @@
+"""Lab runtimes: sim, netns, vm and containerlab."""

@@ -1,0 +1,1 @@
+"""Topology, traffic, units and their file readers."""

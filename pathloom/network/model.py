@@ -1,0 +1,126 @@
+"""The topology as an immutable value."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+SRGB_BASE = 16000
+SRGB_SIZE = 8000
+LINK_SID_BASE = 24000
+DEFAULT_MSD = 8
+DEFAULT_PACKET_BYTES = 1500
+
+
+@dataclass(frozen=True, slots=True)
+class Management:
+    """How to reach a router. It says where the credentials are and never holds one."""
+
+    protocol: Literal["netconf", "gnmi"]
+    host: str
+    port: int
+    username: str | None = None
+    password_env: str | None = None
+    password_file: str | None = None
+    key_file: str | None = None  # SSH private key, or the key of `cert_file`
+    cert_file: str | None = None  # TLS client certificate
+    ca_file: str | None = None
+    tls_name: str | None = None  # the name in the server's certificate, where it is not `host`
+    known_hosts_file: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A router."""
+
+    name: str
+    prefixes: tuple[str, ...] = ()
+    sr: bool = True
+    headend: bool = True
+    platform: str = "frr"
+    type: str | None = None
+    management: Management | None = None
+    loopback: str = ""  # address without a length; empty until allocated
+    sid: int = 0  # index into the SRGB; 0 until allocated
+    msd: int = DEFAULT_MSD
+    latitude: float | None = None
+    longitude: float | None = None
+    service_rate_pps: float | None = None  # with `queue_packets`, the router is an M/M/1/K queue
+    queue_packets: int | None = None
+    plain_ip_lists: bool = True  # whether a policy here may hold an empty segment list
+    drained: bool = False  # still in the IGP, but to carry no transit traffic
+
+    @property
+    def label(self) -> int:
+        """The MPLS label of this router's node segment."""
+        return SRGB_BASE + self.sid
+
+    @property
+    def steers(self) -> bool:
+        """Whether a policy may start here."""
+        return self.sr and self.headend
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """One direction of a link. `(source, name)` is unique; both directions share `circuit`."""
+
+    name: str
+    source: str
+    target: str
+    circuit: str  # what fails as one; the same as `name` unless the file names each direction
+    capacity_bps: float | None = None  # None is unknown
+    metric: int = 10
+    delay_ms: float | None = None  # propagation; None is unknown
+    loss: float = 0.0
+    srlgs: tuple[str, ...] = ()
+    tags: tuple[str, ...] = ()
+    interface: str = ""  # on `source`; empty until allocated, like the three below
+    address: str = ""  # of that interface, with its length
+    peer_address: str = ""  # of the far end, without a length
+    label: int = 0  # static link SID, local to `source`
+    drained: bool = False  # still in the IGP, but to carry no traffic
+
+
+@dataclass(frozen=True)
+class Network:
+    """Routers and directed links. Arrays elsewhere follow the order of these two tuples."""
+
+    name: str
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    packet_bytes: float = DEFAULT_PACKET_BYTES  # mean size, for the queueing models
+
+    @cached_property
+    def node_index(self) -> Mapping[str, int]:
+        return {node.name: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def link_index(self) -> Mapping[tuple[str, str], int]:
+        """Position in `links`, by `(source, name)`."""
+        return {(link.source, link.name): index for index, link in enumerate(self.links)}
+
+    @cached_property
+    def circuit_of(self) -> Mapping[str, str]:
+        """The circuit that each link name belongs to."""
+        return {link.name: link.circuit for link in self.links}
+
+    def node(self, name: str) -> Node:
+        return self.nodes[self.node_index[name]]
+
+    def without(self, circuits: Collection[str] = (), nodes: Collection[str] = ()) -> "Network":
+        """The network after failures. A failed node stays listed and loses its links."""
+        links = tuple(
+            link
+            for link in self.links
+            if link.circuit not in circuits and link.source not in nodes and link.target not in nodes
+        )
+        return replace(self, links=links)
+
+    def draining(self, circuits: Collection[str] = (), nodes: Collection[str] = ()) -> "Network":
+        """The network with exactly these circuits and nodes drained."""
+        return replace(
+            self,
+            nodes=tuple(replace(node, drained=node.name in nodes) for node in self.nodes),
+            links=tuple(replace(link, drained=link.circuit in circuits) for link in self.links),
+        )

@@ -1,0 +1,1 @@
+"""The slice of OpenConfig that the controller and the agent both speak."""

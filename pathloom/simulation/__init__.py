@@ -1,0 +1,1 @@
+"""Flow-level studies that run on the real engine."""

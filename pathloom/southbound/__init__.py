@@ -1,0 +1,1 @@
+"""NETCONF and gNMI transports, platform drivers and the network-wide transaction."""

@@ -1,0 +1,1 @@
+"""Routing, admission and optimisation. Pure: no I/O and no clock."""

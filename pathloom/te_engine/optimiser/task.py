@@ -1,0 +1,59 @@
+"""What the optimiser is asked, and what it answers."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from pathloom.te_engine.graph import Floats, Graph, Ints, Path
+
+Split = tuple[tuple[Path, int], ...]  # paths with integer weights
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """One whole way to carry a guaranteed demand: a single path, or a protected set of them."""
+
+    split: Split
+    reserved_bps: tuple[float, ...]  # for each path of `split`
+    links: Ints  # each at most once
+    load_bps: Floats  # reserved on each of `links`
+
+
+@dataclass(frozen=True, eq=False)
+class Guaranteed:
+    """A demand with a reservation that the optimiser may move to any route that its pricer offers."""
+
+    source: int
+    target: int
+    bandwidth_bps: float
+    start: Route
+    max_routes: int  # how many routes may share it in the answer
+
+
+class Pricer(Protocol):
+    def __call__(self, link_price: Floats, to_beat: Floats) -> Iterable[tuple[int, Route]]:
+        """Offer `(demand, route)` where `link_price[route.links] @ route.load_bps < to_beat[demand]`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The start routes fit within `reservable_bps`, and so does the answer."""
+
+    graph: Graph
+    matrix_bps: Floats  # [source, target] best effort
+    fixed_bps: Floats  # [link] load that cannot move
+    reservable_bps: Floats  # [link] room for the guaranteed demands together
+    guaranteed: Sequence[Guaranteed] = ()
+    pricer: Pricer | None = None
+    fixed_matrix_bps: Floats | None = None  # [source, target] the demands behind `fixed_bps`, for the bound
+    previous: Mapping[tuple[int, int], Split] | None = None  # the matrix's policies in the last plan
+    tunnels: Mapping[tuple[int, int], Sequence[Path]] | None = None  # if given, the matrix's only paths
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    solver: str
+    lower_bound: float  # on the MLU of any routing of the matrix, the guaranteed and the fixed demands
+    matrix: Mapping[tuple[int, int], Split]  # only the pairs that leave the IGP
+    guaranteed: Sequence[tuple[tuple[Route, int], ...]]  # for each demand, its routes with integer weights
+    warnings: Sequence[str] = field(default_factory=tuple)

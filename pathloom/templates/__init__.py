@@ -1,0 +1,1 @@
+"""Per-platform Jinja templates, and rendering."""
