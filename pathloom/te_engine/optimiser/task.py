@@ -47,6 +47,7 @@ class Task:
     pricer: Pricer | None = None
     fixed_matrix_bps: Floats | None = None  # [source, target] the demands behind `fixed_bps`, for the bound
     previous: Mapping[tuple[int, int], Split] | None = None  # the matrix's policies in the last plan
+    previous_prices: Floats | None = None  # the last plan's `Solution.link_prices`
     tunnels: Mapping[tuple[int, int], Sequence[Path]] | None = None  # if given, the matrix's only paths
 
 
@@ -57,3 +58,4 @@ class Solution:
     matrix: Mapping[tuple[int, int], Split]  # only the pairs that leave the IGP
     guaranteed: Sequence[tuple[tuple[Route, int], ...]]  # for each demand, its routes with integer weights
     warnings: Sequence[str] = field(default_factory=tuple)
+    link_prices: Floats | None = None  # [link] lengths that prove `lower_bound`
