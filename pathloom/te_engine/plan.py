@@ -1,5 +1,6 @@
 """The Plan: an immutable value, so that what was reviewed is what is committed."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 
@@ -48,6 +49,17 @@ class Verdict:
     delay_ms: float | None = None
     loss: float | None = None
     jitter_ms: float | None = None
+    paths: tuple[tuple[str, ...], ...] = ()  # for each list, the nodes of its slowest branch
+    displaced_by: tuple[str, ...] = ()  # the intents of higher priority that took its place
+    # What was asked, so that a plan can be read on its own.
+    source: str = ""
+    target: str = ""
+    bandwidth_bps: float = 0.0
+    max_delay_ms: float | None = None
+    max_loss: float | None = None
+    max_jitter_ms: float | None = None
+    survive: int = 0
+    pinned: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +73,16 @@ class LinkLoad:
     igp_utilization: float | None
     load_bps: float
     reserved_bps: float
+    price: float = 0.0  # the prices of all links are the proof of the plan's lower bound
+
+
+@dataclass(frozen=True, slots=True)
+class Slice:
+    """The circuits that a tenant's intents may use."""
+
+    tenant: str
+    links: tuple[str, ...]
+    shared_links: int  # how many of them are in another slice too
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,8 +96,28 @@ class Plan:
     policies: tuple[Policy, ...]
     links: tuple[LinkLoad, ...]
     warnings: tuple[str, ...] = ()
+    conflicts: tuple[str, ...] = ()  # traffic that routers cannot tell apart: such a plan is never committed
+    crossing_time_ms: float | None = None  # mean delay of the admitted traffic, weighted by bandwidth
+    pinning_cost: float | None = None  # how much lower the MLU would be with every pin released
+    residual_mlu: float | None = None  # of the other traffic, on the capacity that pinned intents leave
+    slices: tuple[Slice, ...] = ()
+    fingerprint: str = ""  # of the input that this plan is the final answer to, if it is one
 
     @property
     def gap(self) -> float:
         """How far the MLU may be above the best possible, as a share of the bound."""
         return max(self.mlu / self.lower_bound - 1.0, 0.0) if self.lower_bound > 0 else 0.0
+
+    @property
+    def refused(self) -> tuple[Verdict, ...]:
+        return tuple(verdict for verdict in self.intents if not verdict.admitted)
+
+    @property
+    def displaced(self) -> tuple[Verdict, ...]:
+        return tuple(verdict for verdict in self.intents if verdict.displaced_by)
+
+    @property
+    def shared_links(self) -> int:
+        """How many circuits are in more than one slice."""
+        owners = Counter(link for piece in self.slices for link in piece.links)
+        return sum(count > 1 for count in owners.values())
