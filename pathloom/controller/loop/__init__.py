@@ -1,0 +1,1 @@
+"""The running controller: intent states, telemetry, repair and re-optimisation."""
