@@ -1,0 +1,70 @@
+"""The Jinja environment that every platform renders through."""
+
+import re
+import traceback
+from collections.abc import Iterable
+from hashlib import sha256
+from pathlib import Path
+
+import jinja2
+
+from pathloom.errors import Fault, InputError
+
+_PACKAGED = Path(__file__).parent
+_MAX_STEM = 80
+
+
+class Templates:
+    """The packaged templates, each of which a file of the same name under `overrides` replaces.
+
+    An override can reach the template that it replaces as `packaged/NAME`. Values are escaped in
+    `*.xml.j2`; JSON templates pass theirs through `tojson`.
+    """
+
+    def __init__(self, overrides: Path | None = None) -> None:
+        packaged = jinja2.FileSystemLoader(_PACKAGED)
+        loaders: list[jinja2.BaseLoader] = [jinja2.PrefixLoader({"packaged": packaged}), packaged]
+        if overrides is not None:
+            loaders.insert(0, jinja2.FileSystemLoader(overrides, encoding="utf-8-sig"))
+        self._environment = jinja2.Environment(
+            loader=jinja2.ChoiceLoader(loaders),
+            undefined=jinja2.StrictUndefined,
+            autoescape=jinja2.select_autoescape(["xml.j2"], default_for_string=False),
+            trim_blocks=True,
+            lstrip_blocks=True,
+            keep_trailing_newline=True,
+        )
+
+    def render(self, template: str, /, **values: object) -> str:
+        try:
+            return self._environment.get_template(template).render(values)
+        except jinja2.TemplateSyntaxError as error:
+            raise InputError(Fault(str(error.message), error.filename or template, error.lineno)) from error
+        except jinja2.TemplateNotFound as error:
+            raise InputError(_fault(f"there is no template {error.name!r}", error, template)) from error
+        except Exception as error:  # an operator's template can raise whatever Python can
+            raise InputError(_fault(str(error), error, template)) from error
+
+
+def _fault(cause: str, error: Exception, template: str) -> Fault:
+    """Jinja rewrites tracebacks so that they name the template's own file and line."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename.endswith(".j2")]
+    return Fault(cause, frames[-1].filename, frames[-1].lineno) if frames else Fault(cause, template)
+
+
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """A file name for each name: safe, and distinct even where the file system ignores case."""
+    stems: dict[str, str] = {}
+    taken: set[str] = set()
+    for name in sorted(set(names), key=lambda name: (_safe(name) != name, name)):
+        stem = _safe(name)
+        while stem.casefold() in taken:
+            stem += "-" + sha256(name.encode()).hexdigest()[:6]
+        taken.add(stem.casefold())
+        stems[name] = stem
+    return stems
+
+
+def _safe(name: str) -> str:
+    stem = re.sub(r"^[.\- ]|[^\w.,+@()\- ]", "_", name)
+    return stem.encode()[:_MAX_STEM].decode(errors="ignore") or "_"

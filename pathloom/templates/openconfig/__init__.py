@@ -1,0 +1,1 @@
+"""Templates for the OpenConfig policy-forwarding model with SR-TE segment lists."""

@@ -1,0 +1,66 @@
+"""Renders rules as OpenConfig, and parses the result so that a broken override never reaches a router."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from lxml import etree
+
+from pathloom.errors import Fault, InputError
+from pathloom.network.model import Node
+from pathloom.openconfig.rules import OWNED_POLICY, Rule
+from pathloom.templates.environment import Templates
+
+_NETCONF = "urn:ietf:params:xml:ns:netconf:base:1.0"
+
+
+def device_json(templates: Templates, node: Node, rules: Iterable[Rule], *, base: bool) -> str:
+    rendered = [templates.render("openconfig/rule.json.j2", rule=rule) for rule in rules]
+    text = templates.render(
+        "openconfig/device.json.j2", policy=OWNED_POLICY, rules=rendered, node=node, base=base
+    )
+    return json.dumps(_parse_json(text), indent=2, ensure_ascii=False) + "\n"
+
+
+def rule_json(templates: Templates, rule: Rule) -> Any:
+    return _parse_json(templates.render("openconfig/rule.json.j2", rule=rule))
+
+
+def device_xml(templates: Templates, node: Node, rules: Iterable[Rule], *, base: bool) -> str:
+    root = _xml(templates, node, rules, operation=None, removed=(), base=base)
+    etree.cleanup_namespaces(root, keep_ns_prefixes=_prefixes(root))
+    return str(etree.tostring(root, encoding="unicode", pretty_print=True))
+
+
+def edit_xml(templates: Templates, node: Node, written: Iterable[Rule], removed: Sequence[int]) -> str:
+    """The content of an `edit-config` that replaces some rules and removes others."""
+    root = _xml(templates, node, written, operation="replace", removed=removed, base=False)
+    return str(etree.tostring(root, encoding="unicode"))
+
+
+def _xml(
+    templates: Templates, node: Node, rules: Iterable[Rule], *, operation: str | None, **values: object
+) -> Any:
+    rendered = [templates.render("openconfig/rule.xml.j2", rule=rule, operation=operation) for rule in rules]
+    text = templates.render(
+        "openconfig/device.xml.j2", policy=OWNED_POLICY, rules=rendered, node=node, **values
+    )
+    parser = etree.XMLParser(remove_blank_text=True, resolve_entities=False)
+    try:
+        return etree.fromstring(text.encode(), parser)
+    except etree.XMLSyntaxError as error:
+        raise InputError(Fault(f"the result is not XML: {error}", "templates/openconfig/*.xml.j2")) from error
+
+
+def _prefixes(root: Any) -> list[str]:
+    """Identities name their namespace in text, where lxml does not see that it is used."""
+    declared = {prefix: uri for element in root.iter("{*}type") for prefix, uri in element.nsmap.items()}
+    return [prefix for prefix, uri in declared.items() if prefix and uri != _NETCONF]
+
+
+def _parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        cause = f"the result is not JSON: {error.msg} before {text[error.pos : error.pos + 40]!r}"
+        raise InputError(Fault(cause, "templates/openconfig/*.json.j2")) from error
