@@ -1,0 +1,132 @@
+"""Follow a segment list through the network, as the routers would."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pathloom.network.model import Network
+from pathloom.te_engine.evaluator.igp import Floats, Igp, Ints
+from pathloom.te_engine.plan import Segment
+
+BY_IGP = -1
+
+
+class Step(NamedTuple):
+    start: int
+    end: int
+    link: int  # BY_IGP for a node segment or plain IP
+
+
+Route = tuple[Step, ...]
+
+
+class UndeliverableError(Exception):
+    """A list that does not bring its packets to the endpoint. The text completes "the list …"."""
+
+
+class Tracer:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.igp = Igp(network)
+
+    def trace(self, headend: str, endpoint: str, segments: Sequence[Segment] = ()) -> Route:
+        """The steps of a list, or of plain IP where it has no segments."""
+        index = self.network.node_index
+        for name in (headend, endpoint):
+            if name not in index:
+                raise UndeliverableError(f"names the unknown node {name}")
+        router = index[headend]
+        if not segments:
+            return (self._by_igp(router, index[endpoint]),)
+        steps = []
+        for segment in segments:
+            steps.append(self._labelled(router, segment))
+            router = steps[-1].end
+        if router != index[endpoint]:
+            raise UndeliverableError(f"ends at {self._name(router)}, not at {endpoint}")
+        return tuple(steps)
+
+    def links(self, route: Route) -> list[int]:
+        """Every link that any branch may cross."""
+        return [link for step in route for link in self.step_links(step)]
+
+    def step_links(self, step: Step) -> tuple[int, ...]:
+        return self.igp.branches(step.start, step.end) if step.link == BY_IGP else (step.link,)
+
+    def label(self, step: Step) -> int:
+        return (self.network.nodes[step.end] if step.link == BY_IGP else self.network.links[step.link]).label
+
+    def _by_igp(self, start: int, end: int) -> Step:
+        if not self.igp.reaches[start, end]:
+            raise UndeliverableError(f"has no route from {self._name(start)} to {self._name(end)}")
+        return Step(start, end, BY_IGP)
+
+    def _labelled(self, router: int, segment: Segment) -> Step:
+        if segment.kind == "link":
+            link = self.network.link_index.get((self._name(router), segment.name))
+            if link is None:
+                raise UndeliverableError(
+                    f"takes link {segment.name}, which does not leave {self._name(router)}"
+                )
+            step = Step(router, self.igp.heads[link], link)
+        elif segment.name not in self.network.node_index:
+            raise UndeliverableError(f"names the unknown node {segment.name}")
+        elif segment.name == self._name(router):
+            raise UndeliverableError(f"has a segment from {segment.name} to itself")
+        else:
+            step = self._by_igp(router, self.network.node_index[segment.name])
+        if self._ip_only:
+            self._refuse_ip_only(step)
+        return step
+
+    def _refuse_ip_only(self, step: Step) -> None:
+        touched = [step.start, step.end]
+        if step.link == BY_IGP and self._ip_only_hops[step.start, step.end]:
+            touched += [self.igp.heads[link] for link in self.step_links(step)]
+        for router in touched:
+            if router in self._ip_only:
+                raise UndeliverableError(f"sends labels to {self._name(router)}, an IP-only router")
+
+    @cached_property
+    def _ip_only(self) -> frozenset[int]:
+        return frozenset(index for index, node in enumerate(self.network.nodes) if not node.sr)
+
+    @cached_property
+    def _ip_only_hops(self) -> Floats:
+        return self.igp.worst(np.isin(self.igp.head, list(self._ip_only)).astype(float))
+
+    def _name(self, router: int) -> str:
+        return self.network.nodes[router].name
+
+
+class Bundle:
+    """Many routes as arrays, to load or measure them together."""
+
+    def __init__(self, igp: Igp, routes: Sequence[Route]) -> None:
+        self._igp = igp
+        flat = [number for route in routes for step in route for number in step]
+        start, end, link = np.array(flat, dtype=np.intp).reshape(-1, 3).T
+        owner = np.repeat(np.arange(len(routes)), np.array([len(route) for route in routes], dtype=np.intp))
+        by_igp = link == BY_IGP
+        self._pairs, self._pair_owner = (start[by_igp], end[by_igp]), owner[by_igp]
+        self._links, self._link_owner = link[~by_igp], owner[~by_igp]
+        self.sources: Ints = np.array([route[0].start for route in routes], dtype=np.intp)
+
+    def load(self, sent_bps: Floats, plain_bps: Floats | None = None) -> Floats:
+        """[link] load of `sent_bps[route]`, and of `plain_bps[source, destination]` on the IGP."""
+        offered_bps = np.zeros(self._igp.reaches.shape) if plain_bps is None else plain_bps.copy()
+        np.add.at(offered_bps, self._pairs, sent_bps[self._pair_owner])
+        load_bps = self._igp.load(offered_bps)
+        np.add.at(load_bps, self._links, sent_bps[self._link_owner])
+        return load_bps
+
+    def worst(self, per_link: Floats, per_router: Floats) -> Floats:
+        """[route] greatest sum over the links and the routers of a branch, both ends included."""
+        per_hop = per_link + per_router[self._igp.head]
+        total = per_router[self.sources]
+        if len(self._pair_owner):
+            np.add.at(total, self._pair_owner, self._igp.worst(per_hop)[self._pairs])
+        np.add.at(total, self._link_owner, per_hop[self._links])
+        return total
