@@ -1,6 +1,8 @@
 """Intents as immutable values, with their classes already applied."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 DEFAULT_PRIORITY = 100
 
@@ -56,6 +58,28 @@ class Tenant:
 
 
 @dataclass(frozen=True, slots=True)
+class IntentClass:
+    """Named settings, kept so that intents submitted later can use them too."""
+
+    name: str
+    settings: tuple[tuple[str, Any], ...]  # by the field of Intent, with `match.dscp` for nested ones
+
+
+@dataclass(frozen=True, slots=True)
 class IntentSet:
     intents: tuple[Intent, ...] = ()
     tenants: tuple[Tenant, ...] = ()
+    classes: tuple[IntentClass, ...] = ()
+
+    def merged(self, newer: "IntentSet") -> "IntentSet":
+        """Both sets. What is named in both keeps its place and takes the newer value."""
+        return IntentSet(
+            tuple({intent.name: intent for intent in self.intents + newer.intents}.values()),
+            tuple({tenant.name: tenant for tenant in self.tenants + newer.tenants}.values()),
+            tuple({named.name: named for named in self.classes + newer.classes}.values()),
+        )
+
+    def without(self, names: Collection[str]) -> "IntentSet":
+        """The set without these intents."""
+        gone = set(names)
+        return replace(self, intents=tuple(intent for intent in self.intents if intent.name not in gone))

@@ -3,11 +3,15 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 SRGB_BASE = 16000
 SRGB_SIZE = 8000
 LINK_SID_BASE = 24000
+LINK_SID_SIZE = 8000
+MAX_LABEL = 2**20 - 1
+MAX_METRIC = 2**24 - 2  # IS-IS leaves a link with the next value out of its shortest paths
+INTERFACE_NAME = r"[A-Za-z0-9][A-Za-z0-9_./-]{0,14}"
 DEFAULT_MSD = 8
 DEFAULT_PACKET_BYTES = 1500
 
@@ -80,6 +84,12 @@ class Link:
     peer_address: str = ""  # of the far end, without a length
     label: int = 0  # static link SID, local to `source`
     drained: bool = False  # still in the IGP, but to carry no traffic
+
+
+def duplex(source: str, target: str, name: str | None = None, **values: Any) -> tuple[Link, Link]:
+    """Both directions of a link that is the same each way."""
+    name = name or f"{source}-{target}"
+    return Link(name, source, target, name, **values), Link(name, target, source, name, **values)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,82 @@
+"""Intents as JSON-able values: in the model's own fields for the store, and in a file's keys for people."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from pathloom.intents.model import Avoid, Intent, IntentClass, IntentSet, Match, Tenant
+from pathloom.network.codec import FORMAT, check_format
+from pathloom.network.units import exact_rate, exact_time
+
+_BLANK = Intent("", "", "")
+_FILE_KEYS = {
+    "source": "from",
+    "target": "to",
+    "bandwidth_bps": "bandwidth",
+    "max_delay_ms": "max_delay",
+    "max_jitter_ms": "max_jitter",
+    "class_name": "class",
+}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Match | Avoid | Tenant | IntentClass):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    return value
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_frozen, value))
+    return {key: _frozen(item) for key, item in value.items()} if isinstance(value, Mapping) else value
+
+
+def intent_to_dict(intent: Intent) -> dict[str, Any]:
+    """The fields that differ from their defaults."""
+    values = ((key, getattr(intent, key)) for key in Intent.__slots__)
+    return {key: _plain(value) for key, value in values if value != getattr(_BLANK, key)}
+
+
+def intent_from_dict(data: Mapping[str, Any]) -> Intent:
+    values = _frozen(data)
+    return Intent(
+        **values | {"match": Match(**values.get("match", {})), "avoid": Avoid(**values.get("avoid", {}))}
+    )
+
+
+def intents_to_dict(intents: IntentSet) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "intents": [intent_to_dict(intent) for intent in intents.intents],
+        "tenants": _plain(intents.tenants),
+        "classes": _plain(intents.classes),
+    }
+
+
+def intents_from_dict(data: Mapping[str, Any]) -> IntentSet:
+    check_format(data, "the intents are")
+    return IntentSet(
+        tuple(map(intent_from_dict, data["intents"])),
+        tuple(Tenant(**_frozen(tenant)) for tenant in data["tenants"]),
+        tuple(IntentClass(**_frozen(named)) for named in data["classes"]),
+    )
+
+
+def intent_document(intent: Intent) -> dict[str, Any]:
+    """The intent as intents.yaml would state it. With a class it states every key, since any may override."""
+    values = intent_to_dict(intent)
+    if intent.class_name:
+        values = {key: _plain(getattr(intent, key)) for key in Intent.__slots__}
+    else:
+        for key in values.keys() & {"match", "avoid"}:
+            values[key] = {part: items for part, items in values[key].items() if items}
+    for key, write in (
+        ("bandwidth_bps", exact_rate),
+        ("max_delay_ms", exact_time),
+        ("max_jitter_ms", exact_time),
+    ):
+        if values.get(key) is not None:
+            values[key] = write(values[key])
+    return {_FILE_KEYS.get(key, key): value for key, value in values.items()}

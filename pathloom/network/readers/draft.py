@@ -1,0 +1,57 @@
+"""What a reader makes of a file, before defaults and allocation."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from pathloom.network.model import Network
+
+Demand = tuple[str, str, float]
+
+
+@dataclass(frozen=True)
+class Draft:
+    network: Network
+    warnings: list[str] = field(default_factory=list)
+    demands: list[Demand] | None = None
+
+
+class Namer:
+    """Hands out distinct names: `a-b`, then `a-b-2`, and so on."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = set(taken)
+        self._counts: dict[str, int] = {}
+
+    def __call__(self, wanted: str) -> str:
+        name = wanted
+        while name in self._taken:
+            self._counts[wanted] = self._counts.get(wanted, 1) + 1
+            name = f"{wanted}-{self._counts[wanted]}"
+        self._taken.add(name)
+        return name
+
+
+def node_names(labels: dict[str, str]) -> dict[str, str]:
+    """Names by id, for formats whose labels may repeat or be missing. Those that repeat gain their id."""
+    printable = {key: " ".join("".join(filter(_fits, label)).split()) for key, label in labels.items()}
+    counts: dict[str, int] = {}
+    for label in printable.values():
+        counts[label] = counts.get(label, 0) + 1
+    namer = Namer(label for label, count in counts.items() if count == 1)
+    return {
+        key: label if label and counts[label] == 1 else namer(f"{label}-{key}" if label else key)
+        for key, label in printable.items()
+    }
+
+
+def _fits(character: str) -> bool:
+    return character.isprintable() or character.isspace()
+
+
+def position(latitude: object, longitude: object) -> tuple[float, float] | tuple[None, None]:
+    """The coordinates if they are a place on Earth."""
+    try:
+        north, east = float(str(latitude)), float(str(longitude))
+    except ValueError:
+        return None, None
+    return (north, east) if abs(north) <= 90 and abs(east) <= 180 else (None, None)

@@ -1,0 +1,248 @@
+"""A traffic matrix from rows of cells: a list of demands, or a square with the nodes along its edges."""
+
+import re
+from collections.abc import Iterator
+
+from pathloom.errors import Fault, InputError
+from pathloom.network.model import Network
+from pathloom.network.readers.draft import Demand
+from pathloom.network.readers.tables import Row
+from pathloom.network.suggest import Names, did_you_mean
+from pathloom.network.text import MAX_FAULTS, refuse
+from pathloom.network.traffic import Traffic
+from pathloom.network.units import DecimalMark, decimal_mark_of, parse_rate, rate_unit_bps, shown
+
+_SYNONYMS = {
+    "source": ("source", "src", "from", "origin", "ingress", "headend", "head end"),
+    "destination": ("destination", "dst", "dest", "to", "target", "egress", "endpoint", "tailend", "sink"),
+    "bandwidth": ("bandwidth", "bw", "rate", "demand", "traffic", "load", "volume", "throughput", "value"),
+}
+_COLUMN_OF = {word: column for column, words in _SYNONYMS.items() for word in words}
+_FILLERS = frozenset(("node", "router", "name", "id", "site", "pop", "in"))
+_REMARKS = frozenset(("comment", "comments", "note", "notes", "description", "remark", "remarks", "label"))
+_TOTALS = frozenset(("total", "totals", "sum", "grand total"))
+_NO_TRAFFIC = frozenset(("", "-", "–", "—"))
+_WORDS = re.compile(r"[^\W_]+(?:/s(?:ec)?\b)?", re.IGNORECASE)
+_BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]")
+_UNCLEAR = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9.,])")
+_HEADER_ROWS = 50  # how far down the header may stand
+
+Cell = tuple[int, str, str, str]  # a line, a source, a destination and the text of their rate
+
+
+def _words(heading: str) -> list[str]:
+    return _WORDS.findall(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", heading))
+
+
+def _is_unit(word: str) -> bool:
+    try:
+        return len(word) > 2 and rate_unit_bps(word) is not None
+    except ValueError:
+        return True
+
+
+def _column(heading: str) -> str | None:
+    """Which of the three columns a heading names."""
+    words = _words(_BRACKETED.sub(" ", heading))
+    plain = " ".join(word.lower() for word in words if word.lower() not in _FILLERS and not _is_unit(word))
+    if not plain and any(map(_is_unit, _words(heading))):
+        return "bandwidth"
+    return _COLUMN_OF.get(plain)
+
+
+class Table:
+    """Finds the header, then reads what is under it."""
+
+    def __init__(self, rows: list[Row], name: str, network: Network) -> None:
+        self._name = name
+        self._network = network
+        self._nodes = Names("node", network.node_index)
+        self._faults: list[Fault] = []
+        self._bare_bps = 1
+        self._rows = rows
+        self._header = next((at for at in range(min(len(rows), _HEADER_ROWS)) if self._starts(at)), None)
+        self.warnings: list[str] = []
+
+    @property
+    def found(self) -> bool:
+        return self._header is not None
+
+    def _fault(self, line: int, cause: str) -> None:
+        self._faults.append(Fault(cause, self._name, line))
+
+    def _is_list_header(self, cells: list[str]) -> bool:
+        return {"source", "destination"} <= {_column(cell) for cell in cells if not self._nodes.find(cell)}
+
+    def _is_demand(self, cells: list[str]) -> bool:
+        return (
+            len(cells) == 3
+            and any(map(self._nodes.find, cells[:2]))
+            and all(cells)
+            and cells[2].lstrip("-")[:1].isdigit()
+            and not (self._nodes.find(cells[2]) and not self._nodes.find(cells[0]))
+        )
+
+    def _starts(self, at: int) -> bool:
+        cells = self._rows[at][1]
+        if cells[0].startswith("#") and not self._nodes.find(cells[0]) and len(cells) < 3:
+            return False
+        known = sum(self._nodes.find(cell) is not None for cell in cells[1:])
+        is_square = known >= 2 or (known == 1 and not cells[0])
+        return self._is_list_header(cells) or self._is_demand(cells) or is_square
+
+    def traffic(self) -> Traffic:
+        if self._header is None:
+            if not self._rows:
+                raise InputError(
+                    Fault("the file is empty; expected source,destination,bandwidth", self._name, 1)
+                )
+            line, cells = self._rows[0]
+            cause = "expected the header source,destination,bandwidth or a row of the network's node names"
+            raise InputError(Fault(f"{cause}, found {shown(','.join(cells))}", self._name, line))
+        for line, cells in self._rows[: self._header]:
+            self._read_title(line, cells)
+        header, *body = self._rows[self._header :]
+        body = [row for row in body if not self._is_aside(row[1], header[1])]
+        if self._is_list_header(header[1]):
+            found = self._listed(header, body)
+        elif self._is_demand(header[1]):
+            found = self._listed((header[0], list(_SYNONYMS)), [header, *body])
+        else:
+            found = self._square(header, body)
+        demands = list(self._demands(list(found)))
+        refuse(self._faults)
+        return Traffic.of(self._network, demands)
+
+    def _read_title(self, line: int, cells: list[str]) -> None:
+        numeric = len(cells) >= 3 and all(cells) and cells[-1][0].isdigit() and not cells[0].startswith("#")
+        if numeric and self._is_demand(self._rows[self._header or 0][1]):  # no header, so this is no title
+            self._node(line, cells[0])
+        for cell in cells:
+            self._take_unit(line, [word for word in _words(cell) if _is_unit(word) and word[-1] in "sSc"])
+
+    def _is_aside(self, cells: list[str], header: list[str]) -> bool:
+        """A comment, a row of totals, or the header again where two files were joined."""
+        first = cells[0] or next(filter(None, cells))
+        if self._nodes.find(first):
+            return False
+        return first.startswith("#") or first.lower().rstrip(":") in _TOTALS or cells == header
+
+    def _take_unit(self, line: int, words: list[str]) -> None:
+        for word in words:
+            try:
+                scale = rate_unit_bps(word)
+            except ValueError as error:
+                self._fault(line, str(error))
+                continue
+            if scale is None:
+                self._fault(line, f"{shown(word)} is not a unit of rate, such as Mbps or Gbit/s")
+            self._bare_bps = scale or self._bare_bps
+
+    def _listed(self, header: Row, body: list[Row]) -> Iterator[Cell]:
+        columns = self._columns(*header)
+        source, destination, bandwidth = (columns[column] for column in _SYNONYMS)
+        width = len(header[1])
+        for line, cells in body:
+            if len(cells) > width:
+                hint = "a number with a comma needs quotes"
+                self._fault(line, f"expected {width} cells, found {len(cells)}; {hint}")
+                continue
+            cells = cells + [""] * (width - len(cells))
+            if missing := [column for column, at in columns.items() if not cells[at]]:
+                self._fault(line, f"no {' and no '.join(missing)}")
+            else:
+                yield line, cells[source], cells[destination], cells[bandwidth]
+
+    def _columns(self, line: int, headings: list[str]) -> dict[str, int]:
+        columns: dict[str, int] = {}
+        others = []
+        for at, heading in enumerate(headings):
+            column = _column(heading)
+            if column in columns:
+                self._fault(
+                    line, f"{shown(headings[columns[column]])} and {shown(heading)} are both the {column}"
+                )
+            elif column:
+                columns[column] = at
+            elif heading and heading.lower() not in _REMARKS:
+                others.append(heading)
+        if "bandwidth" not in columns:
+            hints = (f"; found {shown(other)}{did_you_mean(other, ['bandwidth'])}" for other in others)
+            self._fault(line, f"no bandwidth column{next(hints, '')}")
+        refuse(self._faults)
+        if others:
+            self.warnings.append(f"{self._name}:{line}: columns not read: {', '.join(map(shown, others))}")
+        heading = headings[columns["bandwidth"]]
+        self._take_unit(line, list(filter(_is_unit, _words(heading))) or _BRACKETED.findall(heading))
+        return columns
+
+    def _square(self, header: Row, body: list[Row]) -> Iterator[Cell]:
+        """Sources down the side and destinations along the top."""
+        top_line, top = header
+        if self._nodes.find(top[0]) and top[0] not in top[1:]:
+            top = ["", *top]  # no corner cell
+        first = next(at for at, cell in enumerate(top) if at and cell and (at > 1 or self._is_top(top, body)))
+        self._take_unit(top_line, [word for cell in top[:first] for word in _words(cell) if _is_unit(word)])
+        wanted = [at for at in range(first, len(top)) if self._top_node(top_line, top[at])]
+        for line, cells in body:
+            if len(cells) > len(top):
+                self._fault(line, f"expected at most {len(top)} cells, found {len(cells)}")
+            elif len(cells) < first or not cells[first - 1]:
+                self._fault(line, "the row does not start with its source")
+            elif self._node(line, cells[first - 1]):
+                yield from ((line, cells[first - 1], top[at], cells[at]) for at in wanted if at < len(cells))
+
+    def _is_top(self, top: list[str], body: list[Row]) -> bool:
+        """Whether the second column holds rates, rather than the sources of a table that is set in by one."""
+        return bool(top[0] or self._nodes.find(top[1]) or not body or body[0][1][0])
+
+    def _top_node(self, line: int, cell: str) -> bool:
+        if cell.lower() in _TOTALS and not self._nodes.find(cell):
+            return False
+        return self._node(line, cell) is not None
+
+    def _node(self, line: int, word: str) -> str | None:
+        node = self._nodes.find(word)
+        if node is None:
+            self._fault(line, self._nodes.cause(word))
+        return node
+
+    def _decimal_mark(self, found: list[Cell]) -> DecimalMark | None:
+        """For `1,500` and `1.500`: the mark that the table's other numbers prove, if they agree."""
+        unclear = [(line, text) for line, _, _, text in found if _UNCLEAR.match(text)]
+        marks = {decimal_mark_of(cell[3]) for cell in found} - {None} if unclear else set()
+        if len(marks) != 1:
+            return None
+        (mark,) = marks
+        if doubtful := [(line, text) for line, text in unclear if mark == "," or "," in text]:
+            (line, text), word = doubtful[0], "comma" if mark == "," else "point"
+            cause = f"read {shown(text)} with a decimal {word}, like the other numbers in the file"
+            self.warnings.append(f"{self._name}:{line}: {cause}")
+        return mark
+
+    def _demands(self, found: list[Cell]) -> Iterator[Demand]:
+        mark = self._decimal_mark(found)
+        seen: dict[tuple[str, str], int] = {}
+        repeats = []
+        for line, source_text, destination_text, text in found:
+            if len(self._faults) > MAX_FAULTS:
+                break
+            source, destination = self._node(line, source_text), self._node(line, destination_text)
+            if text in _NO_TRAFFIC or (source and source == destination and not text[0].isdigit()):
+                continue
+            try:
+                rate_bps = parse_rate(text, bare_bps=self._bare_bps, mark=mark)
+            except ValueError as error:
+                self._fault(line, f"{source_text} to {destination_text}: {error}")
+                continue
+            if source and destination:
+                if (source, destination) in seen:
+                    repeats.append((line, source, destination))
+                seen.setdefault((source, destination), line)
+                yield source, destination, rate_bps
+        if repeats:
+            line, source, destination = repeats[0]
+            cause = f"{source} to {destination} is also on line {seen[source, destination]}"
+            self.warnings.append(
+                f"{self._name}:{line}: {cause}; repeated pairs ({len(repeats)}) are added up"
+            )

@@ -1,0 +1,219 @@
+"""The schema of network.yaml."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
+
+from pathloom import plugins
+from pathloom.network.fields import (
+    Flag,
+    Item,
+    Loss,
+    Many,
+    Name,
+    Number,
+    Positive,
+    Prefix,
+    Rate,
+    Strict,
+    TimeMs,
+    Version,
+    Whole,
+    described,
+    json_types,
+    parse_interface_address,
+    parse_whole,
+    scalar,
+    within,
+)
+from pathloom.network.model import (
+    DEFAULT_PACKET_BYTES,
+    INTERFACE_NAME,
+    MAX_LABEL,
+    MAX_METRIC,
+    SRGB_BASE,
+    SRGB_SIZE,
+)
+from pathloom.network.outline import file_schema
+from pathloom.network.suggest import Names
+from pathloom.network.units import parse_distance_km, shown
+
+_PLATFORMS = ("frr", "srlinux")
+
+
+def _platform(text: str) -> str:
+    if text.lower() in _PLATFORMS:
+        return text.lower()
+    names = Names("platform", (*_PLATFORMS, *plugins.names("drivers")))
+    if (platform := names.find(text)) is None:
+        raise ValueError(names.cause(text))
+    return platform
+
+
+def _node_sid(text: str) -> int:
+    number = parse_whole(text)
+    index = number - SRGB_BASE if number >= SRGB_BASE else number
+    if not 1 <= index < SRGB_SIZE:
+        labels = f"{SRGB_BASE + 1} to {SRGB_BASE + SRGB_SIZE - 1}"
+        raise ValueError(
+            f"expected an index from 1 to {SRGB_SIZE - 1} or a label from {labels}, found {number}"
+        )
+    return index
+
+
+def _link_sid(text: str) -> int:
+    label = parse_whole(text)
+    if not 16 <= label <= MAX_LABEL or SRGB_BASE <= label < SRGB_BASE + SRGB_SIZE:
+        block = f"{SRGB_BASE} to {SRGB_BASE + SRGB_SIZE - 1}"
+        raise ValueError(f"expected a label from 16 to {MAX_LABEL}, outside {block}, found {label}")
+    return label
+
+
+def _loopback(text: str) -> str:
+    address = parse_interface_address(text)
+    if address.network.prefixlen != 32:
+        raise ValueError(f"expected one address, found the prefix {shown(text)}")
+    if address.ip.is_multicast or address.ip.is_unspecified or address.ip.is_loopback:
+        raise ValueError(f"{address.ip} cannot be routed to")
+    return str(address.ip)
+
+
+def _link_address(text: str) -> str:
+    address = parse_interface_address(text)
+    if address.network.prefixlen == 32:
+        raise ValueError(f"{shown(text)} needs the length of the link's subnet, such as /31")
+    return str(address)
+
+
+def _interface(text: str) -> str:
+    if not re.fullmatch(INTERFACE_NAME, text):
+        raise ValueError(f"expected up to 15 letters, digits and signs of _./-, found {shown(text)}")
+    return text
+
+
+def _two(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        found = f"a list of {len(value)}" if isinstance(value, list | tuple) else described(value)
+        raise ValueError(f"expected a list of two, found {found}")
+    return value
+
+
+def _each_way(value: object) -> object:
+    return _two(value) if isinstance(value, list | tuple | Mapping) else (value, value)
+
+
+class _OneOrTwo:
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        pair = handler(schema)
+        return {"anyOf": [pair["prefixItems"][0], pair]}
+
+
+Pair = Annotated[tuple[Item, Item], BeforeValidator(_two)]
+EachWay = Annotated[tuple[Item, Item], BeforeValidator(_each_way), _OneOrTwo()]
+Platform = Annotated[Name, AfterValidator(_platform), json_types("string", examples=list(_PLATFORMS))]
+Protocol = Annotated[Literal["netconf", "gnmi"], scalar(str.lower, "netconf or gnmi")]
+Distance = Annotated[float, scalar(parse_distance_km, "a distance"), json_types("string")]
+Latitude = Annotated[Number, within(-90, 90)]
+Longitude = Annotated[Number, within(-180, 180)]
+
+
+def _coordinates(value: object) -> object:
+    if isinstance(value, Mapping):
+        by_key = {str(key).lower()[:3]: item for key, item in value.items()}
+        if len(value) == 2 and by_key.keys() == {"lat", "lon"}:
+            return by_key["lat"], by_key["lon"]
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"expected [latitude, longitude], found {described(value)}")
+    return value
+
+
+Position = Annotated[
+    tuple[Latitude, Longitude], BeforeValidator(_coordinates), WithJsonSchema({"type": ["array", "object"]})
+]
+
+
+class ManagementEntry(Strict):
+    """How to reach the router. Credentials are named, never written here."""
+
+    protocol: Protocol | None = None
+    host: Name | None = None
+    port: Annotated[Whole, within(1, 65535)] | None = Field(None, description="830 or 57400 by default.")
+    username: Name | None = None
+    password_env: Name | None = Field(None, description="The environment variable that holds the password.")
+    password_file: str | None = None
+    key_file: str | None = Field(None, description="An SSH private key, or the key of cert_file.")
+    cert_file: str | None = Field(None, description="A TLS client certificate.")
+    ca_file: str | None = Field(None, description="The authority that signed the router's certificate.")
+    tls_name: Name | None = Field(None, description="The name in that certificate, if it is not host.")
+    known_hosts_file: str | None = None
+
+    @classmethod
+    def advice(cls, key: str) -> str | None:
+        return (
+            "keep the password out of this file: use password_env or password_file"
+            if key == "password"
+            else None
+        )
+
+
+class NodeSettings(Strict):
+    sr: Flag = Field(True, description="False for a plain IP router, which labelled traffic never touches.")
+    headend: Flag = Field(True, description="False if no policy may start here.")
+    platform: Platform = "frr"
+    type: Name | None = Field(None, description="The hardware type, as containerlab names it.")
+    management: ManagementEntry | None = None
+    msd: Annotated[Whole, within(1, 255)] = Field(8, description="The most labels that it can push.")
+    service_rate_pps: Annotated[Rate, Positive] | None = Field(None, description="Packets a second.")
+    queue_packets: Annotated[Whole, within(1, 10**9)] | None = Field(None, description="Its queue's size.")
+
+
+class NodeEntry(NodeSettings):
+    """A router."""
+
+    prefixes: Many[Prefix] = Field((), description="The networks behind its access ports.")
+    loopback: Annotated[str, scalar(_loopback, "an address")] | None = None
+    sid: Annotated[int, scalar(_node_sid, "a SID")] | None = Field(None, description="An index or a label.")
+    position: Position | None = Field(None, description="[latitude, longitude] in degrees.")
+
+
+class LinkSettings(Strict):
+    capacity: EachWay[Annotated[Rate, Positive] | None] = Field((None, None), description="Each direction.")
+    metric: EachWay[Annotated[Whole, within(1, MAX_METRIC)]] = Field((10, 10), description="The IGP metric.")
+    delay: EachWay[TimeMs | None] = Field((None, None), description="Propagation delay, one way.")
+    loss: EachWay[Loss] = Field((0.0, 0.0), description="The share of packets that the line itself loses.")
+    srlgs: Many[Name] = Field((), description="Shared-risk groups: links that fail together.")
+    tags: Many[Name] = Field((), description="Labels that an intent may avoid.")
+
+
+class LinkEntry(LinkSettings):
+    """A link. In a pair of values, the first is for traffic that leaves the first of `ends`."""
+
+    ends: Pair[Name]
+    name: Name | None = Field(None, description="By default the ends joined by a hyphen.")
+    distance: Distance | None = Field(None, description="The length of the fibre, which gives the delay.")
+    interfaces: Pair[Annotated[str, scalar(_interface, "an interface")] | None] = (None, None)
+    addresses: Pair[Annotated[str, scalar(_link_address, "an address")]] | None = None
+    sids: Pair[Annotated[int, scalar(_link_sid, "a label")] | None] = Field(
+        (None, None), description="Labels."
+    )
+
+
+class Defaults(NodeSettings, LinkSettings):
+    """Values for the nodes and links that leave them out."""
+
+
+class NetworkFile(Strict):
+    """A Pathloom network."""
+
+    version: Version = 1
+    name: Name | None = None
+    packet_bytes: Annotated[Number, Positive] = Field(DEFAULT_PACKET_BYTES, description="Mean packet size.")
+    defaults: Defaults | None = None
+    nodes: dict[str, NodeEntry | None] | list[Any] | None = None
+    links: list[LinkEntry] | None = None
+
+
+def json_schema() -> dict[str, Any]:
+    return file_schema(NetworkFile)
