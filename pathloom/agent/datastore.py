@@ -1,0 +1,229 @@
+"""The running and candidate configurations, their locks, and confirmed commits (RFC 6241).
+
+Both protocols share one datastore, and one thread runs all of its methods.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from pathloom.agent.dataplane import DataPlane, DataPlaneError
+from pathloom.agent.steering import Compiler, at
+from pathloom.agent.storage import Storage
+from pathloom.errors import PathloomError
+from pathloom.openconfig.model import DEFAULT_INSTANCE, ROOT
+from pathloom.openconfig.rules import Rule
+from pathloom.openconfig.schema import ModelError, Tree
+from pathloom.openconfig.tree import merge, rebase
+
+Target = Literal["running", "candidate"]
+Schedule = Callable[[float, Callable[[], None]], Callable[[], None]]  # gives a function that calls it off
+
+NO_SESSION = 0  # stands for a gNMI client; NETCONF sessions count from 1
+DEFAULT_CONFIRM_S = 600
+RETRY_S = 5.0
+
+_DEFAULT_CONFIG = {"name": DEFAULT_INSTANCE, "type": "DEFAULT_INSTANCE"}
+_FACTORY: Tree = {
+    "network-instances": {
+        "network-instance": {DEFAULT_INSTANCE: {"name": DEFAULT_INSTANCE, "config": _DEFAULT_CONFIG}}
+    }
+}
+
+log = logging.getLogger("pathloom.agent")
+
+
+class InUse(PathloomError):
+    """A lock, or a commit that awaits confirmation, is in the way."""
+
+    def __init__(self, message: str, holder: int = NO_SESSION) -> None:
+        super().__init__(message)
+        self.holder = holder
+
+
+class NothingPending(PathloomError):
+    """No commit awaits confirmation."""
+
+
+class WrongToken(PathloomError):
+    """Another commit than the one named awaits confirmation."""
+
+
+@dataclass(frozen=True, slots=True)
+class Trial:
+    """The terms of a confirmed commit. Without a token it lasts no longer than its session."""
+
+    seconds: float
+    token: str | None = None
+    session: int = NO_SESSION
+
+
+class Datastore:
+    def __init__(
+        self,
+        name: str,
+        dataplane: DataPlane,
+        storage: Storage,
+        schedule: Schedule,
+        changed: Callable[[], None],
+    ) -> None:
+        self._name, self._dataplane, self._storage = name, dataplane, storage
+        self._schedule, self._changed = schedule, changed
+        self._compiler = Compiler()
+        self._locks: dict[Target, int] = {}
+        self._call_off: Callable[[], None] = lambda: None
+        self._saved = _complete(storage.load() or {})  # what a restart or a revert goes back to
+        self.running = self.candidate = self._saved
+        self.trial: Trial | None = None
+        self._rules = self._compiler.rules(self.running)
+        self._reconcile()
+
+    def get(self, target: Target) -> Tree:
+        return self.running if target == "running" else self.candidate
+
+    def lock(self, session: int, target: Target) -> None:
+        if target in self._locks:
+            raise InUse(f"session {self._locks[target]} holds the lock on {target}", self._locks[target])
+        if target == "candidate" and self.candidate != self.running:
+            raise InUse("the candidate has changes that are neither committed nor discarded")
+        if target == "running" and self.trial and self.trial.token is None and self.trial.session != session:
+            raise InUse(f"a commit of session {self.trial.session} awaits confirmation", self.trial.session)
+        self._locks[target] = session
+
+    def unlock(self, session: int, target: Target) -> None:
+        self._require_free(session, target)
+        if self._locks.pop(target, None) is None:
+            raise PathloomError(f"{target} is not locked")
+        if target == "candidate":
+            self.candidate = self.running
+
+    def end_session(self, session: int) -> None:
+        for target in [target for target, holder in self._locks.items() if holder == session]:
+            self.unlock(session, target)
+        if self.trial and self.trial.token is None and self.trial.session == session:
+            self._revert("its session ended")
+
+    def validate(self, tree: Tree) -> tuple[Rule, ...]:
+        for name, instance in at(_complete(tree), "network-instances", "network-instance").items():
+            if "type" not in instance["config"]:
+                raise ModelError(f"network-instance {name!r} needs a type", "missing-element", "type")
+        rules = self._compiler.rules(tree)
+        self._dataplane.check(rules)
+        return rules
+
+    def edit_candidate(self, session: int, tree: Tree) -> None:
+        self._require_free(session, "candidate")
+        self.candidate = _complete(tree)
+
+    def discard(self, session: int) -> None:
+        self.edit_candidate(session, self.running)
+
+    def write(self, session: int, tree: Tree, trial: Trial | None = None) -> None:
+        """Change the running configuration without the candidate."""
+        if self.trial is not None:
+            raise InUse("a commit awaits confirmation")
+        self._require_free(session, "running", "candidate")
+        self._activate(_complete(tree), trial)
+
+    def commit(self, session: int, token: str | None = None, trial: Trial | None = None) -> None:
+        """Activate the candidate. This confirms a pending commit or, given a `trial`, carries it on."""
+        if token is not None or self.trial is not None:
+            self._require_pending(session, token)
+        self._require_free(session, "running", "candidate")
+        if self.trial is not None and trial is None and self.candidate == self.running:
+            self._keep()
+        else:
+            self._activate(self.candidate, trial)
+
+    def confirm(self, token: str) -> None:
+        self._require_pending(NO_SESSION, token)
+        self._keep()
+
+    def cancel(self, session: int, token: str | None) -> None:
+        self._require_pending(session, token)
+        self._revert("it was cancelled")
+
+    def postpone(self, token: str, seconds: float) -> None:
+        self._require_pending(NO_SESSION, token)
+        self._await_confirmation(Trial(seconds, token))
+
+    def expire(self, trial: Trial | None) -> None:
+        if trial is not None and trial is self.trial:
+            self._revert(f"it was not confirmed within {trial.seconds:g} s")
+
+    def _require_free(self, session: int, *targets: Target) -> None:
+        for target in targets:
+            if (holder := self._locks.get(target, session)) != session:
+                raise InUse(f"session {holder} holds the lock on {target}", holder)
+
+    def _require_pending(self, session: int, token: str | None) -> None:
+        if self.trial is None:
+            raise NothingPending("no commit awaits confirmation")
+        if token is None and (self.trial.token is not None or self.trial.session != session):
+            raise InUse("another commit awaits confirmation", self.trial.session)
+        if token != self.trial.token:
+            raise WrongToken("the commit that awaits confirmation has another id")
+
+    def _activate(self, tree: Tree, trial: Trial | None) -> None:
+        """All or nothing. The data plane is called even with no change, which repairs what it has lost."""
+        rules = self.validate(tree)
+        if tree != self._saved:
+            self._storage.stage(tree)
+        try:
+            self._dataplane.apply(rules)
+            if trial is None:
+                self._keep(tree)
+        except Exception:
+            self._reconcile()
+            self._restage()
+            raise
+        self._set_running(tree, rules)
+        if trial is not None:
+            self._await_confirmation(trial)
+
+    def _restage(self) -> None:
+        """A change failed after staging, so the staged file may no longer be the pending commit's."""
+        self._storage.drop()
+        if self.trial is not None:
+            self._storage.stage(self.running)
+
+    def _keep(self, tree: Tree | None = None) -> None:
+        tree = tree or self.running
+        if tree != self._saved:
+            self._storage.keep()
+        self._saved, self.trial = tree, None
+        self._call_off()
+
+    def _await_confirmation(self, trial: Trial) -> None:
+        self._call_off()
+        self.trial = trial
+        self._call_off = self._schedule(trial.seconds, lambda: self.expire(trial))
+
+    def _revert(self, cause: str) -> None:
+        log.warning("%s: reverting a commit, because %s", self._name, cause)
+        self._call_off()
+        self.trial = None
+        self._storage.drop()
+        self._set_running(self._saved, self._compiler.rules(self._saved))
+        self._reconcile()
+
+    def _set_running(self, tree: Tree, rules: tuple[Rule, ...]) -> None:
+        self.candidate = rebase(self.running, self.candidate, tree, ROOT)
+        self.running, self._rules = tree, rules
+        self._changed()
+
+    def _reconcile(self) -> None:
+        """Bring the data plane to the running configuration, trying again for as long as it fails."""
+        rules = self._rules
+        try:
+            self._dataplane.apply(rules)
+        except DataPlaneError as error:
+            log.error("%s: the data plane does not follow the configuration: %s", self._name, error)
+            self._schedule(RETRY_S, lambda: self._reconcile() if self._rules is rules else None)
+
+
+def _complete(tree: Tree) -> Tree:
+    """The default instance is always there, as on any router."""
+    completed: Tree = merge(ROOT, _FACTORY, tree)
+    return completed

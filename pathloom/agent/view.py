@@ -1,0 +1,129 @@
+"""What a client reads: the configuration, the data plane's state, or both, as one tree."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Literal
+
+from pathloom.agent.dataplane import DataPlane
+from pathloom.agent.steering import INSTANCE_ROUTE, RULES_ROUTE, at
+from pathloom.openconfig.model import DEFAULT_INSTANCE, ROOT
+from pathloom.openconfig.rules import OWNED_POLICY, Count, InterfaceState, Rule
+from pathloom.openconfig.schema import Memo, Node, Tree
+from pathloom.openconfig.tree import merge
+
+Content = Literal["config", "state", "all"]
+Wants = Callable[[Sequence[str]], bool]  # whether a request reaches the schema node at a path of names
+
+INTERFACES = ("interfaces", "interface")
+INSTANCES = ("network-instances", "network-instance")
+_DESTINATIONS = (*INSTANCES, "afts")
+_RULE = (*INSTANCES, "policy-forwarding", "policies", "policy", "rules", "rule")
+_RULE_NODE: Node = dict(ROOT.walk())[_RULE]
+
+
+class View:
+    """Asks the data plane only for what a request needs, since reading a kernel is slow."""
+
+    def __init__(self, dataplane: DataPlane) -> None:
+        self._dataplane = dataplane
+        self._known: dict[tuple[Content, int], tuple[Tree | None, Rule, Tree]] = {}
+
+    def build(self, running: Tree, content: Content, wants: Wants) -> Tree:
+        if content == "config":
+            return running
+        wants_counters = wants((*_RULE, "state"))
+        needs_state = wants_counters or wants(INTERFACES) or wants(_DESTINATIONS)
+        state = self._dataplane.state() if needs_state else None
+        tree: Tree = {}
+        instance: Tree = {"name": DEFAULT_INSTANCE, "state": at(running, *INSTANCE_ROUTE, "config")}
+        if state and state.interfaces:
+            tree["interfaces"] = {"interface": {n: _interface(n, i) for n, i in state.interfaces.items()}}
+        if state and state.destinations and wants(_DESTINATIONS):
+            routes = {prefix: _route(prefix, count) for prefix, count in state.destinations.items()}
+            instance["afts"] = {"ipv4-unicast": {"ipv4-entry": routes}}
+        configured = at(running, *RULES_ROUTE)
+        rules = dict(configured) if content == "all" else {}
+        if any(wants((*_RULE, part)) for part in ("ipv4", "srte", "action")):
+            rules |= self._installed(content, configured)
+        if state and wants_counters:
+            for sequence, count in state.rules.items():
+                counters = {
+                    "sequence-id": sequence,
+                    "matched-pkts": count.packets,
+                    "matched-octets": count.octets,
+                }
+                rules[sequence] = {"sequence-id": sequence, **rules.get(sequence, {}), "state": counters}
+        policy: Tree = {"policy-id": OWNED_POLICY, "state": {"policy-id": OWNED_POLICY}}
+        if rules:
+            instance["policy-forwarding"] = {"policies": {"policy": {OWNED_POLICY: policy}}}
+        tree["network-instances"] = {"network-instance": {DEFAULT_INSTANCE: instance}}
+        if content == "all":
+            tree = merge(ROOT, running, tree)
+        if rules:  # set last, to spare `merge` a walk through every rule
+            at(tree, *RULES_ROUTE[:-2])["rules"] = {"rule": rules}
+        return tree
+
+    def _installed(self, content: Content, configured: Tree) -> Tree:
+        """Entries for the installed rules. Those that did not change are reused, with their encodings."""
+        known = {key: value for key, value in self._known.items() if key[0] != content}
+        entries = {}
+        for rule in self._dataplane.installed():
+            config = configured.get(rule.sequence)
+            before = self._known.get((content, rule.sequence))
+            if before is None or before[0] is not config or (before[1] is not rule and before[1] != rule):
+                merged = merge(
+                    _RULE_NODE, config if content == "all" else None, _rule_state(rule, config or {})
+                )
+                before = config, rule, {name: _memo(part) for name, part in merged.items()}
+            known[content, rule.sequence] = before
+            entries[rule.sequence] = before[2]
+        self._known = known
+        return entries
+
+
+def _memo(part: Any) -> Any:
+    return Memo(part) if isinstance(part, dict) else part
+
+
+def _interface(name: str, interface: InterfaceState) -> Tree:
+    counters = {
+        "in-octets": interface.received.octets,
+        "in-pkts": interface.received.packets,
+        "out-octets": interface.sent.octets,
+        "out-pkts": interface.sent.packets,
+    }
+    status = "UP" if interface.up else "DOWN"
+    return {"name": name, "state": {"name": name, "oper-status": status, "counters": counters}}
+
+
+def _route(prefix: str, count: Count) -> Tree:
+    counters = {"packets-forwarded": count.packets, "octets-forwarded": count.octets}
+    return {"prefix": prefix, "state": {"prefix": prefix, "counters": counters}}
+
+
+def _numbered(items: Sequence[Any], configured: Tree) -> Iterable[tuple[int, Any]]:
+    """A data plane knows only the order of lists and labels, so their indices come from the configuration."""
+    return (
+        zip(sorted(configured), items, strict=True) if len(configured) == len(items) else enumerate(items, 1)
+    )
+
+
+def _rule_state(rule: Rule, config: Tree) -> Tree:
+    match: Tree = {"destination-address": rule.prefix}
+    if rule.dscp:
+        match["dscp-set"] = rule.dscp
+    srte: Tree = {"srte-endpoint": rule.endpoint} if rule.endpoint else {}
+    srte["srte-color"] = rule.color
+    lists = {}
+    configured = at(config, "action", "segment-lists", "segment-list")
+    for index, item in _numbered(rule.lists, configured):
+        lists[index] = {"index": index, "state": {"index": index, "weight": item.weight}}
+        if item.labels:
+            sids = {
+                position: {"index": position, "state": {"index": position, "value": label}}
+                for position, label in _numbered(item.labels, at(configured, index, "sids", "sid"))
+            }
+            lists[index]["sids"] = {"sid": sids}
+    entry: Tree = {"sequence-id": rule.sequence, "ipv4": {"state": match}, "srte": {"state": srte}}
+    if lists:
+        entry["action"] = {"segment-lists": {"segment-list": lists}}
+    return entry
