@@ -40,7 +40,7 @@ class Device:
             self.datastore = Datastore(
                 self.name, self._dataplane, storage, self._schedule, self._config_changed
             )
-            self._dataplane.watch(lambda: self._soon(lambda: self._wake(INTERFACES)))
+            self._dataplane.watch(self._link_changed)
 
         await self._loop.run_in_executor(self._worker, load)
         self._opened.set()
@@ -89,6 +89,10 @@ class Device:
         handles: list[asyncio.TimerHandle] = []
         self._soon(lambda: handles.append(self._loop.call_later(seconds, self.submit, function)))
         return lambda: self._soon(lambda: handles[0].cancel())
+
+    def _link_changed(self) -> None:
+        self._view.link_changed()
+        self._soon(lambda: self._wake(INTERFACES))
 
     def _config_changed(self) -> None:
         self._soon(lambda: self._wake(INSTANCES))

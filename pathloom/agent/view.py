@@ -1,17 +1,20 @@
 """What a client reads: the configuration, the data plane's state, or both, as one tree."""
 
+import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
 from pathloom.agent.dataplane import DataPlane
 from pathloom.agent.steering import INSTANCE_ROUTE, RULES_ROUTE, at
 from pathloom.openconfig.model import DEFAULT_INSTANCE, ROOT
-from pathloom.openconfig.rules import OWNED_POLICY, Count, InterfaceState, Rule
+from pathloom.openconfig.rules import OWNED_POLICY, Count, InterfaceState, RouterState, Rule
 from pathloom.openconfig.schema import Memo, Node, Tree
 from pathloom.openconfig.tree import merge
 
 Content = Literal["config", "state", "all"]
 Wants = Callable[[Sequence[str]], bool]  # whether a request reaches the schema node at a path of names
+
+LINK_STATE_TRUSTED_S = 5.0
 
 INTERFACES = ("interfaces", "interface")
 INSTANCES = ("network-instances", "network-instance")
@@ -26,13 +29,22 @@ class View:
     def __init__(self, dataplane: DataPlane) -> None:
         self._dataplane = dataplane
         self._known: dict[tuple[Content, int], tuple[Tree | None, Rule, Tree]] = {}
+        self._links: tuple[int, float, RouterState] | None = None  # with `_link_events` and the time then
+        self._link_events = 0
+
+    def link_changed(self) -> None:
+        """Any thread may call this."""
+        self._link_events += 1
 
     def build(self, running: Tree, content: Content, wants: Wants) -> Tree:
         if content == "config":
             return running
         wants_counters = wants((*_RULE, "state"))
-        needs_state = wants_counters or wants(INTERFACES) or wants(_DESTINATIONS)
-        state = self._dataplane.state() if needs_state else None
+        state = None
+        if wants_counters or wants(_DESTINATIONS) or wants((*INTERFACES, "state", "counters")):
+            state = self._dataplane.state()
+        elif wants(INTERFACES):
+            state = self._link_state()
         tree: Tree = {}
         instance: Tree = {"name": DEFAULT_INSTANCE, "state": at(running, *INSTANCE_ROUTE, "config")}
         if state and state.interfaces:
@@ -61,6 +73,13 @@ class View:
         if rules:  # set last, to spare `merge` a walk through every rule
             at(tree, *RULES_ROUTE[:-2])["rules"] = {"rule": rules}
         return tree
+
+    def _link_state(self) -> RouterState:
+        """Clients poll this fast, and the data plane says when it changes."""
+        events, now_s = self._link_events, time.monotonic()
+        if self._links is None or self._links[0] != events or now_s - self._links[1] > LINK_STATE_TRUSTED_S:
+            self._links = events, now_s, self._dataplane.state()
+        return self._links[2]
 
     def _installed(self, content: Content, configured: Tree) -> Tree:
         """Entries for the installed rules. Those that did not change are reused, with their encodings."""

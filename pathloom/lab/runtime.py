@@ -1,10 +1,10 @@
 """What every lab runtime does, and how one is found by name."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from pathloom.errors import InputError, PathloomError
 from pathloom.lab.credentials import Credentials
@@ -34,6 +34,16 @@ class Flow:
     dscp: int
     source_port: int
     destination_port: int
+
+
+class Demand(NamedTuple):
+    """Steady traffic from an access port of `source` to an address behind `target`."""
+
+    source: str
+    target: str
+    address: str
+    dscp: int
+    bps: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +81,14 @@ class Runtime(Protocol):
 
     def traffic(self, flows: Sequence[Flow]) -> Measurement:
         """Send one packet of each flow."""
+
+
+@runtime_checkable
+class Loadable(Protocol):
+    """A runtime that can carry steady traffic at a backbone's rates."""
+
+    def offer(self, demands: Iterable[Demand]) -> None:
+        """Replace the steady traffic."""
 
 
 def load_runtime(name: str, directory: Path, network: Network) -> Runtime:

@@ -83,6 +83,7 @@ def rpc_error(error: PathloomError, operation: str = "") -> str:
     message = "".join(letter if letter.isprintable() else " " for letter in str(error))
     return (
         f"<rpc-error><error-type>{_LAYERS.get(tag, 'application')}</error-type><error-tag>{tag}</error-tag>"
-        f'<error-severity>error</error-severity><error-message xml:lang="en">{escape(message)}</error-message>'
+        "<error-severity>error</error-severity>"
+        f'<error-message xml:lang="en">{escape(message)}</error-message>'
         f"{f'<error-info>{info}</error-info>' if info else ''}</rpc-error>"
     )

@@ -1,0 +1,205 @@
+"""The lab of a workspace, whatever its runtime."""
+
+import fcntl
+import json
+import os
+import shutil
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pathloom.errors import InputError
+from pathloom.intents.model import IntentSet
+from pathloom.lab.credentials import Credentials
+from pathloom.lab.runtime import Demand, LabError, Loadable, Progress, Runtime, load_runtime
+from pathloom.network.codec import fingerprint, network_from_dict, network_to_dict
+from pathloom.network.model import Management, Network
+from pathloom.network.suggest import unknown
+from pathloom.network.traffic import Traffic
+from pathloom.te_engine.plan import Plan
+
+if TYPE_CHECKING:
+    from pathloom.lab.traffic import TrafficReport
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, slots=True)
+class LabStatus:
+    runtime: str
+    running: bool
+    failed: tuple[str, ...]
+    routers: Mapping[str, Management]
+
+    def to_json(self) -> dict[str, Any]:
+        routers = [{"name": name, **asdict(management)} for name, management in self.routers.items()]
+        return {
+            "running": self.running,
+            "runtime": self.runtime,
+            "failed": list(self.failed),
+            "routers": routers,
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class Started:
+    """A lab as it was started. Later edits of network.yaml do not reach it."""
+
+    name: str
+    runtime: Runtime
+    network: Network
+
+
+class Lab:
+    def __init__(self, workspace: Path) -> None:
+        self._workspace = workspace.resolve()
+        self.directory = self._workspace / ".pathloom" / "lab"
+        self._record = self.directory / "lab.json"
+        self._endpoints = self._workspace / ".pathloom" / "endpoints.json"
+
+    def up(
+        self,
+        network: Network,
+        runtime: str = "sim",
+        progress: Progress = lambda message: None,
+        demands: Iterable[Demand] = (),
+    ) -> LabStatus:
+        """Start a lab, unless this very one runs already. If it fails, nothing is left."""
+        routers = load_runtime(runtime, self.directory, network)
+        with self._exclusive():
+            if (status := self.status()) is not None and status.running:
+                if status.runtime != runtime or fingerprint(self.started().network) != fingerprint(network):
+                    other = (
+                        f"a {status.runtime} lab" if status.runtime != runtime else "a lab of another network"
+                    )
+                    raise LabError(f"{other} is running; end it with `pathloom lab down`")
+                return status
+            self._remove()
+            try:
+                return self._start(Started(runtime, routers, network), progress, demands)
+            except BaseException as error:
+                self._remove()
+                if isinstance(error, OSError):
+                    raise LabError(f"the lab did not start: {error}") from None
+                raise
+
+    def down(self) -> bool:
+        """Whether there was anything to remove."""
+        with self._exclusive():
+            return self._remove()
+
+    def status(self) -> LabStatus | None:
+        if not self._record.exists():
+            return None
+        started = self.started()
+        health = started.runtime.status()
+        nodes = _read(self._endpoints)["nodes"] if self._endpoints.exists() else {}
+        routers = {name: Management(**fields) for name, fields in nodes.items()}
+        return LabStatus(started.name, health.running and bool(routers), health.failed, routers)
+
+    def started(self) -> Started:
+        if not self._record.exists():
+            raise LabError("no lab is running; start one with `pathloom lab up`")
+        record = _read(self._record)
+        network = network_from_dict(record["network"])
+        return Started(record["runtime"], load_runtime(record["runtime"], self.directory, network), network)
+
+    def fail(self, link: str) -> str:
+        """Take a link down, and give the name of its circuit."""
+        started = self.started()
+        started.runtime.fail(circuit := _circuit(started.network, link))
+        return circuit
+
+    def restore(self, link: str) -> str:
+        started = self.started()
+        started.runtime.restore(circuit := _circuit(started.network, link))
+        return circuit
+
+    def offer(self, demands: Iterable[Demand]) -> None:
+        """Replace the steady traffic that drives the routers' counters."""
+        started = self.started()
+        if not isinstance(started.runtime, Loadable):
+            raise LabError(f"a {started.name} lab cannot carry steady traffic; a sim lab can")
+        started.runtime.offer(demands)
+
+    def traffic(
+        self,
+        plan: Plan | None,
+        intents: IntentSet,
+        traffic: Traffic | None,
+        flows: int = 4000,
+        only: Collection[str] = (),
+    ) -> "TrafficReport":
+        """Send test flows, and set where they went against where `plan` puts them."""
+        from pathloom.lab.traffic import Probe  # brings in the engine
+
+        started = self.started()
+        probe = Probe(started.network, plan, intents, traffic, flows, only)
+        measurement = started.runtime.traffic(probe.flows)
+        return probe.report(measurement, started.runtime.status().failed)
+
+    def _start(self, started: Started, progress: Progress, demands: Iterable[Demand]) -> LabStatus:
+        self.directory.mkdir(mode=0o700, parents=True)
+        _write(self._record, runtime=started.name, network=network_to_dict(started.network))
+        progress("making keys and certificates")
+        credentials = Credentials.generate(self.directory / "credentials", started.network.node_index)
+        routers = started.runtime.up(credentials, progress)
+        if isinstance(started.runtime, Loadable):
+            started.runtime.offer(demands)
+        nodes = {name: asdict(management) for name, management in routers.items()}
+        _write(self._endpoints, nodes=nodes, platform=getattr(started.runtime, "platform", None))
+        return LabStatus(started.name, True, (), routers)
+
+    def _remove(self) -> bool:
+        found = self.directory.exists() or self._endpoints.exists()
+        if self._record.exists():
+            self.started().runtime.down()
+        self._endpoints.unlink(missing_ok=True)
+        if self.directory.exists():
+            shutil.rmtree(self.directory)
+        return found
+
+    @contextmanager
+    def _exclusive(self) -> Iterator[None]:
+        folder = os.open(self._workspace, os.O_RDONLY)
+        try:
+            try:
+                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise LabError("another command is starting or ending this lab") from None
+            yield
+        finally:
+            os.close(folder)
+
+
+def _circuit(network: Network, link: str) -> str:
+    """A link by its name, or by its two ends in either order if only one circuit joins them."""
+    if link in network.circuit_of:
+        return network.circuit_of[link]
+    circuits = {item.circuit for item in network.links if link == f"{item.source}-{item.target}"}
+    if len(circuits) > 1:
+        raise InputError(f"{link} could be any of {', '.join(sorted(circuits))}")
+    if not circuits:
+        raise InputError(unknown("link", link, network.circuit_of))
+    return circuits.pop()
+
+
+def _write(path: Path, **content: Any) -> None:
+    partial = path.with_suffix(".part")
+    try:
+        partial.write_text(json.dumps({"format": FORMAT, **content}, indent=1))
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise LabError(f"{path} cannot be read: {error}") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise LabError(f"{path} is not in format {FORMAT}; another version of Pathloom started this lab")
+    return content

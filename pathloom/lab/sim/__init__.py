@@ -1,0 +1,1 @@
+"""The `sim` runtime: real agents on loopback, over a data plane in memory."""

@@ -1,0 +1,95 @@
+"""The background process of a `sim` lab: every agent, the fabric, and a socket for `lab` commands."""
+
+import asyncio
+import hmac
+import json
+import os
+import resource
+import secrets
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pathloom.agent.config import parse_config
+from pathloom.agent.main import configure_logging, stop_signal
+from pathloom.agent.server import Agent
+from pathloom.errors import PathloomError
+from pathloom.lab.runtime import Demand, Flow
+from pathloom.lab.sim import files
+from pathloom.lab.sim.fabric import Fabric
+from pathloom.network.codec import network_from_dict
+
+HOST = "127.0.0.1"
+WATCH_S = 2.0
+GREETING_TIMEOUT_S = 30.0
+
+
+class Control:
+    """A connection sends the token on a line, then one JSON request, and is sent one JSON reply."""
+
+    def __init__(self, fabric: Fabric) -> None:
+        self.token = secrets.token_hex(16)
+        self._fabric = fabric
+
+    async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        try:
+            with suppress(OSError, ValueError):
+                greeting = await asyncio.wait_for(reader.readline(), GREETING_TIMEOUT_S)
+                if hmac.compare_digest(greeting.strip(), self.token.encode()):
+                    request = json.loads(await reader.read())
+                    writer.write(json.dumps(await asyncio.to_thread(self._answer, request)).encode())
+                    await writer.drain()
+        finally:
+            writer.close()
+
+    def _answer(self, request: dict[str, Any]) -> dict[str, Any]:
+        if request["do"] == "send":
+            measured = self._fabric.send([Flow(*flow) for flow in request["flows"]])
+            links = [[*key, packets] for key, packets in measured.link_packets.items()]
+            return {"sent": measured.sent, "delivered": measured.delivered, "links": links}
+        if request["do"] == "offer":
+            self._fabric.offer(Demand(*demand) for demand in request["demands"])
+        elif request["do"] == "set-circuit":
+            self._fabric.set_circuit(request["circuit"], request["up"])
+        return {"failed": sorted(self._fabric.failed)}
+
+
+async def run(directory: Path) -> None:
+    stopping = stop_signal()
+    setup = json.loads((directory / files.SETUP).read_text())
+    fabric = Fabric(network_from_dict(setup["network"]))
+    agents = {
+        name: Agent(parse_config(setup["agents"][name]), plane) for name, plane in fabric.routers.items()
+    }
+    for agent in agents.values():
+        await agent.start()
+    control = Control(fabric)
+    server = await asyncio.start_server(control.serve, HOST, 0)
+    address = {"port": server.sockets[0].getsockname()[1], "token": control.token}
+    (directory / files.CONTROL).write_text(json.dumps(address))
+    _report({"ports": {name: agent.ports for name, agent in agents.items()}})
+    while not stopping.is_set() and (directory / files.CONTROL).exists():  # a lab goes with its workspace
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stopping.wait(), WATCH_S)
+    os._exit(0)  # nothing is kept of a lab, so there is nothing to wait for
+
+
+def _report(message: dict[str, Any]) -> None:
+    print(json.dumps(message), flush=True)
+
+
+def main() -> None:
+    configure_logging()
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):  # each router takes two sockets, and each of its clients another
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 2**16) if most > 0 else 10240, most))
+    try:
+        asyncio.run(run(Path(sys.argv[1])))
+    except (PathloomError, OSError) as error:
+        _report({"error": str(error)})
+        os._exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,120 @@
+"""What each router does with a packet, once the IGP has converged.
+
+This shares no logic with the engine, so that traffic in the lab is a check on the plan.
+"""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from pathloom.network.model import Link, Network
+from pathloom.openconfig.rules import LabelList, Rule
+
+Labels = tuple[int, ...]
+LinkKey = tuple[str, str]  # source and link name
+
+
+class Packet(NamedTuple):
+    """A packet at a router. `exit` is the router that its IP address is behind."""
+
+    at: str
+    labels: Labels
+    exit: str
+
+    @property
+    def delivered(self) -> bool:
+        return self.at == self.exit and not self.labels
+
+
+class Forwarding:
+    def __init__(self, network: Network, failed: Collection[str] = ()) -> None:
+        self._owner = {node.label: node.name for node in network.nodes if node.sr}
+        self._switches = set(self._owner.values())
+        self._leaving: dict[str, list[Link]] = defaultdict(list)
+        self._entering: dict[str, list[Link]] = defaultdict(list)
+        self._link_sids: dict[tuple[str, int], Link] = {}
+        for link in network.links:
+            if link.circuit not in failed:
+                self._leaving[link.source].append(link)
+                self._entering[link.target].append(link)
+                self._link_sids[link.source, link.label] = link
+        self._distances: dict[str, dict[str, float]] = {}
+
+    def usable(self, headend: str, rule: Rule) -> list[LabelList]:
+        """The lists that have a first hop. A head-end knows of no failure further along a list."""
+        return [
+            item
+            for item in rule.lists
+            if not (labels := self._popped(headend, item.labels))
+            or self.hops(Packet(headend, labels, headend))
+        ]
+
+    def hops(self, packet: Packet) -> list[tuple[Link, Packet]]:
+        """The equal-cost choices for a packet. With none, it has been delivered or is dropped."""
+        at, labels, goal = packet.at, packet.labels, packet.exit
+        if labels:
+            if at not in self._switches:
+                return []
+            labels = self._popped(at, labels)
+        if labels and labels[0] not in self._owner:
+            link = self._link_sids.get((at, labels[0]))
+            return [] if link is None else [(link, self._arrival(link, labels[1:], packet.exit))]
+        if labels:
+            goal = self._owner[labels[0]]
+        distance = self._distance_to(goal)
+        return [
+            (link, self._arrival(link, labels[1:] if link.target == goal else labels, packet.exit))
+            for link in self._leaving[at]
+            if distance.get(link.target, math.inf) + link.metric == distance.get(at)
+        ]
+
+    def spread(self, rates: Mapping[Packet, float]) -> tuple[dict[LinkKey, float], dict[str, float]]:
+        """Split steady rates evenly at each hop. Gives the rate on each link, and that delivered at each exit."""
+        on_links: dict[LinkKey, float] = defaultdict(float)
+        delivered: dict[str, float] = defaultdict(float)
+        waiting = dict(rates)
+        queue = [(self._order(packet), packet) for packet in waiting]
+        heapq.heapify(queue)
+        while queue:
+            _, packet = heapq.heappop(queue)
+            rate = waiting.pop(packet)
+            if packet.delivered:
+                delivered[packet.at] += rate
+                continue
+            hops = self.hops(packet)
+            for link, onward in hops:
+                on_links[link.source, link.name] += rate / len(hops)
+                if onward not in waiting:
+                    heapq.heappush(queue, (self._order(onward), onward))
+                waiting[onward] = waiting.get(onward, 0.0) + rate / len(hops)
+        return on_links, delivered
+
+    def _order(self, packet: Packet) -> tuple[int, float]:
+        """Rises at every hop, so that packets which meet are forwarded together."""
+        goal = self._owner.get(packet.labels[0], packet.at) if packet.labels else packet.exit
+        return -len(packet.labels), -self._distance_to(goal).get(packet.at, 0.0)
+
+    def _arrival(self, link: Link, labels: Labels, exit: str) -> Packet:
+        return Packet(link.target, self._popped(link.target, labels), exit)
+
+    def _popped(self, router: str, labels: Labels) -> Labels:
+        """A router takes its own node SID off the top."""
+        while labels and self._owner.get(labels[0]) == router:
+            labels = labels[1:]
+        return labels
+
+    def _distance_to(self, goal: str) -> dict[str, float]:
+        if goal not in self._distances:
+            distance: dict[str, float] = {}
+            queue = [(0.0, goal)]
+            while queue:
+                length, router = heapq.heappop(queue)
+                if router not in distance:
+                    distance[router] = length
+                    for link in self._entering[router]:
+                        if link.source not in distance:
+                            heapq.heappush(queue, (length + link.metric, link.source))
+            self._distances[goal] = distance
+        return self._distances[goal]

@@ -1,0 +1,140 @@
+"""Starts, commands and ends the background process of a `sim` lab."""
+
+import fcntl
+import json
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any
+
+from pathloom.lab.credentials import Credentials, protocols
+from pathloom.lab.runtime import Demand, Flow, Health, LabError, Measurement, Progress
+from pathloom.lab.sim import files
+from pathloom.network.codec import network_to_dict
+from pathloom.network.model import Management, Network
+
+HOST = "127.0.0.1"
+START_TIMEOUT_S = 300.0
+REQUEST_TIMEOUT_S = 120.0
+STOP_TIMEOUT_S = 5.0
+
+
+class SimRuntime:
+    platform = "frr"  # every router is our agent, whatever the network calls it
+
+    def __init__(self, directory: Path, network: Network) -> None:
+        self._directory, self._network = directory, network
+
+    def up(self, credentials: Credentials, progress: Progress) -> Mapping[str, Management]:
+        progress(f"starting {len(self._network.nodes)} agents")
+        chosen = protocols(self._network)
+        agents = {
+            node.name: credentials.agent_settings(node.name, 0, 0)
+            | {"state_dir": str(self._directory / "state" / str(position)), "dataplane": {"kind": "memory"}}
+            for position, node in enumerate(self._network.nodes, 1)
+        }
+        setup = {"network": network_to_dict(self._network), "agents": agents}
+        (self._directory / files.SETUP).write_text(json.dumps(setup))
+        ports = self._spawn()
+        return {
+            name: credentials.management(name, chosen[name], HOST, ports[name][chosen[name]])
+            for name in agents
+        }
+
+    def down(self) -> None:
+        """The lock proves that the recorded process is still ours."""
+        for number in (signal.SIGTERM, signal.SIGKILL):
+            if not self._alive():
+                return
+            with suppress(OSError, ValueError):
+                os.kill(int((self._directory / files.PID).read_text()), number)
+            deadline_s = time.monotonic() + STOP_TIMEOUT_S
+            while self._alive() and time.monotonic() < deadline_s:
+                time.sleep(0.01)
+        if self._alive():
+            raise LabError(f"the lab's process does not end; its id is in {self._directory / files.PID}")
+
+    def status(self) -> Health:
+        try:
+            return Health(True, tuple(self._ask(do="status")["failed"]))
+        except LabError:
+            return Health(False)
+
+    def fail(self, circuit: str) -> None:
+        self._ask(do="set-circuit", circuit=circuit, up=False)
+
+    def restore(self, circuit: str) -> None:
+        self._ask(do="set-circuit", circuit=circuit, up=True)
+
+    def traffic(self, flows: Sequence[Flow]) -> Measurement:
+        reply = self._ask(do="send", flows=[astuple(flow) for flow in flows])
+        link_packets = {(source, name): packets for source, name, packets in reply["links"]}
+        return Measurement(reply["sent"], reply["delivered"], link_packets)
+
+    def offer(self, demands: Iterable[Demand]) -> None:
+        self._ask(do="offer", demands=list(demands))
+
+    def _spawn(self) -> dict[str, dict[str, int]]:
+        """The process inherits the lock, so there is no moment at which it lives and the lock is free."""
+        command = [sys.executable, "-P", "-m", "pathloom.lab.sim.daemon", str(self._directory)]
+        log_path = self._directory / files.LOG
+        with (self._directory / files.LOCK).open("w") as lock, log_path.open("w") as log:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                pass_fds=[lock.fileno()],
+                start_new_session=True,
+            )
+        threading.Thread(target=process.wait, daemon=True).start()  # leaves no zombie in a long-lived caller
+        assert process.stdout is not None
+        with process.stdout:
+            try:
+                (self._directory / files.PID).write_text(str(process.pid))
+            except BaseException:
+                process.kill()
+                raise
+            if not select.select([process.stdout], [], [], START_TIMEOUT_S)[0]:
+                raise LabError(f"the agents did not start within {START_TIMEOUT_S:.0f} s")
+            report = json.loads(process.stdout.readline() or "{}")
+        if "ports" not in report:
+            last_words = log_path.read_text(errors="replace").strip().rpartition("\n")[2]
+            raise LabError(
+                f"the agents did not start: {report.get('error') or last_words or 'no cause given'}"
+            )
+        ports: dict[str, dict[str, int]] = report["ports"]
+        return ports
+
+    def _alive(self) -> bool:
+        try:
+            with (self._directory / files.LOCK).open() as lock:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        except FileNotFoundError:
+            pass
+        return False
+
+    def _ask(self, **request: Any) -> Any:
+        if not self._alive():
+            raise LabError("the lab has stopped; `pathloom lab up` starts it again")
+        try:
+            control = json.loads((self._directory / files.CONTROL).read_text())
+            with socket.create_connection((HOST, control["port"]), REQUEST_TIMEOUT_S) as connection:
+                connection.sendall(f"{control['token']}\n{json.dumps(request)}".encode())
+                connection.shutdown(socket.SHUT_WR)
+                with connection.makefile("rb") as reply:
+                    return json.loads(reply.read())
+        except (OSError, ValueError) as error:
+            raise LabError(f"the lab does not answer ({error}); see {self._directory / files.LOG}") from None

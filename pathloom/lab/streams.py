@@ -1,0 +1,111 @@
+"""Packets that stand for each intent and each entry of the traffic matrix."""
+
+import socket
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from pathloom.intents.matching import DSCP_VALUES, Claim, intent_claims, specificity
+from pathloom.intents.model import IntentSet
+from pathloom.lab.classifier import Classifier, split
+from pathloom.lab.runtime import Demand
+from pathloom.network.model import Network
+from pathloom.network.traffic import Traffic
+
+Header = tuple[str, int]  # destination address and DSCP
+
+_ADDRESSES_TRIED = 64
+_HEADERS_KEPT = 16
+
+
+@dataclass(frozen=True, slots=True)
+class Stream:
+    """One direction of an intent or, without `intent`, an entry of the matrix."""
+
+    source: str
+    target: str
+    intent: str | None
+    bps: float
+
+
+class Streams:
+    def __init__(self, network: Network, intents: IntentSet, traffic: Traffic | None) -> None:
+        self._network = network
+        known = network.node_index
+        self._claims: dict[Stream, Claim] = {}
+        for intent in intents.intents:
+            if intent.source in known and intent.target in known:
+                for claim in intent_claims(intent, network):
+                    self._claims[Stream(claim.headend, claim.endpoint, intent.name, intent.bandwidth_bps)] = (
+                        claim
+                    )
+        self.of_intents = list(self._claims)
+        self.of_matrix = [
+            Stream(source, target, None, bps)
+            for source, target, bps in (traffic.demands() if traffic else ())
+            if source in known and target in known
+        ]
+        matches: dict[str, list[tuple[str, tuple[int, ...], str]]] = defaultdict(list)
+        for claim in self._claims.values():
+            matches[claim.headend] += [(prefix, claim.dscp, claim.owner) for prefix in self._prefixes(claim)]
+        self._owners = {
+            headend: Classifier(sorted(found, key=lambda match: specificity(*match[:2])))
+            for headend, found in matches.items()
+        }
+        routes = sorted(
+            (prefix for node in network.nodes for prefix in node.prefixes), key=lambda p: split(p)[1]
+        )
+        self._routes = Classifier((prefix, (), prefix) for prefix in routes)
+        self._addresses: dict[tuple[str, str], list[str]] = {}
+
+    def headers(self, stream: Stream, most: int = _HEADERS_KEPT) -> list[Header]:
+        """Headers that belong to this stream and no other; none if more specific matches take them all."""
+        return list(islice(self._own_headers(stream), most))
+
+    def demands(self, streams: Iterable[Stream]) -> list[Demand]:
+        return [
+            Demand(stream.source, stream.target, address, dscp, stream.bps)
+            for stream in streams
+            for address, dscp in self.headers(stream, 1)
+        ]
+
+    def _own_headers(self, stream: Stream) -> Iterator[Header]:
+        claim = self._claims.get(stream) or Claim(stream.source, "", (), (), stream.target)
+        owners = self._owners.get(stream.source)
+        columns = [self._behind(prefix, stream.target) for prefix in self._prefixes(claim)]
+        # Any DSCP means unmarked, unless another intent has taken that.
+        for values in [claim.dscp] if claim.dscp else [(value,) for value in range(DSCP_VALUES)]:
+            found = False
+            for row in range(_ADDRESSES_TRIED):
+                for address in (column[row] for column in columns if row < len(column)):
+                    for dscp in values:
+                        if (owners and owners.find(address, dscp)) == stream.intent:
+                            found = True
+                            yield address, dscp
+            if found:
+                return
+
+    def _prefixes(self, claim: Claim) -> tuple[str, ...]:
+        endpoint = self._network.node(claim.endpoint)
+        return claim.prefixes or endpoint.prefixes or (f"{endpoint.loopback}/32",)
+
+    def _behind(self, prefix: str, target: str) -> list[str]:
+        """Addresses in a prefix, without those that another router's longer prefix draws away."""
+        if (prefix, target) not in self._addresses:
+            own = (None, *self._network.node(target).prefixes)
+            addresses = _spread_over(prefix)
+            self._addresses[prefix, target] = [
+                a for a in addresses if self._routes.find(a) in own
+            ] or addresses
+        return self._addresses[prefix, target]
+
+
+def _spread_over(prefix: str) -> list[str]:
+    """Host addresses from all over a prefix, the highest first."""
+    first, host_bits = split(prefix)
+    hosts = range(first, first + 2**host_bits)
+    if host_bits > 1:
+        hosts = hosts[1:-1]
+    step = len(hosts) // _ADDRESSES_TRIED + 1
+    return [socket.inet_ntoa(host.to_bytes(4)) for host in hosts[::-step]]
