@@ -76,15 +76,15 @@ class _Value:
         return self.raw if isinstance(self.raw, bool) else self.expected("true or false")
 
     def whole(self, low: int, high: int) -> int:
-        if type(self.raw) is int and low <= self.raw <= high:
-            return self.raw
-        self.expected(f"a whole number from {low} to {high}")
+        if type(self.raw) is not int or not low <= self.raw <= high:
+            self.expected(f"a whole number from {low} to {high}")
+        return self.raw
 
     def amount(self) -> float:
         raw = self.raw
-        if isinstance(raw, int | float) and not isinstance(raw, bool) and 0 <= raw <= sys.float_info.max:
-            return float(raw)
-        self.expected("a number, zero or more")
+        if not isinstance(raw, int | float) or isinstance(raw, bool) or not 0 <= raw <= sys.float_info.max:
+            self.expected("a number, zero or more")
+        return float(raw)
 
     def maybe_amount(self) -> float | None:
         return None if self.raw is None else self.amount()
@@ -200,12 +200,10 @@ def _segment_list(value: _Value) -> SegmentList:
 
 
 def _segment(value: _Value) -> Segment:
-    if isinstance(value.raw, dict) and len(value.raw) == 1:
-        if "node" in value.raw:
-            return Segment("node", value["node"].text())
-        if "link" in value.raw:
-            return Segment("link", value["link"].text())
-    value.expected('{"node": NAME} or {"link": NAME}')
+    if not isinstance(value.raw, dict) or list(value.raw) not in (["node"], ["link"]):
+        value.expected('{"node": NAME} or {"link": NAME}')
+    (kind,) = value.raw
+    return Segment(kind, value[kind].text())
 
 
 def _link(value: _Value) -> LinkLoad:

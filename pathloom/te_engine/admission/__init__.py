@@ -1,0 +1,1 @@
+"""Decides which intents the network can guarantee together, and reserves for them."""

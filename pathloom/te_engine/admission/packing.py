@@ -1,0 +1,162 @@
+"""Admits more of a group of intents than one at a time could, by routing them all together.
+
+With y[i] for each intent and x[r] for each route of each of its demands:
+
+    maximise Σ y[i] over the group, less a trifle for each route that is long or is a move
+    y[i] ≤ Σ x[r] over the demand's routes       for every demand of i
+    Σ x[r] × load[r, e] ≤ room[e]                for every link e
+    y[i] = 1 outside the group, 0 ≤ y[i] ≤ 1 in it
+
+Routes are generated from the prices. At a vertex, no more intents are split or partly admitted than there are
+full links, so booking the whole ones and then placing the rest loses little.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from pathloom.te_engine.admission.freedom import free_requests, movables
+from pathloom.te_engine.admission.register import Register, Routes
+from pathloom.te_engine.graph import Floats
+from pathloom.te_engine.optimiser.lp import Basis, Model, Optimum, SolverError
+from pathloom.te_engine.optimiser.task import Route, Split
+from pathloom.te_engine.routing.demand import Request
+from pathloom.te_engine.routing.pricer import RoutePricer
+from pathloom.te_engine.routing.routes import blend
+
+_FILL = 0.99  # of a link, where there are bounds on delay
+_WHOLE = 1 - 1e-6
+_ROUNDS = 30
+_WORTH_A_ROUND = 0.05  # intents
+
+
+def repack(
+    register: Register,
+    group: Sequence[Request],
+    left_out: Mapping[str, Routes],
+    immovable: Collection[str],
+    out_of_time: Callable[[], bool],
+) -> None:
+    """`left_out` gives routes that the refused of the group could take alone. The result is never worse."""
+    before = {request.name: register.routes[request.name] for request in free_requests(register, immovable)}
+    starts = before | {name: routes for name, routes in left_out.items() if not register.partners(name)}
+    if not before or len(starts) == len(before):
+        return
+    optional = {request.name for request in group}
+    try:
+        shares = _Programme(register, starts, optional).solve(out_of_time)
+    except SolverError:
+        return
+    if sum(share for share, _ in shares.values()) < len(before) + _WHOLE:
+        return
+    for name in before:
+        register.release(name)
+    if not _round(register, shares, optional) or sum(name in register.routes for name in starts) <= len(
+        before
+    ):
+        register.revert(starts, before)
+
+
+_Shares = dict[str, tuple[float, list[list[tuple[Route, float]]]]]  # y, and each demand's routes with their x
+
+
+def _round(register: Register, shares: _Shares, optional: Collection[str]) -> bool:
+    """Book the whole routes first, then the blends, then search for what remains."""
+
+    def order(name: str) -> tuple[object, ...]:
+        share, ways = shares[name]
+        split = any(len(parts) > 1 for parts in ways)
+        return name in optional, -round(share, 5), split, register.requests[name].intent.bandwidth_bps
+
+    for must in (True, False):
+        waiting = []
+        for name in sorted((name for name in shares if (name not in optional) == must), key=order):
+            request, (share, ways) = register.requests[name], shares[name]
+            if share < _WHOLE or not register.hold(request, [_split(request, parts) for parts in ways]):
+                waiting.append(request)
+        for request in waiting:
+            if not register.place(request) and must:
+                return False
+    return True
+
+
+def _split(request: Request, parts: Sequence[tuple[Route, float]]) -> Split:
+    if len(parts) == 1 or request.intent.survive:
+        return max(parts, key=lambda part: part[1])[0].split
+    return blend(parts)
+
+
+class _Programme:
+    """Columns are the y, then the x; rows are the links, then the demands."""
+
+    def __init__(self, register: Register, starts: dict[str, Routes], optional: Collection[str]) -> None:
+        self._register, self._names = register, list(starts)
+        self._movable = movables(register, starts)
+        self._owner = np.repeat(np.arange(len(starts)), [len(routes) for routes in starts.values()])
+        self._optional = np.array([name in optional for name in starts])
+        self._scale_bps = np.maximum(register.atlas.capacity_bps, 1.0)
+        limit_bps, conditions = register.ledger.envelope(_FILL)
+        room_bps = limit_bps - register.ledger.link_bps
+        for route in (route for name in starts for route in register.routes.get(name, ())):
+            room_bps[route.links] += route.load_bps
+        self._room = room_bps / self._scale_bps + 1e-12
+        self._pricer = RoutePricer(register.finder, self._movable, conditions, room_bps)
+        self._routes = list(enumerate(one.start for one in self._movable))
+        self._trifle = 0.01 / len(self._movable)
+        self._link_trifle = self._trifle / self._scale_bps
+
+    def solve(self, out_of_time: Callable[[], bool]) -> _Shares:
+        links = len(self._room)
+        known = {(index, route.split) for index, route in self._routes}
+        optimum = self._optimum(None)
+        for _ in range(_ROUNDS):
+            price = optimum.prices[:links] / self._scale_bps + self._link_trifle
+            to_beat = optimum.prices[links:] - self._trifle
+            offers = [
+                offer for offer in self._pricer(price, to_beat) if (offer[0], offer[1].split) not in known
+            ]
+            gain = sum(to_beat[index] - price[route.links] @ route.load_bps for index, route in offers)
+            if gain < _WORTH_A_ROUND or out_of_time():
+                break
+            known.update((index, route.split) for index, route in offers)
+            self._routes += offers
+            old, fresh = optimum.basis, np.zeros(len(offers), dtype=bool)
+            optimum = self._optimum(
+                Basis(np.append(old.basic, fresh), np.append(old.at_upper, fresh), old.loose)
+            )
+        return self._shares(optimum.values)
+
+    def _optimum(self, start: Basis | None) -> Optimum:
+        intents, demands, links = len(self._names), len(self._movable), len(self._room)
+        routes = [route for _, route in self._routes]
+        column = np.repeat(np.arange(len(routes)), [len(route.links) for route in routes])
+        link = np.concatenate([route.links for route in routes])
+        load_bps = np.concatenate([route.load_bps for route in routes])
+        served = np.array([index for index, _ in self._routes])
+        entries = np.concatenate((load_bps / self._scale_bps[link], -np.ones(len(routes)), np.ones(demands)))
+        rows = np.concatenate((link, links + served, links + np.arange(demands)))
+        columns = np.concatenate((intents + column, intents + np.arange(len(routes)), self._owner))
+        route_cost = np.bincount(column, load_bps * self._link_trifle[link])
+        route_cost[demands:] += self._trifle
+        model = Model(
+            cost=np.append(-1.0 * self._optional, route_cost),
+            lower=np.append(1.0 * ~self._optional, np.zeros(len(routes))),
+            upper=np.append(np.ones(intents), np.full(len(routes), np.inf)),
+            rows=sparse.csr_matrix(
+                (entries, (rows, columns)), shape=(links + demands, intents + len(routes))
+            ),
+            limit=np.append(self._room, np.zeros(demands)),
+        )
+        return self._register.solver.solve(model, start)
+
+    def _shares(self, values: Floats) -> _Shares:
+        intents = len(self._names)
+        parts: list[list[tuple[Route, float]]] = [[] for _ in self._movable]
+        for (index, route), share in zip(self._routes, values[intents:].tolist(), strict=True):
+            if share > 1 - _WHOLE:
+                parts[index].append((route, share))
+        shares: _Shares = {name: (values.item(at), []) for at, name in enumerate(self._names)}
+        for owner, ways in zip(self._owner.tolist(), parts, strict=True):
+            shares[self._names[owner]][1].append(ways)
+        return shares

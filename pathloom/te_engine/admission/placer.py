@@ -1,0 +1,171 @@
+"""Finds and books a route for one demand, without moving any other."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from pathloom.te_engine.admission.ledger import Ledger, Obstacle
+from pathloom.te_engine.admission.spread import Spread
+from pathloom.te_engine.graph import Floats, Mask, Path
+from pathloom.te_engine.optimiser.lp import Solver
+from pathloom.te_engine.optimiser.task import Route, Split
+from pathloom.te_engine.routing.demand import Demand
+from pathloom.te_engine.routing.finder import Finder
+from pathloom.te_engine.routing.flows import Flow, greatest_flow
+from pathloom.te_engine.routing.link_search import encode
+from pathloom.te_engine.routing.protection import Protection
+from pathloom.te_engine.routing.routes import evenly, make_route
+from pathloom.te_engine.routing.terrain import Terrain
+
+_RETRIES = 8  # each without a link on which the demand would make another late
+_LEEWAY = 0.25
+_EFFORT = 150
+
+
+class Placer:
+    def __init__(self, finder: Finder, ledger: Ledger, solver: Solver) -> None:
+        self.finder, self.ledger, self.atlas = finder, ledger, finder.atlas
+        self.obstacle: Obstacle | None = None  # what stopped the last route that was tried
+        self._solver = solver
+        self._idle = ledger.conditions
+        self._widest_bps = max(float(self.atlas.capacity_bps.max(initial=0.0)), 1.0)
+        metric = self.atlas.graph.metric
+        self._tie_break = 1 + 0.01 * metric / metric.max(initial=1.0)
+
+    def take(self, demand: Demand, split: Split, banned: Mask) -> Route | None:
+        """Book these very lists and weights, if they meet the demand."""
+        if not self.atlas.connected(demand.source, demand.target):
+            return None
+        if len(split) == 1 and split[0][0] in ((), (demand.target,)):
+            split = ((demand.igp, 1),)
+            allowed = demand.igp_allowed and demand.may_use(self.finder.footprint(demand, ()), banned)
+        else:
+            listable = (self._listable(demand, path, banned) for path, _ in split)
+            allowed = len(split) <= self.finder.options.max_lists and all(listable)
+        route = make_route(self.atlas, demand, split) if allowed else None
+        return route if route is not None and self._books(demand, route) else None
+
+    def on_igp(self, demand: Demand, banned: Mask) -> Route | None:
+        return None if demand.survive else self.take(demand, ((demand.igp, 1),), banned)
+
+    def place(self, demand: Demand, banned: Mask, reluctance: Floats | None = None) -> Route | None:
+        """The IGP's paths if they will do, else one list, else several.
+
+        `reluctance[link]` marks links to do without if possible: each unit outweighs any detour.
+        """
+        if not self.atlas.connected(demand.source, demand.target):
+            return None
+        self.obstacle = None
+        igp_first = reluctance is None or not reluctance[self.finder.footprint(demand, ()).links].any()
+        if (igp_first or not demand.depth) and (route := self.on_igp(demand, banned)):
+            return route
+        if not demand.depth:
+            return None
+        terrain = self.terrain(demand, demand.bandwidth_bps, reluctance)
+        for _ in range(_RETRIES):
+            culprit = None
+            for route in self._candidates(demand, terrain, banned, reluctance):
+                if self._books(demand, route):
+                    return route
+                if culprit is None and self.obstacle is not None and self.obstacle.kind == "late":
+                    culprit = self.obstacle.link
+            if culprit is None:
+                break
+            banned = banned.copy()
+            banned[culprit] = True
+        return None if igp_first else self.on_igp(demand, banned)
+
+    def terrain(self, demand: Demand, load_bps: float, reluctance: Floats | None = None) -> Terrain:
+        """A link costs the inverse of its room, which is also what it adds to the crossing time."""
+        cost = (
+            self._tie_break * self._widest_bps / np.maximum(self.ledger.room_bps(), 1e-4 * self._widest_bps)
+        )
+        if reluctance is not None:
+            cost += cost.sum() * reluctance
+        conditions = self.ledger.conditions_with(load_bps) if demand.bounds else self._idle
+        return Terrain(self.atlas, cost, conditions, _LEEWAY)
+
+    def free_flow(self, demand: Demand, banned: Mask) -> Flow:
+        """No routing of the demand can carry more than this flow."""
+        closed = self.finder.unlabelled.copy()
+        if demand.igp_listable and not demand.igp:
+            closed[self.finder.footprint(demand, ()).links] = False
+        room_bps = np.where(banned | closed, 0.0, self.ledger.room_bps()).tolist()
+        return greatest_flow(self.atlas, room_bps, demand.source, demand.target, demand.bandwidth_bps)
+
+    def _books(self, demand: Demand, route: Route) -> bool:
+        self.obstacle = self.ledger.book(demand, route)
+        return self.obstacle is None
+
+    def _listable(self, demand: Demand, path: Path, banned: Mask) -> bool:
+        if not path:
+            headend = self.atlas.network.nodes[demand.source]
+            holds = headend.steers and headend.plain_ip_lists
+            return holds and demand.may_use(self.finder.footprint(demand, ()), banned)
+        footprint = self.finder.footprint(demand, path)
+        return len(path) <= demand.depth and demand.may_use(footprint, banned | self.finder.unlabelled)
+
+    def _candidates(
+        self, demand: Demand, terrain: Terrain, banned: Mask, reluctance: Floats | None
+    ) -> Iterator[Route]:
+        room_bps = self.ledger.room_bps() * (1 + 1e-9)
+        if demand.survive:
+            yield from self._protected(demand, terrain, banned, room_bps)
+            return
+        path = self.finder.find(demand, terrain, banned | (room_bps < demand.bandwidth_bps))
+        if path is not None:
+            yield from self._even(demand, [path])
+        if demand.bandwidth_bps:
+            share_bps = demand.bandwidth_bps / self.finder.options.max_lists
+            yield from self._split(demand, self.terrain(demand, share_bps, reluctance), banned, room_bps)
+
+    def _split(self, demand: Demand, terrain: Terrain, banned: Mask, room_bps: Floats) -> Iterator[Route]:
+        banned = banned | (room_bps < 1.0)
+        first = self.finder.find(demand, terrain, banned)
+        if first is None:
+            return
+        flow = self.free_flow(demand, banned)
+        if flow.total_bps * (1 + 1e-9) < demand.bandwidth_bps:
+            return
+        paths = [] if self.finder.options.tunnels else [encode(self.atlas, links) for links in flow.paths]
+        seeds = [
+            path
+            for path in paths
+            if self._listable(demand, path, banned)
+            and demand.within_limits(self.finder.footprint(demand, path), terrain.conditions)
+        ]
+        yield from Spread(self.finder, self._solver, demand, terrain, banned, room_bps).routes(
+            [*seeds, first]
+        )
+
+    def _protected(self, demand: Demand, terrain: Terrain, banned: Mask, room_bps: Floats) -> Iterator[Route]:
+        """Even weights on disjoint lists where they fit; uneven ones, then overlapping lists, where not."""
+        if not self._ends_can_protect(demand, np.where(banned, 0.0, room_bps)):
+            return
+        bandwidth_bps, most = demand.bandwidth_bps, self.finder.options.max_lists
+        terrain = terrain.dearer(terrain.cost.mean() * bandwidth_bps / np.maximum(room_bps, 1.0))
+        wide = Protection(self.finder, demand, terrain, banned | (room_bps < bandwidth_bps / most), _EFFORT)
+        banned = banned | (room_bps < min(bandwidth_bps, 1.0))
+        spread = Spread(self.finder, self._solver, demand, terrain, banned, room_bps)
+        sets = wide.disjoint_sets()
+        for paths in sets:
+            if len(paths) == demand.survive + 1 and len(sets) > 1 and bandwidth_bps:
+                yield from spread.routes(sets[0])
+            yield from self._even(demand, paths)
+        paths = sets[0] if sets else Protection(self.finder, demand, terrain, banned, _EFFORT).cover().paths
+        if not sets and 0 < len(paths) <= most:
+            yield from self._even(demand, paths)
+        if paths and bandwidth_bps and len(sets) <= 1:
+            yield from spread.routes(paths)
+
+    def _ends_can_protect(self, demand: Demand, room_bps: Floats) -> bool:
+        """Whether the links at both ends could carry the demand without the n widest of them."""
+        for end in (self.atlas.leaving[demand.source], self.atlas.entering[demand.target]):
+            rooms = sorted((room_bps.item(link) for link, _ in end), reverse=True)[demand.survive :]
+            if not rooms or sum(rooms) < demand.bandwidth_bps:
+                return False
+        return True
+
+    def _even(self, demand: Demand, paths: list[Path]) -> Iterable[Route]:
+        route = make_route(self.atlas, demand, evenly(paths))
+        return () if route is None else (route,)

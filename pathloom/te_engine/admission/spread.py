@@ -1,0 +1,127 @@
+"""Unequal weights for a demand that no single list, or no evenly weighted set, has room for.
+
+With a[l] the share of the bandwidth reserved on list l:
+
+    minimise u
+    Σ a[l] over the lists that an outage spares ≥ 1      for every outage (just the empty one if unprotected)
+    Σ a[l] × bandwidth × share[l, e] ≤ u × room[e]       for every link e
+
+Weights in proportion to a then rescale to at most a[l] after any outage. Lists are generated from the prices.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pathloom.te_engine.graph import Floats, Ints, Mask, Path
+from pathloom.te_engine.optimiser.lp import Model, Solver
+from pathloom.te_engine.optimiser.task import Route
+from pathloom.te_engine.routing.demand import Demand
+from pathloom.te_engine.routing.finder import Finder
+from pathloom.te_engine.routing.routes import make_route, outages, roundings, survivors
+from pathloom.te_engine.routing.terrain import Terrain
+
+_FITS = 1 + 1e-9
+_USED = 1e-7
+_THRIFT = 1e-5  # the cost of reserving, beside that of u
+_ROUNDS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class _Answer:
+    paths: list[Path]
+    shares: Floats
+    fill: float  # u
+    links: Ints
+    link_prices: Floats
+    strain: Floats  # [list, link] the share of the room that the whole bandwidth would take
+    spared: Floats  # [outage, list]
+    binding: list[int]  # the risks of the outages that have a price
+
+
+class Spread:
+    def __init__(
+        self, finder: Finder, solver: Solver, demand: Demand, terrain: Terrain, banned: Mask, room_bps: Floats
+    ) -> None:
+        self._finder, self._solver, self._demand, self._terrain = finder, solver, demand, terrain
+        self._banned = banned | (room_bps < 1.0)
+        self._strain = demand.bandwidth_bps / np.maximum(room_bps, 1.0)
+
+    def routes(self, seeds: Sequence[Path]) -> Iterator[Route]:
+        """Routes that fit the room, ever better balanced. The seeds must survive what the demand asks."""
+        pool = list(dict.fromkeys(seeds))
+        for _ in range(_ROUNDS):
+            answer = self._solve(pool)
+            if answer is None:
+                return
+            if answer.fill <= _FITS and (route := self._rounded(answer)):
+                yield route
+            fresh = [path for path in dict.fromkeys(self._offers(answer)) if path not in pool]
+            if not fresh:
+                return
+            if len(pool) > 2 * self._finder.options.max_lists:
+                pool = [path for path, share in zip(pool, answer.shares, strict=True) if share > _USED]
+            pool += fresh
+
+    def _solve(self, paths: list[Path]) -> _Answer | None:
+        footprints = [self._finder.footprint(self._demand, path) for path in paths]
+        lost = outages(footprints, self._demand.survive)
+        spared = survivors(list(lost), len(paths))
+        if not spared.any(axis=1).all():
+            return None
+        links = np.unique(np.concatenate([footprint.links for footprint in footprints]))
+        strain = np.zeros((len(paths), len(links)))
+        for row, footprint in zip(strain, footprints, strict=True):
+            row[np.searchsorted(links, footprint.links)] = footprint.shares * self._strain[footprint.links]
+        rows = np.block([[strain.T, -np.ones((len(links), 1))], [-spared, np.zeros((len(lost), 1))]])
+        optimum = self._solver.solve(
+            Model(
+                cost=np.append(np.full(len(paths), _THRIFT), 1.0),
+                lower=np.zeros(len(paths) + 1),
+                upper=np.full(len(paths) + 1, np.inf),
+                rows=sparse.csr_matrix(rows),
+                limit=np.append(np.zeros(len(links)), -np.ones(len(lost))),
+            )
+        )
+        prices, shares = optimum.prices, np.maximum(optimum.values[:-1], 0.0)
+        binding = [
+            risks for risks, price in zip(lost.values(), prices[len(links) :], strict=True) if price > 0
+        ]
+        fill = float(optimum.values[-1]) - 1e-7
+        return _Answer(paths, shares, fill, links, prices[: len(links)], strain, spared, binding)
+
+    def _offers(self, answer: _Answer) -> Iterator[Path]:
+        atlas, base = self._finder.atlas, self._terrain
+        price = np.zeros(atlas.graph.links)
+        price[answer.links] = answer.link_prices * self._strain[answer.links]
+        terrain = base.dearer(price * (1e3 * base.cost.sum() / max(price.max(), 1e-12)))
+        every = 0
+        for risks in answer.binding:
+            every |= risks
+        for risks in dict.fromkeys([every, *answer.binding[:4]]):
+            path = self._finder.find(self._demand, terrain, self._banned | atlas.exposed(risks))
+            if path is not None:
+                yield path
+
+    def _rounded(self, answer: _Answer) -> Route | None:
+        """The smallest integer weights, on no more lists than a policy may have, that are nearly the best."""
+        while (used := answer.shares > _USED).sum() > self._finder.options.max_lists:
+            kept = np.argsort(-answer.shares, kind="stable")[: used.sum() - 1]
+            fewer = self._solve([answer.paths[position] for position in kept])
+            if fewer is None or fewer.fill > _FITS:
+                return None
+            answer = fewer
+        weights = roundings(answer.shares[used])  # [choice, list]
+        spared = np.unique(answer.spared[:, used], axis=0)
+        left = weights @ spared.T  # [choice, outage]
+        least_left = np.stack([left[:, alive > 0].min(axis=1) for alive in spared.T], axis=1)
+        fill = ((weights / np.maximum(least_left, 1)) @ answer.strain[used]).max(axis=1)
+        fill[~left.all(axis=1)] = np.inf
+        if fill.min() > _FITS:
+            return None
+        chosen = weights[np.argmax(fill <= min(1.005 * fill.min(), _FITS))].tolist()
+        paths = [path for path, take in zip(answer.paths, used, strict=True) if take]
+        split = tuple(sorted((path, weight) for path, weight in zip(paths, chosen, strict=True) if weight))
+        return make_route(self._finder.atlas, self._demand, split)

@@ -1,0 +1,182 @@
+"""From a draft to a Plan whose every figure comes from the evaluator."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pathloom.errors import PathloomError
+from pathloom.intents.matching import ambiguities
+from pathloom.network.units import format_rate
+from pathloom.te_engine.admission.refusal import listed
+from pathloom.te_engine.admission.register import Register, Routes
+from pathloom.te_engine.evaluator.evaluate import evaluate
+from pathloom.te_engine.evaluator.result import Evaluation, Service
+from pathloom.te_engine.graph import Floats
+from pathloom.te_engine.plan import LinkLoad, Plan, Slice, Verdict
+from pathloom.te_engine.routing.atlas import Atlas
+from pathloom.te_engine.routing.demand import Request
+from pathloom.te_engine.work import Admitted, Draft, Refusal, Work
+
+_CONFLICTS_TOLD = 5
+
+
+class UnsoundPlanError(PathloomError):
+    """The evaluator found a promise that the planner's answer does not keep."""
+
+
+def assemble(work: Work, admitted: Admitted, draft: Draft) -> Plan:
+    register, intents = admitted.register, work.problem.intents.intents
+    evaluation = check(work, draft)
+    delay_ms = np.nan_to_num(work.atlas.graph.delay_ms)
+    verdicts = []
+    for intent in intents:
+        request = register.requests[intent.name]
+        if intent.name in draft.routes:
+            paths = trails(work.atlas, request, draft.routes[intent.name], delay_ms)
+            verdicts.append(accepted(request, evaluation.services[intent.name], paths))
+        else:
+            verdicts.append(refused(request, admitted.refusals[intent.name]))
+    conflicts = _conflicts(work, draft)
+    return Plan(
+        solver=draft.solver,
+        solve_seconds=work.elapsed_s(),
+        mlu=evaluation.mlu,
+        igp_mlu=evaluation.igp_mlu,
+        lower_bound=min(draft.lower_bound, evaluation.mlu),
+        intents=tuple(verdicts),
+        policies=draft.policies,
+        links=_priced(evaluation.links, draft.prices),
+        warnings=tuple(
+            dict.fromkeys((*admitted.warnings, *draft.warnings, *_warnings(evaluation, conflicts)))
+        ),
+        conflicts=conflicts,
+        crossing_time_ms=evaluation.crossing_time_ms,
+        residual_mlu=_residual_mlu(register, draft.routes, evaluation.links),
+        slices=_slices(register, draft.routes),
+    )
+
+
+def check(work: Work, draft: Draft) -> Evaluation:
+    problem, options = work.problem, work.options
+    evaluation = evaluate(
+        problem.network,
+        problem.intents,
+        problem.traffic,
+        draft.policies,
+        draft.routes.keys(),
+        max_segments=options.max_segments,
+        max_lists=options.max_lists,
+        tracer=work.tracer,
+    )
+    if evaluation.violations:
+        faults = "\n".join(f"  {violation}" for violation in evaluation.violations[:10])
+        raise UnsoundPlanError(
+            f"the plan failed its independent check, which is a fault in Pathloom:\n{faults}"
+        )
+    return evaluation
+
+
+def trails(atlas: Atlas, request: Request, routes: Routes, delay_ms: Floats) -> tuple[tuple[str, ...], ...]:
+    """For each list, the routers along its slowest branch."""
+    return tuple(
+        atlas.names(atlas.footprint(demand.source, demand.target, path).branch(delay_ms))
+        for demand, route in zip(request.demands, routes, strict=True)
+        for path, _ in route.split
+    )
+
+
+def accepted(request: Request, service: Service, paths: tuple[tuple[str, ...], ...]) -> Verdict:
+    return _verdict(request, None, service, paths)
+
+
+def refused(request: Request, refusal: Refusal) -> Verdict:
+    return _verdict(request, refusal, Service(), ())
+
+
+def _verdict(
+    request: Request, refusal: Refusal | None, service: Service, paths: tuple[tuple[str, ...], ...]
+) -> Verdict:
+    intent = request.intent
+    return Verdict(
+        name=intent.name,
+        admitted=refusal is None,
+        reason=None if refusal is None else refusal.reason,
+        delay_ms=service.delay_ms,
+        loss=service.loss,
+        jitter_ms=service.jitter_ms,
+        paths=paths,
+        displaced_by=() if refusal is None else refusal.displaced_by,
+        source=intent.source,
+        target=intent.target,
+        bandwidth_bps=intent.bandwidth_bps,
+        max_delay_ms=request.max_delay_ms,
+        max_loss=intent.max_loss,
+        max_jitter_ms=intent.max_jitter_ms,
+        survive=intent.survive,
+        pinned=intent.pinned,
+    )
+
+
+def _priced(links: Sequence[LinkLoad], prices: Floats | None) -> tuple[LinkLoad, ...]:
+    if prices is None:
+        return tuple(links)
+    return tuple(
+        replace(link, price=price) if price > 0 else link
+        for link, price in zip(links, prices.tolist(), strict=True)
+    )
+
+
+def _conflicts(work: Work, draft: Draft) -> tuple[str, ...]:
+    network = work.problem.network
+    intents = [intent for intent in work.problem.intents.intents if intent.name in draft.routes]
+    prefixes = [prefix for node in network.nodes for prefix in node.prefixes]
+    sources = {network.node_index[end] for intent in intents for end in (intent.source, intent.target)}
+    if len(set(prefixes)) < len(prefixes):
+        sources |= {source for source, _ in draft.matrix}
+    pairs = (
+        (network.nodes[source].name, network.nodes[target].name)
+        for source in sorted(sources)
+        for target in np.flatnonzero(work.matrix_bps[source]).tolist()
+    )
+    return tuple(map(str, ambiguities(network, intents, pairs)))
+
+
+def _warnings(evaluation: Evaluation, conflicts: Sequence[str]) -> Iterator[str]:
+    overloaded = [link for link in evaluation.links if (link.utilization or 0.0) > 1 + 1e-9]
+    if overloaded:
+        overloaded.sort(key=lambda link: -(link.utilization or 0.0))
+        where = listed(f"{link.name} from {link.source} ({link.utilization:.0%})" for link in overloaded)
+        yield f"best-effort traffic overloads {where}"
+    if evaluation.unrouted_bps:
+        yield f"{format_rate(evaluation.unrouted_bps)} of best-effort traffic has no route"
+    for conflict in conflicts[:_CONFLICTS_TOLD]:
+        yield f"{conflict}; the plan cannot be committed"
+    if len(conflicts) > _CONFLICTS_TOLD:
+        yield f"routers cannot tell {len(conflicts) - _CONFLICTS_TOLD:,} more pairs of matches apart"
+
+
+def _residual_mlu(
+    register: Register, routes: Mapping[str, Routes], links: Sequence[LinkLoad]
+) -> float | None:
+    pinned = [route for name, own in routes.items() if register.requests[name].intent.pinned for route in own]
+    if not pinned:
+        return None
+    pinned_bps = np.zeros(len(links))
+    for route in pinned:
+        pinned_bps[route.links] += route.load_bps
+    others_bps = np.array([link.load_bps for link in links]) - pinned_bps
+    left_bps = register.atlas.graph.capacity_bps - pinned_bps
+    loaded = others_bps > 1e-3
+    with np.errstate(divide="ignore"):
+        return float(np.nanmax(others_bps[loaded] / np.maximum(left_bps[loaded], 0.0), initial=0.0))
+
+
+def _slices(register: Register, routes: Mapping[str, Routes]) -> tuple[Slice, ...]:
+    if not register.tenants:
+        return ()
+    used = {tenant: np.zeros(register.atlas.graph.links, dtype=bool) for tenant in register.tenants}
+    for name, own in routes.items():
+        for route in own if (tenant := register.requests[name].intent.tenant) in used else ():
+            used[tenant or ""][route.links] = True
+    return register.slices.describe(used)

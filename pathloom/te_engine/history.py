@@ -1,0 +1,141 @@
+"""The committed plan, read against the network as it is now."""
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from pathloom.te_engine.graph import Floats, Path
+from pathloom.te_engine.optimiser.task import Split
+from pathloom.te_engine.plan import Plan, Policy, SegmentList, Verdict
+from pathloom.te_engine.routing.atlas import Atlas
+from pathloom.te_engine.routing.demand import Demand, Request
+from pathloom.te_engine.routing.link_search import encode
+
+Pair = tuple[int, int]
+
+
+class History:
+    def __init__(self, atlas: Atlas, previous: Plan | None) -> None:
+        self.atlas = atlas
+        self.policies = previous.policies if previous else ()
+        self._previous = previous
+        self._all_labelled = bool(atlas.graph.labelled.all())
+        verdicts = previous.intents if previous else ()
+        self._admitted = {verdict.name: verdict for verdict in verdicts if verdict.admitted}
+        self._steered = {
+            (name, policy.headend): policy for policy in self.policies for name in policy.intents
+        }
+
+    def verdict(self, request: Request) -> Verdict | None:
+        """Its verdict if it was admitted, and between the same routers."""
+        verdict, intent = self._admitted.get(request.name), request.intent
+        same = verdict and (verdict.source, verdict.target) in ((intent.source, intent.target), ("", ""))
+        return verdict if same else None
+
+    def has_grown(self, request: Request) -> bool:
+        verdict = self.verdict(request)
+        return verdict is None or request.intent.bandwidth_bps > verdict.bandwidth_bps
+
+    def splits(self, request: Request, exactly: bool = False) -> list[Split] | None:
+        """What still forwards of its lists, for each demand; None if a demand has nothing left.
+
+        `exactly` asks for the same routers rather than the same segments, should the IGP have shifted.
+        """
+        splits: list[Split] = []
+        for demand in request.demands:
+            headend, endpoint = (self.atlas.network.nodes[end].name for end in (demand.source, demand.target))
+            policy = self._steered.get((request.name, headend))
+            if policy is None:
+                splits.append(((demand.igp, 1),))
+            elif policy.endpoint == endpoint:
+                splits.append(self._as_it_went(policy, demand) if exactly else self.split(policy))
+            else:
+                return None
+        return splits if all(splits) else None
+
+    def trails(self, policy: Policy) -> list[tuple[str, ...]]:
+        """For each list of an intent's policy, the routers along one branch when it was planned, if known."""
+        verdict = self._admitted.get(policy.intents[0]) if policy.intents else None
+        trails = [trail for trail in (verdict.paths if verdict else ()) if trail[:1] == (policy.headend,)]
+        return trails if len(trails) == len(policy.segment_lists) else [()] * len(policy.segment_lists)
+
+    def still_takes(self, policy: Policy, path: Path, trail: tuple[str, ...]) -> bool:
+        """Whether the list has a branch along these routers."""
+        index, links = self.atlas.network.node_index, self.atlas.network.links
+        footprint = self.atlas.footprint(index[policy.headend], index[policy.endpoint], path)
+        return {(links[link].source, links[link].target) for link in footprint.links} >= set(pairwise(trail))
+
+    def _as_it_went(self, policy: Policy, demand: Demand) -> Split:
+        split = []
+        for entry, trail in zip(policy.segment_lists, self.trails(policy), strict=True):
+            path = self.path(policy, entry)
+            if path is not None and not self.still_takes(policy, path, trail):
+                path = self._encoded(trail, demand.depth) or path
+            if path is not None:
+                split.append((path, entry.weight))
+        return tuple(split)
+
+    def _encoded(self, trail: tuple[str, ...], depth: int) -> Path:
+        """The list that follows these routers; none if a hop is gone or the list would be too deep."""
+        atlas, links = self.atlas, []
+        for tail, head in pairwise(map(atlas.network.node_index.get, trail)):
+            between = [] if tail is None else [link for link, end in atlas.leaving[tail] if end == head]
+            if not between:
+                return ()
+            links.append(min(between, key=atlas.metric.__getitem__))
+        path = encode(atlas, links)
+        return path if len(path) <= depth else ()
+
+    def split(self, policy: Policy) -> Split:
+        paths = ((self.path(policy, entry), entry.weight) for entry in policy.segment_lists)
+        return tuple((path, weight) for path, weight in paths if path is not None)
+
+    def path(self, policy: Policy, entry: SegmentList) -> Path | None:
+        """None if the list no longer gets to the endpoint."""
+        atlas, index = self.atlas, self.atlas.network.node_index
+        at, target = index.get(policy.headend), index.get(policy.endpoint)
+        if at is None or target is None or not atlas.connected(at, target):
+            return None
+        codes = []
+        for segment in entry.segments:
+            if segment.kind == "node":
+                code = index.get(segment.name)
+                if code is None or not atlas.connected(at, code):
+                    return None
+                at = code
+            else:
+                link = atlas.network.link_index.get((atlas.network.nodes[at].name, segment.name))
+                if link is None:
+                    return None
+                code, at = atlas.graph.nodes + link, atlas.head[link]
+            codes.append(code)
+        path = tuple(codes)
+        return (
+            path
+            if (at == target or not path) and self._can_push(index[policy.headend], target, path)
+            else None
+        )
+
+    def _can_push(self, source: int, target: int, path: Path) -> bool:
+        headend, labelled = self.atlas.network.nodes[source], self.atlas.graph.labelled
+        if not headend.steers or len(path) > headend.msd:
+            return False
+        if not path:
+            return headend.plain_ip_lists
+        return self._all_labelled or bool(labelled[self.atlas.footprint(source, target, path).links].all())
+
+    @cached_property
+    def matrix(self) -> dict[Pair, Split]:
+        """What still forwards of the matrix's policies."""
+        index = self.atlas.network.node_index
+        splits = ((policy, self.split(policy)) for policy in self.policies if not policy.intents)
+        return {(index[policy.headend], index[policy.endpoint]): split for policy, split in splits if split}
+
+    @cached_property
+    def prices(self) -> Floats | None:
+        if self._previous is None:
+            return None
+        known = {(link.source, link.name): link.price for link in self._previous.links}
+        prices = np.array([known.get((link.source, link.name), 0.0) for link in self.atlas.network.links])
+        return prices if prices.any() else None

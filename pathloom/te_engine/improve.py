@@ -1,0 +1,151 @@
+"""The optimisation stage of a plan: the matrix and the intents that may move, routed together."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from pathloom.te_engine.admission.freedom import free_requests, movables
+from pathloom.te_engine.admission.register import Register, Routes, splits_of
+from pathloom.te_engine.graph import Floats, Path
+from pathloom.te_engine.history import Pair
+from pathloom.te_engine.optimiser.solve import optimise
+from pathloom.te_engine.optimiser.task import Guaranteed, Route, Solution, Split, Task
+from pathloom.te_engine.plan_diff import diff_policies
+from pathloom.te_engine.problem import PlanOptions
+from pathloom.te_engine.routing.pricer import Movable, RoutePricer
+from pathloom.te_engine.routing.routes import blend
+from pathloom.te_engine.work import Draft, Work
+
+_FILL = 0.95  # of a link, the most that moves may reserve where there are bounds on delay
+_BUDGET_TRIES = 4
+
+
+def improve(work: Work, register: Register, immovable: Collection[str], options: PlanOptions) -> Draft:
+    """The best routing within the budgets of `options`. It leaves the register on the new routes."""
+    if options.max_policies is None and options.max_changes is None:
+        return _optimised(work, register, immovable, options)
+    standing = work.as_it_stands(register)
+    own = len(work.writer.write(register.requests, standing.routes, {}))
+    forced = diff_policies(work.history.policies, standing.policies).changes
+    policies_left, changes_left = _less(options.max_policies, own), _less(options.max_changes, forced)
+    for turn in range(_BUDGET_TRIES):
+        left = replace(options, max_policies=policies_left, max_changes=changes_left)
+        draft = _optimised(work, register, immovable, left)
+        # A policy of the matrix takes more than its one if it captures intents, which then need their own.
+        changes = diff_policies(work.history.policies, draft.policies).changes
+        too_many = 0 if options.max_policies is None else len(draft.policies) - max(options.max_policies, own)
+        too_often = 0 if options.max_changes is None else changes - max(options.max_changes, forced)
+        if too_many <= 0 and too_often <= 0:
+            return draft
+        register.return_to(standing.routes)
+        policies_left = _less(policies_left, _cut(policies_left, too_many, len(draft.policies) - own, turn))
+        changes_left = _less(changes_left, _cut(changes_left, too_often, changes - forced, turn))
+    if options.max_policies is None or len(standing.policies) <= options.max_policies:
+        return replace(standing, lower_bound=draft.lower_bound, prices=draft.prices)
+    bare = work.writer.write(register.requests, standing.routes, {})
+    return replace(draft, routes=standing.routes, matrix={}, policies=bare)
+
+
+def _less(budget: int | None, used: int) -> int | None:
+    return None if budget is None else max(budget - used, 0)
+
+
+def _cut(budget: int | None, excess: int, spent: int, turn: int) -> int:
+    """How much to take off a budget that led to `spent`, which was `excess` too much."""
+    return 0 if budget is None or excess <= 0 else max(budget * excess // max(spent, 1), 1) << turn
+
+
+def _optimised(work: Work, register: Register, immovable: Collection[str], options: PlanOptions) -> Draft:
+    starts = {request.name: register.routes[request.name] for request in free_requests(register, immovable)}
+    timed = replace(options, time_limit_s=work.seconds_left())
+    solution = optimise(_task(work, register, starts), timed, work.monitor)
+    if not _move(register, starts, solution):
+        solution = optimise(
+            _task(work, register, {}), replace(timed, time_limit_s=work.seconds_left()), work.monitor
+        )
+    routes = dict(register.routes)
+    barred = work.writer.unsteerable(register.requests, routes)
+    matrix = (
+        {pair: split for pair, split in solution.matrix.items() if pair not in barred}
+        if barred
+        else solution.matrix
+    )
+    policies = work.writer.write(register.requests, routes, matrix)
+    warnings = (*register.solver.warnings, *solution.warnings)
+    return Draft(
+        routes, matrix, policies, solution.solver, solution.lower_bound, solution.link_prices, warnings
+    )
+
+
+def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
+    graph, ledger = work.atlas.graph, register.ledger
+    matrix_bps, fixed_matrix_bps = work.matrix_bps, np.zeros_like(work.matrix_bps)
+    fixed_bps = np.zeros(graph.links)
+    for name, routes in register.routes.items():
+        for demand, route in (
+            zip(register.requests[name].demands, routes, strict=True) if name not in starts else ()
+        ):
+            fixed_bps[route.links] += route.load_bps
+            fixed_matrix_bps[demand.source, demand.target] += demand.bandwidth_bps
+    movable, pricer, reservable_bps = movables(register, starts), None, work.atlas.capacity_bps - fixed_bps
+    if movable:
+        load_bps = ledger.link_bps + graph.shares.T @ matrix_bps.ravel()
+        mlu = np.nanmax(load_bps / graph.capacity_bps, initial=0.0)  # no better plan fills a link further
+        limit_bps, conditions = ledger.envelope(min(float(mlu), _FILL))
+        reservable_bps = limit_bps - fixed_bps
+        pricer = RoutePricer(register.finder, movable, conditions, reservable_bps)
+    if barred := sorted(work.writer.unsteerable(register.requests, register.routes)):
+        held_bps = np.zeros_like(matrix_bps)
+        held_bps[tuple(np.transpose(barred))] = matrix_bps[tuple(np.transpose(barred))]
+        matrix_bps, fixed_matrix_bps = matrix_bps - held_bps, fixed_matrix_bps + held_bps
+        fixed_bps = fixed_bps + graph.shares.T @ held_bps.ravel()
+    return Task(
+        graph,
+        matrix_bps,
+        fixed_bps,
+        np.maximum(reservable_bps, 0.0),
+        guaranteed=[_guaranteed(one, work.options.max_lists) for one in movable],
+        pricer=pricer,
+        fixed_matrix_bps=fixed_matrix_bps,
+        previous=work.history.matrix if work.problem.previous else None,
+        previous_prices=work.history.prices,
+        tunnels=_tunnels(register, matrix_bps) if work.options.tunnels else None,
+    )
+
+
+def _guaranteed(one: Movable, max_lists: int) -> Guaranteed:
+    demand = one.demand
+    listable = demand.igp_listable or all(path for path, _ in one.start.split)
+    max_routes = max_lists - len(one.start.split) + 1 if listable and not demand.survive else 1
+    return Guaranteed(demand.source, demand.target, demand.bandwidth_bps, one.start, max_routes)
+
+
+def _tunnels(register: Register, matrix_bps: Floats) -> Mapping[Pair, Sequence[Path]]:
+    graph = register.atlas.graph
+    depth = np.minimum(graph.msd, register.options.max_segments or graph.links).tolist()
+    wanted = (matrix_bps > 0) & graph.steers[:, None] & graph.sr
+    return {
+        (source, target): register.finder.tunnels(source, target, depth[source])
+        for source, target in np.argwhere(wanted).tolist()
+    }
+
+
+def _move(register: Register, starts: Mapping[str, Routes], solution: Solution) -> bool:
+    """Book the optimiser's routes. The ledger has the last word: if it objects, nothing moves."""
+    answers: Iterator[tuple[tuple[Route, int], ...]] = iter(solution.guaranteed)
+    wanted = {
+        name: [_split(parts) for parts in islice(answers, len(routes))] for name, routes in starts.items()
+    }
+    moves = {name: splits for name, splits in wanted.items() if splits != splits_of(starts[name])}
+    before = {name: register.release(name) for name in moves}
+    failed = [name for name, splits in moves.items() if not register.hold(register.requests[name], splits)]
+    if all(register.hold(register.requests[name], splits_of(before[name])) for name in failed):
+        return True
+    register.revert(moves, before)
+    return False
+
+
+def _split(parts: Sequence[tuple[Route, int]]) -> Split:
+    return parts[0][0].split if len(parts) == 1 else blend(parts)

@@ -1,0 +1,99 @@
+"""The engine's entry: admit, optimise, write the policies, and have them evaluated."""
+
+from dataclasses import replace
+from hashlib import blake2b
+
+import numpy as np
+
+from pathloom.network.codec import fingerprint as network_fingerprint
+from pathloom.te_engine.admit import admit
+from pathloom.te_engine.assemble import assemble, check
+from pathloom.te_engine.improve import improve
+from pathloom.te_engine.plan import Plan
+from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.routing.routes import follows_igp
+from pathloom.te_engine.work import Admitted, Draft, Work
+
+DEFAULT_OPTIONS = PlanOptions()
+SILENT = Monitor()
+
+
+def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Monitor = SILENT) -> Plan:
+    """The fewest policies that meet the intents and bring the MLU within the gap.
+
+    Raises UnsoundPlanError rather than give a plan that fails the evaluator.
+    """
+    work = Work(problem, options, monitor)
+    stamp, previous = _fingerprint(problem, options), problem.previous
+    if previous is not None and stamp and previous.fingerprint == stamp and not problem.released:
+        return replace(previous, solve_seconds=work.elapsed_s())
+    admitted = admit(work, rearrange=options.max_changes is None)
+    draft = improve(work, admitted.register, admitted.pins, options)
+    result = assemble(work, admitted, draft)
+    if options.max_changes is None and (fewer := _back_to_igp(work, admitted, draft, result)):
+        draft, result = fewer, assemble(work, admitted, fewer)
+    return replace(
+        result,
+        pinning_cost=_pinning_cost(work, admitted, result),
+        fingerprint="" if work.out_of_time() else stamp,
+        solve_seconds=work.elapsed_s(),
+    )
+
+
+def _fingerprint(problem: Problem, options: PlanOptions) -> str:
+    """Of all that a plan depends on. None under a change budget: planning again would go further."""
+    if options.max_changes is not None:
+        return ""
+    drained = [item.name for item in (*problem.network.nodes, *problem.network.links) if item.drained]
+    inputs = (network_fingerprint(problem.network), drained, problem.intents.intents, problem.intents.tenants)
+    digest = blake2b(
+        repr((*inputs, replace(options, time_limit_s=None))).encode(errors="replace"), digest_size=16
+    )
+    if problem.traffic is not None:
+        digest.update(repr(problem.traffic.nodes).encode(errors="replace"))
+        digest.update(np.ascontiguousarray(problem.traffic.bps, dtype=float).data)
+    return digest.hexdigest()
+
+
+def _back_to_igp(work: Work, admitted: Admitted, draft: Draft, result: Plan) -> Draft | None:
+    """Take the policy from each intent that the IGP would serve without raising the MLU."""
+    register, previous = admitted.register, work.problem.previous
+    load_bps = np.array([link.load_bps for link in result.links])
+    ceiling_bps = min(result.mlu, previous.mlu if previous else np.inf) * work.atlas.capacity_bps
+    for name, routes in draft.routes.items():
+        request = register.requests[name]
+        intent, ways = request.intent, list(zip(request.demands, routes, strict=True))
+        if intent.pinned or intent.survive or intent.tenant or all(follows_igp(r, d.target) for d, r in ways):
+            continue
+        change_bps = np.zeros_like(load_bps)
+        for demand, route in ways:
+            igp = register.finder.footprint(demand, ())
+            change_bps[route.links] -= route.load_bps
+            change_bps[igp.links] += demand.bandwidth_bps * igp.shares
+        if (load_bps + change_bps <= ceiling_bps * (1 + 1e-9))[change_bps > 0].all():
+            register.release(name)
+            if register.hold_on_igp(request):
+                load_bps += change_bps
+            else:
+                register.restore(name, routes)
+    if all(register.routes[name] is routes for name, routes in draft.routes.items()):
+        return None
+    if work.writer.unsteerable(register.requests, register.routes) & draft.matrix.keys():
+        register.return_to(draft.routes)
+        return None
+    policies = work.writer.write(register.requests, register.routes, draft.matrix)
+    return replace(draft, routes=dict(register.routes), policies=policies)
+
+
+def _pinning_cost(work: Work, admitted: Admitted, result: Plan) -> float | None:
+    """How far the MLU would fall with every pin released. A plan that is within the gap has no more to gain."""
+    options = work.options
+    if not any(verdict.pinned and verdict.admitted for verdict in result.intents):
+        return None
+    if not admitted.pins or result.gap <= options.gap:
+        return 0.0
+    if options.max_changes is not None or work.out_of_time():
+        return None
+    work.monitor.progress("costing the pins")
+    unpinned = check(work, improve(work, admitted.register, (), options))
+    return max(result.mlu - unpinned.mlu, 0.0)

@@ -1,0 +1,151 @@
+"""From routes to policies: who needs one, with which labels and which colour."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from zlib import crc32
+
+from pathloom.intents.model import Match
+from pathloom.te_engine.graph import Floats, Path
+from pathloom.te_engine.history import History, Pair
+from pathloom.te_engine.optimiser.task import Route, Split
+from pathloom.te_engine.plan import Policy, Segment, SegmentList
+from pathloom.te_engine.routing.atlas import Atlas
+from pathloom.te_engine.routing.demand import Demand, Request, igp_path
+from pathloom.te_engine.routing.routes import follows_igp
+from pathloom.te_engine.steering import Rules, match_of, nested_nodes
+
+MATRIX_COLORS = 100  # plus the endpoint's SID
+INTENT_COLORS = range(100_000, 1_000_000)  # by a hash of the intent's name
+
+_Owner = tuple[str, str]  # of a colour: an intent's name and "", or "" and the matrix's endpoint
+_Stream = tuple[Demand, Route, Match]
+
+
+class PolicyWriter:
+    def __init__(self, atlas: Atlas, history: History, matrix_bps: Floats) -> None:
+        self._atlas, self._matrix_bps = atlas, matrix_bps
+        network = self._network = atlas.network
+        self._segments = [Segment("node", node.name) for node in network.nodes]
+        self._segments += [Segment("link", link.name) for link in network.links]
+        self._labels = [node.label for node in network.nodes] + [link.label for link in network.links]
+        self._matches = [Match(node.prefixes) for node in network.nodes]
+        self._colors: dict[str, dict[_Owner, int]] = {}
+        for policy in history.policies:
+            owner = (policy.intents[0], "") if policy.intents else ("", policy.endpoint)
+            self._colors.setdefault(policy.headend, {})[owner] = policy.color
+
+    @cached_property
+    def _nested(self) -> list[int]:
+        return nested_nodes(self._network)
+
+    def write(
+        self,
+        requests: Mapping[str, Request],
+        routes: Mapping[str, Sequence[Route]],
+        matrix: Mapping[Pair, Split],
+    ) -> tuple[Policy, ...]:
+        """Traffic on the IGP gets a policy only if it is pinned or a broader policy would capture it."""
+        streams = self._streams(requests, routes)
+        towards: dict[int, dict[int, Split]] = {}
+        for (source, target), split in matrix.items():
+            towards.setdefault(source, {})[target] = split
+        policies: list[Policy] = []
+        for source in sorted(streams.keys() | towards.keys()):
+            splits = towards.get(source, {})
+            steered, following = [], []
+            for stream in streams.get(source, ()):
+                demand, route, _ = stream
+                pinned = requests[demand.name].intent.pinned and demand.igp_listable
+                (following if follows_igp(route, demand.target) and not pinned else steered).append(stream)
+            if following or self._nested:
+                self._shield(source, steered, following, splits)
+            policies += self._at(source, steered, splits)
+        return tuple(policies)
+
+    def unsteerable(
+        self, requests: Mapping[str, Request], routes: Mapping[str, Sequence[Route]]
+    ) -> set[Pair]:
+        """The pairs of the matrix whose policy would capture an intent that cannot have one of its own."""
+        pairs: set[Pair] = set()
+        if all(node.plain_ip_lists for node in self._network.nodes):
+            return pairs
+        rules = Rules(enumerate(self._matches))
+        for source, streams in self._streams(requests, routes).items():
+            for demand, route, match in streams:
+                if follows_igp(route, demand.target) and not demand.igp_listable:
+                    pairs |= {(source, target) for target in rules.captors(match)}
+        return pairs
+
+    def _streams(
+        self, requests: Mapping[str, Request], routes: Mapping[str, Sequence[Route]]
+    ) -> dict[int, list[_Stream]]:
+        streams: dict[int, list[_Stream]] = {}
+        for name in sorted(routes):
+            request = requests[name]
+            for way, (demand, route) in enumerate(zip(request.demands, routes[name], strict=True)):
+                match = match_of(self._network, request.intent, forward=way == 0)
+                streams.setdefault(demand.source, []).append((demand, route, match))
+        return streams
+
+    def _shield(
+        self, source: int, steered: list[_Stream], following: list[_Stream], splits: dict[int, Split]
+    ) -> None:
+        """Add, to `steered` and `splits`, the traffic on the IGP that their policies would capture."""
+        rules = Rules((True, match) for *_, match in steered)
+        for target in splits:
+            rules.add(True, self._matches[target])
+        count = -1
+        while count != (count := len(steered) + len(splits)):
+            waiting, following = following, []
+            for stream in waiting:
+                demand, _, match = stream
+                if demand.igp_listable and any(rules.captors(match)):
+                    steered.append(stream)
+                    rules.add(True, match)
+                else:
+                    following.append(stream)
+            for target in self._nested:
+                if (
+                    target not in splits
+                    and self._matrix_bps[source, target]
+                    and any(rules.captors(self._matches[target]))
+                ):
+                    path = igp_path(self._atlas, source, target)
+                    if self._atlas.connected(source, target) and (
+                        path or self._network.nodes[source].plain_ip_lists
+                    ):
+                        splits[target] = ((path, 1),)
+                        rules.add(True, self._matches[target])
+
+    def _at(self, source: int, steered: Sequence[_Stream], splits: Mapping[int, Split]) -> Iterator[Policy]:
+        nodes = self._network.nodes
+        headend = nodes[source].name
+        kept = self._colors.get(headend, {})
+        taken = set(kept.values())
+
+        def color(owner: _Owner, wanted: int) -> int:
+            if owner in kept:
+                return kept[owner]
+            while wanted in taken:
+                wanted += 1
+            taken.add(wanted)
+            return wanted
+
+        for target, split in sorted(splits.items()):
+            endpoint = nodes[target]
+            bps_per_weight = self._matrix_bps.item(source, target) / sum(weight for _, weight in split)
+            lists = tuple([self._list(path, weight, bps_per_weight * weight) for path, weight in split])
+            own = color(("", endpoint.name), MATRIX_COLORS + endpoint.sid)
+            yield Policy(headend, endpoint.name, own, (), self._matches[target], lists)
+        for demand, route, match in sorted(steered, key=lambda stream: stream[0].name):
+            shares = zip(route.split, route.reserved_bps, strict=True)
+            lists = tuple(self._list(path, weight, reserved_bps) for (path, weight), reserved_bps in shares)
+            hashed = INTENT_COLORS[crc32(demand.name.encode(errors="replace")) % len(INTENT_COLORS)]
+            endpoint = nodes[demand.target]
+            yield Policy(
+                headend, endpoint.name, color((demand.name, ""), hashed), (demand.name,), match, lists
+            )
+
+    def _list(self, path: Path, weight: int, reserved_bps: float) -> SegmentList:
+        segments, labels = map(self._segments.__getitem__, path), map(self._labels.__getitem__, path)
+        return SegmentList(weight, reserved_bps, tuple(segments), tuple(labels))

@@ -1,0 +1,1 @@
+"""Searches for the segment lists that meet an intent. Nothing here reserves anything."""

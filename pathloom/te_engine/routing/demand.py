@@ -1,0 +1,143 @@
+"""Intents in the engine's terms: indices, masks and additive limits."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pathloom.intents.model import DEFAULT_PRIORITY, Avoid, Intent, Tenant
+from pathloom.te_engine.graph import Mask, Path
+from pathloom.te_engine.problem import PlanOptions
+from pathloom.te_engine.routing.atlas import Atlas, Footprint
+from pathloom.te_engine.routing.conditions import Conditions, Limits, limits_of
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """One direction of an intent."""
+
+    name: str
+    source: int
+    target: int
+    bandwidth_bps: float
+    limits: Limits
+    via: tuple[int, ...]
+    survive: int
+    banned: Mask  # [link] avoided or drained
+    depth: int  # the most segments in a list; 0 where no labelled path is possible
+    igp: Path  # the IGP's paths as a list: the target's node segment, or plain IP where labels cannot go
+    igp_listable: bool  # whether a policy may hold `igp`
+    igp_allowed: bool  # false where the IGP's paths would take a policy that the head-end cannot hold
+
+    @cached_property
+    def bounds(self) -> tuple[tuple[int, float], ...]:
+        """The metrics that have a limit, each with it."""
+        return tuple((metric, limit) for metric, limit in enumerate(self.limits) if limit < math.inf)
+
+    @cached_property
+    def needs(self) -> tuple[object, ...]:
+        """Demands with the same needs can take the same paths, capacity aside."""
+        return self.source, self.target, self.limits, self.via, self.survive, id(self.banned)
+
+    def within_limits(self, footprint: Footprint, conditions: Conditions) -> bool:
+        return all(conditions.along(metric, self.source, footprint) <= limit for metric, limit in self.bounds)
+
+    def may_use(self, footprint: Footprint, banned: Mask) -> bool:
+        return not banned[footprint.links].any() and (not self.via or footprint.passes(self.via))
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """An intent. Its demands are admitted together or not at all."""
+
+    intent: Intent
+    demands: tuple[Demand, ...]
+    rank: tuple[int, int]  # its own priority, then its tenant's
+    max_delay_ms: float | None  # the tighter of its own bound and its tenant's
+
+    @property
+    def name(self) -> str:
+        return self.intent.name
+
+
+class Compiler:
+    """Turns intents into requests, sharing the masks of those that avoid the same things."""
+
+    def __init__(self, atlas: Atlas, tenants: Mapping[str, Tenant], options: PlanOptions) -> None:
+        self._atlas = atlas
+        self._tenants = tenants
+        self._max_segments = options.max_segments
+        self._drained = frozenset(node.name for node in atlas.network.nodes if node.drained)
+        self._masks: dict[tuple[Avoid, frozenset[str]], Mask] = {}
+
+    def request(self, intent: Intent, *, overlapped: bool = False) -> Request:
+        """`overlapped` says that another intent's policy might capture this one's traffic."""
+        tenant = self._tenants.get(intent.tenant or "")
+        asked = (intent.max_delay_ms, tenant.max_delay_ms if tenant else None)
+        max_delay_ms = min((bound for bound in asked if bound is not None), default=None)
+        limits = limits_of(max_delay_ms, intent.max_jitter_ms, intent.max_loss)
+        stops = [self._atlas.network.node_index[name] for name in (intent.source, *intent.via, intent.target)]
+        ways = (stops, stops[::-1]) if intent.bidirectional else (stops,)
+        demands = tuple(self._demand(intent, way, limits, overlapped) for way in ways)
+        rank = (intent.priority, tenant.priority if tenant else DEFAULT_PRIORITY)
+        return Request(intent, demands, rank, max_delay_ms)
+
+    def _demand(self, intent: Intent, stops: list[int], limits: Limits, overlapped: bool) -> Demand:
+        source, *via, target = stops
+        headend, endpoint = self._atlas.network.nodes[source], self._atlas.network.nodes[target]
+        depth = headend.msd if self._max_segments is None else min(headend.msd, self._max_segments)
+        igp = igp_path(self._atlas, source, target)
+        listable = headend.steers and (bool(igp) or headend.plain_ip_lists)
+        return Demand(
+            name=intent.name,
+            source=source,
+            target=target,
+            bandwidth_bps=intent.bandwidth_bps,
+            limits=limits,
+            via=tuple(via),
+            survive=intent.survive,
+            banned=self._banned(intent.avoid, self._drained - {intent.source, intent.target}),
+            depth=depth if headend.steers and endpoint.sr else 0,
+            igp=igp,
+            igp_listable=listable,
+            igp_allowed=listable or not headend.steers or not (intent.pinned or overlapped),
+        )
+
+    def _banned(self, avoid: Avoid, drained: frozenset[str]) -> Mask:
+        if (avoid, drained) not in self._masks:
+            self._masks[avoid, drained] = avoided(self._atlas, avoid) | drained_links(self._atlas, drained)
+        return self._masks[avoid, drained]
+
+
+def igp_path(atlas: Atlas, source: int, target: int) -> Path:
+    graph = atlas.graph
+    return (
+        (target,) if graph.msd[source] and graph.labelled[atlas.segment_row(source, target)[0]].all() else ()
+    )
+
+
+def avoided(atlas: Atlas, avoid: Avoid) -> Mask:
+    network = atlas.network
+    nodes, tags, srlgs = set(avoid.nodes), set(avoid.tags), set(avoid.srlgs)
+    circuits = {network.circuit_of.get(name, name) for name in avoid.links}
+    circuits |= {link.circuit for link in network.links if not srlgs.isdisjoint(link.srlgs)}
+    return np.array(
+        [
+            link.circuit in circuits
+            or link.source in nodes
+            or link.target in nodes
+            or not tags.isdisjoint(link.tags)
+            for link in network.links
+        ],
+        dtype=bool,
+    )
+
+
+def drained_links(atlas: Atlas, nodes: frozenset[str]) -> Mask:
+    """The drained links, and those of the given drained nodes."""
+    links = atlas.network.links
+    return np.array(
+        [link.drained or link.source in nodes or link.target in nodes for link in links], dtype=bool
+    )

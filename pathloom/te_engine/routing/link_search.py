@@ -1,0 +1,121 @@
+"""Cheapest paths link by link, and their encoding as segments.
+
+Every branch of a segment list is a path of links, and one of them costs no more than the list. So if there is
+no path here there is no list, and a path from here that encodes within the label depth is a cheapest list.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from heapq import heappop, heappush
+from operator import add, le
+
+from pathloom.te_engine.graph import Path
+from pathloom.te_engine.routing.atlas import Atlas, advance
+
+Trail = tuple[int, "Trail"] | None  # the last link, and the trail before it
+
+
+def shortest_tree(atlas: Atlas, cost: Sequence[float], source: int, stop: int = -1) -> list[int]:
+    """[node] the last link of the cheapest path to it, or −1. Links of infinite cost are never used."""
+    distance = [math.inf] * atlas.graph.nodes
+    parent = [-1] * atlas.graph.nodes
+    distance[source] = 0.0
+    heap, leaving = [(0.0, source)], atlas.leaving
+    while heap:
+        so_far, node = heappop(heap)
+        if node == stop:
+            break
+        if so_far > distance[node]:
+            continue
+        for link, head in leaving[node]:
+            total = so_far + cost[link]
+            if total < distance[head]:
+                distance[head], parent[head] = total, link
+                heappush(heap, (total, head))
+    return parent
+
+
+def walk_back(atlas: Atlas, parent: Sequence[int], target: int) -> list[int]:
+    """The links from the root of a tree to `target`; none if the tree does not reach it."""
+    links = []
+    while parent[target] >= 0:
+        links.append(parent[target])
+        target = atlas.tail[parent[target]]
+    return links[::-1]
+
+
+def constrained_path(
+    atlas: Atlas,
+    cost: Sequence[float],
+    stops: Sequence[int],
+    usage: Sequence[Sequence[float]],
+    allowance: Sequence[Sequence[float]],
+) -> list[int]:
+    """The links of the cheapest walk along `stops` that keeps within its resources; none if there is none.
+
+    `usage[link]` is what a link takes of each resource, and `allowance[node]` the most that a walk may have
+    taken when it gets there. Labels leave the heap in order of cost, so one that takes no less than an earlier
+    label at the same node and waypoint is of no use.
+    """
+    source, *via, target = stops
+    settled: dict[tuple[int, int], list[tuple[float, ...]]] = {}
+    start = (0.0,) * len(allowance[source])
+    heap: list[tuple[float, int, int, int, tuple[float, ...], Trail]]
+    heap, pushed = [(0.0, 0, source, advance(via, 0, source), start, None)], 0
+    while heap:
+        so_far, _, node, stage, taken, trail = heappop(heap)
+        if node == target and stage == len(via):
+            return unwind(trail)
+        earlier = settled.setdefault((node, stage), [])
+        if any(all(map(le, other, taken)) for other in earlier):
+            continue
+        earlier.append(taken)
+        for link, head in atlas.leaving[node]:
+            if cost[link] < math.inf:
+                total = tuple(map(add, taken, usage[link]))
+                if all(map(le, total, allowance[head])):
+                    pushed += 1
+                    reached = advance(via, stage, head) if via else 0
+                    heappush(heap, (so_far + cost[link], pushed, head, reached, total, (link, trail)))
+    return []
+
+
+def unwind(trail: Trail) -> list[int]:
+    steps = []
+    while trail is not None:
+        step, trail = trail
+        steps.append(step)
+    return steps[::-1]
+
+
+def encode(atlas: Atlas, links: Sequence[int], widen: Callable[[Sequence[int]], bool] | None = None) -> Path:
+    """The fewest segments that follow exactly these links.
+
+    `widen(stretch)` may allow a node segment for a stretch that has equal-cost branches beside it.
+    """
+    graph, codes, done = atlas.graph, [], 0
+    row_starts = graph.shares.indptr
+    while done < len(links):
+        start = atlas.tail[links[done]]
+        for end in range(_shortest_until(atlas, links, done), done, -1):
+            node = atlas.head[links[end - 1]]
+            pair = start * graph.nodes + node
+            alone = row_starts.item(pair + 1) - row_starts.item(pair) == end - done
+            if alone or (widen is not None and widen(links[done:end])):
+                codes.append(node)
+                done = end
+                break
+        else:
+            codes.append(graph.nodes + links[done])
+            done += 1
+    return tuple(codes)
+
+
+def _shortest_until(atlas: Atlas, links: Sequence[int], begin: int) -> int:
+    """The greatest `end` for which `links[begin:end]` is an IGP shortest path."""
+    distance, walked = atlas.graph.distance[atlas.tail[links[begin]]], 0.0
+    for end in range(begin, len(links)):
+        walked += atlas.metric[links[end]]
+        if walked != distance.item(atlas.head[links[end]]):
+            return end
+    return len(links)

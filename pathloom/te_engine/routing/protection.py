@@ -1,0 +1,129 @@
+"""Sets of lists of which some survive any n failures."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from pathloom.te_engine.graph import Floats, Mask, Path
+from pathloom.te_engine.routing.conditions import DELAY
+from pathloom.te_engine.routing.demand import Demand
+from pathloom.te_engine.routing.finder import Finder
+from pathloom.te_engine.routing.flows import disjoint_paths
+from pathloom.te_engine.routing.link_search import encode
+from pathloom.te_engine.routing.routes import disjoint, fatal_risks
+from pathloom.te_engine.routing.separate import separate
+from pathloom.te_engine.routing.terrain import Terrain
+
+
+@dataclass(frozen=True, slots=True)
+class Cover:
+    """Lists that survive, or else failures after which no list at all meets the demand."""
+
+    paths: list[Path]
+    fatal: int | None = None
+
+
+class Protection:
+    """The searches for one demand. `effort` caps the searches spent on any one set that flows cannot give."""
+
+    def __init__(self, finder: Finder, demand: Demand, terrain: Terrain, banned: Mask, effort: int) -> None:
+        self.finder, self.atlas = finder, finder.atlas
+        self.demand, self.terrain, self.effort = demand, terrain, effort
+        self.banned = banned | self._too_far()
+        self.closed = self.banned | finder.unlabelled
+        if demand.igp_listable and not demand.igp:
+            self.closed[finder.footprint(demand, ()).links] = False  # flows must allow for a plain IP list
+
+    def disjoint_sets(self) -> list[list[Path]]:
+        """Disjoint sets of n + 1 lists or more, the best first.
+
+        k lists reserve k / (k − n) times the bandwidth, so any set of more than n + 1 comes before that of
+        n + 1, and among those the one that costs least in all.
+        """
+        needed = self.demand.survive + 1
+        found: list[tuple[bool, float, list[Path]]] = []
+        for links in islice(self._flows(self.terrain.cost), needed - 1, None):
+            count = len(links)
+            if count > needed + 1 and self._cost(links) >= found[-1][1]:
+                break
+            paths = self._as_lists(links) or (self._harder(count) if count <= needed + 1 else None)
+            if paths is None:
+                break
+            used = [self.finder.footprint(self.demand, path).links.tolist() for path in paths]
+            found.append((count == needed, self._cost(used), paths))
+        return [paths for *_, paths in sorted(found)]
+
+    def cover(self) -> Cover:
+        """Adds a list for each failure set that takes all those so far. The lists may overlap."""
+        paths: list[Path] = []
+        risks = 0
+        while (fatal := self._fatal(paths)) is not None:
+            path = self._search(0, fatal, risks)
+            if path is None:
+                return Cover([], fatal)
+            paths.append(path[0])
+            risks |= path[1]
+        for spare in paths[:]:
+            rest = [path for path in paths if path != spare]
+            paths = paths if self._fatal(rest) is not None else rest
+        return Cover(paths)
+
+    def _fatal(self, paths: Sequence[Path]) -> int | None:
+        return fatal_risks([self.finder.footprint(self.demand, path) for path in paths], self.demand.survive)
+
+    def _too_far(self) -> Mask:
+        """[link] whether every path over it is too slow."""
+        demand, graph = self.demand, self.atlas.graph
+        if demand.limits[DELAY] == np.inf:
+            return np.zeros(graph.links, dtype=bool)
+        least = self.atlas.least_delay_ms
+        around = least[demand.source, graph.tail] + least[graph.head, demand.target]
+        too_far: Mask = around + self.terrain.conditions.hop[DELAY] > demand.limits[DELAY]
+        return too_far
+
+    def _flows(self, cost: Floats) -> Iterator[list[list[int]]]:
+        demand, closed = self.demand, self.closed
+        ends = (self.atlas.leaving[demand.source], self.atlas.entering[demand.target])
+        most = min(self.finder.options.max_lists, *(sum(not closed[link] for link, _ in end) for end in ends))
+        open_cost = np.where(closed, np.inf, cost).tolist()
+        return islice(disjoint_paths(self.atlas, open_cost, demand.source, demand.target), most)
+
+    def _cost(self, paths: Sequence[Sequence[int]]) -> float:
+        total = sum(self.terrain.cost.item(link) for links in paths for link in links)
+        return float(total / (len(paths) - self.demand.survive))
+
+    def _as_lists(self, flow: Sequence[Sequence[int]]) -> list[Path] | None:
+        """The paths of a flow as lists, if they meet all that flows know nothing of."""
+        demand, conditions = self.demand, self.terrain.conditions
+        if self.finder.options.tunnels or any(
+            conditions.router[metric, demand.source] + conditions.hop[metric, links].sum() > limit
+            for metric, limit in demand.bounds
+            for links in flow
+        ):
+            return None
+        paths = [encode(self.atlas, links) for links in flow]
+        if max(map(len, paths)) > demand.depth:
+            return None
+        footprints = [self.finder.footprint(demand, path) for path in paths]
+        closed = self.banned | self.finder.unlabelled
+        usable = all(demand.may_use(footprint, closed) for footprint in footprints)
+        return paths if usable and disjoint(footprints) else None
+
+    def _harder(self, count: int) -> list[Path] | None:
+        """`count` disjoint lists where the cheapest flow is too slow, too deep or shares an SRLG."""
+        for metric, limit in self.demand.bounds:
+            per_link = self.terrain.conditions.hop[metric]
+            flow = next(islice(self._flows(per_link + 1e-12 * self.terrain.cost), count - 1, None))
+            if sum(per_link[links].sum() for links in flow) > count * limit:
+                return None
+            if paths := self._as_lists(flow):
+                return paths
+        rivals = [[other for other in range(count) if other != party] for party in range(count)]
+        return separate(rivals, self._search, self.effort)
+
+    def _search(self, _party: int, given_up: int, shunned: int) -> tuple[Path, int] | None:
+        terrain = self.terrain.dearer(self.terrain.cost.sum() * self.atlas.exposed(shunned))
+        path = self.finder.find(self.demand, terrain, self.banned | self.atlas.exposed(given_up))
+        return None if path is None else (path, self.finder.footprint(self.demand, path).risks)

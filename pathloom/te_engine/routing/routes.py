@@ -1,0 +1,130 @@
+"""Weighted lists, and what they must reserve.
+
+Forward fault correction: when failures take some lists, the head-end rescales over the rest. So list l reserves
+
+    bandwidth × max over the failure sets that spare l of  weight[l] / Σ surviving weights
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pathloom.te_engine.graph import Floats, Ints, Path
+from pathloom.te_engine.optimiser.task import Route, Split
+from pathloom.te_engine.plan import MAX_WEIGHT
+from pathloom.te_engine.routing.atlas import Atlas, Footprint, bits
+from pathloom.te_engine.routing.demand import Demand
+
+
+def outages(footprints: Sequence[Footprint], failures: int) -> dict[int, int]:
+    """Every set of lists, as bits, that so many failures can take together, each with the fewest risks that do."""
+    taken_by: dict[int, int] = {}
+    for position, footprint in enumerate(footprints):
+        for risk in bits(footprint.risks if failures else 0):
+            taken_by[risk] = taken_by.get(risk, 0) | 1 << position
+    single: dict[int, int] = {}
+    for risk, lists in taken_by.items():
+        single.setdefault(lists, 1 << risk)
+    found = {0: 0}
+    newest = found
+    for _ in range(min(failures, len(footprints))):
+        newest = {
+            lost | lists: risks | risk
+            for lost, risks in newest.items()
+            for lists, risk in single.items()
+            if lost | lists not in found
+        }
+        found = found | newest
+    return found
+
+
+def fatal_risks(footprints: Sequence[Footprint], failures: int) -> int | None:
+    """At most `failures` risks that together take every list, if there are such."""
+    return outages(footprints, failures).get((1 << len(footprints)) - 1)
+
+
+def survivors(lost: Sequence[int], lists: int) -> Floats:
+    """[outage, list] 1 where the list is spared."""
+    return np.array([[not gone >> position & 1 for position in range(lists)] for gone in lost], dtype=float)
+
+
+def make_route(atlas: Atlas, demand: Demand, split: Split) -> Route | None:
+    """None if the lists would not survive what the demand asks."""
+    footprints = [atlas.footprint(demand.source, demand.target, path) for path, _ in split]
+    if len(split) == 1 and not demand.survive:
+        only = footprints[0]
+        return Route(
+            ((split[0][0], 1),), (demand.bandwidth_bps,), only.links, demand.bandwidth_bps * only.shares
+        )
+    weights = [weight for _, weight in split]
+    least_left = _least_left(footprints, weights, demand.survive)
+    if least_left is None:
+        return None
+    reserved = tuple(
+        demand.bandwidth_bps * weight / left for weight, left in zip(weights, least_left, strict=True)
+    )
+    links = np.concatenate([footprint.links for footprint in footprints])
+    load = np.concatenate(
+        [bps * footprint.shares for bps, footprint in zip(reserved, footprints, strict=True)]
+    )
+    if len(set(links.tolist())) < len(links):
+        links, position = np.unique(links, return_inverse=True)
+        load = np.bincount(position, load).astype(float)
+    return Route(split, reserved, links, load)
+
+
+def _least_left(footprints: Sequence[Footprint], weights: Sequence[int], failures: int) -> list[int] | None:
+    """For each list, the least total weight that can survive along with it."""
+    if disjoint(footprints):
+        if len(weights) <= failures:
+            return None
+        others = ([*weights[:position], *weights[position + 1 :]] for position in range(len(weights)))
+        return [sum(weights) - sum(sorted(rest, reverse=True)[:failures]) for rest in others]
+    spared = survivors(list(outages(footprints, failures)), len(weights))
+    left = spared @ np.array(weights)
+    if not left.all():
+        return None
+    least: list[int] = np.where(spared > 0, left[:, None], np.inf).min(axis=0).astype(int).tolist()
+    return least
+
+
+def disjoint(footprints: Sequence[Footprint]) -> bool:
+    risks = 0
+    for footprint in footprints:
+        if risks & footprint.risks:
+            return False
+        risks |= footprint.risks
+    return True
+
+
+def evenly(paths: Sequence[Path]) -> Split:
+    return tuple((path, 1) for path in sorted(paths))
+
+
+def follows_igp(route: Route, target: int) -> bool:
+    return len(route.split) == 1 and route.split[0][0] in ((), (target,))
+
+
+def roundings(shares: Floats) -> Ints:
+    """[total − 1, list] the integer weights closest to these shares, by largest remainder, for every total."""
+    shares = shares / shares.sum()
+    exact = np.arange(1, int(MAX_WEIGHT / shares.max() + 1e-9) + 1)[:, None] * shares
+    weights = np.floor(exact + 1e-9)
+    missing = np.rint(exact.sum(axis=1) - weights.sum(axis=1))
+    place = np.argsort(np.argsort(weights - exact, axis=1, kind="stable"), axis=1)
+    return np.minimum(weights + (place < missing[:, None]), MAX_WEIGHT).astype(np.int64)
+
+
+def blend(parts: Sequence[tuple[Route, float]]) -> Split:
+    """One split for a demand that is shared between unprotected routes: exact if the weights allow it."""
+    share: dict[Path, float] = {}
+    for route, part in parts:
+        total = sum(weight for _, weight in route.split)
+        for path, weight in route.split:
+            share[path] = share.get(path, 0.0) + part * weight / total
+    paths = sorted(share)
+    wanted = np.array([share[path] for path in paths]) / sum(share.values())
+    options = roundings(wanted)
+    error = np.abs(options / options.sum(axis=1, keepdims=True) - wanted).max(axis=1)
+    weights = options[np.argmax(error <= error.min() + 1e-12)].tolist()
+    return tuple((path, weight) for path, weight in zip(paths, weights, strict=True) if weight)

@@ -1,0 +1,50 @@
+"""Fixed tunnel sets: up to K tunnels for a pair of routers, of which at most q share a link."""
+
+from itertools import islice
+
+import numpy as np
+
+from pathloom.te_engine.graph import Path
+from pathloom.te_engine.routing.atlas import Atlas
+from pathloom.te_engine.routing.flows import disjoint_paths
+from pathloom.te_engine.routing.link_search import encode, shortest_tree, walk_back
+
+
+def tunnel_set(
+    atlas: Atlas, source: int, target: int, count: int, overlap: int, depth: int
+) -> tuple[Path, ...]:
+    """As many disjoint tunnels as there are, then the shortest others that `overlap` allows."""
+    graph, network = atlas.graph, atlas.network
+    transit = np.array([not node.drained for node in network.nodes])
+    transit[[source, target]] = True
+    closed = ~(graph.labelled & transit[graph.tail] & transit[graph.head])
+    closed |= np.array([link.drained for link in network.links], dtype=bool)
+    length = np.where(closed, np.inf, graph.metric)
+    tunnels: dict[Path, list[int]] = {}
+    for paths in islice(disjoint_paths(atlas, length.tolist(), source, target), count):
+        short = {path: links for links in paths if len(path := encode(atlas, links)) <= depth}
+        tunnels = max(tunnels, short, key=len)
+    crossing = np.zeros(graph.links)
+    for links in tunnels.values():
+        crossing += atlas.exposed(_circuits(atlas, links))
+    for _ in range(4 * count):
+        if len(tunnels) >= count:
+            break
+        open_length = np.where(crossing >= overlap, np.inf, length)
+        links = walk_back(atlas, shortest_tree(atlas, open_length.tolist(), source, target), target)
+        if not links:
+            break
+        path = encode(atlas, links)
+        if path not in tunnels and len(path) <= depth:
+            tunnels[path] = links
+            crossing += atlas.exposed(_circuits(atlas, links))
+        length[links] *= np.linspace(1.5, 2.5, len(links))  # unevenly, so that the next path leaves it midway
+    return tuple(tunnels)
+
+
+def _circuits(atlas: Atlas, links: list[int]) -> int:
+    """The risks of these links, without their SRLGs. A link's circuit is its lowest risk."""
+    risks = 0
+    for link in links:
+        risks |= atlas.link_risks[link] & -atlas.link_risks[link]
+    return risks

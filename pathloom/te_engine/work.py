@@ -1,0 +1,102 @@
+"""What the stages of one planning run share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pathloom.te_engine.admission.register import Register, Routes
+from pathloom.te_engine.evaluator.routes import Tracer
+from pathloom.te_engine.graph import Floats
+from pathloom.te_engine.history import History, Pair
+from pathloom.te_engine.optimiser.bound import Bound
+from pathloom.te_engine.optimiser.task import Split
+from pathloom.te_engine.plan import Policy
+from pathloom.te_engine.policies import PolicyWriter
+from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.routing.atlas import atlas_of
+from pathloom.te_engine.routing.demand import Request
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    reason: str
+    displaced_by: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Admitted:
+    """The outcome of admission. Later stages move routes in the register, but admit and refuse nothing."""
+
+    register: Register
+    refusals: Mapping[str, Refusal]
+    pins: frozenset[str] = frozenset()  # the intents that are held where they were committed
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A routing of everything, not yet evaluated."""
+
+    routes: Mapping[str, Routes]
+    matrix: Mapping[Pair, Split]
+    policies: tuple[Policy, ...]
+    solver: str
+    lower_bound: float
+    prices: Floats | None
+    warnings: Sequence[str] = field(default_factory=tuple)
+
+
+class Work:
+    def __init__(self, problem: Problem, options: PlanOptions, monitor: Monitor) -> None:
+        self.problem, self.options, self.monitor = problem, options, monitor
+        self._started_s = monitor.clock_s()
+        self.atlas = atlas_of(problem.network)
+        self.history = History(self.atlas, problem.previous)
+        nodes = self.atlas.graph.nodes
+        self.matrix_bps: Floats = np.zeros((nodes, nodes)) if problem.traffic is None else problem.traffic.bps
+        self.writer = PolicyWriter(self.atlas, self.history, self.matrix_bps)
+
+    @cached_property
+    def tracer(self) -> Tracer:
+        return Tracer(self.problem.network)
+
+    def elapsed_s(self) -> float:
+        return self.monitor.clock_s() - self._started_s
+
+    def seconds_left(self) -> float | None:
+        limit_s = self.options.time_limit_s
+        return None if limit_s is None else max(limit_s - self.elapsed_s(), 0.0)
+
+    def out_of_time(self) -> bool:
+        return self.seconds_left() == 0.0
+
+    def kept_matrix(self, requests: Mapping[str, Request], routes: Mapping[str, Routes]) -> dict[Pair, Split]:
+        """The matrix's committed lists, as far as they still forward and are still allowed."""
+        depth, barred = (
+            self.options.max_segments or self.atlas.graph.links,
+            self.writer.unsteerable(requests, routes),
+        )
+        splits = (
+            (pair, tuple(entry for entry in split if len(entry[0]) <= depth)[: self.options.max_lists])
+            for pair, split in self.history.matrix.items()
+            if pair not in barred
+        )
+        return {pair: split for pair, split in splits if split}
+
+    def as_it_stands(self, register: Register) -> Draft:
+        """The intents where they are now and the matrix where it was, with a bound that takes no LP."""
+        routes = dict(register.routes)
+        demand_bps = self.matrix_bps.copy()
+        for name in routes:
+            for demand in register.requests[name].demands:
+                demand_bps[demand.source, demand.target] += demand.bandwidth_bps
+        bound = Bound(self.atlas.graph, demand_bps)
+        if self.history.prices is not None:
+            bound.try_prices(self.history.prices)
+        matrix = self.kept_matrix(register.requests, routes)
+        policies = self.writer.write(register.requests, routes, matrix)
+        previous = self.problem.previous
+        solver = previous.solver if previous else register.solver.name
+        return Draft(routes, matrix, policies, solver, bound.value, bound.prices)
