@@ -13,6 +13,7 @@ from pathloom.templates.rules import Rules
 
 _NEEDED = (":candidate", ":confirmed-commit:1.1")
 _NO_SUCH_COMMIT = "invalid-value"  # RFC 6241, 8.4.5.1
+_VAGUE = "operation-failed"  # what other routers answer then, as they do to real failures
 
 
 class NetconfDriver:
@@ -85,9 +86,19 @@ class NetconfDriver:
         try:
             self._session.call(operation, persist_id=token)
         except Refused as error:
-            if error.code == _NO_SUCH_COMMIT:
+            if error.code == _NO_SUCH_COMMIT or (error.code == _VAGUE and self._nothing_pending()):
                 return False
             raise
+        return True
+
+    def _nothing_pending(self) -> bool:
+        """An empty commit without a token succeeds only if it leaves none pending."""
+        try:
+            self._lock()
+            self._discard()
+            self._session.call("commit")
+        except Refused:
+            return False
         return True
 
     def _whole(self, datastore: str) -> list[Any]:

@@ -1,0 +1,226 @@
+import time
+from dataclasses import replace
+
+import pytest
+
+from pathloom.southbound.access import Access
+from pathloom.southbound.change import RuleChange
+from pathloom.southbound.driver import JsonEdit
+from pathloom.southbound.errors import Aborted, InDoubt
+from pathloom.southbound.fleet import Fleet
+from pathloom.southbound.gnmi_session import GnmiSession
+from pathloom.southbound.recovery import recover
+from pathloom.southbound.transaction import cancel, commit, confirm
+from tests.southbound.samples import MemoryJournal, eventually, installed, rule
+
+EMPTY = {"netconf": (), "gnmi": ()}
+OLD = dict.fromkeys(EMPTY, (rule(1), rule(2), rule(3)))
+NEW = dict.fromkeys(EMPTY, (rule(1), rule(2, weight=9), rule(4)))
+APPLY = {"netconf": "commit", "gnmi": "set"}
+
+
+def spy(farm):
+    calls = []
+    for name, agent in farm.agents.items():
+        agent.intercept = lambda operation, name=name: calls.append((name, operation))
+    return calls
+
+
+def after_applying(action):
+    """A progress callback that acts between the read-back and the commit point."""
+    return lambda text: action() if text.startswith("Confirming") else None
+
+
+def settled(farm, journal):
+    return not (journal.pending() or journal.doubts() or any(agent.pending for agent in farm.agents.values()))
+
+
+@pytest.fixture(autouse=True)
+def _old_revision(fleet, journal):
+    commit(fleet, journal, OLD)
+    journal.kept.clear()
+
+
+@pytest.mark.parametrize("base", [None, OLD])
+def test_a_commit_sends_only_differences_and_lasts(farm, fleet, journal, base):
+    outcome = commit(fleet, journal, NEW, base=base)
+    assert [change.sequences for change in outcome.changes.values()] == [{2, 3, 4}] * 2
+    assert settled(farm, journal)
+    for agent in farm.agents.values():
+        agent.restart()
+    assert installed(farm) == fleet.read().values == NEW
+
+
+def test_a_repeated_commit_only_reads(farm, fleet, journal):
+    calls = spy(farm)
+    assert commit(fleet, journal, OLD).changes == {}
+    assert sorted(calls) == [("gnmi", "get"), ("netconf", "get-config")]
+
+
+def test_with_a_base_unchanged_routers_are_not_contacted(farm, fleet, journal, router):
+    calls = spy(farm)
+    commit(fleet, journal, OLD | {router: NEW[router]}, base=OLD)
+    assert {name for name, _ in calls} == {router}
+
+
+def test_other_peoples_configuration_is_left_alone(farm, network, fleet, journal, router):
+    node = replace(network.node(router), management=farm[router].management("gnmi"))
+    session = GnmiSession(Access.of(node))
+    path = "/network-instances/network-instance[name=DEFAULT]/policy-forwarding/policies/policy[policy-id=x]"
+    session.set(JsonEdit(update=[(path, {"policy-id": "x", "config": {"policy-id": "x"}})]))
+    theirs = session.get([path], "config")
+    commit(fleet, journal, NEW)
+    commit(fleet, journal, EMPTY)
+    assert session.get([path], "config") == theirs != []
+    session.close()
+
+
+def test_no_router_changes_unless_all_are_prepared(farm, fleet, journal, router):
+    calls = spy(farm)
+    farm[router].stop()
+    with pytest.raises(Aborted, match=f"nothing was changed.*\n  {router}: "):
+        commit(fleet, journal, NEW)
+    assert not {operation for _, operation in calls} & set(APPLY.values())
+    farm[router].start()
+    commit(fleet, journal, NEW)
+    assert installed(farm) == NEW
+
+
+def test_a_refusal_undoes_the_other_routers(farm, fleet, journal, router):
+    farm[router].intercept = lambda operation: "refuse" if operation == APPLY[router] else None
+    with pytest.raises(Aborted, match=f"undone.*\n  {router}: refused .*injected refusal"):
+        commit(fleet, journal, NEW)
+    assert installed(farm) == OLD
+    assert settled(farm, journal)
+    assert not journal.kept
+
+
+def test_a_data_plane_that_drops_a_rule_fails_the_read_back(farm, fleet, journal, router):
+    dataplane = farm[router].dataplane
+    apply = dataplane.apply
+    dataplane.apply = lambda rules: apply(tuple(rule for rule in rules if rule.sequence != 4))
+    with pytest.raises(Aborted, match="does not hold it: rule 4 differs"):
+        commit(fleet, journal, NEW)
+    assert installed(farm) == OLD
+
+
+def test_routers_that_only_lose_rules_go_last(farm, fleet, journal, router):
+    seen = []
+    farm[router].intercept = lambda op: seen.append(installed(farm)) if op == APPLY[router] else None
+    commit(fleet, journal, NEW | {router: ()})
+    assert seen[0] == NEW | {router: OLD[router]}
+
+
+def test_a_timer_that_fires_before_the_confirmation_is_rolled_forward(farm, fleet, journal, router):
+    commit(fleet, journal, NEW, progress=after_applying(farm[router].expire))
+    assert installed(farm) == NEW
+    assert settled(farm, journal)
+
+
+def test_a_router_lost_at_the_commit_point_is_in_doubt_until_it_returns(farm, fleet, journal, router):
+    with pytest.raises(InDoubt) as raised:
+        commit(fleet, journal, NEW, progress=after_applying(farm[router].stop))
+    assert (raised.value.exit_code, raised.value.committed, list(raised.value.routers)) == (4, True, [router])
+    assert list(recover(fleet, journal).in_doubt) == [router]
+    with pytest.raises(InDoubt, match="nothing was changed"):
+        commit(fleet, journal, EMPTY)
+
+    farm[router].start()
+    assert installed(farm)[router] == OLD[router]
+    assert recover(fleet, journal).settled == (router,)
+    assert installed(farm) == NEW
+    assert settled(farm, journal)
+
+
+def test_a_refused_confirmation_is_never_taken_for_success(farm, fleet, journal, router):
+    def refuse_from_now_on():
+        farm[router].intercept = lambda op: "refuse" if op in ("commit", "set-confirm") else None
+
+    with pytest.raises(InDoubt):
+        commit(fleet, journal, NEW, progress=after_applying(refuse_from_now_on))
+
+
+def test_a_deferred_router_gets_the_latest_revision_when_it_returns(farm, fleet, journal, router):
+    farm[router].stop()
+    latest = dict.fromkeys(EMPTY, (rule(7),))
+    for base, wanted in (OLD, NEW), (NEW, latest):
+        with pytest.raises(InDoubt, match="was down"):
+            commit(fleet, journal, wanted, base=base, defer=[router])
+    farm[router].start()
+    recover(fleet, journal)
+    assert installed(farm) == latest
+    assert settled(farm, journal)
+
+
+def test_an_interrupt_undoes_the_commit(farm, fleet, journal):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        commit(fleet, journal, NEW, progress=after_applying(interrupt))
+    assert installed(farm) == OLD
+    assert settled(farm, journal)
+
+
+def test_a_second_controller_is_told_that_it_lost(farm, network, fleet, journal, router):
+    def rival():
+        with (
+            Fleet(network, timeout_s=30) as other,
+            pytest.raises(Aborted, match="another commit is under way"),
+        ):
+            commit(other, MemoryJournal(), {router: ()})
+
+    commit(fleet, journal, NEW, progress=after_applying(rival))
+    assert installed(farm) == NEW
+
+
+def test_a_trial_is_confirmed_from_new_connections(farm, fleet, journal):
+    outcome = commit(fleet, journal, NEW, confirm_s=300)
+    assert outcome.deadline == pytest.approx(time.time() + 300, abs=60)
+    assert installed(farm) == NEW
+    assert not journal.kept
+    fleet.close()
+    with pytest.raises(Aborted, match="on trial"):
+        commit(fleet, journal, EMPTY)
+    confirm(fleet, journal)
+    assert journal.kept == [outcome.token]
+    assert settled(farm, journal)
+    with pytest.raises(Aborted, match="no commit is waiting"):
+        confirm(fleet, journal)
+
+
+def test_a_trial_can_be_cancelled(farm, fleet, journal):
+    commit(fleet, journal, NEW, confirm_s=300)
+    cancel(fleet, journal)
+    assert installed(farm) == OLD
+    assert settled(farm, journal)
+
+
+def test_routers_end_a_trial_by_themselves(farm, fleet, journal):
+    deadline = commit(fleet, journal, NEW, confirm_s=3).deadline
+    fleet.close()
+    eventually(lambda: installed(farm) == OLD and time.time() > deadline)
+    with pytest.raises(Aborted, match="ran out"):
+        confirm(fleet, journal)
+    assert settled(farm, journal)
+    assert not journal.kept
+
+
+def test_a_trial_is_not_confirmed_while_a_router_is_away(farm, fleet, journal, router):
+    commit(fleet, journal, NEW, confirm_s=300)
+    farm[router].stop()
+    with pytest.raises(Aborted, match="stays on trial"):
+        confirm(fleet, journal)
+    farm[router].start()
+    confirm(fleet, journal)
+    assert installed(farm) == NEW
+
+
+def test_a_confirmation_does_not_commit_somebody_elses_edit(farm, network, fleet, journal):
+    commit(fleet, journal, NEW, confirm_s=300)
+    with Fleet(network, timeout_s=30) as other:
+        other.run(["netconf"], lambda _, driver: driver.stage(RuleChange.between((), (rule(99),))))
+        with pytest.raises(InDoubt, match="uncommitted edits"):
+            confirm(fleet, journal)
+    eventually(lambda: not recover(fleet, journal).in_doubt)
+    assert installed(farm) == NEW
