@@ -1,5 +1,255 @@
 """Commands that run a lab."""
 
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from pathloom.cli import loading, output
+from pathloom.cli.flags import All, Json
+from pathloom.errors import EXIT_FAILED, InputError, PathloomError
+
+if TYPE_CHECKING:
+    from pathloom.lab.manager import Lab, LabStatus
+    from pathloom.lab.traffic import TrafficReport
+
+LINKS_SHOWN = 40
+ROUTERS_SHOWN = 20
+
 app = typer.Typer()
+lab = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(lab, name="lab")
+
+LinkName = Annotated[str, typer.Argument(metavar="LINK", help="Its name, or its two ends, as in ams-fra.")]
+
+
+@lab.callback()
+def group() -> None:
+    """Run the workspace's network as a lab.
+
+    \b
+    Examples:
+      pathloom lab up && pathloom commit --yes && pathloom lab traffic
+      pathloom lab down
+    """
+
+
+@lab.command()
+def up(
+    runtime: Annotated[str, typer.Option(metavar="NAME", help="sim, netns, vm or containerlab.")] = "sim",
+    as_json: Json = False,
+) -> None:
+    """Start a router for each node. Until `lab down`, commands go to these and to no others.
+
+    \b
+    Examples:
+      pathloom lab up
+      pathloom lab up --runtime vm
+    """
+    from pathloom.lab.manager import Lab
+    from pathloom.lab.streams import matrix_demands
+
+    workspace = loading.workspace()
+    network, manager = workspace.network(), Lab(workspace.root)
+    before = manager.status()
+    with output.progress("Starting the lab") as step:
+        demands = matrix_demands(network, workspace.traffic(network), workspace.store.candidate())
+        state = manager.up(network, runtime, step, demands)
+    if (before is None or not before.running) and workspace.store.head_number():
+        output.note("The new routers are empty; `pathloom verify --repair` installs what was committed.")
+    _print_status(state, as_json, everything=False)
+
+
+@lab.command()
+def down(as_json: Json = False) -> None:
+    """End the lab, and remove its routers, keys and files.
+
+    \b
+    Examples:
+      pathloom lab down
+    """
+    with output.progress("Ending the lab"):
+        removed = _lab().down()
+    if as_json:
+        output.emit({"running": False, "removed": removed})
+    else:
+        output.say("The lab is down." if removed else "No lab was running.")
+
+
+@lab.command()
+def status(as_json: Json = False) -> None:
+    """Show the lab's routers, how to reach them, and the links that are down.
+
+    \b
+    Examples:
+      pathloom lab status --json
+    """
+    _print_status(_lab().status(), as_json, everything=True)
+
+
+@lab.command()
+def fail(link: LinkName, as_json: Json = False) -> None:
+    """Take a link down, at both ends.
+
+    \b
+    Examples:
+      pathloom lab fail ams-fra && pathloom lab traffic
+    """
+    _print_link(_lab().fail(link), up=False, as_json=as_json)
+
+
+@lab.command()
+def restore(link: LinkName, as_json: Json = False) -> None:
+    """Bring a link back up.
+
+    \b
+    Examples:
+      pathloom lab restore ams-fra
+    """
+    _print_link(_lab().restore(link), up=True, as_json=as_json)
+
+
+@lab.command()
+def traffic(
+    flows: Annotated[int, typer.Option(metavar="N", min=1, max=1_000_000, help="How many to send.")] = 4000,
+    intent: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Send for this intent only.")
+    ] = None,
+    everything: All = False,
+    as_json: Json = False,
+) -> None:
+    """Send UDP flows for intents and the matrix, and compare each link's share with the committed plan's.
+
+    \b
+    Examples:
+      pathloom lab traffic
+      pathloom lab traffic --intent voice --flows 10000 --json
+    """
+    workspace, manager = loading.workspace(), _lab()
+    manager.started()
+    running, intents = workspace.store.running(), workspace.store.candidate()
+    if running is not None:
+        intents = intents.merged(running.intents)
+    matrix = workspace.traffic(workspace.network())
+    with output.progress("Sending"):
+        report = manager.traffic(running.plan if running else None, intents, matrix, flows, intent or ())
+    if as_json:
+        output.emit(report.to_json())
+    else:
+        print_traffic(report, everything)
+
+
+@lab.command()
+def load(
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="In place of traffic.csv.")] = None,
+    scale: Annotated[float, typer.Option(metavar="X", help="Multiply the matrix by X.")] = 1.0,
+    intents: Annotated[bool, typer.Option("--intents", help="Add each intent at its bandwidth.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Set the steady traffic that drives a sim lab's counters, and so what `serve` measures.
+
+    \b
+    Examples:
+      pathloom lab load evening.csv
+      pathloom lab load --scale 1.3 --intents
+    """
+    from pathloom.lab.streams import intent_demands, matrix_demands
+    from pathloom.network.load import load_traffic
+    from pathloom.network.units import format_rate
+
+    if not 0 <= scale <= 1e6:
+        raise InputError(f"--scale: expected a number from 0 to 1000000, found {scale:g}")
+    workspace, manager = loading.workspace(), _lab()
+    network, wanted = manager.started().network, workspace.store.candidate()
+    matrix, warnings = load_traffic(file, network) if file else (workspace.traffic(workspace.network()), ())
+    for warning in warnings:
+        output.warn(warning)
+    demands = matrix_demands(network, matrix.scaled(scale) if matrix else None, wanted)
+    demands += intent_demands(network, wanted) if intents else []
+    manager.offer(demands)
+    total_bps = sum(demand.bps for demand in demands)
+    if as_json:
+        output.emit({"demands": len(demands), "total_bps": total_bps})
+    else:
+        output.say(f"The lab now carries {format_rate(total_bps)} in {output.count(len(demands), 'demand')}.")
+
+
+@lab.command("exec", context_settings={"ignore_unknown_options": True})
+def execute(
+    node: Annotated[str, typer.Argument(metavar="NODE")],
+    command: Annotated[list[str], typer.Argument(metavar="COMMAND...")],
+) -> None:
+    """Run a command on a router of a netns, vm or containerlab lab.
+
+    \b
+    Examples:
+      pathloom lab exec ams -- vtysh -c 'show isis neighbor'
+    """
+    started = _lab().started()
+    run = getattr(started.runtime, "execute", None)
+    if run is None:
+        raise PathloomError(f"the routers of a {started.name} lab run no commands; try `pathloom show`")
+    result = run(node, command)
+    sys.stdout.write(result.stdout)
+    sys.stderr.write(result.stderr)
+    raise typer.Exit(EXIT_FAILED if result.returncode else 0)
+
+
+def print_traffic(report: "TrafficReport", everything: bool = False) -> None:
+    paint = output.good if report.delivered == report.sent else output.bad
+    output.say(f"{output.count(report.sent, 'flow')} sent, ", paint(f"{report.delivered:,} delivered"))
+    links = sorted(report.links, key=lambda link: -max(link.planned_share, link.measured_share))
+    rows = [
+        (
+            link.name,
+            f"{link.source} > {link.target}",
+            output.percent(link.planned_share),
+            output.percent(link.measured_share),
+            f"{100 * (link.measured_share - link.planned_share):+z.1f}",
+        )
+        for link in (links if everything else links[:LINKS_SHOWN])
+    ]
+    output.table(("link", "direction", "planned", "measured", "points"), rows, right=(2, 3, 4))
+    if len(rows) < len(links):
+        output.say(output.dim(f"  and {len(links) - len(rows):,} quieter links; --all lists them"))
+    if links:
+        worst = max(links, key=lambda link: abs(link.measured_share - link.planned_share))
+        points = 100 * abs(worst.measured_share - worst.planned_share)
+        output.say(f"The largest difference is {points:.1f} points, on {worst.name}.")
+
+
+def _lab() -> "Lab":
+    """A lab can be ended even when its workspace's files are broken or gone."""
+    from pathloom.lab.manager import Lab
+
+    here = Lab(Path())
+    return here if here.directory.exists() else Lab(loading.workspace().root)
+
+
+def _print_link(circuit: str, up: bool, as_json: bool) -> None:
+    if as_json:
+        output.emit({"link": circuit, "up": up})
+    else:
+        output.say(f"{circuit} is ", output.good("up") if up else output.bad("down"), ".")
+
+
+def _print_status(state: "LabStatus | None", as_json: bool, everything: bool) -> None:
+    if as_json:
+        output.emit(
+            state.to_json() if state else {"running": False, "runtime": None, "failed": [], "routers": []}
+        )
+    elif state is None:
+        output.say("No lab is running; `pathloom lab up` starts one.")
+    elif not state.running:
+        output.say(
+            f"The {state.runtime} lab ", output.bad("is not running"), "; `pathloom lab up` starts it."
+        )
+    else:
+        routers = output.count(len(state.routers), "router")
+        output.say(f"The {state.runtime} lab is ", output.good("up"), f", with {routers}.")
+        if everything or len(state.routers) <= ROUTERS_SHOWN:
+            rows = [(name, way.protocol, f"{way.host}:{way.port}") for name, way in state.routers.items()]
+            output.table(("router", "protocol", "address"), rows)
+        if state.failed:
+            output.say("Links that are down: ", output.bad(", ".join(state.failed)))

@@ -101,6 +101,20 @@ class Streams:
         return self._addresses[prefix, target]
 
 
+def matrix_demands(
+    network: Network, traffic: Traffic | None, intents: IntentSet | None = None
+) -> list[Demand]:
+    """Steady traffic for a matrix, with headers that none of `intents` matches."""
+    streams = Streams(network, intents or IntentSet(), traffic)
+    return streams.demands(streams.of_matrix)
+
+
+def intent_demands(network: Network, intents: IntentSet) -> list[Demand]:
+    """Steady traffic for each intent, at its bandwidth."""
+    streams = Streams(network, intents, None)
+    return streams.demands(streams.of_intents)
+
+
 def _spread_over(prefix: str) -> list[str]:
     """Host addresses from all over a prefix, the highest first."""
     first, host_bits = split(prefix)

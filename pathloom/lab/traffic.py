@@ -8,13 +8,15 @@ from typing import Any
 
 from pathloom.errors import InputError
 from pathloom.intents.model import IntentSet
-from pathloom.lab.runtime import Demand, Flow, Measurement
-from pathloom.lab.streams import Stream, Streams
+from pathloom.lab.runtime import Flow, Measurement
+from pathloom.lab.streams import Stream, Streams, intent_demands, matrix_demands
 from pathloom.network.model import Network
 from pathloom.network.suggest import unknown
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.graph import Graph, Path
 from pathloom.te_engine.plan import Plan, Policy, SegmentList
+
+__all__ = ["LinkShare", "Probe", "TrafficReport", "intent_demands", "matrix_demands"]
 
 DEFAULT_FLOWS = 4000
 UNSTEERED_WEIGHT = 0.25  # what the IGP's entries get together, against 1 for all other streams
@@ -51,20 +53,6 @@ class TrafficReport:
         return {"sent": self.sent, "delivered": self.delivered, "links": links}
 
 
-def matrix_demands(
-    network: Network, traffic: Traffic | None, intents: IntentSet | None = None
-) -> list[Demand]:
-    """Steady traffic for a matrix, with headers that none of `intents` matches."""
-    streams = Streams(network, intents or IntentSet(), traffic)
-    return streams.demands(streams.of_matrix)
-
-
-def intent_demands(network: Network, intents: IntentSet) -> list[Demand]:
-    """Steady traffic for each intent, at its bandwidth."""
-    streams = Streams(network, intents, None)
-    return streams.demands(streams.of_intents)
-
-
 class Probe:
     """Flows for every intent that was not refused, and for the matrix; or only for the intents in `only`.
 
@@ -87,9 +75,10 @@ class Probe:
             for policy in (plan.policies if plan else ())
             for name in policy.intents or (None,)
         }
+        self._admitted = {verdict.name for verdict in (plan.intents if plan else ()) if verdict.admitted}
         streams = Streams(network, intents, None if only else traffic)
         chosen = _chosen_intents(streams.of_intents, plan, only)
-        unsteered = []
+        unsteered: list[Stream] = []
         for stream in sorted(streams.of_matrix, key=lambda stream: -stream.bps):
             (chosen if self._policy(stream) else unsteered).append(stream)
         headers = {stream: streams.headers(stream) for stream in chosen + unsteered[:flows]}
@@ -118,7 +107,9 @@ class Probe:
         return TrafficReport(measurement.sent, measurement.delivered, tuple(links))
 
     def _policy(self, stream: Stream) -> Policy | None:
-        return self._policies.get((stream.source, stream.target, stream.intent))
+        """The traffic of an intent that the plan does not serve is best effort like any other."""
+        intent = stream.intent if stream.intent in self._admitted else None
+        return self._policies.get((stream.source, stream.target, intent))
 
     def _planned(self, network: Network) -> Mapping[tuple[str, str], float]:
         graph, index = Graph(network), network.node_index

@@ -10,6 +10,7 @@ from pathloom.openconfig.schema import ModelError
 from pathloom.openconfig.xml_codec import Element, local_name, parse_xml
 
 __all__ = [
+    "Keyed",
     "ModelError",
     "graft",
     "prune",
@@ -28,7 +29,7 @@ _REPEATED = frozenset(
 _TOP_LEVEL = ("network-instances", "interfaces")
 
 
-class _Keyed(dict[tuple[str, ...], Document]):
+class Keyed(dict[tuple[str, ...], Document]):
     """A list that `graft` has indexed by key."""
 
 
@@ -125,7 +126,7 @@ def _at(value: Any, *names: str) -> Any:
 
 
 def _entries(value: Any) -> Iterable[Any]:
-    return value.values() if isinstance(value, _Keyed) else value or ()
+    return value.values() if isinstance(value, Keyed) else value or ()
 
 
 def _named(entries: Any, key: str, name: str) -> Any:
@@ -214,11 +215,11 @@ def _drop_module(document: Document, name: str) -> None:
             document[name] = document.pop(key)
 
 
-def _index(parent: Document, name: str, keys: Mapping[str, str]) -> _Keyed:
+def _index(parent: Document, name: str, keys: Mapping[str, str]) -> Keyed:
     _drop_module(parent, name)
     entries = parent.get(name)
-    if not isinstance(entries, _Keyed):
-        entries = _Keyed({tuple(str(_at(item, key)) for key in keys): item for item in entries or ()})
+    if not isinstance(entries, Keyed):
+        entries = Keyed({tuple(str(_at(item, key)) for key in keys): item for item in entries or ()})
         parent[name] = entries
     return entries
 
@@ -228,7 +229,7 @@ def _overlay(target: Document, value: Mapping[str, Any]) -> None:
         name = _local(name)
         _drop_module(target, name)
         present = target.get(name)
-        if isinstance(member, dict) and isinstance(present, dict) and not isinstance(present, _Keyed):
+        if isinstance(member, dict) and isinstance(present, dict) and not isinstance(present, Keyed):
             _overlay(present, member)
         else:
             target[name] = member

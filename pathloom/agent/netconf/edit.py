@@ -20,6 +20,7 @@ def edit(tree: Tree, config: Element, default_operation: str) -> Tree:
 
 def _content(node: Node, old: Tree | None, element: Element, inherited: str) -> Tree:
     tree = dict(old) if old else {}
+    value: Any
     copied = set()  # the lists that may be changed in place
     for item in element:
         child = node.members.get(item.tag) or node.child(item.tag)

@@ -71,7 +71,7 @@ class Forwarding:
         ]
 
     def spread(self, rates: Mapping[Packet, float]) -> tuple[dict[LinkKey, float], dict[str, float]]:
-        """Split steady rates evenly at each hop. Gives the rate on each link, and that delivered at each exit."""
+        """Split steady rates evenly at each hop. Gives the rates on links, and those delivered at exits."""
         on_links: dict[LinkKey, float] = defaultdict(float)
         delivered: dict[str, float] = defaultdict(float)
         waiting = dict(rates)
