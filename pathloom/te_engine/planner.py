@@ -44,8 +44,8 @@ def _fingerprint(problem: Problem, options: PlanOptions) -> str:
     """Of all that a plan depends on. None under a change budget: planning again would go further."""
     if options.max_changes is not None:
         return ""
-    drained = [item.name for item in (*problem.network.nodes, *problem.network.links) if item.drained]
-    inputs = (network_fingerprint(problem.network), drained, problem.intents.intents, problem.intents.tenants)
+
+    inputs = (network_fingerprint(problem.network), problem.intents.intents, problem.intents.tenants)
     digest = blake2b(
         repr((*inputs, replace(options, time_limit_s=None))).encode(errors="replace"), digest_size=16
     )

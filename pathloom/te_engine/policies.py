@@ -52,7 +52,8 @@ class PolicyWriter:
         policies: list[Policy] = []
         for source in sorted(streams.keys() | towards.keys()):
             splits = towards.get(source, {})
-            steered, following = [], []
+            steered: list[_Stream] = []
+            following: list[_Stream] = []
             for stream in streams.get(source, ()):
                 demand, route, _ = stream
                 pinned = requests[demand.name].intent.pinned and demand.igp_listable

@@ -137,7 +137,7 @@ class _Programme:
         entries = np.concatenate((load_bps / self._scale_bps[link], -np.ones(len(routes)), np.ones(demands)))
         rows = np.concatenate((link, links + served, links + np.arange(demands)))
         columns = np.concatenate((intents + column, intents + np.arange(len(routes)), self._owner))
-        route_cost = np.bincount(column, load_bps * self._link_trifle[link])
+        route_cost = np.bincount(column, load_bps * self._link_trifle[link]).astype(float)
         route_cost[demands:] += self._trifle
         model = Model(
             cost=np.append(-1.0 * self._optional, route_cost),

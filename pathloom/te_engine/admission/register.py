@@ -1,6 +1,8 @@
 """Which intents are admitted, and on which routes. It keeps what binds intents to each other."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from pathloom.te_engine.problem import PlanOptions
 from pathloom.te_engine.routing.atlas import Atlas
 from pathloom.te_engine.routing.demand import Compiler, Demand, Request
 from pathloom.te_engine.routing.finder import Finder
+from pathloom.te_engine.routing.routes import make_route
 from pathloom.te_engine.routing.separate import separate
 from pathloom.te_engine.steering import overlapped
 
@@ -81,6 +84,16 @@ class Register:
             self.ledger.restore(demand, route)
         self._record(self.requests[name], routes)
 
+    def resize(self, name: str, bandwidth_bps: float) -> None:
+        """Restate an admitted intent at another bandwidth. The ledger is left to the caller."""
+        old = self.requests[name]
+        demands = tuple(replace(demand, bandwidth_bps=bandwidth_bps) for demand in old.demands)
+        self.requests[name] = replace(
+            old, intent=replace(old.intent, bandwidth_bps=bandwidth_bps), demands=demands
+        )
+        routes = map(partial(make_route, self.atlas), demands, splits_of(self.routes[name]))
+        self.routes[name] = tuple(route for route in routes if route is not None)
+
     def hold(self, request: Request, splits: Sequence[Split]) -> bool:
         """Admit it on these very lists and weights, if they meet it."""
         given = dict(zip(request.demands, splits, strict=True))
@@ -142,7 +155,7 @@ class Register:
             one, closed, reluctance = (
                 parties[party],
                 self.atlas.exposed(given_up),
-                1.0 * self.atlas.exposed(shunned),
+                self.atlas.exposed(shunned).astype(float),
             )
             routes = self._each(
                 self.ledger, one, lambda d: self._book(one, d, self.banned(d) | closed, reluctance)

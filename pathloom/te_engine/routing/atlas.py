@@ -168,7 +168,7 @@ class Atlas:
             for link, part in zip(links, parts, strict=True):
                 share[link] = share.get(link, 0.0) + part
             distance = self.graph.distance[at]
-            links.sort(key=lambda link: (distance.item(self.head[link]), link))  # noqa: B023
+            links.sort(key=lambda link: (distance.item(self.head[link]), link))
             legs.append(tuple([(link, self.tail[link], self.head[link]) for link in links]))
             at = legs[-1][-1][2]
         repeats = min(1 + sum(map(len, legs)) - len(share), len(legs))

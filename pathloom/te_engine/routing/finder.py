@@ -93,7 +93,7 @@ class Finder:
         best, least = None, np.inf
         for path in paths:
             footprint = self.footprint(demand, path)
-            cost = terrain.cost[footprint.links] @ footprint.shares
+            cost = float(terrain.cost[footprint.links] @ footprint.shares)
             if (
                 cost < least
                 and demand.may_use(footprint, banned)

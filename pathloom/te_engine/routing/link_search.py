@@ -60,10 +60,10 @@ def constrained_path(
     source, *via, target = stops
     settled: dict[tuple[int, int], list[tuple[float, ...]]] = {}
     start = (0.0,) * len(allowance[source])
-    heap: list[tuple[float, int, int, int, tuple[float, ...], Trail]]
-    heap, pushed = [(0.0, 0, source, advance(via, 0, source), start, None)], 0
+    heap: list[tuple[float, tuple[float, ...], int, int, int, Trail]]
+    heap, pushed = [(0.0, start, 0, source, advance(via, 0, source), None)], 0
     while heap:
-        so_far, _, node, stage, taken, trail = heappop(heap)
+        so_far, taken, _, node, stage, trail = heappop(heap)
         if node == target and stage == len(via):
             return unwind(trail)
         earlier = settled.setdefault((node, stage), [])
@@ -76,7 +76,7 @@ def constrained_path(
                 if all(map(le, total, allowance[head])):
                     pushed += 1
                     reached = advance(via, stage, head) if via else 0
-                    heappush(heap, (so_far + cost[link], pushed, head, reached, total, (link, trail)))
+                    heappush(heap, (so_far + cost[link], total, pushed, head, reached, (link, trail)))
     return []
 
 

@@ -112,7 +112,8 @@ def roundings(shares: Floats) -> Ints:
     weights = np.floor(exact + 1e-9)
     missing = np.rint(exact.sum(axis=1) - weights.sum(axis=1))
     place = np.argsort(np.argsort(weights - exact, axis=1, kind="stable"), axis=1)
-    return np.minimum(weights + (place < missing[:, None]), MAX_WEIGHT).astype(np.int64)
+    rounded: Ints = np.minimum(weights + (place < missing[:, None]), MAX_WEIGHT).astype(np.int64)
+    return rounded
 
 
 def blend(parts: Sequence[tuple[Route, float]]) -> Split:

@@ -23,7 +23,7 @@ def separate(rivals: Sequence[Sequence[int]], search: Search[T], budget: int) ->
             return None
         found.append(first)
     heap = [(0, 0, (0,) * len(rivals), found)]
-    seen = set()
+    seen: set[tuple[int, ...]] = set()
     while heap:
         _, _, given_up, found = heappop(heap)
         clashes = _clashes(rivals, found)
