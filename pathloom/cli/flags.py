@@ -1,0 +1,127 @@
+"""The options that several commands share, declared once."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from pathloom.errors import InputError
+
+if TYPE_CHECKING:
+    from pathloom.te_engine.problem import PlanOptions
+
+T = TypeVar("T")
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
+Message = Annotated[str, typer.Option("--message", "-m", metavar="TEXT", help="Why, for the history.")]
+All = Annotated[bool, typer.Option("--all", help="List everything, however long.")]
+
+
+def _option(metavar: str, help: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=help, show_default=False, **more)
+
+
+def parsed(flag: str, parse: Callable[[str], T], text: str) -> T:
+    """The value of an option that has a unit."""
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Source:
+    """Files to plan from, in place of the workspace's."""
+
+    network: Annotated[
+        str | None,
+        _option(
+            "FILE", "Use no workspace, but this network: YAML, *.clab.yml, GraphML, .graph or topohub:NAME."
+        ),
+    ] = None
+    intents: Annotated[list[Path] | None, _option("FILE", "Intents, in place of the candidate.")] = None
+    traffic: Annotated[Path | None, _option("FILE", "Traffic matrix, in place of traffic.csv.")] = None
+    default_capacity: Annotated[str | None, _option("RATE", "Capacity of links that state none.")] = None
+
+    def __bool__(self) -> bool:
+        return self != Source()
+
+
+class Solver(StrEnum):
+    AUTO = "auto"
+    GUROBI = "gurobi"
+    HIGHS = "highs"
+
+
+@dataclass(frozen=True)
+class Planning:
+    """How to plan. It is false when no option was given."""
+
+    solver: Annotated[Solver | None, _option("NAME", "auto (default), gurobi or highs.")] = None
+    gap: Annotated[str | None, _option("SHARE", "Stop this near to the best MLU (default 1%).")] = None
+    time_limit: Annotated[str | None, _option("TIME", "Stop after this long, such as 60s.")] = None
+    max_segments: Annotated[int | None, _option("N", "At most N labels in a list.", min=1)] = None
+    max_lists: Annotated[int | None, _option("N", "At most N lists in a policy (default 8).", min=1)] = None
+    max_policies: Annotated[int | None, _option("N", "At most N policies.", min=0)] = None
+    max_changes: Annotated[int | None, _option("N", "Add, change or remove at most N policies.", min=0)] = (
+        None
+    )
+    tunnels: Annotated[int | None, _option("K", "Protect over a fixed set of K tunnels a pair.", min=1)] = (
+        None
+    )
+    overlap: Annotated[int | None, _option("Q", "At most Q tunnels share a link (default 1).", min=1)] = None
+    release: Annotated[list[str] | None, _option("INTENT", "Let this pinned intent move, once.")] = None
+    strategy: Annotated[str | None, _option("NAME", "A TE strategy plug-in (default optimal).")] = None
+
+    def __bool__(self) -> bool:
+        return self != Planning()
+
+    def options(self) -> "PlanOptions":
+        from pathloom.network.units import parse_duration_s, parse_share
+        from pathloom.te_engine.problem import PlanOptions
+
+        if self.overlap is not None and self.tunnels is None:
+            raise InputError("--overlap limits a fixed set of tunnels, so it needs --tunnels")
+        given: dict[str, Any] = {
+            "solver": self.solver and self.solver.value,
+            "max_segments": self.max_segments,
+            "max_lists": self.max_lists,
+            "max_policies": self.max_policies,
+            "max_changes": self.max_changes,
+            "tunnels": self.tunnels,
+            "overlap": self.overlap,
+        }
+        if self.gap is not None:
+            given["gap"] = parsed("--gap", parse_share, self.gap)
+        if self.time_limit is not None:
+            given["time_limit_s"] = parsed("--time-limit", parse_duration_s, self.time_limit)
+        return PlanOptions(**{name: value for name, value in given.items() if value is not None})
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn each parameter of type Source or Planning into the options of that group."""
+    signature = inspect.signature(command)
+    groups = {
+        name: parameter.annotation
+        for name, parameter in signature.parameters.items()
+        if parameter.annotation in (Source, Planning)
+    }
+    own = [parameter for name, parameter in signature.parameters.items() if name not in groups]
+    shared = [member for group in groups.values() for member in inspect.signature(group).parameters.values()]
+    parameters = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in own + shared]
+
+    @wraps(command)
+    def gathered(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
+        command(**values)
+
+    gathered.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return gathered

@@ -1,0 +1,148 @@
+"""From inputs to a proposal. It needs no workspace, and imports nothing that only one would need."""
+
+import time
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pathloom.errors import Fault, InputError, PathloomError
+from pathloom.intents.model import IntentSet
+from pathloom.network.load import load_network, load_traffic
+from pathloom.network.model import Network
+from pathloom.network.suggest import unknown
+from pathloom.network.traffic import Traffic
+from pathloom.te_engine.plan import Plan
+from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
+
+if TYPE_CHECKING:
+    from pathloom.templates.rules import Config
+
+DEFAULT_STRATEGY = "optimal"
+
+Tell = Callable[[str], None]
+
+_DEFAULT_OPTIONS = PlanOptions()
+_UNRESTRICTED_PLATFORM = "frr"
+_VIOLATIONS_TOLD = 10
+
+
+def ignore(text: str) -> None:
+    """The Tell of a caller who does not listen."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that a plan is made from."""
+
+    network: Network  # whole, with drains marked
+    intents: IntentSet = field(default_factory=IntentSet)
+    traffic: Traffic | None = None
+    failed: frozenset[str] = frozenset()  # circuits that are down
+    base: int = 0  # the revision to follow; 0 stands for routers without policies
+    previous: Plan | None = None  # of that revision
+    measured: bool = False  # the traffic comes from telemetry, so it is never the same twice
+
+    def problem(self, released: Collection[str] = ()) -> Problem:
+        network = self.network.without(self.failed) if self.failed else self.network
+        return Problem(network, self.intents, self.traffic, self.previous, frozenset(released))
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A plan with what it was made from: the revision that a commit would make."""
+
+    inputs: Inputs
+    plan: Plan
+    action: str = "commit"  # what history calls it
+    rules: "Config | None" = None  # None leaves them to be made from the plan
+
+
+def read_inputs(
+    network: str | Path,
+    intents: Sequence[str | Path] = (),
+    traffic: str | Path | None = None,
+    *,
+    default_capacity_bps: float | None = None,
+    warn: Tell = ignore,
+) -> Inputs:
+    """Inputs from files alone. Faults in the intents and in the traffic are reported together."""
+    loaded = load_network(network, default_capacity_bps=default_capacity_bps)
+    wanted, matrix, warnings, faults = IntentSet(), loaded.traffic, list(loaded.warnings), list[Fault]()
+    if intents:
+        from pathloom.intents.load import load_intents
+
+        try:
+            wanted, about_intents = load_intents(intents, loaded.network)
+            warnings += about_intents
+        except InputError as error:
+            faults += error.faults
+    if traffic is not None:
+        try:
+            matrix, about_traffic = load_traffic(traffic, loaded.network)
+            warnings += about_traffic
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(faults)
+    for warning in warnings:
+        warn(warning)
+    return Inputs(as_able(loaded.network), wanted, matrix)
+
+
+def as_able(network: Network) -> Network:
+    """The network within the abilities of its platforms. Finding their drivers is slow, so frr needs none."""
+    if all(node.platform == _UNRESTRICTED_PLATFORM for node in network.nodes):
+        return network
+    from pathloom.southbound.platforms import with_abilities
+
+    return with_abilities(network)
+
+
+def propose(
+    inputs: Inputs,
+    options: PlanOptions = _DEFAULT_OPTIONS,
+    *,
+    strategy: str = DEFAULT_STRATEGY,
+    released: Collection[str] = (),
+    progress: Tell = ignore,
+) -> Proposal:
+    """Plan. `released` names pinned intents that may move this once."""
+    problem = inputs.problem(checked_release(inputs.intents, released))
+    monitor = Monitor(time.perf_counter, progress)
+    if strategy == DEFAULT_STRATEGY:
+        from pathloom.te_engine import planner
+
+        return Proposal(inputs, planner.plan(problem, options, monitor))
+
+    from pathloom import plugins
+
+    plan = plugins.load("strategies", strategy)(problem, options, monitor)
+    if not isinstance(plan, Plan):
+        raise plugins.PluginError(f"the TE strategy {strategy!r} gave a {type(plan).__name__}, not a Plan")
+    if broken := violations(problem, plan):
+        raise PathloomError(f"the plan of the TE strategy {strategy!r} fails the evaluator:{broken}")
+    return Proposal(inputs, plan)
+
+
+def checked_release(intents: IntentSet, names: Collection[str]) -> Collection[str]:
+    pinned = {intent.name: intent.pinned for intent in intents.intents} if names else {}
+    if faults := [
+        Fault(f"--release: {name} is not pinned" if name in pinned else unknown("intent", name, pinned))
+        for name in names
+        if not pinned.get(name)
+    ]:
+        raise InputError(faults)
+    return names
+
+
+def violations(problem: Problem, plan: Plan) -> str:
+    """The promises that a plan from elsewhere breaks, as indented lines to follow a colon."""
+    from pathloom.te_engine.evaluator.evaluate import evaluate
+
+    admitted = [verdict.name for verdict in plan.intents if verdict.admitted]
+    found = evaluate(problem.network, problem.intents, problem.traffic, plan.policies, admitted).violations
+    lines = [str(violation) for violation in found[:_VIOLATIONS_TOLD]]
+    if len(found) > len(lines):
+        lines.append(f"and {len(found) - len(lines):,} more")
+    return "".join(f"\n  {line}" for line in lines)

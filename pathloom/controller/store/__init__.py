@@ -1,0 +1,1 @@
+"""The SQLite file that holds revisions, staged intents and the transaction journal."""

@@ -1,0 +1,78 @@
+"""Staged edits. The candidate intents are the committed ones with these on top.
+
+So a rollback or a commit by the server shows in the candidate at once, and never costs an uncommitted edit.
+"""
+
+import json
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from pathloom.controller.store.database import Database
+from pathloom.intents.codec import intents_from_dict, intents_to_dict
+from pathloom.intents.model import Intent, IntentClass, IntentSet, Tenant
+
+Named = TypeVar("Named", Intent, Tenant, IntentClass)
+Key = tuple[str, str]  # "intents", "tenants" or "classes", and a name
+
+
+@dataclass(frozen=True, slots=True)
+class Edits:
+    put: IntentSet = field(default_factory=IntentSet)
+    removed: frozenset[Key] = frozenset()
+
+    def __bool__(self) -> bool:
+        return bool(self.removed) or self.put != IntentSet()
+
+    def on(self, committed: IntentSet) -> IntentSet:
+        return _without(committed.merged(self.put), self.removed) if self else committed
+
+    def then(self, later: "Edits") -> "Edits":
+        return Edits(later.on(self.put), self.removed - keys_of(later.put) | later.removed)
+
+    def beyond(self, committed: IntentSet) -> "Edits":
+        """Those that make a difference to `committed`."""
+        put = IntentSet(
+            _differing(self.put.intents, committed.intents),
+            _differing(self.put.tenants, committed.tenants),
+            _differing(self.put.classes, committed.classes),
+        )
+        return Edits(put, self.removed & keys_of(committed))
+
+
+def keys_of(intents: IntentSet) -> frozenset[Key]:
+    kinds = ("intents", "tenants", "classes")
+    return frozenset((kind, item.name) for kind in kinds for item in getattr(intents, kind))
+
+
+def read_edits(database: Database) -> Edits:
+    with database.transaction() as sql:
+        row = sql.execute("SELECT document FROM edits").fetchone()
+    if row is None:
+        return Edits()
+    try:
+        document = json.loads(row[0])
+        return Edits(intents_from_dict(document["put"]), frozenset(map(tuple, document["removed"])))
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
+        raise database.damaged(f"the staged intents cannot be read: {error}") from error
+
+
+def write_edits(database: Database, edits: Edits) -> None:
+    with database.transaction(write=True) as sql:
+        sql.execute("DELETE FROM edits")
+        if edits:
+            document = {"put": intents_to_dict(edits.put), "removed": sorted(edits.removed)}
+            sql.execute("INSERT INTO edits VALUES (1, ?)", (json.dumps(document),))
+
+
+def _without(intents: IntentSet, keys: Collection[Key]) -> IntentSet:
+    return IntentSet(
+        tuple(item for item in intents.intents if ("intents", item.name) not in keys),
+        tuple(item for item in intents.tenants if ("tenants", item.name) not in keys),
+        tuple(item for item in intents.classes if ("classes", item.name) not in keys),
+    )
+
+
+def _differing(items: Iterable[Named], others: Iterable[Named]) -> tuple[Named, ...]:
+    known = {other.name: other for other in others}
+    return tuple(item for item in items if known.get(item.name) != item)

@@ -1,0 +1,115 @@
+"""What the operations ask of the store."""
+
+import time
+from collections.abc import Collection
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+
+from pathloom.controller.planning import Proposal
+from pathloom.controller.store.database import Database
+from pathloom.controller.store.edits import Edits, read_edits, write_edits
+from pathloom.controller.store.journal import SqliteJournal
+from pathloom.controller.store.revisions import Header, Revision, Revisions
+from pathloom.errors import InputError
+from pathloom.intents.model import IntentSet
+from pathloom.southbound.journal import Journal
+
+
+@dataclass(frozen=True, slots=True)
+class Trial:
+    """A commit that the routers hold, and undo at the deadline unless it is confirmed."""
+
+    revision: Revision
+    deadline: float  # seconds since the epoch
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self._database = Database(path)
+        self._revisions = Revisions(self._database)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def transaction(self, *, write: bool = False) -> AbstractContextManager[object]:
+        """Makes several calls see one state, and their writes one write."""
+        return self._database.transaction(write=write)
+
+    def head(self) -> Revision | None:
+        return self._revisions.newest("committed")
+
+    def head_number(self) -> int:
+        """0 while nothing is committed."""
+        head = self.head()
+        return head.number if head else 0
+
+    def revision(self, number: int) -> Revision:
+        newest = self.head_number()
+        if not 1 <= number <= newest:
+            known = f"the newest is {newest}" if newest else "nothing has been committed"
+            raise InputError(f"there is no revision {number}; {known}")
+        found = self._revisions.find("committed", up_to=number, limit=1)
+        if not found or found[0].number != number:
+            raise self._database.damaged(f"revision {number} is missing")
+        return found[0]
+
+    def history(self, limit: int | None = None) -> list[Revision]:
+        """Newest first."""
+        return self._revisions.find("committed", limit=limit)
+
+    def trial(self) -> Trial | None:
+        with self._database.transaction() as sql:
+            row = sql.execute("SELECT deadline FROM pending WHERE deadline > ?", (time.time(),)).fetchone()
+            draft = self._revisions.newest("draft") if row else None
+        return Trial(draft, row[0]) if draft else None
+
+    def running(self) -> Revision | None:
+        """What the routers should hold now."""
+        with self.transaction():
+            trial = self.trial()
+            return trial.revision if trial else self.head()
+
+    def doubts(self) -> dict[str, str]:
+        """The routers that are not known to hold what they should, and why."""
+        with self._database.transaction() as sql:
+            return dict(sql.execute("SELECT router, cause FROM doubts ORDER BY router"))
+
+    def journal(self, draft: tuple[Header, Proposal] | None = None) -> Journal:
+        return SqliteJournal(self._database, self._revisions, self._drop_spent_edits, draft)
+
+    def reviewed(self) -> Revision | None:
+        """The plan that was last shown, under the number that it would get."""
+        return self._revisions.newest("reviewed")
+
+    def review(self, header: Header, proposal: Proposal) -> None:
+        self._revisions.put("reviewed", header, proposal)
+
+    def committed_intents(self) -> IntentSet:
+        head = self.head()
+        return head.intents if head else IntentSet()
+
+    def edits(self) -> Edits:
+        return read_edits(self._database)
+
+    def candidate(self) -> IntentSet:
+        with self.transaction():
+            return self.edits().on(self.committed_intents())
+
+    def edit(self, put: IntentSet | None = None, remove: Collection[str] = ()) -> None:
+        """Stage intents, and the withdrawal of those named."""
+        self.stage(Edits(put or IntentSet(), frozenset(("intents", name) for name in remove)))
+
+    def stage(self, edits: Edits) -> None:
+        with self._database.transaction(write=True) as sql:
+            edits = self.edits().then(edits)
+            if not sql.execute("SELECT 1 FROM pending").fetchone():  # or else the head may yet change
+                edits = edits.beyond(self.committed_intents())
+            write_edits(self._database, edits)
+
+    def discard_edits(self) -> None:
+        write_edits(self._database, Edits())
+
+    def _drop_spent_edits(self) -> None:
+        if edits := self.edits():
+            write_edits(self._database, edits.beyond(self.committed_intents()))

@@ -1,0 +1,165 @@
+"""A workspace: a folder with network.yaml, optionally traffic.csv and templates/, and our own .pathloom/."""
+
+import json
+from collections.abc import Callable, Collection, Iterable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pathloom.controller.lock import DEFAULT_WAIT_S, exclusive
+from pathloom.controller.planning import Inputs, Tell, as_able, ignore
+from pathloom.controller.store.store import Store
+from pathloom.controller.topology import Drains
+from pathloom.errors import InputError, PathloomError
+from pathloom.intents.check import check_intents
+from pathloom.intents.model import IntentSet
+from pathloom.network.load import load_network, parse_traffic
+from pathloom.network.model import Management, Network
+from pathloom.network.text import read_bytes
+from pathloom.network.traffic import Traffic
+
+if TYPE_CHECKING:
+    from pathloom.southbound.fleet import Fleet
+    from pathloom.templates.environment import Templates
+
+T = TypeVar("T")
+
+NETWORK_FILES = ("network.yaml", "network.yml")
+TRAFFIC_FILES = ("traffic.csv", "traffic.xlsx")
+
+
+class Workspace:
+    """Safe to share between threads. What it reads is parsed again only when the file has changed."""
+
+    def __init__(
+        self, root: Path | str, warn: Tell = ignore, *, default_capacity_bps: float | None = None
+    ) -> None:
+        self._folder = Path(root)  # as it was given, for messages
+        self.root = self._folder.resolve()
+        self.state_dir = self.root / ".pathloom"
+        self.store = Store(self.state_dir / "store.db")
+        self.tell = warn
+        self._default_capacity_bps = default_capacity_bps
+        self._cache: dict[str, tuple[object, Any]] = {}
+        self._warned: set[str] = set()
+        if self._file(NETWORK_FILES) is None and not self.state_dir.is_dir():
+            raise InputError(_no_workspace(self.root))
+
+    def warn(self, *warnings: str) -> None:
+        """Pass on each warning once."""
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                self.tell(warning)
+
+    def network(self) -> Network:
+        """The file's network, with the committed revision's drains, addresses and SIDs."""
+        path, head = self._file(NETWORK_FILES) or self._folder / NETWORK_FILES[0], self.store.head()
+        content = read_bytes(path)
+
+        def load() -> Network:
+            committed = head.network if head else None
+            loaded = load_network(path, default_capacity_bps=self._default_capacity_bps, keep=committed)
+            self.warn(*loaded.warnings)
+            return Drains.of(committed).on(as_able(loaded.network))
+
+        return self._cached("network", (content, head and head.digests["network"]), load)
+
+    def traffic(self, network: Network) -> Traffic | None:
+        path = self._file(TRAFFIC_FILES)
+        if path is None:
+            return None
+        content = read_bytes(path)
+
+        def load() -> Traffic:
+            traffic, warnings = parse_traffic(content, network, str(path))
+            self.warn(*warnings)
+            return traffic
+
+        return self._cached("traffic", (content, tuple(network.node_index)), load)
+
+    def inputs(
+        self,
+        *,
+        intents: IntentSet | None = None,
+        traffic: Traffic | None = None,
+        failed: Collection[str] = (),
+        measured: bool = False,
+    ) -> Inputs:
+        """What to plan from: unless given, the candidate intents and the traffic file."""
+        with self.store.transaction():
+            head = self.store.head()
+            intents = self.store.candidate() if intents is None else intents
+        network = self.network()
+        if faults := check_intents(intents, network):
+            remedy = "submit it anew, or withdraw it"
+            raise InputError(replace(fault, cause=f"{fault.cause} ({remedy})") for fault in faults)
+        return Inputs(
+            network,
+            intents,
+            self.traffic(network) if traffic is None else _reordered(traffic, network),
+            frozenset(failed),
+            head.number if head else 0,
+            head.plan if head else None,
+            measured,
+        )
+
+    def managed(self, network: Network) -> Network:
+        """The network as it is reached: while a lab is up, the lab stands in for every router."""
+        path = self.state_dir / "endpoints.json"
+        try:
+            lab = json.loads(path.read_bytes())
+            endpoints = {name: Management(**fields) for name, fields in lab["nodes"].items()}
+        except FileNotFoundError:
+            return network
+        except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
+            raise PathloomError(f"{path} cannot be read ({error}); run `pathloom lab down`") from error
+        nodes = (
+            replace(node, management=endpoints.get(node.name), platform=lab.get("platform") or node.platform)
+            for node in network.nodes
+        )
+        return replace(network, nodes=tuple(nodes))
+
+    def templates(self) -> "Templates":
+        from pathloom.templates.environment import Templates
+
+        overrides = self.root / "templates"
+        return Templates(overrides if overrides.is_dir() else None)
+
+    def fleet(self, network: Network | None = None) -> "Fleet":
+        from pathloom.southbound.fleet import Fleet
+
+        return Fleet(self.managed(network or self.network()), root=self.root, templates=self.templates())
+
+    def lock(self, wait_s: float = DEFAULT_WAIT_S) -> AbstractContextManager[None]:
+        return exclusive(self.state_dir / "lock", wait_s, self.tell)
+
+    def _file(self, names: Iterable[str]) -> Path | None:
+        folder = self._folder if self._folder.resolve() == self.root else self.root
+        paths = (folder / name for name in names)
+        return next((path for path in paths if path.exists() or path.is_symlink()), None)
+
+    def _cached(self, name: str, key: object, load: Callable[[], T]) -> T:
+        entry = self._cache.get(name)
+        if entry is None or entry[0] != key:
+            entry = self._cache[name] = key, load()
+        value: T = entry[1]
+        return value
+
+
+def _reordered(traffic: Traffic, network: Network) -> Traffic:
+    """A matrix from before an edit of the network, for the routers that it has now."""
+    if traffic.nodes == tuple(network.node_index):
+        return traffic
+    known = network.node_index
+    return Traffic.of(
+        network, (entry for entry in traffic.demands() if entry[0] in known and entry[1] in known)
+    )
+
+
+def _no_workspace(root: Path) -> str:
+    for parent in root.parents:
+        if (parent / ".pathloom").is_dir():
+            return f"{root} is not a workspace, but {parent} is: go there, or pass -C"
+    return f"{root} is not a workspace: it has no network.yaml; make one with `pathloom init`, or pass -C DIR"
