@@ -1,0 +1,62 @@
+"""The agent as a source package of its own, for routers, which need none of the solver stack."""
+
+import json
+import re
+import shutil
+from importlib import metadata
+from pathlib import Path
+
+import pathloom
+from pathloom.errors import Fault, InputError, PathloomError
+
+_PARTS = ("agent", "openconfig", "errors.py")
+_LIBRARIES = ("asyncssh", "cryptography", "grpcio", "lxml", "pygnmi")
+_SUMMARY = "The NETCONF and gNMI agent that Pathloom runs on an FRR router"
+_PYPROJECT = """\
+[build-system]
+requires = ["hatchling"]
+build-backend = "hatchling.build"
+
+[project]
+name = "pathloom-agent"
+version = "{version}"
+description = "{summary}"
+requires-python = "{python}"
+dependencies = {dependencies}
+
+[project.scripts]
+pathloom-agent = "pathloom.agent.main:main"
+
+[tool.hatch.build]
+ignore-vcs = true
+packages = ["pathloom"]
+"""
+
+
+def write_agent_package(directory: Path) -> None:
+    """Fill a new or empty folder with what `pip install FOLDER` takes."""
+    source, package = Path(pathloom.__file__).parent, directory / "pathloom"
+    try:
+        if directory.exists() and (not directory.is_dir() or any(directory.iterdir())):
+            raise InputError(Fault("exists already; name a new or empty folder", str(directory)))
+        package.mkdir(parents=True)
+        (package / "__init__.py").write_text(f'"""{_SUMMARY}."""\n')
+        for part in _PARTS:
+            if (source / part).is_dir():
+                shutil.copytree(source / part, package / part, ignore=shutil.ignore_patterns("__pycache__"))
+            else:
+                shutil.copyfile(source / part, package / part)
+        (directory / "pyproject.toml").write_text(_pyproject())
+    except OSError as error:
+        raise PathloomError(f"cannot write {directory}: {error.strerror}") from error
+
+
+def _pyproject() -> str:
+    installed = metadata.distribution("pathloom")
+    wanted = [line for line in installed.requires or () if re.split(r"[^\w-]", line)[0] in _LIBRARIES]
+    return _PYPROJECT.format(
+        version=installed.version,
+        summary=_SUMMARY,
+        python=installed.metadata["Requires-Python"],
+        dependencies=json.dumps(wanted),
+    )

@@ -1,0 +1,1 @@
+"""Routers in containers, deployed by containerlab."""

@@ -1,0 +1,129 @@
+"""Deploys and destroys the topology with containerlab, and reaches its routers with `docker exec`."""
+
+import os
+import subprocess
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from pathloom.errors import Fault, InputError, PathloomError
+from pathloom.lab.containerlab.topology import IMAGE_FOLDER, TOPOLOGY_FILE, Written, container, write_topology
+from pathloom.lab.credentials import Credentials
+from pathloom.lab.requirements import program, require
+from pathloom.lab.routers.files import lab_templates
+from pathloom.lab.routers.lab import RouterLab
+from pathloom.lab.routers.shell import Command, Result, last_lines
+from pathloom.lab.runtime import LabError, Progress
+from pathloom.network.model import Link, Management, Network
+from pathloom.templates.environment import Templates
+
+_DEPLOY_S = 3600.0  # images may have to be pulled
+_AGENT_S = 120.0
+_MAX_PARALLEL = 64
+_LISTENS = "import socket; socket.create_connection(('127.0.0.1', 57400)).close()"
+
+
+@dataclass(frozen=True, slots=True)
+class DockerShell:
+    containers: Mapping[str, str]
+
+    def run(self, commands: Sequence[Command]) -> list[Result]:
+        with ThreadPoolExecutor(_MAX_PARALLEL) as pool:
+            return list(pool.map(self._run, commands))
+
+    def _run(self, command: Command) -> Result:
+        place = () if command.node is None else ("docker", "exec", "-i", self.containers[command.node])
+        return _call([*place, *command.argv], command.stdin, command.timeout_s)
+
+
+class ContainerlabRuntime(RouterLab):
+    def shell(self) -> DockerShell:
+        return DockerShell({name: container(self, name) for name in self.hostnames})
+
+    def device(self, link: Link) -> str:
+        if self.network.node(link.source).platform == "srlinux":
+            return link.interface.replace("ethernet-", "e").replace("/", "-")
+        return super().device(link)
+
+    def up(self, credentials: Credentials, progress: Progress) -> Mapping[str, Management]:
+        require("containerlab")
+        written = write_topology(self, credentials, lab_templates(self.directory))
+        if self.frr_routers():
+            progress("building the image of FRR and the agent")
+            _must(["docker", "build", "--tag", written.image, str(self.directory / IMAGE_FOLDER)])
+        progress(f"deploying {len(written.routers)} routers")
+        self._deployed.touch()
+        deployment = _must(["containerlab", "deploy", "--topo", str(self.directory / TOPOLOGY_FILE)])
+        self._check_started(deployment)
+        progress("waiting for IS-IS to converge")
+        self.settle()
+        self._await_agents()
+        return written.routers
+
+    def down(self) -> None:
+        if self._deployed.exists():
+            _must(["containerlab", "destroy", "--topo", str(self.directory / TOPOLOGY_FILE), "--cleanup"])
+            self._deployed.unlink()
+
+    @property
+    def _deployed(self) -> Path:
+        """Exists from just before containers may."""
+        return self.directory / "deployed"
+
+    def _check_started(self, deployment: Result) -> None:
+        """containerlab only logs a command of `exec` that fails."""
+        if failed := self._failing(("test", "-e", "/run/frr/started")):
+            raise LabError(f"FRR did not start on {failed[0]}:\n{last_lines(deployment.stderr, 30)}")
+
+    def _await_agents(self) -> None:
+        deadline = time.monotonic() + _AGENT_S
+        while failed := self._failing((self.python, "-c", _LISTENS)):
+            if time.monotonic() > deadline:
+                log = _call(["docker", "logs", container(self, failed[0])])
+                raise LabError(f"the agent of {failed[0]} does not listen:\n{last_lines(log.stderr)}")
+            time.sleep(1)
+
+    def _failing(self, argv: Sequence[str]) -> list[str]:
+        names = self.frr_routers()
+        results = self.shell().run([Command(name, argv) for name in names])
+        return [name for name, result in zip(names, results, strict=True) if result.returncode != 0]
+
+
+def export(directory: Path, network: Network, templates: Templates) -> Written:
+    """Write the lab into a new or empty folder, for deploying by hand."""
+    try:
+        if directory.exists() and (not directory.is_dir() or any(directory.iterdir())):
+            raise InputError(Fault("exists already; name a new or empty folder", str(directory)))
+        lab = ContainerlabRuntime(directory.resolve(), network)
+        lab.directory.mkdir(parents=True, exist_ok=True)
+        credentials = Credentials.generate(lab.directory / "credentials", network.node_index)
+        return write_topology(lab, credentials, templates)
+    except OSError as error:
+        raise PathloomError(f"cannot write {directory}: {error.strerror}") from error
+
+
+def _must(argv: Sequence[str]) -> Result:
+    result = _call(argv, timeout_s=_DEPLOY_S)
+    if result.returncode != 0:
+        raise LabError(f"`{argv[0]} {argv[1]}` failed:\n{last_lines(result.stderr or result.stdout)}")
+    return result
+
+
+def _call(argv: Sequence[str], stdin: str = "", timeout_s: float = _AGENT_S) -> Result:
+    # That variable would move the folder in which we look for containerlab's certificate authority.
+    environment = {name: value for name, value in os.environ.items() if name != "CLAB_LABDIR_BASE"}
+    try:
+        done = subprocess.run(
+            [program(argv[0]), *argv[1:]],
+            input=stdin,
+            env=environment,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=timeout_s,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise LabError(f"cannot run {argv[0]}: {error}") from error
+    return Result(done.returncode, done.stdout, done.stderr)

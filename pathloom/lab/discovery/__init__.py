@@ -1,0 +1,1 @@
+"""Learning a network from the TE database of its routers."""

@@ -1,0 +1,161 @@
+"""A network namespace per router, joined by veth pairs, under one keeper process.
+
+The agents listen outside the routers' namespaces and reach into them, as with a management VRF. So the lab
+adds no interface, route or firewall rule to the machine that holds it.
+"""
+
+import os
+import secrets
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+import pathloom
+from pathloom.lab.credentials import Credentials, protocols
+from pathloom.lab.netns.client import KeeperShell
+from pathloom.lab.netns.process import Background
+from pathloom.lab.requirements import program, require
+from pathloom.lab.routers.files import (
+    AGENT_CONFIG,
+    LOOPBACK,
+    START_SCRIPT,
+    free_ports,
+    lab_templates,
+    write_agent_config,
+    write_router,
+)
+from pathloom.lab.routers.lab import RouterLab
+from pathloom.lab.routers.shell import Command, last_lines, outputs
+from pathloom.lab.runtime import LabError, Progress
+from pathloom.network.model import Management, Network
+
+_PRIVATE_FOLDERS = "/run/netns /run/frr /etc/frr /var/tmp/frr /var/lib/frr"
+# IS-IS announces the kernel's host name, so each router gets its own.
+_NAMED = ("unshare", "--uts", "sh", "-ec", 'echo "$0" > /proc/sys/kernel/hostname; exec sh "$1" "$0"')
+_BOOT_S = 300.0
+_POLL_S = 0.5
+_MTU = 1600  # room for labels on a full-sized packet
+
+
+class NetnsRuntime(RouterLab):
+    name = "netns"
+    listen = LOOPBACK  # as the keeper and the agents see it
+    python = sys.executable
+    platform = "frr"  # of every router, whatever the network calls it
+
+    def __init__(self, directory: Path, network: Network) -> None:
+        nodes = tuple(replace(node, platform=self.platform) for node in network.nodes)
+        super().__init__(directory, replace(network, nodes=nodes))
+
+    @property
+    def process(self) -> Background:
+        return Background(self.directory)
+
+    def up(self, credentials: Credentials, progress: Progress) -> Mapping[str, Management]:
+        require(self.name)
+        self.prepare(progress)
+        keeper_port, *ports = free_ports(1 + len(self.network.nodes))
+        routers = self._configure(credentials, dict(zip(self.network.node_index, ports, strict=True)))
+        self.launch(self._keeper_command(keeper_port), [keeper_port, *ports], progress)
+        self._await_keeper()
+        progress(f"starting FRR and an agent on {len(routers)} routers")
+        self._wire()
+        self._start_routers()
+        progress("waiting for IS-IS to converge")
+        self.settle()
+        return routers
+
+    def down(self) -> None:
+        self.process.stop()
+
+    def shell(self) -> KeeperShell:
+        if not self.process.running():
+            raise LabError("the lab has stopped; run `pathloom lab down`, then `lab up`")
+        try:
+            port = int((self.directory / "keeper.port").read_text())
+            return KeeperShell(port, (self.directory / "keeper.secret").read_bytes(), self.hostnames)
+        except OSError as error:
+            raise LabError(f"cannot read {error.filename}: {error.strerror}") from error
+
+    def prepare(self, progress: Progress) -> None:
+        """Slow work that comes before ports are chosen. There is none on the host's own kernel."""
+
+    def launch(self, keeper: Sequence[str], ports: Sequence[int], progress: Progress) -> None:
+        """Start the keeper, so that what listens on these ports is reached on the host's loopback."""
+        self.process.start(keeper, self.environment())
+
+    def environment(self) -> dict[str, str]:
+        """Enough for the lab's Python to import what this one does."""
+        kept = {name: os.environ[name] for name in ("LD_LIBRARY_PATH", "PYTHONHOME") if name in os.environ}
+        imports = [path for path in sys.path if Path(path).name in ("site-packages", "dist-packages")]
+        imports = [*os.environ.get("PYTHONPATH", "").split(os.pathsep), *imports]
+        imports.insert(0, str(Path(pathloom.__file__).parents[1]))
+        return {
+            **kept,
+            "PATH": "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
+            "HOME": "/run/frr",
+            "LANG": "C.UTF-8",
+            "PYTHONPATH": os.pathsep.join(dict.fromkeys(str(Path(p).absolute()) for p in imports if p)),
+            "PYTHONSAFEPATH": "1",
+            "PYTHONDONTWRITEBYTECODE": "1",
+        }
+
+    def _configure(self, credentials: Credentials, ports: Mapping[str, int]) -> dict[str, Management]:
+        templates = lab_templates(self.directory)
+        routers = {}
+        for name, protocol in protocols(self.network).items():
+            folder, port = self.folder(name), ports[name]
+            write_router(folder, self.network, name, templates)
+            netconf_port, gnmi_port = (port, None) if protocol == "netconf" else (None, port)
+            settings = credentials.agent_settings(name, netconf_port, gnmi_port)
+            settings |= {"listen": self.listen, "state_dir": str(folder / "state")}
+            write_agent_config(folder, self.network, settings, self.hostnames[name])
+            routers[name] = credentials.management(name, protocol, LOOPBACK, port)
+        return routers
+
+    def _keeper_command(self, port: int) -> list[str]:
+        secret = self.directory / "keeper.secret"
+        secret.touch(0o600)
+        secret.write_text(secrets.token_hex())
+        (self.directory / "keeper.port").write_text(str(port))
+        return [
+            *(program("unshare"), "--pid", "--fork", "--kill-child", "--mount-proc"),
+            *(self.python, "-S", "-m", "pathloom.lab.netns.keeper", self.listen, str(port), str(secret)),
+        ]
+
+    def _await_keeper(self) -> None:
+        deadline = time.monotonic() + _BOOT_S
+        while self.process.running() and time.monotonic() < deadline:
+            try:
+                self.shell().run([])
+                return
+            except LabError:
+                time.sleep(_POLL_S)
+        said = self.process.log.read_text(errors="replace").partition("Kernel panic")[0]
+        raise LabError(f"the {self.name} lab did not start:\n{last_lines(said)}")
+
+    def _wire(self) -> None:
+        lines = [f"netns add {namespace}" for namespace in self.hostnames.values()]
+        # The kernel delays news of a veth's carrier by up to a second if both ends have the same index.
+        indexes = count(100)
+        for pair in self.circuits():
+            one, other = (
+                f"name {self.device(end)} index {next(indexes)} mtu {_MTU} netns {self.hostnames[end.source]}"
+                for end in pair
+            )
+            lines.append(f"link add {one} type veth peer {other}")
+        private = f"for f in {_PRIVATE_FOLDERS}; do mkdir -p $f; mount -t tmpfs lab $f; done"
+        script = Command(None, ("sh", "-ec", f"{private}; ip -batch -"), "\n".join(lines) + "\n")
+        outputs(self.shell(), [script], "make the namespaces")
+
+    def _start_routers(self) -> None:
+        configs = [str(self.folder(name) / AGENT_CONFIG) for name in self.hostnames]
+        commands = [
+            Command(name, (*_NAMED, namespace, str(self.folder(name) / START_SCRIPT)))
+            for name, namespace in self.hostnames.items()
+        ]
+        commands.append(Command(None, (self.python, "-m", "pathloom.lab.netns.agents", *configs)))
+        outputs(self.shell(), commands, "start the router")

@@ -1,0 +1,1 @@
+"""What the runtimes with real routers share."""

@@ -1,0 +1,157 @@
+"""Failures, traffic and convergence, for any lab that can run commands on its routers."""
+
+import json
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pathloom.agent.linux.interfaces import parse_counters
+from pathloom.agent.linux.routing import DUMP, DUMP_ARGUMENTS, parse_routing
+from pathloom.errors import InputError
+from pathloom.lab.routers.convergence import unsettled
+from pathloom.lab.routers.files import devices
+from pathloom.lab.routers.packets import senders
+from pathloom.lab.routers.shell import Command, Result, Shell, outputs
+from pathloom.lab.runtime import Flow, Health, LabError, Measurement
+from pathloom.network.model import Link, Network
+from pathloom.network.suggest import unknown
+from pathloom.templates.frr.base import ACCESS_PORT, hostnames
+
+_SETTLE_S = 300.0
+_POLL_S = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class _Counts:
+    """The packets that a router has sent on each interface, and that have ended their way at it."""
+
+    sent: Mapping[str, int]
+    delivered: int
+
+
+class RouterLab(ABC):
+    python = "python3"  # as the routers know it
+
+    def __init__(self, directory: Path, network: Network) -> None:
+        self.directory = directory
+        self.network = network
+        self.hostnames = hostnames(network)
+        self._devices = {node.name: devices(network, node.name) for node in network.nodes}
+
+    @abstractmethod
+    def shell(self) -> Shell:
+        """Raises LabError if the lab is not running."""
+
+    def folder(self, node: str) -> Path:
+        """Holds the router's start-up files."""
+        return self.directory / "routers" / self.hostnames[node]
+
+    def device(self, link: Link) -> str:
+        """The kernel's name for the link's interface."""
+        return self._devices[link.source][link.interface]
+
+    def execute(self, node: str, argv: Sequence[str], stdin: str = "") -> Result:
+        if node not in self.network.node_index:
+            raise InputError(unknown("node", node, self.network.node_index))
+        return self.shell().run([Command(node, argv, stdin)])[0]
+
+    def vtysh(self, node: str, command: str) -> str:
+        return outputs(self.shell(), [Command(node, ("vtysh", "-c", command))], f"run `{command}`")[0]
+
+    def status(self) -> Health:
+        try:
+            return Health(running=True, failed=self._failed())
+        except LabError:
+            return Health(running=False)
+
+    def fail(self, circuit: str) -> None:
+        self._set(circuit, "down")
+
+    def restore(self, circuit: str) -> None:
+        self._set(circuit, "up")
+
+    def settle(self) -> None:
+        """Wait until every FRR router forwards over the shortest paths of the links that are up."""
+        deadline = time.monotonic() + _SETTLE_S
+        while lack := self._unsettled():
+            if time.monotonic() > deadline:
+                raise LabError(f"IS-IS has not converged in {_SETTLE_S:.0f} s: {lack}")
+            time.sleep(_POLL_S)
+
+    def traffic(self, flows: Sequence[Flow]) -> Measurement:
+        self.settle()
+        return self.stream(flows)
+
+    def stream(self, flows: Sequence[Flow], rounds: int = 1, seconds: float = 0.0) -> Measurement:
+        """Send `rounds` packets of each flow, evenly over `seconds`, whatever state the lab is in."""
+        if foreign := {end for flow in flows for end in (flow.source, flow.target)} - set(self.frr_routers()):
+            raise LabError(f"test traffic starts and ends only at FRR routers, and not at {min(foreign)}")
+        commands = senders(flows, self.python, rounds, seconds)
+        before = self._counts()
+        outputs(self.shell(), commands, "send test traffic")
+        after = self._counts()
+        targets = {flow.target for flow in flows}
+        return Measurement(
+            sent=len(flows) * rounds,
+            delivered=sum(after[name].delivered - before[name].delivered for name in targets),
+            link_packets={
+                (link.source, link.name): after[link.source].sent[self.device(link)]
+                - before[link.source].sent[self.device(link)]
+                for link in self.network.links
+            },
+        )
+
+    def circuits(self) -> list[tuple[Link, Link]]:
+        """The two directions of each link."""
+        ends: dict[str, list[Link]] = {}
+        for link in self.network.links:
+            ends.setdefault(link.circuit, []).append(link)
+        if one_way := [circuit for circuit, links in ends.items() if len(links) != 2]:
+            raise InputError(f"link {one_way[0]} runs one way only, and IS-IS needs both")
+        return [(there, back) for there, back in ends.values()]
+
+    def frr_routers(self) -> list[str]:
+        return [node.name for node in self.network.nodes if node.platform == "frr"]
+
+    def _ask(self, names: Sequence[str], argv: Sequence[str], what: str, stdin: str = "") -> dict[str, str]:
+        answers = outputs(self.shell(), [Command(name, argv, stdin) for name in names], f"read {what}")
+        return dict(zip(names, answers, strict=True))
+
+    def _set(self, circuit: str, state: str) -> None:
+        ends = [link for link in self.network.links if link.circuit == circuit]
+        commands = [
+            Command(end.source, ("ip", "link", "set", "dev", self.device(end), state)) for end in ends
+        ]
+        outputs(self.shell(), commands, f"set {circuit} {state}")
+
+    def _failed(self) -> tuple[str, ...]:
+        answers = self._ask(list(self.network.node_index), ("ip", "-json", "link"), "the interfaces")
+        up = {
+            (name, interface["ifname"])
+            for name, answer in answers.items()
+            for interface in json.loads(answer)
+            if "LOWER_UP" in interface["flags"]
+        }
+        down = {link.circuit for link in self.network.links if (link.source, self.device(link)) not in up}
+        return tuple(sorted(down))
+
+    def _unsettled(self) -> str | None:
+        dumps = self._ask(self.frr_routers(), ("ip", *DUMP_ARGUMENTS), "the routes", DUMP)
+        held = {name: parse_routing(dump).igp for name, dump in dumps.items()}
+        return next(unsettled(self.network.without(self._failed()), held), None)
+
+    def _counts(self) -> dict[str, _Counts]:
+        argv = ("cat", "/proc/net/dev", "/proc/net/snmp")
+        answers = self._ask(list(self.network.node_index), argv, "the counters")
+        return {name: _parse_counts(answer) for name, answer in answers.items()}
+
+
+def _parse_counts(text: str) -> _Counts:
+    """Delivered packets have left on the access port, or were for the router itself and met a closed port."""
+    devices, _, protocols = text.partition("\nIp: ")
+    sent = {name: counts[1].packets for name, counts in parse_counters(devices).items()}
+    names, values = (line.split() for line in protocols.splitlines() if line.startswith("Udp: "))
+    udp = dict(zip(names, values, strict=True))
+    return _Counts(sent, sent.get(ACCESS_PORT, 0) + int(udp["NoPorts"]) + int(udp["IgnoredMulti"]))

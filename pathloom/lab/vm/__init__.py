@@ -1,0 +1,1 @@
+"""The lab of network namespaces, inside one QEMU guest."""

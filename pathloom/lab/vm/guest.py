@@ -1,0 +1,96 @@
+"""A QEMU guest that runs one of the host's programs under a kernel with MPLS.
+
+It has no disk. It sees the host's files read-only, under a layer in memory that takes its writes, and
+its network leads nowhere but to the forwarded ports.
+"""
+
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from pathloom.lab.runtime import LabError
+from pathloom.lab.vm.kernel import Kernel, architecture
+
+ADDRESS = "10.0.2.15"  # where QEMU's user-mode network delivers forwarded ports
+CPUS_VARIABLE = "PATHLOOM_VM_CPUS"
+
+_MAX_DEFAULT_CPUS = 4
+_BASE_MEMORY_MB = 768
+_ROUTER_MEMORY_MB = 96
+_INITRD = "initrd"
+_BOOT_OPTIONS = (
+    *("quiet", "panic=-1", "ipv6.disable_ipv6=1"),
+    *("nowatchdog", "no_timer_check", "tsc=reliable"),  # a busy host looks like broken hardware
+    "norandmaps",  # so that QEMU translates a program once, and not anew for each process
+    *("mitigations=off", "init_on_alloc=0", "transparent_hugepage=never", "cryptomgr.notests"),  # speed
+)
+
+# When the command ends the kernel panics, and QEMU is told to exit at that.
+_INIT = """\
+#!/busybox sh
+set -e
+/busybox mkdir -p /bin /proc /host /layer /guest
+/busybox --install -s /bin
+mount -t proc proc /proc
+for module in /modules/*; do insmod "$module"; done
+mount -t 9p -o ro,trans=virtio,version=9p2000.L,cache=loose,msize=512000 host /host
+mount -t tmpfs tmpfs /layer
+mkdir /layer/upper /layer/work
+mount -t overlay -o lowerdir=/host,upperdir=/layer/upper,workdir=/layer/work overlay /guest
+mount -t proc proc /guest/proc
+mount -t sysfs sysfs /guest/sys
+mount -t devtmpfs devtmpfs /guest/dev
+ip link set lo up
+ip address add {address}/24 dev eth0
+ip link set eth0 up
+exec switch_root /guest /usr/bin/env -i {command}
+"""
+
+
+def write_initrd(
+    directory: Path, kernel: Kernel, busybox: str, argv: Sequence[str], environment: Mapping[str, str]
+) -> None:
+    command = shlex.join([*(f"{name}={value}" for name, value in environment.items()), *argv])
+    with tempfile.TemporaryDirectory(dir=directory) as name:
+        tree = Path(name)
+        shutil.copytree(kernel.modules, tree / "modules")
+        shutil.copy(busybox, tree / "busybox")
+        (tree / "init").write_bytes(os.fsencode(_INIT.format(address=ADDRESS, command=command)))
+        (tree / "init").chmod(0o755)
+        listing = "\n".join(str(path.relative_to(tree)) for path in sorted(tree.rglob("*")))
+        packed = subprocess.run(
+            [busybox, "cpio", "-o", "-H", "newc"], cwd=tree, input=listing.encode(), capture_output=True
+        )
+    if packed.returncode != 0:
+        raise LabError(f"busybox cannot pack the guest's initrd: {packed.stderr.decode().strip()}")
+    (directory / _INITRD).write_bytes(packed.stdout)
+
+
+def qemu_command(emulator: str, kernel: Kernel, routers: int, ports: Iterable[int]) -> list[str]:
+    """To be run in the folder that holds the initrd. The guest's console is the standard output."""
+    machine = architecture()
+    forwards = "".join(f",hostfwd=tcp:127.0.0.1:{port}-{ADDRESS}:{port}" for port in ports)
+    accelerators = ("-accel", "kvm") if os.access("/dev/kvm", os.R_OK | os.W_OK) else ()
+    return [
+        *(emulator, *machine.machine, *accelerators, "-accel", "tcg"),
+        *("-smp", str(_cpus()), "-m", str(_BASE_MEMORY_MB + _ROUTER_MEMORY_MB * routers)),
+        *("-nodefaults", "-no-reboot", "-display", "none", "-serial", "stdio"),
+        *("-kernel", str(kernel.image), "-initrd", _INITRD),
+        *("-append", " ".join((f"console={machine.console}", *_BOOT_OPTIONS))),
+        *("-virtfs", "local,path=/,mount_tag=host,readonly=on,security_model=none,multidevs=remap"),
+        *("-netdev", f"user,id=management,restrict=on,ipv6=off{forwards}"),
+        *("-device", "virtio-net-pci,netdev=management,romfile=", "-device", "virtio-rng-pci"),
+    ]
+
+
+def _cpus() -> int:
+    given = os.environ.get(CPUS_VARIABLE)
+    if not given:
+        return min(len(os.sched_getaffinity(0)), _MAX_DEFAULT_CPUS)
+    if not given.isdecimal() or int(given) < 1:
+        raise LabError(f"{CPUS_VARIABLE} is {given!r}; expected a number of processors, such as 2")
+    return int(given)

@@ -1,0 +1,1 @@
+"""Base configuration of an FRR router."""
