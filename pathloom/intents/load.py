@@ -57,6 +57,10 @@ def _is_one_intent(document: Document) -> bool:
     return keys.isdisjoint(_SECTIONS) and not keys.isdisjoint(("name", "from", "to", "type"))
 
 
+def _is_label(value: object) -> bool:
+    return isinstance(value, str) and value.isprintable() and bool(value)
+
+
 class _Reader:
     """Collects the entries of every document first, since any of them may name a later one."""
 
@@ -71,7 +75,7 @@ class _Reader:
     def add_text(self, data: bytes | str, name: str) -> None:
         documents = read_documents(data, name, self._warnings, tolerant=True)
         if not documents:
-            self._warnings.append(f"{name}: holds no intents")
+            self.faults.append(Fault("the file is empty; for no intents, write 'intents: []'", name, 1))
         for document in documents:
             self.add(document)
 
@@ -92,7 +96,7 @@ class _Reader:
         for entry in entries:
             for place in self._compiled(entry):
                 name = place.at("name").value
-                subject = f"intent {name[:80]}" if isinstance(name, str) and name.isprintable() else "intent"
+                subject = f"intent {name[:80]}" if _is_label(name) else "intent"
                 if intent := salvage(IntentEntry, place, self.faults, subject):
                     self._keep("intent", intent.name, intent, place)
 
@@ -159,7 +163,7 @@ class _Reader:
         return self._classes[name] | own | {"class_name": name}
 
     def _tenant(self, name: str, entry: TenantEntry | None, place: Document, scope: Scope) -> Tenant:
-        entry = entry or TenantEntry.model_validate({})
+        entry = entry or TenantEntry()
         forecast = []
         for at, demand in enumerate(entry.forecast):
             complain = self._complainer(f"tenant {name}: forecast", place.at("forecast", at))

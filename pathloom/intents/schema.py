@@ -65,9 +65,9 @@ Priority = Annotated[Whole, within(0, 10**9)]
 class MatchEntry(Strict):
     """The packets that belong to the intent. The most specific match wins."""
 
-    prefixes: Annotated[Many[Prefix], Distinct] = Field((), description="By default, the endpoint's.")
+    prefixes: Annotated[Many[Prefix], Distinct] = Field(default=(), description="By default, the endpoint's.")
     dscp: Annotated[Many[Dscp], AfterValidator(lambda values: tuple(sorted(set(values))))] = Field(
-        (), description="By default, any."
+        default=(), description="By default, any."
     )
 
 
@@ -83,24 +83,30 @@ class AvoidEntry(Strict):
 class ClassEntry(Strict):
     """Settings that intents share. An intent's own keys win."""
 
-    source: Name | None = Field(None, alias="from", description="The head-end.")
-    target: Name | None = Field(None, alias="to", description="The endpoint.")
+    source: Name | None = Field(default=None, alias="from", description="The head-end.")
+    target: Name | None = Field(default=None, alias="to", description="The endpoint.")
     match: MatchEntry | None = None
-    bandwidth_bps: Rate = Field(0.0, alias="bandwidth", description="What to reserve.")
-    max_delay_ms: TimeMs | None = Field(None, alias="max_delay", description="One way, on the worst branch.")
-    max_loss: Loss | None = Field(None, description="The share of packets that may be lost.")
-    max_jitter_ms: TimeMs | None = Field(None, alias="max_jitter", description="Standard deviation of delay.")
-    survive: Annotated[Whole, within(0, MAX_SURVIVE)] = Field(0, description="Link or SRLG failures at once.")
-    pinned: Flag = Field(False, description="Once committed, it moves only if its path fails.")
-    priority: Priority = Field(DEFAULT_PRIORITY, description="Higher wins.")
+    bandwidth_bps: Rate = Field(default=0.0, alias="bandwidth", description="What to reserve.")
+    max_delay_ms: TimeMs | None = Field(
+        default=None, alias="max_delay", description="One way, on the worst branch."
+    )
+    max_loss: Loss | None = Field(default=None, description="The share of packets that may be lost.")
+    max_jitter_ms: TimeMs | None = Field(
+        default=None, alias="max_jitter", description="Standard deviation of delay."
+    )
+    survive: Annotated[Whole, within(0, MAX_SURVIVE)] = Field(
+        default=0, description="Link or SRLG failures at once."
+    )
+    pinned: Flag = Field(default=False, description="Once committed, it moves only if its path fails.")
+    priority: Priority = Field(default=DEFAULT_PRIORITY, description="Higher wins.")
     tenant: Name | None = None
     class_name: Name | None = Field(
-        None, alias="class", description="best-effort, qos1 to qos3, vip or yours."
+        default=None, alias="class", description="best-effort, qos1 to qos3, vip or yours."
     )
-    via: Many[Name] = Field((), description="Nodes to pass, in this order.")
+    via: Many[Name] = Field(default=(), description="Nodes to pass, in this order.")
     avoid: AvoidEntry | None = None
-    disjoint_from: NameSet = Field((), description="Intents to share no link with.")
-    bidirectional: Flag = Field(False, description="Ask the same for the way back.")
+    disjoint_from: NameSet = Field(default=(), description="Intents to share no link with.")
+    bidirectional: Flag = Field(default=False, description="Ask the same for the way back.")
 
     @classmethod
     def advice(cls, key: str) -> str | None:
@@ -108,7 +114,7 @@ class ClassEntry(Strict):
 
     def settings(self) -> dict[str, Any]:
         """What the entry itself states, in the form that `IntentClass` keeps."""
-        settings = {}
+        settings: dict[str, Any] = {}
         for key in self.model_fields_set:
             value = getattr(self, key)
             if isinstance(value, Strict):
@@ -135,9 +141,11 @@ class ForecastEntry(Strict):
 class TenantEntry(Strict):
     """The owner of a slice of the network."""
 
-    priority: Priority = Field(DEFAULT_PRIORITY, description="Higher is sliced first.")
-    max_delay_ms: TimeMs | None = Field(None, alias="max_delay", description="Between any two of its sites.")
-    nodes: NameSet = Field((), description="Its sites; by default, the ends of its intents.")
+    priority: Priority = Field(default=DEFAULT_PRIORITY, description="Higher is sliced first.")
+    max_delay_ms: TimeMs | None = Field(
+        default=None, alias="max_delay", description="Between any two of its sites."
+    )
+    nodes: NameSet = Field(default=(), description="Its sites; by default, the ends of its intents.")
     forecast: tuple[ForecastEntry, ...] = ()
 
 

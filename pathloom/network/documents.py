@@ -5,7 +5,9 @@ where a name is expected. The values are built from libyaml's events, without re
 bound nesting and the expansion of aliases before either costs anything.
 """
 
+import contextlib
 import json
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,6 +28,9 @@ _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 _CORE_TAGS = frozenset(
     ("!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "bool", "null", "map", "seq")))
 )
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
+_TABBED = re.compile(r"^ *\t", re.MULTILINE)
+_TAB_WIDTHS = (2, 4, 8)
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -88,10 +93,23 @@ def read_documents(
     try:
         documents = list(_Builder(name).documents(_Parser(text)))
     except (yaml.YAMLError, UnicodeError) as error:
-        documents = [_as_json(text, name, error)]
+        documents = _without_tabs(text, name, warnings) or [_as_json(text, name, error)]
     if not tolerant:
         refuse(fault for document in documents for fault in document.faults)
     return documents
+
+
+def _without_tabs(text: str, name: str, warnings: list[str] | None) -> list[Document] | None:
+    """YAML forbids tabs in indentation. Accept them if every usual tab width that parses means the same."""
+    readings = []
+    for width in _TAB_WIDTHS if _TABBED.search(text) else ():
+        with contextlib.suppress(yaml.YAMLError, UnicodeError, InputError):
+            readings.append(list(_Builder(name).documents(_Parser(text.expandtabs(width)))))
+    if not readings or any(reading != readings[0] for reading in readings):
+        return None
+    if warnings is not None:
+        warnings.append(f"{name}: indented with tabs, which other YAML tools refuse; read as spaces")
+    return readings[0]
 
 
 def _as_json(text: str, name: str, error: Exception) -> Document:
@@ -114,8 +132,12 @@ def _syntax_fault(text: str, name: str, error: Exception) -> Fault:
         return Fault("not valid YAML: it holds a control character", name, before.count(b"\n") + 1)
     lines = text.removesuffix("\n").split("\n")
     number = min(error.problem_mark.line, len(lines) - 1)
+    if "nesting depth" in str(error.problem):  # libyaml looks ahead, and may meet its own limit first
+        return Fault(_TOO_DEEP, name, number + 1)
     if "\t" in lines[number][: len(lines[number]) - len(lines[number].lstrip())]:
         return Fault("YAML is indented with spaces, and this line has a tab", name, number + 1)
+    if any("\xa0" in line for line in lines[max(number - 1, 0) : number + 1]):
+        return Fault("not valid YAML: a no-break space stands here or on the line above", name, number + 1)
     cause = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark:
         cause += f", {error.context} that starts on line {min(error.context_mark.line + 1, len(lines))}"
@@ -159,7 +181,10 @@ class _Builder:
             event = parser.get_event()
             kind, line = type(event), event.start_mark.line + 1
             if kind is yaml.ScalarEvent:
-                value = self._scalar(event, line, stack)
+                value = event.value
+                self._values += 1
+                if value in _NULLS or event.anchor or event.tag or self._values > MAX_VALUES:
+                    value = self._unusual_scalar(event, line, stack)
             elif kind is yaml.AliasEvent:
                 value = self._alias(event.anchor, line)
             elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
@@ -172,15 +197,14 @@ class _Builder:
                 return value, line
             self._add(stack[-1], value, line)
 
-    def _count(self, event: Any, line: int) -> None:
-        self._values += 1
+    def _check(self, event: Any, line: int) -> None:
         if self._values > MAX_VALUES:
             raise self._error(f"more than the limit of {MAX_VALUES:,} values", line)
         if event.tag is not None and event.tag not in _CORE_TAGS:
             raise self._error(f"the YAML tag {shown(event.tag)} is not supported", line)
 
-    def _scalar(self, event: Any, line: int, stack: list[_Open]) -> str | None:
-        self._count(event, line)
+    def _unusual_scalar(self, event: Any, line: int, stack: list[_Open]) -> str | None:
+        self._check(event, line)
         value: str | None = event.value
         if value in _NULLS and not event.style and event.tag is None:
             is_key = bool(stack) and type(stack[-1].value) is _Map and stack[-1].key is None
@@ -201,11 +225,12 @@ class _Builder:
 
     def _open(self, event: Any, line: int, depth: int) -> _Open:
         if depth >= MAX_DEPTH:
-            raise self._error(f"nested deeper than the limit of {MAX_DEPTH} levels", line)
+            raise self._error(_TOO_DEEP, line)
         value: Any = _Map() if type(event) is yaml.MappingStartEvent else _List()
         value.lines = {} if type(value) is _Map else []
         opened = _Open(value, line, event.anchor, self._values)
-        self._count(event, line)
+        self._values += 1
+        self._check(event, line)
         return opened
 
     def _close(self, closed: _Open) -> Any:

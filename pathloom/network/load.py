@@ -69,16 +69,16 @@ def _read_file(path: Path, warnings: list[str]) -> Draft:
     text = decode(data, str(path), warnings)
     if path.suffix.lower() == ".graph" or text.startswith("NODES "):
         return repetita.read_graph(text, path)
-    return _read_structured(text, path)
+    return _read_structured(text, path, warnings)
 
 
-def _read_structured(text: str, path: Path) -> Draft:
+def _read_structured(text: str, path: Path, warnings: list[str]) -> Draft:
     from pathloom.network.documents import read_documents
     from pathloom.network.readers import containerlab, oshi
 
     if path.name.lower().endswith((".clab.yml", ".clab.yaml")):
         return containerlab.read(text, path)
-    documents = read_documents(text, str(path), tolerant=True)
+    documents = read_documents(text, str(path), warnings, tolerant=True)
     if documents and documents[0].at("topology", "nodes").value is not None:
         return containerlab.read(text, path)
     if documents and oshi.is_topology(documents[0]):

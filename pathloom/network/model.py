@@ -52,6 +52,9 @@ class Node:
     service_rate_pps: float | None = None  # with `queue_packets`, the router is an M/M/1/K queue
     queue_packets: int | None = None
     plain_ip_lists: bool = True  # whether a policy here may hold an empty segment list
+    dscp_match: bool | None = None  # whether a policy here may match DSCP; None leaves it to the platform
+    partial_prefixes: bool = True  # whether a policy here may match only part of a router's prefix
+    max_lists: int | None = None  # the most segment lists in a policy here
     drained: bool = False  # still in the IGP, but to carry no transit traffic
 
     @property

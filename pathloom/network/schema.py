@@ -139,14 +139,22 @@ class ManagementEntry(Strict):
 
     protocol: Protocol | None = None
     host: Name | None = None
-    port: Annotated[Whole, within(1, 65535)] | None = Field(None, description="830 or 57400 by default.")
+    port: Annotated[Whole, within(1, 65535)] | None = Field(
+        default=None, description="830 or 57400 by default."
+    )
     username: Name | None = None
-    password_env: Name | None = Field(None, description="The environment variable that holds the password.")
+    password_env: Name | None = Field(
+        default=None, description="The environment variable that holds the password."
+    )
     password_file: str | None = None
-    key_file: str | None = Field(None, description="An SSH private key, or the key of cert_file.")
-    cert_file: str | None = Field(None, description="A TLS client certificate.")
-    ca_file: str | None = Field(None, description="The authority that signed the router's certificate.")
-    tls_name: Name | None = Field(None, description="The name in that certificate, if it is not host.")
+    key_file: str | None = Field(default=None, description="An SSH private key, or the key of cert_file.")
+    cert_file: str | None = Field(default=None, description="A TLS client certificate.")
+    ca_file: str | None = Field(
+        default=None, description="The authority that signed the router's certificate."
+    )
+    tls_name: Name | None = Field(
+        default=None, description="The name in that certificate, if it is not host."
+    )
     known_hosts_file: str | None = None
 
     @classmethod
@@ -159,40 +167,55 @@ class ManagementEntry(Strict):
 
 
 class NodeSettings(Strict):
-    sr: Flag = Field(True, description="False for a plain IP router, which labelled traffic never touches.")
-    headend: Flag = Field(True, description="False if no policy may start here.")
+    sr: Flag = Field(
+        default=True, description="False for a plain IP router, which labelled traffic never touches."
+    )
+    headend: Flag = Field(default=True, description="False if no policy may start here.")
     platform: Platform = "frr"
-    type: Name | None = Field(None, description="The hardware type, as containerlab names it.")
+    type: Name | None = Field(default=None, description="The hardware type, as containerlab names it.")
     management: ManagementEntry | None = None
-    msd: Annotated[Whole, within(1, 255)] = Field(8, description="The most labels that it can push.")
-    service_rate_pps: Annotated[Rate, Positive] | None = Field(None, description="Packets a second.")
-    queue_packets: Annotated[Whole, within(1, 10**9)] | None = Field(None, description="Its queue's size.")
+    msd: Annotated[Whole, within(1, 255)] = Field(default=8, description="The most labels that it can push.")
+    dscp_match: Flag | None = Field(default=None, description="Whether a policy here may match DSCP.")
+    service_rate_pps: Annotated[Rate, Positive] | None = Field(default=None, description="Packets a second.")
+    queue_packets: Annotated[Whole, within(1, 10**9)] | None = Field(
+        default=None, description="Its queue's size."
+    )
 
 
 class NodeEntry(NodeSettings):
     """A router."""
 
-    prefixes: Many[Prefix] = Field((), description="The networks behind its access ports.")
+    prefixes: Many[Prefix] = Field(default=(), description="The networks behind its access ports.")
     loopback: Annotated[str, scalar(_loopback, "an address")] | None = None
-    sid: Annotated[int, scalar(_node_sid, "a SID")] | None = Field(None, description="An index or a label.")
-    position: Position | None = Field(None, description="[latitude, longitude] in degrees.")
+    sid: Annotated[int, scalar(_node_sid, "a SID")] | None = Field(
+        default=None, description="An index or a label."
+    )
+    position: Position | None = Field(default=None, description="[latitude, longitude] in degrees.")
 
 
 class LinkSettings(Strict):
-    capacity: EachWay[Annotated[Rate, Positive] | None] = Field((None, None), description="Each direction.")
-    metric: EachWay[Annotated[Whole, within(1, MAX_METRIC)]] = Field((10, 10), description="The IGP metric.")
-    delay: EachWay[TimeMs | None] = Field((None, None), description="Propagation delay, one way.")
-    loss: EachWay[Loss] = Field((0.0, 0.0), description="The share of packets that the line itself loses.")
-    srlgs: Many[Name] = Field((), description="Shared-risk groups: links that fail together.")
-    tags: Many[Name] = Field((), description="Labels that an intent may avoid.")
+    capacity: EachWay[Annotated[Rate, Positive] | None] = Field(
+        default=(None, None), description="Each direction."
+    )
+    metric: EachWay[Annotated[Whole, within(1, MAX_METRIC)]] = Field(
+        default=(10, 10), description="The IGP metric."
+    )
+    delay: EachWay[TimeMs | None] = Field(default=(None, None), description="Propagation delay, one way.")
+    loss: EachWay[Loss] = Field(
+        default=(0.0, 0.0), description="The share of packets that the line itself loses."
+    )
+    srlgs: Many[Name] = Field(default=(), description="Shared-risk groups: links that fail together.")
+    tags: Many[Name] = Field(default=(), description="Labels that an intent may avoid.")
 
 
 class LinkEntry(LinkSettings):
     """A link. In a pair of values, the first is for traffic that leaves the first of `ends`."""
 
     ends: Pair[Name]
-    name: Name | None = Field(None, description="By default the ends joined by a hyphen.")
-    distance: Distance | None = Field(None, description="The length of the fibre, which gives the delay.")
+    name: Name | None = Field(default=None, description="By default the ends joined by a hyphen.")
+    distance: Distance | None = Field(
+        default=None, description="The length of the fibre, which gives the delay."
+    )
     interfaces: Pair[Annotated[str, scalar(_interface, "an interface")] | None] = (None, None)
     addresses: Pair[Annotated[str, scalar(_link_address, "an address")]] | None = None
     sids: Pair[Annotated[int, scalar(_link_sid, "a label")] | None] = Field(
@@ -209,7 +232,9 @@ class NetworkFile(Strict):
 
     version: Version = 1
     name: Name | None = None
-    packet_bytes: Annotated[Number, Positive] = Field(DEFAULT_PACKET_BYTES, description="Mean packet size.")
+    packet_bytes: Annotated[Number, Positive] = Field(
+        default=DEFAULT_PACKET_BYTES, description="Mean packet size."
+    )
     defaults: Defaults | None = None
     nodes: dict[str, NodeEntry | None] | list[Any] | None = None
     links: list[LinkEntry] | None = None

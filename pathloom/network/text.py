@@ -60,8 +60,8 @@ def _decoded(data: bytes, name: str, warnings: list[str]) -> str:
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-    if encoding is None:
+        line = max(data.count(end, 0, error.start) for end in (b"\n", b"\r")) + 1
+    if encoding is None and not _is_mostly_utf8(data):
         try:
             text = data.decode("cp1252")
         except UnicodeDecodeError:
@@ -70,6 +70,13 @@ def _decoded(data: bytes, name: str, warnings: list[str]) -> str:
             warnings.append(f"{name}:{line}: not UTF-8, so read as Windows-1252")
             return text
     raise InputError(Fault(f"not valid {(encoding or 'utf-8').upper()} text; save it as UTF-8", name, line))
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Whether it is UTF-8 with stray bytes, whose every accent Windows-1252 would garble."""
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", errors="ignore")) - broken >= broken
 
 
 def clean_name(text: str) -> str:

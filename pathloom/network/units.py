@@ -7,7 +7,7 @@ from typing import Literal
 
 DecimalMark = Literal[".", ","]
 
-_QUANTITY = re.compile(r"([-+−]?)\s*([0-9.,][0-9.,'’_\s]*?)(?:[eE]([-+]?[0-9]{1,4}))?\s*([^-+0-9.,\s].*)?")
+_QUANTITY = re.compile(r"([-+−]?)\s*([0-9.,][0-9.,'’_\s]*?)(?:[eE]([-+]?[0-9]{1,4}))?\s*([^-+0-9.,'’_\s].*)?")
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in (".", ",", " ")}
 _SPACERS = re.compile(r"['’_\s]")
 _PLAIN = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
@@ -104,6 +104,8 @@ def rate_unit_bps(unit: str) -> int | None:
 
 def parse_rate(text: str, *, bare_bps: int = 1, mark: DecimalMark | None = None) -> float:
     """Bit/s. A bare number counts in `bare_bps`; `mark` settles values such as `1,500`."""
+    if text.isascii() and text.isdigit() and len(text) < 16:  # most cells of a large matrix
+        return float(int(text) * bare_bps)
     expected = "a rate such as 500M or 2.5 Gbps"
     number, unit = _amount(text, expected, mark)
     scale = rate_unit_bps(unit) if unit else bare_bps

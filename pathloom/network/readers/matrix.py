@@ -21,6 +21,7 @@ _COLUMN_OF = {word: column for column, words in _SYNONYMS.items() for word in wo
 _FILLERS = frozenset(("node", "router", "name", "id", "site", "pop", "in"))
 _REMARKS = frozenset(("comment", "comments", "note", "notes", "description", "remark", "remarks", "label"))
 _TOTALS = frozenset(("total", "totals", "sum", "grand total"))
+_PREFIXES = frozenset(("kilo", "mega", "giga", "tera"))
 _NO_TRAFFIC = frozenset(("", "-", "–", "—"))
 _WORDS = re.compile(r"[^\W_]+(?:/s(?:ec)?\b)?", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]")
@@ -36,7 +37,7 @@ def _words(heading: str) -> list[str]:
 
 def _is_unit(word: str) -> bool:
     try:
-        return len(word) > 2 and rate_unit_bps(word) is not None
+        return len(word) > 2 and word.lower() not in _PREFIXES and rate_unit_bps(word) is not None
     except ValueError:
         return True
 
@@ -71,16 +72,18 @@ class Table:
         self._faults.append(Fault(cause, self._name, line))
 
     def _is_list_header(self, cells: list[str]) -> bool:
-        return {"source", "destination"} <= {_column(cell) for cell in cells if not self._nodes.find(cell)}
+        """Two of the three will do, so that a slip in the third is named and its unit is not lost."""
+        return len({_column(cell) for cell in cells if not self._nodes.find(cell)} - {None}) >= 2
 
-    def _is_demand(self, cells: list[str]) -> bool:
-        return (
-            len(cells) == 3
-            and any(map(self._nodes.find, cells[:2]))
-            and all(cells)
-            and cells[2].lstrip("-")[:1].isdigit()
-            and not (self._nodes.find(cells[2]) and not self._nodes.find(cells[0]))
-        )
+    def _opens_bare_list(self, at: int) -> bool:
+        """Whether this row is the first demand of a list that has no header."""
+        cells = self._rows[at][1]
+        if len(cells) != 3 or not all(cells) or not cells[2].lstrip("-")[:1].isdigit():
+            return False
+        if self._nodes.find(cells[2]):  # or the top of a square of numbered nodes
+            below = self._rows[at + 1 : at + 2]
+            return bool(self._nodes.find(cells[0])) and all(len(row) <= 3 for _, row in below)
+        return any(map(self._nodes.find, cells[:2]))
 
     def _starts(self, at: int) -> bool:
         cells = self._rows[at][1]
@@ -88,37 +91,32 @@ class Table:
             return False
         known = sum(self._nodes.find(cell) is not None for cell in cells[1:])
         is_square = known >= 2 or (known == 1 and not cells[0])
-        return self._is_list_header(cells) or self._is_demand(cells) or is_square
+        return self._is_list_header(cells) or self._opens_bare_list(at) or is_square
+
+    def _no_header(self, line: int, cells: list[str]) -> InputError:
+        cause = "expected the header source,destination,bandwidth or a row of the network's node names"
+        found = f"found {shown(','.join(cells))}" if cells else "but the file is empty"
+        return InputError(Fault(f"{cause}, {found}", self._name, line))
 
     def traffic(self) -> Traffic:
         if self._header is None:
-            if not self._rows:
-                raise InputError(
-                    Fault("the file is empty; expected source,destination,bandwidth", self._name, 1)
-                )
-            line, cells = self._rows[0]
-            cause = "expected the header source,destination,bandwidth or a row of the network's node names"
-            raise InputError(Fault(f"{cause}, found {shown(','.join(cells))}", self._name, line))
-        for line, cells in self._rows[: self._header]:
-            self._read_title(line, cells)
-        header, *body = self._rows[self._header :]
+            raise self._no_header(*next(iter(self._rows), (1, [])))
+        titles, (header, *body) = self._rows[: self._header], self._rows[self._header :]
+        for line, cells in titles:
+            self._take_unit(line, [word for cell in cells for word in _words(cell) if _is_unit(word)])
         body = [row for row in body if not self._is_aside(row[1], header[1])]
         if self._is_list_header(header[1]):
             found = self._listed(header, body)
-        elif self._is_demand(header[1]):
+        elif self._opens_bare_list(self._header):
+            for line, cells in titles:
+                if len(cells) >= 3 and not cells[0].startswith("#"):  # a header or a demand, so no title
+                    raise self._no_header(line, cells)
             found = self._listed((header[0], list(_SYNONYMS)), [header, *body])
         else:
             found = self._square(header, body)
         demands = list(self._demands(list(found)))
         refuse(self._faults)
         return Traffic.of(self._network, demands)
-
-    def _read_title(self, line: int, cells: list[str]) -> None:
-        numeric = len(cells) >= 3 and all(cells) and cells[-1][0].isdigit() and not cells[0].startswith("#")
-        if numeric and self._is_demand(self._rows[self._header or 0][1]):  # no header, so this is no title
-            self._node(line, cells[0])
-        for cell in cells:
-            self._take_unit(line, [word for word in _words(cell) if _is_unit(word) and word[-1] in "sSc"])
 
     def _is_aside(self, cells: list[str], header: list[str]) -> bool:
         """A comment, a row of totals, or the header again where two files were joined."""
@@ -166,9 +164,9 @@ class Table:
                 columns[column] = at
             elif heading and heading.lower() not in _REMARKS:
                 others.append(heading)
-        if "bandwidth" not in columns:
-            hints = (f"; found {shown(other)}{did_you_mean(other, ['bandwidth'])}" for other in others)
-            self._fault(line, f"no bandwidth column{next(hints, '')}")
+        for column in _SYNONYMS.keys() - columns.keys():
+            hints = (f"; found {shown(other)}{did_you_mean(other, [column])}" for other in others)
+            self._fault(line, f"no {column} column{max(hints, key=lambda hint: '?' in hint, default='')}")
         refuse(self._faults)
         if others:
             self.warnings.append(f"{self._name}:{line}: columns not read: {', '.join(map(shown, others))}")
@@ -197,7 +195,7 @@ class Table:
         return bool(top[0] or self._nodes.find(top[1]) or not body or body[0][1][0])
 
     def _top_node(self, line: int, cell: str) -> bool:
-        if cell.lower() in _TOTALS and not self._nodes.find(cell):
+        if cell.lower() in _TOTALS | _REMARKS and not self._nodes.find(cell):
             return False
         return self._node(line, cell) is not None
 
