@@ -10,7 +10,7 @@ from typer.core import TyperGroup
 
 SECTIONS = {
     "Plan": ("workspace", "planning", "explain"),
-    "Deploy": ("deploy", "serve"),
+    "Deploy": ("deploy", "inspection", "serve"),
     "Study": ("analysis", "report", "simulate"),
     "Try and diagnose": ("demo", "lab", "diagnose", "schema"),
 }

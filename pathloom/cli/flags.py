@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from enum import StrEnum
 from functools import wraps
 from pathlib import Path
@@ -51,6 +51,12 @@ class Source:
 
     def __bool__(self) -> bool:
         return self != Source()
+
+    def default_capacity_bps(self) -> float | None:
+        from pathloom.network.units import parse_rate
+
+        text = self.default_capacity
+        return None if text is None else parsed("--default-capacity", parse_rate, text)
 
 
 class Solver(StrEnum):
@@ -105,12 +111,12 @@ class Planning:
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn each parameter of type Source or Planning into the options of that group."""
+    """Turn each parameter whose type is a dataclass, such as Source or Planning, into one option a field."""
     signature = inspect.signature(command)
-    groups = {
+    groups: dict[str, Any] = {
         name: parameter.annotation
         for name, parameter in signature.parameters.items()
-        if parameter.annotation in (Source, Planning)
+        if is_dataclass(parameter.annotation)
     }
     own = [parameter for name, parameter in signature.parameters.items() if name not in groups]
     shared = [member for group in groups.values() for member in inspect.signature(group).parameters.values()]

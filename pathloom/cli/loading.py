@@ -1,57 +1,62 @@
 """From a command's options to the workspace, the inputs and the plan that it works on."""
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from pathloom.cli import output
-from pathloom.cli.flags import Planning, Source, parsed
+from pathloom.cli.flags import Planning, Source
+from pathloom.errors import EXIT_NOT_ADMITTED, InputError, PathloomError
 
 if TYPE_CHECKING:
     from pathloom.controller.planning import Inputs, Proposal
     from pathloom.controller.workspace import Workspace
     from pathloom.intents.model import IntentSet
     from pathloom.network.traffic import Traffic
+    from pathloom.te_engine.plan import Plan
+
+SavedPlan = Annotated[Path | None, typer.Argument(metavar="[PLAN]", help="A file from `plan --out`.")]
 
 
-def workspace() -> "Workspace":
+def workspace(source: Source | None = None) -> "Workspace":
     from pathloom.controller.workspace import Workspace
 
-    return Workspace(Path(), warn=output.warn)
+    return Workspace(
+        Path(), warn=output.warn, default_capacity_bps=source.default_capacity_bps() if source else None
+    )
 
 
 def load(source: Source) -> "tuple[Workspace | None, Inputs]":
     """The inputs that the options name, and the workspace unless they name a network."""
+    if source.network is None:
+        found = workspace(source)
+        return found, _overridden(found, source)
     from pathloom.controller.planning import read_inputs
-    from pathloom.network.units import parse_rate
 
-    capacity_bps = None
-    if source.default_capacity is not None:
-        capacity_bps = parsed("--default-capacity", parse_rate, source.default_capacity)
-    if source.network is not None:
-        inputs = read_inputs(
-            source.network,
-            source.intents or (),
-            source.traffic,
-            default_capacity_bps=capacity_bps,
-            warn=output.warn,
-        )
-        return None, inputs
+    capacity_bps = source.default_capacity_bps()
+    return None, read_inputs(
+        source.network,
+        source.intents or (),
+        source.traffic,
+        default_capacity_bps=capacity_bps,
+        warn=output.warn,
+    )
 
-    from pathloom.controller.workspace import Workspace
+
+def _overridden(workspace: "Workspace", source: Source) -> "Inputs":
     from pathloom.intents.load import load_intents
     from pathloom.network.load import load_traffic
 
-    found = Workspace(Path(), warn=output.warn, default_capacity_bps=capacity_bps)
-    intents, traffic, warnings = None, None, list[str]()
-    if source.intents:
-        intents, about_intents = load_intents(source.intents, found.network())
-        warnings += about_intents
-    if source.traffic is not None:
-        traffic, about_traffic = load_traffic(source.traffic, found.network())
-        warnings += about_traffic
-    for warning in warnings:
-        output.warn(warning)
-    return found, current(found, intents=intents, traffic=traffic)
+    network = workspace.network()
+    intents, about_intents = load_intents(source.intents, network) if source.intents else (None, ())
+    traffic, about_traffic = load_traffic(source.traffic, network) if source.traffic else (None, ())
+    workspace.warn(*about_intents, *about_traffic)
+    inputs = current(workspace, intents=intents, traffic=traffic)
+    if not (source.intents or inputs.intents.intents or inputs.base) and Path("intents.yaml").exists():
+        output.note("No intents are submitted; `pathloom submit intents.yaml` would add those in that file.")
+    return inputs
 
 
 def current(
@@ -60,6 +65,8 @@ def current(
     """The workspace's inputs, with the failed links and the traffic that a running server sees."""
     from pathloom.controller.loop.status import observed
 
+    if trial := workspace.store.trial():
+        workspace.warn(f"revision {trial.revision.number} is on trial; this starts from the one before it")
     seen = observed(workspace)
     if seen.down:
         output.note(f"Leaving out links that the server sees down: {', '.join(sorted(seen.down))}")
@@ -94,3 +101,45 @@ def reviewed(
         if proposal := proposals.reviewed(workspace, inputs):
             return proposal
     return planned(inputs, planning)
+
+
+def to_commit(saved: Path | None, source: Source, planning: Planning) -> "tuple[Workspace, Proposal]":
+    """What `diff` shows and `commit` installs."""
+    if source.network is not None:
+        raise InputError("--network: revisions belong to a workspace, so this works on its network.yaml only")
+    found = workspace(source)
+    if saved is None:
+        return found, reviewed(found, _overridden(found, source), source, planning)
+    if planning or source.intents or source.traffic:
+        raise InputError(f"{saved} is planned already, so it takes no planning options")
+
+    from pathloom.controller.loop.status import observed
+    from pathloom.controller.plan_file import from_document
+    from pathloom.network.text import read_bytes
+
+    return found, from_document(found, read_bytes(saved), str(saved), observed(found).down)
+
+
+def remember(workspace: "Workspace", proposal: "Proposal", source: Source) -> None:
+    """Make the plan that was shown the one to commit. A workspace that is read-only can still be planned."""
+    from pathloom.controller import proposals
+
+    if source.intents or source.traffic:
+        output.note("This plan is made from other files, so a plain `pathloom commit` would not install it.")
+        return
+    try:
+        proposals.remember(workspace, proposal)
+    except PathloomError as error:
+        output.warn(f"this plan is not kept for `pathloom commit`: {error}")
+
+
+def finish(plan: "Plan", warnings: Iterable[str] = ()) -> None:
+    """End a command that planned: with the warnings, and with an exit code if an intent was refused."""
+    for warning in (*plan.warnings, *warnings):
+        output.warn(warning)
+    exit_if_refused(plan)
+
+
+def exit_if_refused(plan: "Plan") -> None:
+    if plan.refused:
+        raise typer.Exit(EXIT_NOT_ADMITTED)

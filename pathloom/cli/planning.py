@@ -1,5 +1,179 @@
-"""Commands that plan and render."""
+"""Commands that plan, and touch no router."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pathloom.cli import loading, output
+from pathloom.cli.flags import All, Json, Planning, Source, grouped
+from pathloom.errors import InputError
+
+if TYPE_CHECKING:
+    from pathloom.controller.planning import Inputs, Proposal
+    from pathloom.controller.workspace import Workspace
+    from pathloom.te_engine.frontier import Point
+
 app = typer.Typer()
+
+
+@app.command()
+@grouped
+def plan(
+    source: Source,
+    planning: Planning,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the plan, for `commit FILE`.")
+    ] = None,
+    frontier: Annotated[bool, typer.Option("--frontier", help="Show what fewer changes would give.")] = False,
+    everything: All = False,
+    as_json: Json = False,
+) -> None:
+    """Compute the policies for the intents and the traffic.
+
+    In a workspace, this very plan is what `diff` shows and `commit` installs, until its inputs change.
+
+    Examples:
+      pathloom plan
+      pathloom plan --max-policies 20 --out plan.json
+      pathloom plan --frontier
+      pathloom plan --network net.graph --traffic net.demands --max-segments 3 --json
+    """
+    from pathloom.controller.planning import Proposal
+
+    workspace, inputs = loading.load(source)
+    _refuse_own_file(out, source)
+    points = _frontier(inputs, planning) if frontier else ()
+    proposal = Proposal(inputs, points[-1].plan) if points else loading.planned(inputs, planning)
+    if out is not None or as_json:
+        document = _document(workspace, proposal, committable=bool(out or workspace))
+        if points:
+            document["frontier"] = [{"changes": point.changes, "mlu": point.mlu} for point in points]
+    if out is not None:
+        output.write_file(out, json.dumps(document, indent=1, allow_nan=False) + "\n")
+    if as_json:
+        output.emit(document)
+    else:
+        from pathloom.cli.views import plans
+
+        plans.print_plan(proposal.plan, everything)
+        if points:
+            plans.print_frontier(points)
+    if workspace is not None:
+        loading.remember(workspace, proposal, source)
+    if out is not None:
+        output.note(f"Saved as {out}.")
+    loading.finish(proposal.plan)
+
+
+@app.command()
+@grouped
+def diff(
+    source: Source,
+    planning: Planning,
+    saved: loading.SavedPlan = None,
+    everything: All = False,
+    as_json: Json = False,
+) -> None:
+    """Show what a commit would change.
+
+    Examples:
+      pathloom diff
+      pathloom diff --max-changes 5
+      pathloom diff plan.json
+    """
+    from pathloom.cli.views.diffs import print_preview
+    from pathloom.controller.preview import preview
+
+    workspace, proposal = loading.to_commit(saved, source, planning)
+    shown = preview(workspace, proposal)
+    if as_json:
+        output.emit(shown.as_json())
+    else:
+        print_preview(shown, everything)
+    if saved is None:
+        loading.remember(workspace, proposal, source)
+    loading.finish(proposal.plan, shown.warnings)
+
+
+@app.command()
+@grouped
+def render(
+    source: Source,
+    planning: Planning,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where NODE.json and NODE.xml go.")],
+    base: Annotated[bool, typer.Option("--base", help="The whole configuration of every router.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Write the routers' configuration to files.
+
+    Examples:
+      pathloom render --out configs
+      pathloom render --network lab.clab.yml --base --out configs
+    """
+    from pathloom.southbound.platforms import write_configs
+
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out: {out} is not a folder")
+    workspace, inputs = loading.load(source)
+    proposal = loading.reviewed(workspace, inputs, source, planning)
+    with output.progress("Rendering"):
+        written = write_configs(
+            proposal.inputs.network,
+            proposal.plan,
+            out,
+            base=base,
+            templates=workspace.templates() if workspace else None,
+            previous=workspace.store.revision(inputs.base).rules if workspace and inputs.base else None,
+        )
+    if as_json:
+        output.emit({"files": [str(path) for path in written], "policies": len(proposal.plan.policies)})
+    else:
+        from pathloom.cli.views.plans import print_refusals
+
+        policies = output.count(len(proposal.plan.policies), "policy", "policies")
+        output.say(f"Wrote {output.count(len(written), 'file')} with {policies} to {out}.")
+        print_refusals(proposal.plan.refused, everything=False)
+    loading.finish(proposal.plan)
+
+
+def _frontier(inputs: "Inputs", planning: Planning) -> "tuple[Point, ...]":
+    import time
+
+    from pathloom.controller.planning import DEFAULT_STRATEGY, checked_release
+    from pathloom.te_engine.frontier import frontier
+    from pathloom.te_engine.problem import Monitor
+
+    if planning.strategy not in (None, DEFAULT_STRATEGY):
+        raise InputError(f"--frontier works with the strategy {DEFAULT_STRATEGY} only")
+    problem = inputs.problem(checked_release(inputs.intents, planning.release or ()))
+    with output.progress("Tracing the frontier") as step:
+        return frontier(problem, planning.options(), Monitor(time.perf_counter, step))
+
+
+def _document(workspace: "Workspace | None", proposal: "Proposal", committable: bool) -> dict[str, Any]:
+    if committable:
+        from pathloom.controller.plan_file import to_document
+
+        return to_document(workspace, proposal)
+    from pathloom.te_engine.plan_json import plan_to_dict
+
+    return plan_to_dict(proposal.plan)
+
+
+def _refuse_own_file(out: Path | None, source: Source) -> None:
+    """A slip of the hand must not cost an input."""
+    usual = (
+        "network.yaml",
+        "network.yml",
+        "intents.yaml",
+        "traffic.csv",
+        "traffic.xlsx",
+        ".pathloom/store.db",
+    )
+    inputs = [
+        Path(name) for name in (source.network, source.traffic, *(source.intents or ()), *usual) if name
+    ]
+    if out is not None and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"--out: {out} is an input; it is left as it is")

@@ -1,5 +1,143 @@
-"""Commands that set up a workspace and edit its intents."""
+"""Commands that make a workspace and edit its candidate intents."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pathloom.cli import loading, output
+from pathloom.cli.flags import Json
+from pathloom.errors import InputError
+
+if TYPE_CHECKING:
+    from pathloom.controller.candidate import IntentChanges
+
 app = typer.Typer()
+
+
+@app.command()
+def init(
+    directory: Annotated[Path, typer.Argument(metavar="[DIR]", help="Made if it does not exist.")] = Path(),
+    as_json: Json = False,
+) -> None:
+    """Make an example workspace.
+
+    It has network.yaml, intents.yaml and traffic.csv. Any folder with a network.yaml is a workspace too.
+
+    Examples:
+      pathloom init net && cd net
+    """
+    import shlex
+
+    from pathloom.controller.example.create import create_example
+
+    written = create_example(directory)
+    if as_json:
+        output.emit({"directory": str(directory.resolve()), "files": [path.name for path in written]})
+        return
+    output.say(f"Wrote {', '.join(map(str, written))}. Next:")
+    steps = ["pathloom lab up", "pathloom submit intents.yaml", "pathloom plan", "pathloom commit"]
+    for step in steps if directory == Path() else [f"cd {shlex.quote(str(directory))}", *steps]:
+        output.say(f"  {step}")
+
+
+@app.command()
+def submit(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="YAML or JSON.")],
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Withdraw all that the files do not name.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Add intents to the candidate, or change them by name.
+
+    If anything in the files is wrong, nothing is taken. No router changes before `commit`.
+
+    Examples:
+      pathloom submit intents.yaml
+      pathloom submit --replace intents/*.yaml
+    """
+    from pathloom.controller import candidate
+    from pathloom.intents.load import load_intents
+    from pathloom.intents.model import IntentSet
+
+    workspace = loading.workspace()
+    existing = IntentSet() if replace else workspace.store.candidate()
+    wanted, warnings = load_intents(files, workspace.network(), existing=existing)
+    workspace.warn(*warnings)
+    _report(candidate.submit(workspace, wanted, replace=replace), as_json)
+
+
+@app.command()
+def withdraw(
+    names: Annotated[list[str] | None, typer.Argument(metavar="NAME...", help="Intents.")] = None,
+    tenant: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A tenant without intents.")
+    ] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every intent, tenant and class.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Take intents out of the candidate.
+
+    Their policies stay on the routers until `commit`.
+
+    Examples:
+      pathloom withdraw video backup
+    """
+    from pathloom.controller import candidate
+    from pathloom.intents.model import IntentSet
+
+    if everything == bool(names or tenant):
+        raise InputError("name the intents to withdraw, or else pass --all")
+    workspace = loading.workspace()
+    if everything:
+        _report(candidate.submit(workspace, IntentSet(), replace=True), as_json)
+    else:
+        _report(candidate.withdraw(workspace, names or (), tenant or ()), as_json)
+
+
+@app.command()
+def discard(as_json: Json = False) -> None:
+    """Undo every submit and withdraw since the last commit.
+
+    Examples:
+      pathloom discard
+    """
+    from pathloom.controller import candidate
+
+    _report(candidate.discard(loading.workspace()), as_json)
+
+
+@app.command()
+def intents(as_json: Json = False) -> None:
+    """List the intents, with their states and the reasons.
+
+    Examples:
+      pathloom intents
+      pathloom intents --json | jq -r '.intents[] | select(.state == "FAILED") | .name'
+    """
+    from pathloom.cli.views.intents import intent_json, print_intents
+    from pathloom.controller.loop.status import statuses
+
+    workspace = loading.workspace()
+    store = workspace.store
+    known = {intent.name: intent for intent in store.committed_intents().merged(store.candidate()).intents}
+    entries = [(status, known.get(status.name)) for status in statuses(workspace)]
+    if as_json:
+        output.emit({"intents": [intent_json(*entry) for entry in entries]})
+    else:
+        print_intents(entries)
+
+
+def _report(changes: "IntentChanges", as_json: bool) -> None:
+    from pathloom.cli.views.intents import print_intent_changes
+
+    if as_json:
+        output.emit(changes.as_json() | {"unchanged": list(changes.unchanged)})
+    elif changes:
+        print_intent_changes(changes)
+        output.say(
+            "The candidate has changed; `pathloom plan` and `pathloom diff` show what a commit would do."
+        )
+    else:
+        output.say("No intent of the candidate has changed.")

@@ -140,9 +140,13 @@ def confirm(workspace: Workspace, *, fleet: Fleet | None = None, wait_s: float =
 
 
 def cancel(workspace: Workspace, *, fleet: Fleet | None = None, wait_s: float = DEFAULT_WAIT_S) -> None:
-    """Undo the commit that is on trial."""
+    """Undo the commit that is on trial. It is no error if its deadline has just done so."""
     with _session(workspace, fleet, wait_s) as fleet:
-        transaction.cancel(fleet, workspace.store.journal())
+        done = _recover(workspace, fleet)
+        if done.undone is None:
+            transaction.cancel(fleet, workspace.store.journal())
+        elif done.in_doubt:
+            raise InDoubt("the commit on trial is undone", done.in_doubt, committed=False)
 
 
 def recover(
@@ -173,6 +177,14 @@ def verify(
         wanted, running = _expected(workspace, fleet), store.running()
         found = drift.repair(fleet, store.journal(), wanted) if repair else drift.verify(fleet, wanted)
         return Verification(running.number if running else 0, tuple(wanted), found, store.doubts(), repair)
+
+
+def in_sync(workspace: Workspace) -> bool:
+    """Whether no router that answers differs from the revision that it should hold."""
+    with _session(workspace, None, DEFAULT_WAIT_S) as fleet:
+        _recover(workspace, fleet)
+        running = workspace.store.running()
+        return not drift.verify(fleet, _wanted(fleet, running.rules if running else {}, {})).changes
 
 
 def refuse_conflicts(proposal: Proposal) -> None:

@@ -47,7 +47,7 @@ def remember(workspace: Workspace, proposal: Proposal) -> None:
 
 
 def reviewed(workspace: Workspace, inputs: Inputs) -> Proposal | None:
-    """The plan already made from these inputs, whatever its options: the one last shown, or the committed one."""
+    """The plan already made from these inputs, with any options: the last shown, or the committed one."""
     store = workspace.store
     with store.transaction():
         shown, head = store.reviewed(), store.head()

@@ -1,9 +1,10 @@
 """A workspace: a folder with network.yaml, optionally traffic.csv and templates/, and our own .pathloom/."""
 
 import json
-from collections.abc import Callable, Collection, Iterable
+import os
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -18,6 +19,8 @@ from pathloom.network.load import load_network, parse_traffic
 from pathloom.network.model import Management, Network
 from pathloom.network.text import read_bytes
 from pathloom.network.traffic import Traffic
+from pathloom.network.units import parse_duration_s
+from pathloom.southbound.access import DEFAULT_TIMEOUT_S
 
 if TYPE_CHECKING:
     from pathloom.southbound.fleet import Fleet
@@ -27,6 +30,15 @@ T = TypeVar("T")
 
 NETWORK_FILES = ("network.yaml", "network.yml")
 TRAFFIC_FILES = ("traffic.csv", "traffic.xlsx")
+
+
+@dataclass(frozen=True, slots=True)
+class _Lab:
+    """What a running lab says of its routers."""
+
+    routers: Mapping[str, Management]
+    platform: str | None  # where they are all of one, whatever network.yaml says
+    timeout_s: float | None
 
 
 class Workspace:
@@ -98,7 +110,7 @@ class Workspace:
         return Inputs(
             network,
             intents,
-            self.traffic(network) if traffic is None else _reordered(traffic, network),
+            self.traffic(network) if traffic is None else reordered(traffic, network),
             frozenset(failed),
             head.number if head else 0,
             head.plan if head else None,
@@ -107,16 +119,11 @@ class Workspace:
 
     def managed(self, network: Network) -> Network:
         """The network as it is reached: while a lab is up, the lab stands in for every router."""
-        path = self.state_dir / "endpoints.json"
-        try:
-            lab = json.loads(path.read_bytes())
-            endpoints = {name: Management(**fields) for name, fields in lab["nodes"].items()}
-        except FileNotFoundError:
+        lab = self._lab()
+        if lab is None:
             return network
-        except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
-            raise PathloomError(f"{path} cannot be read ({error}); run `pathloom lab down`") from error
         nodes = (
-            replace(node, management=endpoints.get(node.name), platform=lab.get("platform") or node.platform)
+            replace(node, management=lab.routers.get(node.name), platform=lab.platform or node.platform)
             for node in network.nodes
         )
         return replace(network, nodes=tuple(nodes))
@@ -130,10 +137,34 @@ class Workspace:
     def fleet(self, network: Network | None = None) -> "Fleet":
         from pathloom.southbound.fleet import Fleet
 
-        return Fleet(self.managed(network or self.network()), root=self.root, templates=self.templates())
+        managed = self.managed(network or self.network())
+        return Fleet(managed, root=self.root, templates=self.templates(), timeout_s=self.timeout_s())
+
+    def timeout_s(self) -> float:
+        """The deadline of each call to a router."""
+        if text := os.environ.get("PATHLOOM_TIMEOUT"):
+            try:
+                if (seconds := parse_duration_s(text)) > 0:
+                    return seconds
+                raise ValueError("it must be above zero")
+            except ValueError as error:
+                raise InputError(f"PATHLOOM_TIMEOUT: {error}") from None
+        lab = self._lab()
+        return (lab and lab.timeout_s) or DEFAULT_TIMEOUT_S
 
     def lock(self, wait_s: float = DEFAULT_WAIT_S) -> AbstractContextManager[None]:
         return exclusive(self.state_dir / "lock", wait_s, self.tell)
+
+    def _lab(self) -> _Lab | None:
+        path = self.state_dir / "endpoints.json"
+        try:
+            found = json.loads(path.read_bytes())
+            routers = {name: Management(**fields) for name, fields in found["nodes"].items()}
+            return _Lab(routers, found.get("platform"), found.get("timeout_s"))
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
+            raise PathloomError(f"{path} cannot be read ({error}); run `pathloom lab down`") from error
 
     def _file(self, names: Iterable[str]) -> Path | None:
         folder = self._folder if self._folder.resolve() == self.root else self.root
@@ -148,7 +179,7 @@ class Workspace:
         return value
 
 
-def _reordered(traffic: Traffic, network: Network) -> Traffic:
+def reordered(traffic: Traffic, network: Network) -> Traffic:
     """A matrix from before an edit of the network, for the routers that it has now."""
     if traffic.nodes == tuple(network.node_index):
         return traffic

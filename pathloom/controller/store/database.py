@@ -86,6 +86,11 @@ class Database:
                     with suppress(sqlite3.Error):
                         connection.rollback()
 
+    def version(self) -> tuple[int, int]:
+        with self.transaction() as sql:
+            (by_others,) = sql.execute("PRAGMA data_version").fetchone()
+            return (by_others, sql.total_changes) if sql is self._file else (-1, 0)
+
     def damaged(self, cause: object) -> StoreError:
         return StoreError(
             f"the store {self.path} is damaged ({cause})\n"

@@ -1,7 +1,7 @@
 """What the operations ask of the store."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,6 +36,10 @@ class Store:
         """Makes several calls see one state, and their writes one write."""
         return self._database.transaction(write=write)
 
+    def version(self) -> Hashable:
+        """Cheap to ask for, and different after any write by any process."""
+        return self._database.version()
+
     def head(self) -> Revision | None:
         return self._revisions.newest("committed")
 
@@ -63,6 +67,11 @@ class Store:
             row = sql.execute("SELECT deadline FROM pending WHERE deadline > ?", (time.time(),)).fetchone()
             draft = self._revisions.newest("draft") if row else None
         return Trial(draft, row[0]) if draft else None
+
+    def on_trial(self) -> bool:
+        """Whether a commit was put on trial and is not decided yet, even if its time has run out."""
+        with self._database.transaction() as sql:
+            return bool(sql.execute("SELECT 1 FROM pending WHERE deadline IS NOT NULL").fetchone())
 
     def running(self) -> Revision | None:
         """What the routers should hold now."""

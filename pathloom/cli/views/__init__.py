@@ -1,0 +1,1 @@
+"""How plans, diffs and routers read on a terminal."""

@@ -1,0 +1,91 @@
+"""What a commit changes, as a coloured diff."""
+
+from collections.abc import Iterator
+
+from pathloom.cli import output
+from pathloom.cli.output import Styled
+from pathloom.cli.views.common import first, labels_text, listed, match_text, say_rest, signed
+from pathloom.cli.views.intents import print_intent_changes
+from pathloom.cli.views.plans import carried, print_refusals, reason_of, segments_text
+from pathloom.controller.preview import Preview
+from pathloom.te_engine.plan import Policy
+
+_POLICIES = 40
+_LOSSES = 30
+
+
+def print_preview(shown: Preview, everything: bool = False) -> None:
+    """The summary comes last, next to the question that may follow."""
+    if shown.empty:
+        output.say(f"No changes from revision {shown.base}.")
+        print_refusals(shown.plan.refused, everything)
+        return
+    diff = shown.diff
+    pairs: list[tuple[Policy | None, Policy | None]] = [*diff.changed]
+    pairs += [(None, new) for new in diff.added]
+    pairs += [(old, None) for old in diff.removed]
+    pairs.sort(key=_place)
+    listing = first(pairs, _POLICIES, everything)
+    for old, new in listing:
+        for line in _policy_lines(old, new):
+            output.say(line)
+    say_rest(len(pairs), len(listing))
+    if pairs:
+        output.say()
+    _print_summary(shown, everything)
+
+
+def _print_summary(shown: Preview, everything: bool) -> None:
+    diff = shown.diff
+    print_intent_changes(shown.intents, everything)
+    if shown.drained:
+        output.say(signed("+", f"drained: {shown.drained}"))
+    if shown.undrained:
+        output.say(signed("-", f"no longer drained: {shown.undrained}"))
+    losses = diff.displaced + diff.lost
+    for verdict in (told := first(losses, _LOSSES, everything)):
+        fate = (
+            f"is displaced by {listed(verdict.displaced_by)}" if verdict.displaced_by else "is no longer met"
+        )
+        output.say(output.bad(f"! {verdict.name} {fate}: {reason_of(verdict)}"))
+    say_rest(len(losses), len(told))
+    counts = f"{len(diff.added):,} added, {len(diff.changed):,} changed, {len(diff.removed):,} removed"
+    output.say(output.bold("Policies: "), f"{counts}, on {output.count(len(shown.routers), 'router')}")
+    output.say(
+        output.bold("Max link utilisation: "),
+        output.load(shown.mlu_before),
+        " before, ",
+        output.load(shown.plan.mlu),
+        " after",
+    )
+    lost = {verdict.name for verdict in losses}
+    print_refusals([verdict for verdict in shown.plan.refused if verdict.name not in lost], everything)
+
+
+def _place(pair: tuple[Policy | None, Policy | None]) -> list[tuple[bool, str, int]]:
+    """Intents first: they are what a long diff must not hide."""
+    return [(not policy.intents, policy.headend, policy.color) for policy in pair if policy]
+
+
+def _policy_lines(old: Policy | None, new: Policy | None) -> Iterator[Styled]:
+    before, after = _details(old), _details(new)
+    if policy := new or old:
+        sign = "-" if new is None else "+" if old is None else "~"
+        yield signed(sign, f"{policy.headend} color {policy.color}: {carried(policy)}")._replace(bold=True)
+    yield from (signed(" ", f"  {text}") for text in before if text in after)
+    yield from (signed("-", f"  {text}") for text in before if text not in after)
+    yield from (signed("+", f"  {text}") for text in after if text not in before)
+
+
+def _details(policy: Policy | None) -> list[str]:
+    if policy is None:
+        return []
+    match = match_text(policy.match.prefixes, policy.match.dscp)
+    return [
+        f"to {policy.endpoint}{f', matching {match}' if match else ''}",
+        *(
+            f"weight {entry.weight}: {segments_text(entry)}"
+            + (f"  [{labels_text(entry.labels)}]" if entry.labels else "")
+            for entry in policy.segment_lists
+        ),
+    ]

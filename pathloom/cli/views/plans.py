@@ -1,0 +1,144 @@
+"""A plan, for an operator."""
+
+from collections.abc import Iterator, Sequence
+
+from pathloom.cli import output
+from pathloom.cli.output import Part
+from pathloom.cli.views.common import first, listed, say_rest, shares
+from pathloom.network.units import format_rate, format_time
+from pathloom.te_engine.frontier import Point
+from pathloom.te_engine.plan import LinkLoad, Plan, Policy, SegmentList, Verdict
+
+_HOT_LINKS = 5
+_INTENTS = 30
+_POLICIES = 15
+
+
+def print_plan(plan: Plan, everything: bool = False) -> None:
+    print_summary(plan)
+    _print_links(plan.links, everything)
+    _print_intents(plan, everything)
+    _print_policies(plan.policies, everything)
+
+
+def print_summary(plan: Plan) -> None:
+    _fact(
+        "Max link utilisation",
+        output.load(plan.igp_mlu),
+        " under the IGP, ",
+        output.load(plan.mlu),
+        " planned",
+    )
+    if plan.lower_bound > 0:
+        _fact("Best possible", f"no lower than {plan.lower_bound:.1%}, so the gap is at most {plan.gap:.2%}")
+    headends = len({policy.headend for policy in plan.policies})
+    where = f" on {output.count(headends, 'head-end')}" if headends else ""
+    _fact("Policies", f"{len(plan.policies):,}{where}")
+    if plan.intents:
+        refused = [", ", output.bad(f"{len(plan.refused):,} refused")] if plan.refused else []
+        _fact("Intents", f"{len(plan.intents) - len(plan.refused):,} admitted", *refused)
+    if plan.crossing_time_ms:
+        _fact("Crossing time", f"{format_time(plan.crossing_time_ms)} in queues, on average")
+    if plan.pinning_cost is not None:
+        _fact("Cost of pinning", f"{100 * plan.pinning_cost:.1f} points of utilisation")
+    if plan.slices:
+        _fact("Slices", f"{len(plan.slices):,}, which share {output.count(plan.shared_links, 'link')}")
+    _fact("Solved", f"in {plan.solve_seconds:.2f} s, with {plan.solver}")
+
+
+def print_frontier(points: Sequence[Point]) -> None:
+    output.heading("Utilisation against changes")
+    rows = [(f"{point.changes:,}", output.load(point.mlu)) for point in points]
+    output.table(("policies changed", "max utilisation"), rows, right=(0, 1))
+
+
+def segments_text(entry: SegmentList) -> str:
+    names = (each.name if each.kind == "node" else f"link {each.name}" for each in entry.segments)
+    return ", ".join(names) or "plain IP"
+
+
+def carried(policy: Policy) -> str:
+    return listed(policy.intents) or "best effort"
+
+
+def _fact(label: str, *parts: Part) -> None:
+    output.say(output.bold(f"{label:<22}"), *parts)
+
+
+def _print_links(links: Sequence[LinkLoad], everything: bool) -> None:
+    """The fullest under the plan, and those that were fullest under the IGP."""
+    loaded = [link for link in links if link.load_bps or link.igp_utilization]
+    loaded.sort(key=lambda link: -(link.utilization or 0.0))
+    were_hot = sorted(loaded, key=lambda link: -(link.igp_utilization or 0.0))[: _HOT_LINKS // 2]
+    shown = list(first(loaded, _HOT_LINKS, everything))
+    shown += (link for link in were_hot if link not in shown)
+    if shown:
+        output.heading("Hottest links")
+        rows = [
+            (
+                link.name,
+                f"{link.source} > {link.target}",
+                output.load(link.igp_utilization),
+                output.load(link.utilization),
+                format_rate(link.load_bps),
+            )
+            for link in shown
+        ]
+        output.table(("link", "direction", "IGP", "plan", "load"), rows, right=(2, 3, 4))
+
+
+def _print_intents(plan: Plan, everything: bool) -> None:
+    admitted = [verdict for verdict in plan.intents if verdict.admitted]
+    if admitted:
+        output.heading("Admitted intents")
+        steered = {name for policy in plan.policies for name in policy.intents}
+        shown = first(admitted, _INTENTS, everything)
+        rows = [row for verdict in shown for row in _intent_rows(verdict, verdict.name in steered)]
+        output.table(("intent", "bandwidth", "delay", "path"), rows, right=(1,))
+        say_rest(len(admitted), len(shown))
+    print_refusals(plan.refused, everything)
+
+
+def print_refusals(refused: Sequence[Verdict], everything: bool) -> None:
+    if refused:
+        output.heading("Refused intents")
+        shown = first(refused, _INTENTS, everything)
+        output.table((), [(output.bad(verdict.name), reason_of(verdict)) for verdict in shown])
+        say_rest(len(refused), len(shown))
+
+
+def reason_of(verdict: Verdict) -> str:
+    return (verdict.reason or "").removeprefix(f"{verdict.name}: ")
+
+
+def _intent_rows(verdict: Verdict, steered: bool) -> Iterator[tuple[Part, ...]]:
+    delay = "unknown" if verdict.delay_ms is None else format_time(round(verdict.delay_ms, 1))
+    if verdict.max_delay_ms is not None:
+        delay += f" of {format_time(verdict.max_delay_ms)}"
+    marks = [
+        *([] if steered else ["on the IGP"]),
+        *(["pinned"] if verdict.pinned else []),
+        *([f"survives {output.count(verdict.survive, 'failure')}"] if verdict.survive else []),
+    ]
+    path, *others = [" > ".join(nodes) for nodes in verdict.paths] or [
+        f"{verdict.source} to {verdict.target}"
+    ]
+    path += f"  ({', '.join(marks)})" if marks else ""
+    yield output.good(verdict.name), format_rate(verdict.bandwidth_bps), delay, path
+    for other in others:
+        yield "", "", "", other
+
+
+def _print_policies(policies: Sequence[Policy], everything: bool) -> None:
+    if not policies:
+        return
+    output.heading("Policies")
+    shown, rows = first(policies, _POLICIES, everything), []
+    for policy in shown:
+        lead = [policy.headend, policy.endpoint, str(policy.color), carried(policy)]
+        weights = [entry.weight for entry in policy.segment_lists]
+        for entry, share in zip(policy.segment_lists, shares(weights), strict=True):
+            rows.append((*lead, share, segments_text(entry)))
+            lead = [""] * len(lead)
+    output.table(("head-end", "endpoint", "color", "carries", "share", "segments"), rows, right=(2, 4))
+    say_rest(len(policies), len(shown))

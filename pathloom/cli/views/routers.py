@@ -1,0 +1,97 @@
+"""What the routers hold, and how a commit ended."""
+
+import math
+import time
+from collections.abc import Mapping
+
+from pathloom.cli import output
+from pathloom.cli.views.common import first, labels_text, listed, local_time, match_text, say_rest, shares
+from pathloom.controller.deploy import Committed, Held, Verification
+from pathloom.controller.store.store import Trial
+from pathloom.network.model import Network
+from pathloom.templates.rules import policies_of
+
+_POLICIES = 100
+_DIFFERENCES = 5  # for each router
+
+
+def print_committed(done: Committed) -> None:
+    number = done.revision.number if done.revision else 0
+    routers = output.count(len(done.routers), "router") + (
+        f" ({listed(sorted(done.routers))})" * bool(done.routers)
+    )
+    if done.deadline is not None:
+        left_s = max(math.ceil(done.deadline - time.time()), 0)
+        output.say(output.caution(f"Revision {number} is on trial"), f" on {routers}.")
+        output.say(
+            f"It is undone at {local_time(done.deadline)}, in {left_s} s, unless you run: ",
+            output.bold("pathloom confirm"),
+        )
+    elif done.changed:
+        output.say(output.good(f"Committed revision {number}"), f", which changed {routers}.")
+    elif done.routers:
+        output.say(f"Nothing new to commit; revision {number} was put back on {routers}.")
+    else:
+        output.say(f"Nothing to commit: the routers hold revision {number}.")
+
+
+def print_held(held: Held, network: Network, everything: bool = False) -> None:
+    names = {node.loopback: node.name for node in network.nodes}
+    policies = policies_of(held.rules)
+    shown, rows = first(policies, _POLICIES, everything), []
+    for policy in shown:
+        lead = [
+            policy["headend"],
+            str(policy["color"]),
+            names.get(policy["endpoint"], policy["endpoint"]),
+            match_text(policy["match"]["prefixes"], policy["match"]["dscp"]),
+        ]
+        lists = policy["segment_lists"]
+        for entry, share in zip(lists, shares([entry["weight"] for entry in lists]), strict=True):
+            rows.append((*lead, str(entry["weight"]), share, labels_text(entry["labels"])))
+            lead = [""] * len(lead)
+        if not lists:
+            rows.append((*lead, "", "", "no segment list"))
+    if rows:
+        headers = ("head-end", "color", "endpoint", "match", "weight", "share", "labels")
+        output.table(headers, rows, right=(1, 4, 5))
+        say_rest(len(policies), len(shown))
+    found = output.count(len(policies), "policy", "policies")
+    output.say(f"{found}, read from {output.count(len(held.rules), 'router')}.")
+
+
+def print_verification(result: Verification, everything: bool = False) -> None:
+    changes = result.drift.changes
+    for router in sorted(changes):
+        output.say(
+            output.bold(router), output.good(" repaired") if result.repaired else output.bad(" differs")
+        )
+        differences = changes[router].describe()
+        for difference in (shown := first(differences, _DIFFERENCES, everything)):
+            output.say(f"  {difference}")
+        say_rest(len(differences), len(shown))
+    routers = output.count(len(result.routers), "router")
+    if result.clean:
+        output.say(output.good("In sync"), f": {routers} checked against revision {result.revision}.")
+        return
+    unsure = len({*result.drift.unreachable, *result.doubts})
+    found = [f"{len(changes):,} with differences"] if changes and not result.repaired else []
+    found += [f"{unsure:,} in doubt"] if unsure else []
+    output.say(
+        output.bad("Not in sync"), f" with revision {result.revision}: of {routers}, {' and '.join(found)}."
+    )
+    if changes and not result.repaired:
+        output.say("`pathloom verify --repair` puts the revision back.")
+
+
+def note_trial(trial: Trial | None) -> None:
+    if trial is not None:
+        until = local_time(trial.deadline)
+        output.note(
+            f"Revision {trial.revision.number} is on trial until {until}; `pathloom confirm` keeps it."
+        )
+
+
+def warn_of_routers(unreachable: Mapping[str, str], doubts: Mapping[str, str]) -> None:
+    for router, cause in sorted({**doubts, **unreachable}.items()):
+        output.warn(f"{router}{' is in doubt' if router in doubts else ''}: {cause}")

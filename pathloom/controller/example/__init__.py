@@ -1,0 +1,1 @@
+"""The example workspace: its files, and the code that lays them out."""
