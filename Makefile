@@ -7,6 +7,7 @@ INSTALLED := .venv/.installed
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m compileall -q pathloom
 	touch $@
 
 demo: $(INSTALLED)
