@@ -87,8 +87,11 @@ class PathChecks:
 
     @cached_property
     def _risks(self) -> list[tuple[str, ...]]:
-        """For each link, the failures that take it down."""
-        return [(f"link {link.circuit}", *(f"SRLG {s}" for s in link.srlgs)) for link in self._network.links]
+        """For each link, the failures that take it down. An SRLG takes both directions of its links."""
+        risks = {link.circuit: {f"link {link.circuit}": None} for link in self._network.links}
+        for link in self._network.links:
+            risks[link.circuit].update(dict.fromkeys(f"SRLG {srlg}" for srlg in link.srlgs))
+        return [tuple(risks[link.circuit]) for link in self._network.links]
 
     def _losses(self, stream: Stream, failures: int) -> dict[int, tuple[str, ...]]:
         """Each set of lists, as a bit mask, that so many failures can take, with failures that do."""

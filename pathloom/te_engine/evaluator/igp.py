@@ -35,7 +35,7 @@ class Igp:
         self._schedule_hops()
 
     def _schedule_hops(self) -> None:
-        remaining = np.where(self.reaches, self._remaining.T, np.nan)  # [router, destination]
+        remaining = np.where(self.reaches, self._remaining.T, np.nan).copy("C")  # [router, destination]
         self._forwards = remaining[self.tail] - remaining[self.head] == self._metric[:, None]
         link, destination = np.divmod(np.flatnonzero(self._forwards), self.nodes)
         state = destination * self.nodes + self.tail[link]

@@ -1,0 +1,165 @@
+"""Turn a study's name or file into an experiment: its settings, its inputs and its sweeps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from pathloom.errors import Fault, InputError
+from pathloom.intents.load import load_intents
+from pathloom.network.documents import Document, read_documents
+from pathloom.network.fields import Many, Name, Strict, Version, Whole, salvage, validate
+from pathloom.network.load import TOPOHUB_PREFIX, load_network, load_traffic
+from pathloom.network.suggest import did_you_mean, unknown
+from pathloom.network.text import read_bytes, refuse
+from pathloom.simulation.studies import qfa, qvr, robust, service_grade, tebro
+from pathloom.simulation.study import Inputs, Settings, Study
+
+STUDIES = {module.STUDY.name: module.STUDY for module in (robust, service_grade, tebro, qfa, qvr)}
+
+
+class _Frame(Strict):
+    """The keys of a study file that are not settings."""
+
+    version: Version = 1
+    study: Name | None = None
+    network: str | None = None
+    traffic: str | None = None
+    intents: str | None = None
+    seed: Annotated[Whole, Field(ge=0)] = 1
+    methods: Many[Name] = ()
+    sweep: dict[str, Many[Any]] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Files:
+    """Inputs named on the command line, which take the place of the study's."""
+
+    network: str | None = None
+    traffic: str | None = None
+    intents: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Experiment:
+    study: Study
+    settings: Settings
+    inputs: Inputs
+    seed: int
+    methods: tuple[str, ...]
+    sweeps: Mapping[str, Mapping[str, Settings]]  # by setting, then by its value as written
+    notes: tuple[str, ...]
+
+
+def load_experiment(source: str, files: Files, *, full: bool = False) -> Experiment:
+    document, faults = _read(source), list[Fault]()
+    given = {str(key).lower(): value for key, value in document.value.items()}
+    own = {key: value for key, value in document.value.items() if str(key).lower() in _Frame.model_fields}
+    frame = salvage(_Frame, document.holding(own), faults) or _Frame()
+    if frame.study is None or frame.study.lower() not in STUDIES:
+        cause = "'study' is missing" if frame.study is None else unknown("study", frame.study, STUDIES)
+        raise InputError([*faults, document.fault(("study",), f"{cause} (one of {', '.join(STUDIES)})")])
+    study = STUDIES[frame.study.lower()]
+    keys = {key: value for key, value in document.value.items() if key not in own}
+    settings = validate(study.settings, document.holding(keys), faults)
+    methods = tuple(dict.fromkeys(frame.methods or study.methods))
+    faults += (
+        document.fault(("methods",), unknown("method", name, study.methods))
+        for name in methods
+        if name not in study.methods
+    )
+    values = {**(study.sweeps if full else {}), **(frame.sweep or {})}
+    base = {key: value for key, value in given.items() if key not in _Frame.model_fields}
+    sweeps = {} if settings is None else _sweeps(study, base, values, document, faults)
+    refuse(faults)
+    assert settings is not None
+    inputs, notes = _inputs(study, settings, _files(frame, files, Path(source).parent))
+    return Experiment(study, settings, inputs, frame.seed, methods, sweeps, notes)
+
+
+def _read(source: str) -> Document:
+    if source in STUDIES:
+        return Document({"study": source}, source)
+    if not Path(source).exists() and not Path(source).suffix:
+        choices = f"give a YAML file or one of {', '.join(STUDIES)}{did_you_mean(source, STUDIES)}"
+        raise InputError(f"no study is called {source!r}: {choices}")
+    documents = read_documents(read_bytes(source), source)
+    if len(documents) != 1 or not isinstance(documents[0].value, dict):
+        raise InputError(Fault("expected one mapping, with a line such as 'study: tebro'", source))
+    return documents[0]
+
+
+def _sweeps(
+    study: Study,
+    base: Mapping[str, Any],
+    values: Mapping[str, Sequence[Any]],
+    document: Document,
+    faults: list[Fault],
+) -> dict[str, dict[str, Settings]]:
+    sweepable = [key for key in study.settings.model_fields if key != "capacity"]
+    sweeps: dict[str, dict[str, Settings]] = {}
+    for written, listed in values.items():
+        place, key = document.at("sweep", written), written.lower()
+        if key not in sweepable:
+            faults.append(place.fault((), f"sweep: {unknown('setting', key, sweepable)}"))
+            continue
+        for number, value in enumerate(listed, start=1):
+            varied = Document({**base, key: value}, place.file, place.line)
+            if (settings := validate(study.settings, varied, faults, "sweep")) is not None:
+                label = (
+                    f"#{number}"
+                    if isinstance(value, list | dict)
+                    else "none"
+                    if value is None
+                    else str(value)
+                )
+                sweeps.setdefault(key, {})[label] = settings
+    return sweeps
+
+
+def _files(frame: _Frame, files: Files, folder: Path) -> Files:
+    """Paths in a study file start from its folder."""
+
+    def beside(name: str | None) -> str | None:
+        return (
+            name if name is None or name.startswith(TOPOHUB_PREFIX) else str(folder / Path(name).expanduser())
+        )
+
+    return Files(
+        files.network or beside(frame.network),
+        files.traffic or beside(frame.traffic),
+        files.intents or beside(frame.intents),
+    )
+
+
+def _inputs(study: Study, settings: Settings, files: Files) -> tuple[Inputs, tuple[str, ...]]:
+    for kind, name in (("traffic", files.traffic), ("intents", files.intents)):
+        if name is not None and kind not in study.reads:
+            raise InputError(f"the {study.name} study takes no {kind} file")
+    if files.network is None and find_spec("topohub") is None:
+        raise InputError(
+            f"the {study.name} study runs on {study.network}, which needs the topohub extra: "
+            "pip install 'pathloom[topohub]', or give a network of your own with --network"
+        )
+    loaded = load_network(files.network or study.network, default_capacity_bps=settings.capacity)
+    inputs = Inputs(loaded.network, stand_in=files.network is None)
+    notes = (f"{study.network} stands in for {study.stands_in_for}",) if inputs.stand_in else loaded.warnings
+    if not loaded.network.links:
+        raise InputError(Fault("the network has no links", files.network))
+    if study.needs_delays and (link := next((k for k in loaded.network.links if k.delay_ms is None), None)):
+        raise InputError(
+            Fault(f"the {study.name} study needs delays, and {link.name} has none", files.network)
+        )
+    if files.traffic is not None:
+        traffic, warnings = load_traffic(files.traffic, loaded.network)
+        inputs, notes = replace(inputs, traffic=traffic), (*notes, *warnings)
+    catalogue = Path(files.network or "") / "flow_catalogue.json"
+    if "intents" in study.reads and (files.intents or (files.network and catalogue.is_file())):
+        intents, warnings = load_intents([files.intents or catalogue], loaded.network)
+        if not intents.intents:
+            raise InputError(Fault("it holds no flows", files.intents or str(catalogue)))
+        inputs, notes = replace(inputs, intents=intents.intents), (*notes, *warnings)
+    return inputs, notes

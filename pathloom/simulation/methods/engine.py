@@ -1,0 +1,170 @@
+"""The product as a controller: its online admission for each request, and its planner each period.
+
+The flows of one class between two routers are one intent, which grows and shrinks with them. A flow that
+does not fit on that intent's weights is submitted as an intent of its own. Best effort is the traffic matrix.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from pathloom.intents.model import Intent, IntentSet, Match, Tenant
+from pathloom.network.traffic import Traffic
+from pathloom.simulation.events import World
+from pathloom.simulation.workload import Flow
+from pathloom.te_engine import planner
+from pathloom.te_engine.change_budget import ChangeBudget, choose
+from pathloom.te_engine.evaluator.routes import Bundle, Tracer
+from pathloom.te_engine.frontier import frontier
+from pathloom.te_engine.graph import Floats
+from pathloom.te_engine.online import OnlineAdmission, extend
+from pathloom.te_engine.plan import Plan
+from pathloom.te_engine.plan_diff import diff_plans
+from pathloom.te_engine.problem import PlanOptions, Problem
+
+OPTIONS = PlanOptions(solver="highs")  # so that a seed gives the same figures with any licence
+
+
+class Engine:
+    def __init__(self, world: World, budget: ChangeBudget | None = None, *, tenants: bool = False) -> None:
+        self.online_changes = 0
+        self._world, self._budget, self._backlog = world, budget, 0.0
+        self._names = tuple(world.network.node_index)
+        self._tenants = self._declare_tenants() if tenants else ()
+        self._network, self._tracer = world.network, Tracer(world.network)
+        self._up = np.arange(len(world.network.links))
+        self._online = OnlineAdmission(Problem(world.network, IntentSet(tenants=self._tenants)), OPTIONS)
+        self._carrier: dict[int, str] = {}  # by flow, its intent
+        self._size_bps: dict[str, float] = defaultdict(float)
+        self._matrix_bps = np.zeros((len(self._names), len(self._names)))
+        self._matrix_shares: dict[tuple[int, int], Floats] = {}
+        self._plan = self._online.plan()
+
+    def arrive(self, flow: Flow) -> bool:
+        if self._world.services[flow.service].best_effort:
+            self._matrix_bps[flow.source, flow.target] += flow.bps
+            return True
+        name = f"{flow.service}/{flow.source}/{flow.target}"
+        if name not in self._online:
+            admitted = self._submit(name, flow)
+        elif not (admitted := self._online.resize(name, self._size_bps[name] + flow.bps)):
+            admitted = self._submit(name := f"flow-{flow.number}", flow)
+        if admitted:
+            self._carrier[flow.number] = name
+            self._size_bps[name] += flow.bps
+        return admitted
+
+    def depart(self, flow: Flow) -> None:
+        name = self._carrier.pop(flow.number, None)
+        if name is None:
+            self._matrix_bps[flow.source, flow.target] -= flow.bps
+        elif name == f"flow-{flow.number}":
+            self._online.release(name)
+            del self._size_bps[name]
+        else:
+            self._size_bps[name] = max(self._size_bps[name] - flow.bps, 0.0)
+            self._online.resize(name, self._size_bps[name])
+
+    def reoptimise(self, budgeted: bool) -> int:
+        problem = self._problem()
+        if self._budget is None or not budgeted:
+            plan = planner.plan(problem, OPTIONS)
+        else:
+            points = frontier(problem, replace(OPTIONS, max_changes=self._budget.allowance(self._backlog)))
+            point = choose(points, self._backlog, self._budget)
+            self._backlog = self._budget.next_backlog(self._backlog, point.changes)
+            if not point.changes:
+                return 0
+            plan = point.plan
+        self._adopt(problem, plan)
+        return diff_plans(problem.previous, plan).changes
+
+    def set_failed(self, circuits: frozenset[str]) -> list[int]:
+        """A repaired link draws node segments back onto it, which can cost an intent its place."""
+        before = self._problem()
+        self._network = self._world.network.without(circuits)
+        self._tracer = Tracer(self._network)
+        self._up = np.flatnonzero([link.circuit not in circuits for link in self._world.network.links])
+        problem = replace(before, network=self._network)
+        self._adopt(problem, extend(problem, OPTIONS))
+        for verdict in self._plan.refused:
+            self._online.release(verdict.name)
+            self._size_bps.pop(verdict.name, None)
+        lost = [number for number, name in self._carrier.items() if name not in self._online]
+        for number in lost:
+            del self._carrier[number]
+        return lost
+
+    def shares(self, flow: Flow) -> Floats:
+        if flow.number not in self._carrier:
+            return self._best_effort_shares(flow.source, flow.target)
+        name = self._carrier[flow.number]
+        (route,) = self._online.route(name)
+        shares = np.zeros(len(self._world.network.links))
+        shares[self._up[route.links]] = route.load_bps / self._size_bps[name]
+        return shares
+
+    def load_bps(self) -> Floats:
+        load_bps = np.zeros(len(self._world.network.links))
+        load_bps[self._up] = self._online.reserved_bps
+        for source, target in np.argwhere(self._matrix_bps > 0).tolist():
+            load_bps += self._matrix_bps[source, target] * self._best_effort_shares(source, target)
+        return load_bps
+
+    def _submit(self, name: str, flow: Flow) -> bool:
+        service = self._world.services[flow.service]
+        intent = Intent(
+            name,
+            self._names[flow.source],
+            self._names[flow.target],
+            Match(dscp=(flow.service + 1,)),
+            flow.bps,
+            service.max_delay_ms,
+            survive=service.survive,
+            tenant=service.name if self._tenants else None,
+        )
+        if not self._online.admit(intent, explain=False).admitted:
+            self._online.release(name)
+            return False
+        self.online_changes += 1
+        return True
+
+    def _problem(self) -> Problem:
+        """The present state, as if it had been committed."""
+        traffic = Traffic(self._names, np.maximum(self._matrix_bps, 0.0))
+        return Problem(self._network, self._online.intents, traffic, self._online.plan(traffic))
+
+    def _adopt(self, problem: Problem, plan: Plan) -> None:
+        self._online, self._plan = OnlineAdmission(problem, OPTIONS, plan), plan
+        self._matrix_shares.clear()
+
+    def _best_effort_shares(self, source: int, target: int) -> Floats:
+        if (source, target) not in self._matrix_shares:
+            ends = self._names[source], self._names[target]
+            own = (p for p in self._plan.policies if (p.headend, p.endpoint) == ends and not p.intents)
+            lists = [(one.segments, one.weight) for policy in own for one in policy.segment_lists] or [
+                ((), 1)
+            ]
+            shares = self._matrix_shares[source, target] = np.zeros(len(self._world.network.links))
+            if self._tracer.igp.reaches[source, target]:
+                weights = np.array([weight for _, weight in lists], dtype=float)
+                bundle = Bundle(
+                    self._tracer.igp, [self._tracer.trace(*ends, segments) for segments, _ in lists]
+                )
+                shares[self._up] = bundle.load(weights / weights.sum())
+        return self._matrix_shares[source, target]
+
+    def _declare_tenants(self) -> tuple[Tenant, ...]:
+        """The first is the most important. Each is told its mean traffic as a forecast, as QVR is."""
+        services = self._world.services
+        return tuple(
+            Tenant(
+                service.name,
+                len(services) - index,
+                service.max_delay_ms,
+                self._names,
+                tuple(Traffic(self._names, self._world.peak_bps[index]).demands()),
+            )
+            for index, service in enumerate(services)
+        )

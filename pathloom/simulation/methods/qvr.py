@@ -1,0 +1,110 @@
+"""QVR as published: a spanning tree for each tenant, repaired to meet its delay bound, and allocation in it.
+
+λ is the factor by which the forecast could still grow. The paper leaves open how to route the forecast;
+here it takes the fastest path of its slice, which in a tree is the only one.
+"""
+
+import math
+from collections.abc import Sequence
+
+import networkx
+import numpy as np
+
+from pathloom.simulation.events import World
+from pathloom.simulation.methods.single_path import CANDIDATES, RouteOnArrival
+from pathloom.simulation.methods.tunnel_sets import Links, k_shortest, shortest_path
+from pathloom.simulation.workload import Flow
+from pathloom.te_engine.graph import Floats, Mask
+from pathloom.te_engine.queueing import link_delay_ms
+from pathloom.te_engine.routing.atlas import Atlas
+from pathloom.te_engine.routing.link_search import shortest_tree, walk_back
+
+
+def make_slices(atlas: Atlas, usable: Mask, bounds_ms: Sequence[float]) -> list[Mask]:
+    """[link] for each tenant, the most important first."""
+    delay_ms, last = atlas.graph.delay_ms, len(bounds_ms) - 1
+    slices: dict[int, Mask] = {}
+    taken = np.zeros(len(usable), dtype=bool)
+    for tenant in dict.fromkeys((0, last, *range(last))):
+        if tenant == 0:
+            weight = delay_ms
+        elif tenant == last:
+            weight = -delay_ms
+        else:  # what is left first, and then the lightest links that join its pieces
+            weight = delay_ms + taken * (1 + delay_ms.max())
+        slices[tenant] = _repaired(atlas, _spanning_tree(atlas, usable, weight), usable, bounds_ms[tenant])
+        taken |= slices[tenant]
+    return [slices[tenant] for tenant in range(len(bounds_ms))]
+
+
+def _spanning_tree(atlas: Atlas, usable: Mask, weight: Floats) -> Mask:
+    graph = networkx.MultiGraph()
+    for link in np.flatnonzero(usable).tolist():
+        graph.add_edge(atlas.tail[link], atlas.head[link], link, weight=weight[link])
+    return _both_ways(atlas, [link for _, _, link, _ in networkx.minimum_spanning_edges(graph)]) & usable
+
+
+def _both_ways(atlas: Atlas, links: Sequence[int]) -> Mask:
+    circuits = {atlas.network.links[link].circuit for link in links}
+    return np.array([link.circuit in circuits for link in atlas.network.links])
+
+
+def _repaired(atlas: Atlas, links: Mask, usable: Mask, bound_ms: float) -> Mask:
+    """Add the whole graph's fastest path for the slowest pair, until no pair is too slow that need not be."""
+    anywhere_ms = np.where(usable, atlas.graph.delay_ms, np.inf)
+    reachable = atlas.graph.shortest(anywhere_ms) <= bound_ms
+    while True:
+        within_ms = np.where(reachable, atlas.graph.shortest(np.where(links, anywhere_ms, np.inf)), 0.0)
+        if within_ms.max() <= bound_ms:
+            return links
+        source, target = divmod(int(within_ms.argmax()), atlas.graph.nodes)
+        links = links | _both_ways(atlas, shortest_path(atlas, anywhere_ms.tolist(), source, target)) & usable
+
+
+class _Slicing:
+    def __init__(self, atlas: Atlas, world: World, usable: Mask) -> None:
+        self._atlas = atlas
+        slices = make_slices(atlas, usable, [service.max_delay_ms or math.inf for service in world.services])
+        self._costs = [np.where(links, atlas.graph.delay_ms, np.inf).tolist() for links in slices]
+        self._paths: dict[tuple[int, int, int], list[Links]] = {}
+        self.forecast_bps = np.zeros(atlas.graph.links)
+        for cost, demand_bps in zip(self._costs, world.peak_bps, strict=True):
+            for source, row in enumerate(demand_bps):
+                tree = shortest_tree(atlas, cost, source)
+                for target in np.flatnonzero(row).tolist():
+                    self.forecast_bps[walk_back(atlas, tree, target)] += row[target]
+
+    def paths(self, flow: Flow) -> list[Links]:
+        key = flow.service, flow.source, flow.target
+        if key not in self._paths:
+            self._paths[key] = k_shortest(self._atlas, self._costs[flow.service], *key[1:], CANDIDATES)
+        return self._paths[key]
+
+
+class Qvr(RouteOnArrival):
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self._slicing = _Slicing(self._atlas, world, self._up)
+
+    def _reconverge(self, failed: frozenset[str]) -> None:
+        self._slicing = _Slicing(self._atlas, self._world, self._up)
+
+    def _route(self, flow: Flow) -> Floats | None:
+        if (shares := self._allocate(flow, self._slicing)) is not None:
+            return shares
+        full = np.flatnonzero(self._load_bps + flow.bps >= self._atlas.capacity_bps).tolist()
+        slicing = _Slicing(self._atlas, self._world, self._up & ~_both_ways(self._atlas, full))
+        if (shares := self._allocate(flow, slicing)) is not None:
+            self._slicing = slicing
+        return shares
+
+    def _allocate(self, flow: Flow, slicing: _Slicing) -> Floats | None:
+        capacity_bps, network = self._atlas.capacity_bps, self._world.network
+        bound_ms = self._world.services[flow.service].max_delay_ms or math.inf
+        queueing_ms = link_delay_ms(capacity_bps, self._load_bps + flow.bps, 8 * network.packet_bytes)
+        delay_ms = self._atlas.graph.delay_ms + queueing_ms  # infinite where the flow does not fit
+        with np.errstate(divide="ignore", invalid="ignore"):
+            growth = (capacity_bps - self._load_bps - flow.bps) / slicing.forecast_bps
+        paths = [list(path) for path in slicing.paths(flow)]
+        paths = [path for path in paths if delay_ms[path].sum() < bound_ms]
+        return self._along(tuple(max(paths, key=lambda path: growth[path].min()))) if paths else None

@@ -1,0 +1,97 @@
+"""What `robust` and `tebro` share: requests come and go, and a controller optimises periodically."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated
+
+from pathloom.network.fields import Number, Positive, Whole, within
+from pathloom.simulation import dynamic
+from pathloom.simulation.dynamic import Duration, DynamicSettings, ServiceClass
+from pathloom.simulation.events import Controller, World, simulate
+from pathloom.simulation.methods.engine import Engine
+from pathloom.simulation.methods.tebro import Tebro
+from pathloom.simulation.methods.tunnels import TunnelController, TunnelRules
+from pathloom.simulation.study import Figures, Inputs, Method
+from pathloom.te_engine.change_budget import ChangeBudget
+
+SAMPLES = 720
+SPRINT_DIAMETER_MS = 62  # delay bounds keep their proportion to it
+PAPER_GAP_WEIGHT = 5e5
+
+Count = Annotated[Whole, within(1, 64)]
+Budget = Annotated[Number, within(0, 1_000_000)] | None
+
+
+class PeriodicSettings(DynamicSettings):
+    period: Duration
+    tunnels: Count  # K and q of the papers' methods
+    overlap: Count
+    change_budget: Budget  # R_avg, in changes a minute
+    max_changes: Annotated[Whole, within(1, 1_000_000)] = 200  # R_max, in changes a period
+    gap_weight: Annotated[Number, Positive] = PAPER_GAP_WEIGHT  # the A of the paper's method
+
+
+def bounded(name: str, paper_ms: float, **keys: float) -> ServiceClass:
+    return ServiceClass.model_validate(
+        {"name": name, "max_delay_diameters": paper_ms / SPRINT_DIAMETER_MS, **keys}
+    )
+
+
+Build = Callable[[PeriodicSettings, World], Controller]
+
+
+def _run(
+    build: Build, period_s: float | None, settings: PeriodicSettings, inputs: Inputs, seed: int
+) -> Figures:
+    """A `period_s` of None is that of the settings, and 0 is never."""
+    world = dynamic.build_world(settings, inputs, seed, SAMPLES)
+    period_s = settings.period if period_s is None else period_s
+    tally = simulate(world, build(settings, world), period_s, dynamic.Congestion(world))
+    minutes = settings.duration / 60
+    metrics = {
+        **dynamic.admission_metrics(world, tally),
+        "changes_per_minute": tally.changes / minutes,
+        "online_changes_per_minute": tally.online_changes / minutes,
+        **{
+            f"mean_{name}": dynamic.mean_of(tally, name)
+            for name in ("mlu", "overload_gbps", "overloaded_links")
+        },
+    }
+    curves = {name: dynamic.curve_of(world, tally, name, 60) for name in ("mlu", "overload_gbps", "changes")}
+    return Figures(metrics, curves)
+
+
+def fastest_tunnel(settings: PeriodicSettings, world: World) -> Controller:
+    return TunnelController(world, TunnelRules(settings.tunnels, settings.overlap, weights_first=False))
+
+
+def weights_first(settings: PeriodicSettings, world: World, shortest: bool = False) -> Controller:
+    return TunnelController(world, TunnelRules(settings.tunnels, settings.overlap, True, shortest))
+
+
+def tebro(settings: PeriodicSettings, world: World) -> Controller:
+    if settings.change_budget is None:
+        return weights_first(settings, world)
+    minutes = settings.period / 60
+    budget = ChangeBudget(
+        settings.change_budget,
+        settings.max_changes,
+        minutes,
+        settings.gap_weight * minutes**2,
+        burst_minutes=None,
+    )
+    return Tebro(world, TunnelRules(settings.tunnels, settings.overlap, weights_first=True), budget)
+
+
+def _engine(settings: PeriodicSettings, world: World) -> Controller:
+    if settings.change_budget is None:
+        return Engine(world)
+    return Engine(world, ChangeBudget(settings.change_budget, settings.max_changes, settings.period / 60))
+
+
+def method(build: Build, *, period_s: float | None = None, ignores: tuple[str, ...] = ()) -> Method:
+    return Method(partial(_run, build, period_s), ignores if period_s is None else (*ignores, "period"))
+
+
+BUDGET_KEYS = ("change_budget", "max_changes", "gap_weight")
+PATHLOOM = method(_engine, ignores=("tunnels", "overlap", "gap_weight"))

@@ -1,0 +1,1 @@
+"""One module for each paper: its settings, its methods and what is measured."""
