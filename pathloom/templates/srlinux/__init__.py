@@ -1,0 +1,1 @@
+"""Configuration for Nokia SR Linux."""
