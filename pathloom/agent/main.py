@@ -12,6 +12,7 @@ from pathlib import Path
 
 from pathloom.agent.config import AgentConfig, load_config
 from pathloom.agent.dataplane import DataPlane
+from pathloom.agent.memory import MemoryDataPlane
 from pathloom.agent.server import Agent
 from pathloom.errors import PathloomError
 
@@ -23,13 +24,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         epilog="Example: pathloom-agent /etc/pathloom/agent.json",
     )
     parser.add_argument("config", type=Path, help="the agent's JSON configuration file")
-    parser.add_argument("--check", action="store_true", help="check the file and exit")
+    parser.add_argument("--check", action="store_true", help="check the file and its credentials, and exit")
     options = parser.parse_args(arguments)
     configure_logging()
     try:
         config = load_config(options.config)
-        if not options.check:
-            asyncio.run(serve(config))
+        asyncio.run(_check(config) if options.check else serve(config))
     except PathloomError as error:
         print(f"pathloom-agent: {error}", file=sys.stderr)
         return error.exit_code
@@ -63,14 +63,16 @@ async def serve(config: AgentConfig) -> None:
     await agent.stop()
 
 
+async def _check(config: AgentConfig) -> None:
+    await Agent(config, MemoryDataPlane()).stop()
+
+
 def _dataplane(config: AgentConfig) -> DataPlane:
     options = dict(config.dataplane)
     if options.pop("kind") == "linux":
         from pathloom.agent.linux.dataplane import create
 
         return create(options)
-    from pathloom.agent.memory import MemoryDataPlane
-
     return MemoryDataPlane()
 
 

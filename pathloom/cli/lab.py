@@ -1,6 +1,8 @@
 """Commands that run a lab."""
 
+import shlex
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -47,11 +49,10 @@ def up(
       pathloom lab up
       pathloom lab up --runtime vm
     """
-    from pathloom.lab.manager import Lab
     from pathloom.lab.streams import matrix_demands
 
     workspace = loading.workspace()
-    network, manager = workspace.network(), Lab(workspace.root)
+    network, manager = workspace.network(), _lab()
     before = manager.status()
     with output.progress("Starting the lab") as step:
         demands = matrix_demands(network, workspace.traffic(network), workspace.store.candidate())
@@ -79,7 +80,7 @@ def down(as_json: Json = False) -> None:
 
 @lab.command()
 def status(as_json: Json = False) -> None:
-    """Show the lab's routers, how to reach them, and the links that are down.
+    """Show the routers, and the links that are down.
 
     \b
     Examples:
@@ -119,7 +120,9 @@ def traffic(
     everything: All = False,
     as_json: Json = False,
 ) -> None:
-    """Send UDP flows for intents and the matrix, and compare each link's share with the committed plan's.
+    """Send test flows, and check where they go.
+
+    It sends UDP flows for the intents and the matrix, and sets each link's share beside the plan's.
 
     \b
     Examples:
@@ -147,7 +150,9 @@ def load(
     intents: Annotated[bool, typer.Option("--intents", help="Add each intent at its bandwidth.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Set the steady traffic that drives a sim lab's counters, and so what `serve` measures.
+    """Set a sim lab's steady traffic.
+
+    It drives the routers' counters, and so the matrix that `serve` measures.
 
     \b
     Examples:
@@ -173,6 +178,30 @@ def load(
         output.emit({"demands": len(demands), "total_bps": total_bps})
     else:
         output.say(f"The lab now carries {format_rate(total_bps)} in {output.count(len(demands), 'demand')}.")
+
+
+@lab.command()
+def export(directory: Annotated[Path, typer.Argument(metavar="DIR")], as_json: Json = False) -> None:
+    """Write a containerlab lab, to deploy by hand.
+
+    DIR gets the topology, start-up configurations, credentials and the routers' Dockerfile.
+
+    \b
+    Examples:
+      pathloom lab export clab
+    """
+    from pathloom.lab.containerlab import runtime
+
+    workspace = loading.workspace()
+    written = runtime.export(directory, workspace.network(), workspace.templates())
+    topology = directory / "pathloom.clab.yml"
+    if as_json:
+        routers = {name: asdict(management) for name, management in written.routers.items()}
+        output.emit({"image": written.image, "topology": str(topology), "routers": routers})
+        return
+    output.say(f"Wrote {directory}. To start the lab:")
+    output.say("  ", shlex.join(["docker", "build", "--tag", written.image, str(directory / "image")]))
+    output.say("  ", shlex.join(["containerlab", "deploy", "--topo", str(topology)]))
 
 
 @lab.command("exec", context_settings={"ignore_unknown_options": True})
@@ -220,11 +249,9 @@ def print_traffic(report: "TrafficReport", everything: bool = False) -> None:
 
 
 def _lab() -> "Lab":
-    """A lab can be ended even when its workspace's files are broken or gone."""
     from pathloom.lab.manager import Lab
 
-    here = Lab(Path())
-    return here if here.directory.exists() else Lab(loading.workspace().root)
+    return Lab(loading.workspace().root)
 
 
 def _print_link(circuit: str, up: bool, as_json: bool) -> None:

@@ -149,7 +149,8 @@ class Lab:
         if isinstance(started.runtime, Loadable):
             started.runtime.offer(demands)
         nodes = {name: asdict(management) for name, management in routers.items()}
-        _write(self._endpoints, nodes=nodes, platform=getattr(started.runtime, "platform", None))
+        traits = {name: getattr(started.runtime, name, None) for name in ("platform", "timeout_s")}
+        _write(self._endpoints, nodes=nodes, **traits)
         return LabStatus(started.name, True, (), routers)
 
     def _remove(self) -> bool:

@@ -62,7 +62,11 @@ class Health:
 
 
 class Runtime(Protocol):
-    """Each command builds its own instance, so all that must last is kept in the lab's folder."""
+    """Each command builds its own instance, so all that must last is kept in the lab's folder.
+
+    A runtime may also have `platform`, which all of its routers run whatever the network says; `timeout_s`,
+    the time that the controller should allow each call to them; and `execute(node, argv)`.
+    """
 
     def up(self, credentials: Credentials, progress: Progress) -> Mapping[str, Management]:
         """Start the routers and return, once they answer and the IGP has converged, how to reach each."""

@@ -1,11 +1,20 @@
-"""Stock clients, and the configuration that tests send through them."""
+"""Stock and bare clients, and the configuration that tests send through them."""
 
+import json
+import re
+import socket
 import time
 from pathlib import Path
 
+import grpc
+import paramiko
+from lxml import etree
 from ncclient import manager
 from pygnmi.client import gNMIclient
+from pygnmi.create_gnmi_path import gnmi_path_generator
+from pygnmi.spec.v080 import gnmi_pb2, gnmi_pb2_grpc
 
+from pathloom.openconfig.commit_extension import CommitExtension, encode
 from pathloom.openconfig.rules import LabelList, Rule
 
 NC = "urn:ietf:params:xml:ns:netconf:base:1.0"
@@ -46,6 +55,115 @@ def gnmi(management, **overrides):
         "override": management.tls_name,
     }
     return gNMIclient((management.host, management.port), gnmi_timeout=30, **(options | overrides))
+
+
+class RawNetconf:
+    def __init__(self, management, version="1.1"):
+        connection = socket.create_connection((management.host, management.port))
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.transport = paramiko.Transport(connection)
+        self.transport.connect(
+            username=management.username, pkey=paramiko.PKey.from_path(management.key_file)
+        )
+        self.channel = self.transport.open_session()
+        self.channel.settimeout(60)
+        self.channel.invoke_subsystem("netconf")
+        self.chunked, self._buffer = False, b""
+        self.hello = self.receive()
+        self.id = self.hello.findtext("{*}session-id")
+        if version is not None:
+            capability = f"<capability>urn:ietf:params:netconf:base:{version}</capability>"
+            self.send(f'<hello xmlns="{NC}"><capabilities>{capability}</capabilities></hello>')
+            self.chunked = version == "1.1"
+
+    def close(self):
+        self.transport.close()
+
+    def send(self, message):
+        data = message.encode() if isinstance(message, str) else message
+        self.channel.sendall(b"\n#%d\n%s\n##\n" % (len(data), data) if self.chunked else data + b"]]>]]>")
+
+    def receive(self):
+        """The next message, or None once the agent has hung up."""
+        end = b"\n##\n" if self.chunked else b"]]>]]>"
+        while end not in self._buffer:
+            if not (data := self.channel.recv(2**20)):
+                return None
+            self._buffer += data
+        message, _, self._buffer = self._buffer.partition(end)
+        return etree.fromstring(re.sub(rb"\n#\d+\n", b"", message) if self.chunked else message)
+
+    def call(self, operation):
+        self.send(f'<rpc xmlns="{NC}" message-id="1">{operation}</rpc>')
+        return self.receive()
+
+    def error(self, operation):
+        """The error-tag of the reply, if any."""
+        return self.call(operation).findtext(".//{*}error-tag")
+
+    def ok(self, *operations):
+        for operation in operations:
+            reply = self.call(operation)
+            assert reply.find("{*}ok") is not None, etree.tostring(reply)
+
+
+class RawGnmi:
+    def __init__(self, management, certificate=True, password=None):
+        files = (management.ca_file, management.key_file, management.cert_file)
+        pems = [Path(name).read_bytes() for name in (files if certificate else files[:1])]
+        options = [("grpc.enable_http_proxy", 0), ("grpc.max_receive_message_length", -1)]
+        address = f"{management.host}:{management.port}"
+        self._channel = grpc.secure_channel(address, grpc.ssl_channel_credentials(*pems), options)
+        self._stub = gnmi_pb2_grpc.gNMIStub(self._channel)
+        password = Path(management.password_file).read_text().strip() if password is None else password
+        self._options = {
+            "metadata": [("username", management.username), ("password", password)],
+            "timeout": 60,
+        }
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self._channel.close()
+
+    def call(self, method, request, **options):
+        return getattr(self._stub, method)(request, **(self._options | options))
+
+    def get(self, path, kind="ALL"):
+        request = gnmi_pb2.GetRequest(path=[gnmi_path_generator(path)], type=kind, encoding="JSON_IETF")
+        return [
+            json.loads(update.val.json_ietf_val)
+            for update in self.call("Get", request).notification[0].update
+        ]
+
+    def set(self, delete=(), replace=(), update=(), commit=None, **options):
+        """Values are JSON, or bytes to be sent as they are. `commit` is `(id, action[, seconds])`."""
+
+        def updates(pairs):
+            for path, value in pairs:
+                data = value if isinstance(value, bytes) else json.dumps(value).encode()
+                yield gnmi_pb2.Update(path=gnmi_path_generator(path), val={"json_ietf_val": data})
+
+        request = gnmi_pb2.SetRequest(
+            delete=map(gnmi_path_generator, delete), replace=updates(replace), update=updates(update)
+        )
+        if commit is not None:
+            request.extension.add().MergeFromString(encode(CommitExtension(*commit)))
+        return self.call("Set", request, **options)
+
+
+def status(function, *arguments, **options):
+    """The name of the gRPC status that a call ends with."""
+    try:
+        function(*arguments, **options)
+    except grpc.RpcError as error:
+        return error.code().name
+    return "OK"
+
+
+def edit(rules, policy="pathloom", target="candidate", options=""):
+    return f"<edit-config><target><{target}/></target>{options}{config_xml(rules, policy)}</edit-config>"
 
 
 def rule(sequence=10, weight=3, prefix="203.0.113.0/24", dscp=(46,)):

@@ -15,6 +15,8 @@ from pathloom.openconfig.xml_codec import Element, local_name
 
 MAX_TAGS = 4_000_000  # bounds the memory that parsing one message takes
 
+_OUR_NAMESPACES = "{urn:ietf:params:xml:ns:netconf:"  # some clients put validate in one of its own
+
 Parameters = dict[str, Element]
 
 
@@ -55,7 +57,7 @@ class Operations:
                 raise ModelError("the rpc has no message-id", "missing-attribute", "rpc")
             if len(rpc) != 1:
                 raise ModelError("an rpc holds exactly one operation", "malformed-message")
-            name = rpc[0].tag.removeprefix(BASE)
+            name = local_name(rpc[0]) if rpc[0].tag.startswith(_OUR_NAMESPACES) else rpc[0].tag
             body = self._dispatch(name, rpc[0]) or OK
         except PathloomError as error:
             body = rpc_error(error, name)
