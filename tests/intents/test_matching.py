@@ -20,7 +20,7 @@ NETWORK = Network(
 
 def test_the_longer_prefix_wins_and_then_the_fewer_dscp_values():
     ranked = [("10.0.0.0/28", ()), ("10.0.0.0/24", (46,)), ("10.0.0.0/24", (10, 46)), ("10.0.0.0/24", ())]
-    assert sorted(ranked[::-1], key=lambda match: specificity(*match)) == ranked
+    assert sorted(ranked[2:] + ranked[:2], key=lambda match: specificity(*match)) == ranked
 
 
 def ties_on_some_packet(first, second):

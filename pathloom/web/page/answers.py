@@ -1,0 +1,82 @@
+"""What a live page would ask the server for, worked out in advance for a page that stands alone."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from pathloom.controller.planning import Proposal, Tell
+from pathloom.controller.preview import between
+from pathloom.controller.store.revisions import Revision
+from pathloom.network.model import Network
+from pathloom.te_engine.frontier import frontier
+from pathloom.te_engine.problem import Monitor, PlanOptions
+from pathloom.te_engine.whatif import Impact, Outcome, Scenario, WhatIf
+from pathloom.web.page.view import Json
+
+SHOWN_REVISIONS = 50
+_FIRST_PASS = 2 / 3  # of the budget, for failures without replanning
+
+
+def diffs(history: Sequence[Revision]) -> dict[int, Json]:
+    """Of the newest revisions, given newest first, each against the one before."""
+    pairs = zip(history[:SHOWN_REVISIONS], [*history[1:], None], strict=False)
+    return {new.number: between(old, new).as_json() for new, old in pairs}
+
+
+def frontier_of(proposal: Proposal, options: PlanOptions, budget_s: float, progress: Tell) -> Json:
+    """From the committed policies; or, if no change would improve on those, from none."""
+    problem, start = proposal.inputs.problem(), proposal.inputs.base
+    options = replace(options, time_limit_s=options.time_limit_s or budget_s)
+    points = frontier(problem, options, Monitor(time.monotonic, progress))
+    if len(points) < 2 and start:
+        points = frontier(replace(problem, previous=None), options, Monitor(time.monotonic, progress))
+        start = 0
+    return {"from": start, "points": [{"changes": point.changes, "mlu": point.mlu} for point in points]}
+
+
+def failures(
+    proposal: Proposal,
+    options: PlanOptions,
+    budget_s: float,
+    progress: Tell,
+    clock_s: Callable[[], float] = time.monotonic,
+) -> list[Json]:
+    """Single link failures, the busiest link first, for as long as the budget lasts.
+
+    The first pass leaves out replanning, which is slower; the second adds it, the worst failure first.
+    """
+    network, problem, plan = proposal.inputs.network, proposal.inputs.problem(), proposal.plan
+    started_s = clock_s()
+
+    def within(circuits: Sequence[str], share: float, doing: str) -> Iterator[str]:
+        for done, circuit in enumerate(circuits):
+            if clock_s() - started_s >= budget_s * share:
+                return
+            progress(f"{doing} {done + 1} of {len(circuits)}")
+            yield circuit
+
+    busiest = sorted(plan.links, key=lambda link: (-(link.utilization or 0.0), -link.load_bps))
+    circuits = list(dict.fromkeys(network.circuit_of[link.name] for link in busiest))
+    what_if = WhatIf(problem, plan, options, replan=False)
+    outcomes = {name: what_if(Scenario((name,))) for name in within(circuits, _FIRST_PASS, "failure")}
+    worst = sorted(outcomes, key=lambda name: outcomes[name].severity, reverse=True)
+    what_if = WhatIf(problem, plan, options, clock_s)
+    outcomes |= {name: what_if(Scenario((name,))) for name in within(worst, 1.0, "replanning failure")}
+    return [_outcome(name, outcome, network) for name, outcome in outcomes.items()]
+
+
+def _outcome(circuit: str, outcome: Outcome, network: Network) -> Json:
+    return {
+        "circuit": circuit,
+        "before": _impact(outcome.before, network),
+        "after": outcome.after and _impact(outcome.after, network),
+        "error": outcome.error,
+    }
+
+
+def _impact(impact: Impact, network: Network) -> Json:
+    """Utilisations go by position, which keeps a large network's file small."""
+    loads: list[float | None] = [None] * len(network.links)
+    for link in impact.links:
+        loads[network.link_index[link.source, link.name]] = link.utilization and round(link.utilization, 3)
+    return impact.as_json(links=0) | {"loads": loads}

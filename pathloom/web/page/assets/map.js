@@ -1,0 +1,181 @@
+// A weather map: each half of a link shows the traffic that leaves the router at its end.
+// The halves are two edges of vis-network that meet at an invisible node.
+
+const SMALL_NETWORK = 30;
+const PARALLEL_GAP = 22;
+const LONGEST_LABEL = 26;
+
+class TopologyMap {
+  constructor(container, { onLink, onNode, onNothing, onHover }) {
+    this.nodes = new vis.DataSet();
+    this.edges = new vis.DataSet();
+    this.network = new vis.Network(container, { nodes: this.nodes, edges: this.edges }, {
+      physics: false,
+      layout: { improvedLayout: false },
+      nodes: { chosen: false },
+      edges: { chosen: false, smooth: false, arrowStrikethrough: false },
+      interaction: { dragNodes: false, selectConnectedEdges: false },
+    });
+    this.network.on("click", ({ pointer }) => {
+      const { node, link } = this.at(pointer.DOM);
+      if (node) onNode(node);
+      else if (link) onLink(link);
+      else onNothing();
+    });
+    container.addEventListener("mousemove", ({ offsetX: x, offsetY: y, buttons }) => {
+      const found = buttons || !this.view ? {} : this.at({ x, y });
+      container.style.cursor = found.node || found.link ? "pointer" : "";
+      onHover(found, x, y);
+    });
+    container.addEventListener("mouseleave", () => onHover({}));
+    this.network.on("zoom", () => {
+      clearTimeout(this.settling);
+      this.settling = setTimeout(() => this.restyle(), 120);
+    });
+    this.network.on("resize", () => setTimeout(() => this.fit()));
+    this.network.on("afterDrawing", (context) => this.scene && this.annotate(context));
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.restyle());
+  }
+
+  at(point) {
+    const node = this.view?.nodes[this.network.getNodeAt(point)];
+    return node ? { node } : { link: this.view?.links[this.network.getEdgeAt(point)] };
+  }
+
+  // Keeps the zoom unless the topology itself has changed.
+  load(view) {
+    const shape = JSON.stringify([
+      view.nodes.map((node) => [node.x, node.y]),
+      view.links.map((link) => [link.from, link.to, link.circuit]),
+    ]);
+    this.view = view;
+    this.small = view.nodes.length <= SMALL_NETWORK;
+    if (shape === this.shape) return;
+    this.shape = shape;
+    this.scene = null;
+    this.middles = middles(view);
+    const degree = view.nodes.map(() => 0);
+    for (const link of view.links) degree[link.from] += 1;
+    this.byDegree = [...view.nodes.keys()].sort((one, other) => degree[other] - degree[one]);
+    this.edges.clear();
+    this.nodes.clear();
+    this.nodes.add([
+      ...[...this.middles.values()].map((middle) => ({
+        ...middle, shape: "dot", size: 0.01, borderWidth: 0, color: "rgba(0,0,0,0)",
+      })),
+      ...view.nodes.map(({ x, y }, id) => ({ id, x, y })),
+    ]);
+    this.edges.add(view.links.map((link, id) => ({ id, from: link.from, to: this.middles.get(link.circuit).id })));
+    this.fit();
+  }
+
+  fit() {
+    if (!this.view) return;
+    const { clientWidth, clientHeight } = byId("map");
+    const [width, height] = ["x", "y"].map((axis) => Math.max(...this.view.nodes.map((node) => node[axis])));
+    const scale = Math.min((clientWidth - 130) / (width || 1), (clientHeight - 170) / (height || 1));
+    this.network.moveTo({ position: { x: width / 2, y: height / 2 }, scale: Math.max(0.05, Math.min(scale, 2)) });
+    this.restyle();
+  }
+
+  // scene: { loads: by link, routes: Map(link -> colour), ends: Set(node name), circuit, failed }
+  paint(scene) {
+    this.scene = scene;
+    this.restyle();
+  }
+
+  // Sizes are divided by the zoom, so that zooming in moves routers apart rather than enlarging them.
+  restyle() {
+    if (!this.scene) return;
+    const styles = getComputedStyle(document.documentElement);
+    const colors = new Map();
+    this.color = (name) => colors.get(name) ?? colors.set(name, styles.getPropertyValue(name).trim()).get(name);
+    const pixel = 1 / this.network.getScale();
+    this.radius = this.small ? 10 : Math.max(3, Math.min(8, 45 / pixel / Math.sqrt(this.view.nodes.length)));
+    this.nodes.update(this.view.nodes.map((node, id) => ({ id, ...this.nodeStyle(node, pixel) })));
+    this.edges.update(this.view.links.map((link, id) => ({ id, ...this.linkStyle(link, id, pixel) })));
+  }
+
+  nodeStyle(node, pixel) {
+    const marked = this.scene.ends?.has(node.name);
+    const ink = this.color(marked ? "--accent" : node.drained ? "--faint" : "--ink");
+    return {
+      shape: node.sr ? "dot" : "square",
+      size: (marked ? Math.max(8, this.radius) : this.radius) * (node.sr ? 1 : 0.85) * pixel,
+      borderWidth: (this.small ? 2 : 1) * pixel,
+      color: { border: ink, background: node.headend || marked ? ink : this.color("--paper") },
+    };
+  }
+
+  isOut(link) {
+    return link.down || (this.scene.failed && link.circuit === this.scene.circuit);
+  }
+
+  linkStyle(link, id, pixel) {
+    const { loads, routes, circuit } = this.scene;
+    const thin = this.small ? 3 : 0.8;
+    let color = loadColor(loads[id]);
+    let width = thin + (this.small ? 1.2 : 0.9) * loadLevel(loads[id]);
+    let opacity = this.small || loads[id] > LOAD_STEPS[0] ? 1 : 0.7;
+    if (routes?.has(id)) [color, width, opacity] = [routes.get(id), thin + 3.5, 1];
+    else if (routes?.size) opacity = 0.25;
+    if (link.circuit === circuit) [width, opacity] = [thin + 4, 1];
+    if (this.isOut(link)) [color, width, opacity] = ["--ink", 2, 1];
+    return {
+      color: { color: this.color(color), opacity, inherit: false },
+      width: width * pixel,
+      dashes: this.isOut(link) || link.drained ? [3 * pixel, (4 + width) * pixel] : false,
+    };
+  }
+
+  annotate(context) {
+    const { nodes, links } = this.view;
+    const { loads, routes, ends, circuit } = this.scene;
+    const overlay = new Overlay(context, this.network, this.color);
+    const name = (id) => {
+      const text = nodes[id].name;
+      overlay.write(text.length > LONGEST_LABEL ? `${text.slice(0, LONGEST_LABEL - 1)}…` : text, nodes[id], {
+        offsets: [this.radius + 12, -this.radius - 12],
+        font: this.small ? "600 14px" : "11px",
+        ink: ends?.has(nodes[id].name) ? "--accent" : "--ink",
+        margin: this.small ? 0 : Math.min(40, nodes.length / 8),
+      });
+    };
+    const marked = (id) => this.small || ends?.has(nodes[id].name);
+    this.byDegree.filter(marked).forEach(name);
+    for (const link of links.filter((one) => this.isOut(one))) {
+      const style = { font: "600 11px", ink: "--bad", border: "--bad" };
+      overlay.write(link.down ? "down" : "fails", this.middles.get(link.circuit), style);
+    }
+    const worthy = [...links.keys()].filter((id) =>
+      loads[id] != null && !this.isOut(links[id]) && (routes?.size ? routes.has(id) : loads[id] >= 0.005));
+    worthy.sort((one, other) => loads[other] - loads[one]);
+    for (const id of this.small ? worthy : worthy.filter((one, rank) => rank < 8 || links[one].circuit === circuit)) {
+      const [start, middle] = [nodes[links[id].from], this.middles.get(links[id].circuit)];
+      const point = { x: 0.42 * start.x + 0.58 * middle.x, y: 0.42 * start.y + 0.58 * middle.y };
+      overlay.write(percent(loads[id], 0), point, { font: "11px", ink: "--ink", border: loadColor(loads[id]) });
+    }
+    this.byDegree.filter((id) => !marked(id)).forEach(name);
+  }
+}
+
+// Where the halves of each circuit meet. Parallel circuits bend away from each other.
+function middles({ nodes, links }) {
+  const bundles = new Map();
+  for (const link of links) {
+    const ends = [link.from, link.to].sort((one, other) => one - other);
+    if (!bundles.has(`${ends}`)) bundles.set(`${ends}`, { ends, circuits: new Set() });
+    bundles.get(`${ends}`).circuits.add(link.circuit);
+  }
+  const found = new Map();
+  for (const { ends, circuits } of bundles.values()) {
+    const [one, other] = ends.map((end) => nodes[end]);
+    const [dx, dy] = [other.x - one.x, other.y - one.y];
+    const gap = Math.min(0.25, PARALLEL_GAP / (Math.hypot(dx, dy) || 1));
+    [...circuits].forEach((circuit, rank) => {
+      const aside = (rank - (circuits.size - 1) / 2) * gap;
+      found.set(circuit, { id: `middle${found.size}`, x: one.x + dx / 2 - dy * aside, y: one.y + dy / 2 + dx * aside });
+    });
+  }
+  return found;
+}

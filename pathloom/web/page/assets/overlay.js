@@ -1,0 +1,49 @@
+// Text over the map, at a constant size. Whatever would cover an earlier text waits for a closer zoom.
+
+class Overlay {
+  constructor(context, network, color) {
+    this.context = context;
+    this.network = network;
+    this.color = color;
+    this.taken = [];
+    this.ratio = context.canvas.width / context.canvas.clientWidth;
+  }
+
+  isFree(box) {
+    const { clientWidth, clientHeight } = this.context.canvas;
+    const visible = box.x > -box.width && box.y > -box.height && box.x < clientWidth && box.y < clientHeight;
+    return visible && !this.taken.some((other) =>
+      box.x < other.x + other.width && other.x < box.x + box.width &&
+      box.y < other.y + other.height && other.y < box.y + box.height);
+  }
+
+  // `offsets` are the places to try, in pixels below the point.
+  write(text, point, { offsets = [0], font, ink, border, margin = 0 }) {
+    const { context } = this;
+    const { x, y } = this.network.canvasToDOM(point);
+    context.font = `${font} system-ui, sans-serif`;
+    const width = context.measureText(text).width + 8;
+    const boxes = offsets.map((offset) => ({ x: x - width / 2, y: y + offset - 8, width, height: 16 }));
+    const box = boxes.find((one) => this.isFree(one));
+    if (!box) return;
+    this.taken.push({ x: box.x - margin, y: box.y - margin, width: width + 2 * margin, height: 16 + 2 * margin });
+    context.save();
+    context.setTransform(this.ratio, 0, 0, this.ratio, 0, 0);
+    context.beginPath();
+    context.roundRect(box.x, box.y, box.width, box.height, 5);
+    context.globalAlpha = border ? 1 : 0.8;
+    context.fillStyle = this.color(border ? "--paper" : "--ground");
+    context.fill();
+    context.globalAlpha = 1;
+    if (border) {
+      context.lineWidth = 1.5;
+      context.strokeStyle = this.color(border);
+      context.stroke();
+    }
+    context.fillStyle = this.color(ink);
+    context.textAlign = "center";
+    context.textBaseline = "middle";
+    context.fillText(text, x, box.y + 8.5);
+    context.restore();
+  }
+}

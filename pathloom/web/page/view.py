@@ -1,0 +1,134 @@
+"""The document that the page draws. Links and nodes are referred to by their position in it."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from pathloom.controller.planning import Inputs
+from pathloom.controller.store.revisions import Revision
+from pathloom.intents.codec import intent_document
+from pathloom.intents.lifecycle import Status
+from pathloom.network.model import Network
+from pathloom.te_engine.evaluator.evaluate import evaluate
+from pathloom.te_engine.evaluator.routes import Tracer, UndeliverableError
+from pathloom.te_engine.plan import LinkLoad, Plan, Policy, Segment
+from pathloom.te_engine.plan_json import policy_to_dict, verdict_to_dict
+from pathloom.web.page.layout import layout
+
+Json = dict[str, Any]
+
+
+def build_view(
+    inputs: Inputs,
+    plan: Plan | None,
+    statuses: Iterable[Status] = (),
+    history: Sequence[Revision] = (),
+) -> Json:
+    """`plan` is the plan of `inputs`; without one, the view shows the IGP alone."""
+    network = inputs.network
+    plan = plan or _without_policies(inputs)
+    placed, routes = layout(network), _Routes(inputs)
+    return {
+        "name": network.name,
+        "revision": inputs.base,
+        "solver": plan.solver,
+        "mlu": plan.mlu,
+        "igp_mlu": plan.igp_mlu,
+        "lower_bound": plan.lower_bound,
+        "gap": plan.gap,
+        "warnings": [*plan.conflicts, *plan.warnings],
+        "geographic": placed.geographic,
+        "nodes": _nodes(network, placed.points),
+        "links": _links(inputs, plan.links),
+        "intents": _intents(inputs, plan, statuses, routes),
+        "policies": [routes.policy(policy) for policy in plan.policies],
+        "history": [revision.as_json() for revision in history],
+    }
+
+
+def _without_policies(inputs: Inputs) -> Plan:
+    found = evaluate(inputs.problem().network, inputs.intents, inputs.traffic, (), ())
+    return Plan("", 0.0, found.mlu, found.igp_mlu, 0.0, (), (), found.links)
+
+
+def _nodes(network: Network, points: Sequence[tuple[float, float]]) -> list[Json]:
+    return [
+        {
+            "name": node.name,
+            "x": x,
+            "y": y,
+            "sr": node.sr,
+            "headend": node.steers,
+            "drained": node.drained,
+            "label": node.label if node.sr else None,
+            "prefixes": list(node.prefixes),
+        }
+        for node, (x, y) in zip(network.nodes, points, strict=True)
+    ]
+
+
+def _links(inputs: Inputs, loads: Iterable[LinkLoad]) -> list[Json]:
+    load_of = {(load.source, load.name): load for load in loads}
+    index, links = inputs.network.node_index, []
+    for link in inputs.network.links:
+        load = load_of.get((link.source, link.name))
+        links.append(
+            {
+                "name": link.name,
+                "circuit": link.circuit,
+                "from": index[link.source],
+                "to": index[link.target],
+                "capacity_bps": link.capacity_bps,
+                "metric": link.metric,
+                "delay_ms": link.delay_ms,
+                "srlgs": list(link.srlgs),
+                "tags": list(link.tags),
+                "down": link.circuit in inputs.failed,
+                "drained": link.drained,
+                "plan": load and load.utilization,
+                "igp": load and load.igp_utilization,
+                "reserved_bps": load and load.reserved_bps,
+            }
+        )
+    return links
+
+
+def _intents(inputs: Inputs, plan: Plan, statuses: Iterable[Status], routes: "_Routes") -> list[Json]:
+    """Those of the plan, then those that have a state but no verdict yet, or none any more."""
+    asked = {intent.name: intent for intent in inputs.intents.intents}
+    steered = {(name, policy.headend) for policy in plan.policies for name in policy.intents}
+    intents = {verdict.name: verdict_to_dict(verdict) for verdict in plan.intents}
+    for name in intents.keys() & asked.keys():
+        intent = asked[name]
+        ways = [(intent.source, intent.target), (intent.target, intent.source)][: 1 + intent.bidirectional]
+        intents[name]["asked"] = intent_document(intent)
+        intents[name]["by_igp"] = [
+            {"from": source, "to": target, "links": routes.links(source, target)}
+            for source, target in ways
+            if intents[name]["admitted"] and (name, source) not in steered
+        ]
+    for status in statuses:
+        entry = intents.setdefault(status.name, {"name": status.name})
+        entry |= {"state": status.state.value, "state_reason": status.reason}
+    return list(intents.values())
+
+
+class _Routes:
+    """The links that segment lists may cross, on the network as it is now."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        working = inputs.problem().network
+        self._tracer = Tracer(working)
+        self._positions = [inputs.network.link_index[link.source, link.name] for link in working.links]
+
+    def links(self, headend: str, endpoint: str, segments: Sequence[Segment] = ()) -> list[int]:
+        try:
+            route = self._tracer.trace(headend, endpoint, segments)
+        except UndeliverableError:
+            return []
+        return sorted({self._positions[link] for link in self._tracer.links(route)})
+
+    def policy(self, policy: Policy) -> Json:
+        document = policy_to_dict(policy)
+        for entry, listed in zip(document["segment_lists"], policy.segment_lists, strict=True):
+            entry["links"] = self.links(policy.headend, policy.endpoint, listed.segments)
+        return document
