@@ -2,7 +2,7 @@
 
 import shlex
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -102,9 +102,7 @@ def discover(
     else:
         output.say(f"The TE database has {output.count(nodes, 'router')} and {output.count(links, 'link')}.")
         if changes:
-            output.table(
-                ("What", "", str(_NETWORK_FILE), "Routers"), [[*asdict(c).values()] for c in changes]
-            )
+            output.table(("What", "", str(_NETWORK_FILE), "Routers"), map(astuple, changes))
         elif known:
             output.say(output.good(f"{_NETWORK_FILE} agrees with it."))
         if target:

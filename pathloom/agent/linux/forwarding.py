@@ -73,5 +73,5 @@ def _weights(shares: Mapping[Hop, Fraction]) -> Route:
     """The smallest whole numbers in these proportions, or the nearest that the kernel takes."""
     scale = lcm(*(share.denominator for share in shares.values()))
     whole = {hop: int(share * scale) for hop, share in sorted(shares.items())}
-    unit = max(gcd(*whole.values()), Fraction(max(whole.values()), MAX_HOP_WEIGHT))
-    return {hop: max(1, round(Fraction(weight) / unit)) for hop, weight in whole.items()}
+    unit = max(Fraction(gcd(*whole.values())), Fraction(max(whole.values()), MAX_HOP_WEIGHT))
+    return {hop: max(1, round(weight / unit)) for hop, weight in whole.items()}

@@ -166,7 +166,7 @@ def _links(
     directed = {}
     for edge in edges:
         local, remote = edge.edge_attributes.local_address, edge.edge_attributes.remote_address
-        if local and remote and edge.local_vertex_id in names:
+        if local and remote and edge.local_vertex_id is not None and edge.local_vertex_id in names:
             directed[local, remote] = names[edge.local_vertex_id], edge
     circuits = []
     for (local, remote), (source, _) in directed.items():

@@ -32,7 +32,13 @@ from pathloom.lab.routers.shell import Command, last_lines, outputs
 from pathloom.lab.runtime import LabError, Progress
 from pathloom.network.model import Management, Network
 
-_PRIVATE_FOLDERS = "/run/netns /run/frr /etc/frr /var/tmp/frr /var/lib/frr"
+_WIRE = """\
+mkdir -p /run/netns /run/frr /var/tmp/frr
+for folder in /run/netns /run/frr /var/tmp/frr /etc/frr /var/lib/frr; do
+    [ ! -d $folder ] || mount -t tmpfs lab $folder
+done
+ip -batch -
+"""
 # IS-IS announces the kernel's host name, so each router gets its own.
 _NAMED = ("unshare", "--uts", "sh", "-ec", 'echo "$0" > /proc/sys/kernel/hostname; exec sh "$1" "$0"')
 _BOOT_S = 300.0
@@ -147,8 +153,7 @@ class NetnsRuntime(RouterLab):
                 for end in pair
             )
             lines.append(f"link add {one} type veth peer {other}")
-        private = f"for f in {_PRIVATE_FOLDERS}; do mkdir -p $f; mount -t tmpfs lab $f; done"
-        script = Command(None, ("sh", "-ec", f"{private}; ip -batch -"), "\n".join(lines) + "\n")
+        script = Command(None, ("sh", "-ec", _WIRE), "\n".join(lines) + "\n")
         outputs(self.shell(), [script], "make the namespaces")
 
     def _start_routers(self) -> None:

@@ -17,6 +17,7 @@ _IMPORTS = "import pathloom.lab.netns.keeper, pathloom.lab.netns.agents as agent
 class VmRuntime(NetnsRuntime):
     name = "vm"
     listen = guest.ADDRESS
+    timeout_s = 60.0  # for each call to a router
 
     def environment(self) -> dict[str, str]:
         return super().environment() | {"PYTHONPYCACHEPREFIX": str(cache_folder() / "bytecode")}
