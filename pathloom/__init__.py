@@ -1,1 +1,58 @@
-"""Intent-based traffic engineering for hybrid IP/SR-MPLS networks."""
+"""Intent-based traffic engineering for hybrid IP/SR-MPLS networks.
+
+The names in `__all__` are the public API. Each is imported on first use, so that the agent, which shares this
+package, needs no solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pathloom.api import plan
+    from pathloom.controller.loop.controller import Controller
+    from pathloom.controller.loop.settings import Settings
+    from pathloom.errors import InputError, PathloomError
+    from pathloom.intents.lifecycle import State, Status
+    from pathloom.network.model import Network
+    from pathloom.te_engine.plan import Plan
+    from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
+
+__all__ = [
+    "Controller",
+    "InputError",
+    "Monitor",
+    "Network",
+    "PathloomError",
+    "Plan",
+    "PlanOptions",
+    "Problem",
+    "Settings",
+    "State",
+    "Status",
+    "plan",
+]
+
+_HOMES = {
+    "Controller": "controller.loop.controller",
+    "InputError": "errors",
+    "Monitor": "te_engine.problem",
+    "Network": "network.model",
+    "PathloomError": "errors",
+    "Plan": "te_engine.plan",
+    "PlanOptions": "te_engine.problem",
+    "Problem": "te_engine.problem",
+    "Settings": "controller.loop.settings",
+    "State": "intents.lifecycle",
+    "Status": "intents.lifecycle",
+    "plan": "api",
+}
+
+if not TYPE_CHECKING:  # or else a type checker would accept any misspelt name
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

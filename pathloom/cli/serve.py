@@ -1,5 +1,139 @@
 """The command that runs the controller."""
 
+import logging
+import os
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+from pathloom.cli import output
+from pathloom.cli.flags import Json
+
+if TYPE_CHECKING:
+    from pathloom.web.server import Address
+
 app = typer.Typer()
+
+
+def _option(metavar: str, meaning: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=meaning, show_default=False)
+
+
+def _switch(name: str, meaning: str) -> Any:
+    return typer.Option(name, help=meaning)
+
+
+@app.command()
+def serve(
+    port: Annotated[int | None, _option("N", "Port to listen on; 0 takes a free one. Default 8080.")] = None,
+    host: Annotated[str | None, _option("ADDRESS", "Address to listen on. Default 127.0.0.1.")] = None,
+    tls_cert: Annotated[str | None, _option("FILE", "Serve HTTPS with this PEM certificate.")] = None,
+    tls_key: Annotated[str | None, _option("FILE", "The certificate's private key.")] = None,
+    plain_http: Annotated[bool, _switch("--plain-http", "Allow HTTP beyond loopback.")] = False,
+    propose_only: Annotated[bool, _switch("--propose-only", "Commit nothing unasked; propose it.")] = False,
+    commit_staged: Annotated[
+        bool, _switch("--commit-staged", "Also commit what `submit` and `withdraw` stage.")
+    ] = False,
+    reoptimise: Annotated[str | None, _option("MODE", "commit (default), propose or off.")] = None,
+    period: Annotated[str | None, _option("TIME", "Time between re-optimisations. Default 1m.")] = None,
+    average_changes: Annotated[
+        str | None,
+        _option(
+            "N",
+            "Policy changes a minute in the long run (R_avg). Default 1.6.",
+            "--average-changes",
+            "--r-avg",
+        ),
+    ] = None,
+    max_changes: Annotated[
+        str | None,
+        _option("N", "Policy changes in one period (R_max). Default 200.", "--max-changes", "--r-max"),
+    ] = None,
+    window: Annotated[
+        list[str] | None, _option("WINDOW", "Re-optimise only then, as in 'sun 02:00-04:00'. Repeatable.")
+    ] = None,
+    interval: Annotated[str | None, _option("TIME", "Time between readings of counters. Default 5s.")] = None,
+    strategy: Annotated[str | None, _option("NAME", "TE strategy, from a plug-in.")] = None,
+    solver: Annotated[str | None, _option("NAME", "auto (default), gurobi or highs.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Keep intents true while the network changes, and serve the REST API and the web page.
+
+    The token comes from PATHLOOM_TOKEN, or is made and kept in .pathloom/token. Flags override serve.yaml,
+    which has further settings.
+
+    \b
+    Examples:
+      pathloom serve --port 8080
+      pathloom serve --period 5m --max-changes 10 --window 'mon-fri 01:00-05:00'
+      pathloom serve --propose-only
+    """
+    from pathloom.controller.loop.controller import Controller
+    from pathloom.controller.loop.settings import load_settings
+    from pathloom.web import server
+
+    flags = {
+        "propose_only": propose_only,
+        "commit_staged": commit_staged,
+        "listen": {
+            "port": port,
+            "host": host,
+            "tls_cert": tls_cert,
+            "tls_key": tls_key,
+            "plain_http": plain_http,
+        },
+        "reoptimise": {
+            "mode": reoptimise,
+            "period": period,
+            "average_changes": average_changes,
+            "max_changes": max_changes,
+            "windows": window or None,
+        },
+        "telemetry": {"interval": interval},
+        "planning": {"strategy": strategy, "solver": solver},
+    }
+    controller = Controller(".", load_settings(Path(), _given(flags)))
+    _log_to_stderr()
+    with suppress(KeyboardInterrupt):  # the usual way for a server to end
+        server.serve(controller, lambda address: _announce(address, as_json))
+
+
+def _given(flags: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _given(value) if isinstance(value, dict) else value
+        for key, value in flags.items()
+        if value is not None and value is not False
+    }
+
+
+def _announce(address: "Address", as_json: bool) -> None:
+    if as_json:
+        output.emit({"url": address.url, "token_file": address.token_file and str(address.token_file)})
+    output.say(
+        "Serving on ",
+        output.bold(address.url),
+        f"; the token is in {address.token_file or 'PATHLOOM_TOKEN'}.",
+    )
+    if address.token_file and sys.stderr.isatty():  # a log file must not get the token
+        output.note(f"The web page: {address.url}/#token={address.token}")
+    sys.stdout.flush()
+
+
+class _Lines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        paint = output.caution if record.levelno >= logging.WARNING else str
+        text = self.format(record) if os.environ.get("PATHLOOM_DEBUG") else record.getMessage().strip()
+        with suppress(OSError, ValueError):  # a closed log must not stop the controller
+            output.note(output.dim(time.strftime("%Y-%m-%d %H:%M:%S ")), paint(text))
+
+
+def _log_to_stderr() -> None:
+    ours = logging.DEBUG if os.environ.get("PATHLOOM_DEBUG") else logging.INFO
+    for name, level in (("pathloom", ours), ("uvicorn", logging.WARNING)):
+        logger = logging.getLogger(name)
+        logger.handlers, logger.propagate = [_Lines()], False
+        logger.setLevel(level)

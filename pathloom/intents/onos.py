@@ -17,7 +17,7 @@ from pathloom.network.suggest import unknown
 _READ = ("type", "key", "appId", "priority", "ingressPoint", "egressPoint", "selector", "treatment")
 _REPORTED = ("id", "state", "resources")  # ONOS writes these, and does not read them back
 _MEMBERS = (*_READ, "constraints", *_REPORTED)
-_IP_ETHER_TYPES = (0x0800, 0x86DD)
+_IPV4_ETHER_TYPE = 0x0800
 
 
 def compile_intent(entry: Mapping[str, Any], network: Network | None) -> list[dict[str, Any]]:
@@ -81,13 +81,13 @@ class _Reader:
 
     def _criterion(self, criterion: Mapping[str, Any]) -> None:
         match criterion.get("type"):
-            case "IPV4_DST" | "IPV6_DST":
+            case "IPV4_DST":
                 self.intent.setdefault("match", {})["prefixes"] = [str(self._member(criterion, "ip"))]
             case "IP_DSCP":
                 self.intent.setdefault("match", {})["dscp"] = [str(self._member(criterion, "ipDscp"))]
             case "ETH_TYPE":
-                if _ether_type(self._member(criterion, "ethType")) not in _IP_ETHER_TYPES:
-                    self._refuse(f"cannot match ethType {criterion.get('ethType')}: only IP is steered")
+                if _ether_type(self._member(criterion, "ethType")) != _IPV4_ETHER_TYPE:
+                    self._refuse(f"cannot match ethType {criterion.get('ethType')}: only IPv4 is steered")
             case other:
                 self._refuse(f"cannot match on {other}: a head-end matches IPV4_DST and IP_DSCP")
 

@@ -7,7 +7,7 @@ Readings that cannot be compared are dropped rather than guessed at, and a route
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +23,7 @@ Steering = Mapping[str, Mapping[int, str | None]]
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """`traffic` is None unless some router measures and none is stale."""
+    """`traffic` is None unless some router counts some traffic and none is stale."""
 
     traffic: Traffic | None
     stale: tuple[str, ...]
@@ -79,15 +79,16 @@ class Estimator:
         """Forget the last reading: a restart that nobody saw may lie between it and the next."""
         self._readings.pop(router, None)
 
-    def estimate(self, declared: Traffic | None, now_s: float) -> Estimate:
-        """Routers that cannot measure keep their rows of the declared matrix."""
+    def estimate(self, declared: Traffic | None, now_s: float, down: Collection[str] = ()) -> Estimate:
+        """Routers that cannot measure keep their declared rows. One that `down` cuts off is not missed."""
         fresh = {
             router: rates.bps
             for router, rates in self._rates.items()
             if now_s - rates.time_s <= self._stale_after_s
         }
-        stale = tuple(sorted((self._expected - self._uncounted) - fresh.keys()))
-        if stale or not fresh:
+        attached = {link.source for link in self._network.links if link.circuit not in down}
+        stale = tuple(sorted((self._expected & attached) - self._uncounted - fresh.keys()))
+        if stale or not any(row_bps.any() for row_bps in fresh.values()):
             return Estimate(None, stale)
         index = self._network.node_index
         bps = np.zeros((len(index), len(index))) if declared is None else declared.bps.copy()

@@ -29,6 +29,10 @@ class Outages:
     down: frozenset[str] = frozenset()
     damped: frozenset[str] = frozenset()
 
+    @property
+    def unusable(self) -> frozenset[str]:
+        return self.down | self.damped
+
 
 @dataclass(slots=True)
 class _Circuit:

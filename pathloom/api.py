@@ -1,0 +1,57 @@
+"""Planning as one call, for programs that bring their own way of installing policies."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pathloom.controller.planning import DEFAULT_STRATEGY, propose, read_inputs
+from pathloom.controller.topology import Drains
+from pathloom.errors import InputError
+from pathloom.intents.load import parse_intents
+from pathloom.network.model import Network
+from pathloom.network.suggest import unknown
+from pathloom.network.traffic import Traffic
+from pathloom.te_engine.plan import Plan
+from pathloom.te_engine.problem import PlanOptions
+
+Demand = tuple[str, str, float]
+
+
+def plan(
+    network: str | Path,
+    intents: str | Path | Mapping[str, Any] | list[Any] | None = None,
+    traffic: str | Path | Iterable[Demand] | None = None,
+    *,
+    options: PlanOptions | None = None,
+    previous: Plan | None = None,
+    failed: Collection[str] = (),
+    strategy: str = DEFAULT_STRATEGY,
+) -> Plan:
+    """Plan without a workspace and without touching a router.
+
+    `network` is whatever `--network` reads. `intents` is a file, or plain values in the file's keys.
+    `traffic` is a file, or `(source, destination, bps)` entries. Pins, colours and replanning start from
+    `previous`. `failed` names links that are down.
+    """
+    inputs = read_inputs(
+        network,
+        [intents] if isinstance(intents, str | Path) else [],
+        traffic if isinstance(traffic, str | Path) else None,
+    )
+    if not isinstance(intents, str | Path | None):
+        inputs = replace(inputs, intents=parse_intents(intents, inputs.network, name="intents")[0])
+    if not isinstance(traffic, str | Path | None):
+        inputs = replace(inputs, traffic=_traffic(inputs.network, list(traffic)))
+    inputs = replace(inputs, previous=previous, failed=Drains.named(inputs.network, links=failed).links)
+    return propose(inputs, options or PlanOptions(), strategy=strategy).plan
+
+
+def _traffic(network: Network, demands: list[Demand]) -> Traffic:
+    for source, destination, bps in demands:
+        for end in (source, destination):
+            if end not in network.node_index:
+                raise InputError(f"traffic: {unknown('node', end, network.node_index)}")
+        if not 0 <= bps < float("inf"):
+            raise InputError(f"traffic from {source} to {destination}: expected 0 bit/s or more, found {bps}")
+    return Traffic.of(network, demands)

@@ -1,0 +1,91 @@
+"""What the tasks of the control loop share, and the one way in which they commit."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+from pathloom.controller import deploy
+from pathloom.controller.loop.inbox import Inbox
+from pathloom.controller.loop.ledger import Ledger
+from pathloom.controller.loop.metrics import Metrics
+from pathloom.controller.loop.replanning import Replanner, Situation
+from pathloom.controller.loop.senses import Senses
+from pathloom.controller.loop.settings import Settings
+from pathloom.controller.loop.status import Standing
+from pathloom.controller.loop.suggestions import Suggestions
+from pathloom.controller.loop.tracker import Tracker
+from pathloom.controller.loop.traffic import TrafficSource
+from pathloom.controller.loop.troubles import Troubles, log
+from pathloom.controller.planning import Proposal
+from pathloom.controller.store.edits import Edits
+from pathloom.controller.workspace import Workspace
+from pathloom.intents.lifecycle import State
+from pathloom.southbound.errors import InDoubt
+from pathloom.southbound.fleet import Fleet
+
+AUTHOR = "pathloom serve"
+LOCK_WAIT_S = 2.0
+
+
+@dataclass(frozen=True)
+class Context:
+    workspace: Workspace
+    settings: Settings
+    ledger: Ledger
+    inbox: Inbox
+    tracker: Tracker
+    senses: Senses
+    traffic: TrafficSource
+    fleet: Fleet
+    suggestions: Suggestions
+    troubles: Troubles
+    metrics: Metrics = field(default_factory=Metrics)
+
+    def situation(self) -> Situation:
+        network = self.workspace.network()
+        head = self.workspace.store.head()
+        return Situation(network, head, self.senses.outages(), self.traffic.current(network))
+
+    def requests(self, situation: Situation) -> Edits:
+        """What is asked of the controller and is not in the newest revision."""
+        requests = self.inbox.requests
+        if self.settings.commit_staged:
+            requests = self.tracker.stored.staged.then(requests)
+        return requests.beyond(situation.intents) if requests else requests
+
+    def replanner(self, situation: Situation, *, give_way: bool = True) -> Replanner:
+        """With `give_way`, long planning is abandoned when another link fails."""
+
+        def overtaken() -> bool:
+            return give_way and not self.senses.outages().unusable <= situation.outages.unusable
+
+        return Replanner(self.settings.planning, situation, overtaken)
+
+    def announce(self, kind: str, name: str, state: str, reason: str = "") -> None:
+        log.info("%s %s: %s%s", kind, name, state, reason and f" ({reason})")
+        self.ledger.note(kind, name, state=state, reason=reason)
+
+    def commit(self, proposal: Proposal, message: str) -> None:
+        """Silent routers do not hold up the others: they are left in doubt, and catch up when they return."""
+        with self.metrics.commit(proposal.action):
+            try:
+                deploy.commit(
+                    self.workspace,
+                    proposal,
+                    author=AUTHOR,
+                    message=message,
+                    fleet=self.fleet,
+                    fast=proposal.inputs.base > 0,
+                    defer=self.senses.silent(),
+                    wait_s=LOCK_WAIT_S,
+                )
+            except InDoubt as error:
+                if not error.committed:
+                    raise
+        log.info("%s: %s (MLU %.1f%%)", proposal.action, message, 100 * proposal.plan.mlu)
+
+
+def installing(proposal: Proposal, names: Collection[str]) -> Mapping[str, Standing]:
+    """The standings, during its commit, of those of these intents that a proposal admits."""
+    reason = f"compiled; revision {proposal.inputs.base + 1} is on its way to the routers"
+    verdicts = (verdict for verdict in proposal.plan.intents if verdict.admitted and verdict.name in names)
+    return {verdict.name: (State.INSTALLING, reason) for verdict in verdicts}

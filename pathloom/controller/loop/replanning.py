@@ -1,0 +1,138 @@
+"""The plans that the running controller makes. Nothing here commits."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from pathloom.controller.loop.ambiguity import unambiguous, without_claimed_traffic
+from pathloom.controller.loop.links import Outages
+from pathloom.controller.loop.settings import Planning
+from pathloom.controller.loop.traffic import Matrix
+from pathloom.controller.planning import DEFAULT_STRATEGY, Inputs, Proposal, propose
+from pathloom.controller.store.revisions import Revision
+from pathloom.controller.topology import Drains
+from pathloom.intents.model import IntentSet
+from pathloom.network.model import Network
+from pathloom.te_engine.failures import keep_working, withdraw_broken
+from pathloom.te_engine.frontier import Point, frontier
+from pathloom.te_engine.online import extend
+from pathloom.te_engine.plan import Plan
+from pathloom.te_engine.plan_diff import diff_plans
+from pathloom.te_engine.problem import Monitor
+
+PRUNE, REPAIR, COMMIT, REOPTIMISE = "prune", "repair", "commit", "reoptimise"  # as history calls them
+
+
+class Overtaken(Exception):
+    """A link failed during long planning, and that comes first."""
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that is known at one moment."""
+
+    network: Network
+    head: Revision | None
+    outages: Outages
+    matrix: Matrix
+
+    @property
+    def intents(self) -> IntentSet:
+        return self.head.intents if self.head else IntentSet()
+
+    @property
+    def plan(self) -> Plan | None:
+        return self.head.plan if self.head else None
+
+    def inputs(self, intents: IntentSet | None = None) -> Inputs:
+        return Inputs(
+            self.network,
+            self.intents if intents is None else intents,
+            self.matrix.traffic,
+            self.outages.unusable,
+            self.head.number if self.head else 0,
+            self.plan,
+            self.matrix.source != "declared",
+        )
+
+
+class Replanner:
+    """`overtaken` is asked between the optimiser's rounds."""
+
+    def __init__(self, settings: Planning, situation: Situation, overtaken: Callable[[], bool]) -> None:
+        self._strategy = settings.strategy
+        self._options = settings.options()
+        self._situation = situation
+        self._overtaken = overtaken
+
+    def pruned(self) -> Proposal | None:
+        """The committed plan less its broken lists, or None if it has none."""
+        inputs = self._situation.inputs()
+        inputs = without_claimed_traffic(inputs, {intent.name for intent in inputs.intents.intents})
+        if inputs.previous is None:
+            return None
+        plan = withdraw_broken(inputs.previous, inputs.problem())
+        return Proposal(inputs, plan, PRUNE) if diff_plans(inputs.previous, plan).changes else None
+
+    def extended(self, intents: IntentSet) -> Proposal:
+        """Serve these intents, and move nothing that can stay."""
+        return self._proposal(intents, COMMIT, self._extend)
+
+    def repaired(self, intents: IntentSet) -> Proposal:
+        """Like `extended`; but where that would overload a link or lose an intent, anything may move."""
+        least = self._proposal(intents, REPAIR, self._extend)
+        in_need = least.plan.mlu > 1 or diff_plans(self._situation.plan, least.plan).lost
+        if not in_need or self._situation.matrix.source == "stale" or self._strategy != DEFAULT_STRATEGY:
+            return least
+        free = self._proposal(intents, REPAIR, self._optimise)
+        return min(least, free, key=lambda proposal: (len(proposal.plan.refused), proposal.plan.mlu))
+
+    def optimised(self, intents: IntentSet) -> Proposal:
+        return self._proposal(intents, COMMIT, self._optimise)
+
+    def reoptimised(self, max_changes: int | None, choose: Callable[[Sequence[Point]], Point]) -> Proposal:
+        """Build the frontier of MLU against changes, and propose the point that `choose` takes from it."""
+        return self._proposal(
+            self._situation.intents, REOPTIMISE, lambda inputs: choose(self._points(inputs, max_changes)).plan
+        )
+
+    def _proposal(self, intents: IntentSet, action: str, planner: Callable[[Inputs], Plan]) -> Proposal:
+        situation = self._situation
+        proposal = unambiguous(
+            situation.inputs(intents), situation.intents, lambda inputs: planner(self._round_damped(inputs))
+        )
+        plan = proposal.plan
+        if plan.refused and situation.plan is not None:
+            plan = keep_working(plan, self._as_the_igp_sees_it(proposal.inputs).problem())
+        return Proposal(proposal.inputs, plan, action)
+
+    def _round_damped(self, inputs: Inputs) -> Inputs:
+        """Paths that avoid a link which is in the IGP stay the same when it leaves. The reverse is not so."""
+        drains = Drains.of(inputs.network) | Drains(self._situation.outages.damped)
+        return replace(self._as_the_igp_sees_it(inputs), network=drains.on(inputs.network))
+
+    def _as_the_igp_sees_it(self, inputs: Inputs) -> Inputs:
+        return replace(inputs, failed=self._situation.outages.down)
+
+    def _extend(self, inputs: Inputs) -> Plan:
+        if self._strategy != DEFAULT_STRATEGY:
+            return self._optimise(inputs)
+        return extend(inputs.problem(), self._options, Monitor(time.perf_counter))
+
+    def _optimise(self, inputs: Inputs, max_changes: int | None = None) -> Plan:
+        options = replace(self._options, max_changes=max_changes)
+        return propose(inputs, options, strategy=self._strategy, progress=self._give_way).plan
+
+    def _points(self, inputs: Inputs, max_changes: int | None) -> Sequence[Point]:
+        if self._strategy == DEFAULT_STRATEGY:
+            options = replace(self._options, max_changes=max_changes)
+            return frontier(inputs.problem(), options, Monitor(time.perf_counter, self._give_way))
+        return [_point(inputs, self._optimise(inputs, most)) for most in (0, max_changes)]
+
+    def _give_way(self, progress: str) -> None:
+        if self._overtaken():
+            raise Overtaken
+
+
+def _point(inputs: Inputs, plan: Plan) -> Point:
+    return Point(diff_plans(inputs.previous, plan).changes, plan.mlu, lambda: plan)

@@ -1,0 +1,91 @@
+"""The HTTP application: routes, the guard in front of them, and errors as JSON."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict
+from importlib.metadata import version
+
+from fastapi import APIRouter, Depends, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse
+from fastapi.security import HTTPBearer
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
+
+from pathloom.controller.errors import StoreError
+from pathloom.controller.loop.controller import Controller, UnknownIntent
+from pathloom.controller.loop.troubles import explained, log
+from pathloom.errors import DriftError, Fault, InputError, PathloomError
+from pathloom.web import intents, monitoring, network, revisions
+from pathloom.web.common import Json, Running
+from pathloom.web.documents import Failure
+from pathloom.web.guard import Guard
+from pathloom.web.page.html import live_page
+
+PREFIX = "/api/v1"
+
+_OPEN_PATHS = ("/", "/health", f"{PREFIX}/health", "/openapi.json", f"{PREFIX}/openapi.json")
+_STATUS_OF = (
+    (UnknownIntent, 404),
+    (InputError, 400),
+    (DriftError, 502),
+    (StoreError, 503),
+    (PathloomError, 409),
+)
+
+
+def create_app(controller: Controller, token: str, closing: Callable[[], bool] = lambda: False) -> ASGIApp:
+    """The API of a running controller. Event streams end when `closing` turns true."""
+    # The interactive documentation is left out, because it loads scripts from the internet.
+    app = FastAPI(title="Pathloom", version=version("pathloom"), docs_url=None, redoc_url=None)
+    app.state.controller, app.state.closing = controller, closing
+    api = APIRouter(
+        prefix=PREFIX,
+        dependencies=[Depends(HTTPBearer(auto_error=False))],  # for OpenAPI; the guard does the checking
+        responses={"4XX": {"model": Failure}, "5XX": {"model": Failure}},
+    )
+    for module in (intents, revisions, network, monitoring):
+        api.include_router(module.router)
+    app.include_router(api)
+    app.add_api_route(f"{PREFIX}/health", health, tags=["monitoring"])
+    for path, route in (
+        ("/", page),
+        ("/health", health),
+        ("/metrics", monitoring.metrics),
+        (f"{PREFIX}/openapi.json", lambda: Json(app.openapi())),
+    ):
+        app.add_api_route(path, route, include_in_schema=False)
+    for kind in (PathloomError, HTTPException, RequestValidationError, Exception):
+        app.add_exception_handler(kind, _explain)
+    return Guard(app, token, controller.settings.listen.max_body_bytes, _OPEN_PATHS)
+
+
+def page() -> HTMLResponse:
+    """Holds no data, so it needs no token: it asks for one."""
+    headers = {"Content-Security-Policy": "frame-ancestors 'none'", "Referrer-Policy": "no-referrer"}
+    return HTMLResponse(live_page(), headers=headers)
+
+
+async def health(controller: Running) -> Json:
+    """Needs no token. It is 503 while the control loop cannot work at all."""
+    troubles = controller.context.troubles.present()
+    status = "failing" if "loop" in troubles else "degraded" if troubles else "ok"
+    return Json({"status": status}, 503 if status == "failing" else 200)
+
+
+def _explain(request: Request, error: Exception) -> Json:
+    if isinstance(error, HTTPException):
+        return _failure(error.status_code, error.detail, headers=error.headers)
+    if isinstance(error, RequestValidationError):
+        error = InputError(Fault(f"{each['loc'][-1]}: {each['msg']}") for each in error.errors())
+    for kind, status in _STATUS_OF:
+        if isinstance(error, kind):
+            return _failure(status, str(error), error.faults if isinstance(error, InputError) else ())
+    log.error("%s %r: %s", request.method, request.url.path, explained(error))
+    log.debug("the cause", exc_info=error)
+    return _failure(500, explained(error))
+
+
+def _failure(
+    status: int, message: str, faults: Iterable[Fault] = (), headers: Mapping[str, str] | None = None
+) -> Json:
+    return Json({"error": message, "faults": list(map(asdict, faults))}, status, headers)

@@ -1,0 +1,148 @@
+"""The JSON documents of the API, and the models that describe the main ones in OpenAPI."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from pathloom.controller.loop.controller import Controller
+from pathloom.controller.plan_file import to_document
+from pathloom.controller.planning import Proposal
+from pathloom.controller.preview import preview
+from pathloom.intents.codec import intent_document
+from pathloom.intents.lifecycle import State, Status
+from pathloom.intents.model import Intent
+from pathloom.te_engine.plan_json import policy_to_dict
+
+Document = dict[str, Any]
+
+
+class IntentRow(BaseModel):
+    """What was asked is null for a withdrawn intent."""
+
+    name: str
+    state: State
+    reason: str
+    since: float | None = Field(description="Unix time of the last change of state")
+    source: str | None = Field(alias="from")
+    target: str | None = Field(alias="to")
+    bandwidth_bps: float | None
+    priority: int | None
+    delay_ms: float | None = Field(description="On the worst equal-cost branch of the committed paths")
+
+
+class IntentList(BaseModel):
+    intents: list[IntentRow]
+
+
+class FaultRow(BaseModel):
+    cause: str
+    file: str | None
+    line: int | None
+
+
+class Failure(BaseModel):
+    error: str
+    faults: list[FaultRow]
+
+
+def intent_rows(controller: Controller, statuses: Iterable[Status]) -> list[Document]:
+    intents, revision = _asked(controller), controller.context.tracker.stored.revision
+    delays_ms = {verdict.name: verdict.delay_ms for verdict in revision.plan.intents} if revision else {}
+    return [_row(status, intents.get(status.name), delays_ms.get(status.name)) for status in statuses]
+
+
+def intent_details(controller: Controller, name: str) -> Document:
+    (row,) = intent_rows(controller, [controller.status(name)])
+    intent, revision = _asked(controller).get(name), controller.context.tracker.stored.revision
+    policies = [policy for policy in revision.plan.policies if name in policy.intents] if revision else []
+    return row | {
+        "intent": intent and intent_document(intent),
+        "policies": list(map(policy_to_dict, policies)),
+        "history": [{"time": event.time, **event.details} for event in controller.context.ledger.past(name)],
+    }
+
+
+def proposal_document(controller: Controller, proposal: Proposal) -> Document:
+    """A saved plan, which `commit` takes back as it is, with what it would change."""
+    workspace = controller.workspace
+    return to_document(workspace, proposal) | {"diff": preview(workspace, proposal).as_json()}
+
+
+def topology(controller: Controller) -> Document:
+    network, senses = controller.workspace.network(), controller.context.senses
+    outages, silent = senses.outages(), senses.silent()
+    states = dict.fromkeys(outages.down, "down") | dict.fromkeys(outages.damped, "damped")
+    nodes = [
+        {
+            "name": node.name,
+            "platform": node.platform,
+            "sr": node.sr,
+            "headend": node.steers,
+            "prefixes": node.prefixes,
+            "loopback": node.loopback,
+            "latitude": node.latitude,
+            "longitude": node.longitude,
+            "drained": node.drained,
+            "silent": node.name in silent,
+        }
+        for node in network.nodes
+    ]
+    links = [
+        {
+            "name": link.name,
+            "from": link.source,
+            "to": link.target,
+            "state": states.get(link.circuit, "up"),
+            "capacity_bps": link.capacity_bps,
+            "metric": link.metric,
+            "delay_ms": link.delay_ms,
+            "srlgs": link.srlgs,
+            "tags": link.tags,
+            "drained": link.drained,
+        }
+        for link in network.links
+    ]
+    return {"name": network.name, "nodes": nodes, "links": links}
+
+
+def overview(controller: Controller) -> Document:
+    context, reoptimiser = controller.context, controller.cycle.reoptimiser
+    situation, settings = context.situation(), controller.settings
+    return {
+        "revision": situation.head.number if situation.head else 0,
+        "mlu": situation.plan.mlu if situation.plan else None,
+        "policies": len(situation.plan.policies) if situation.plan else 0,
+        "on_trial": context.tracker.stored.on_trial,
+        "propose_only": settings.propose_only,
+        "proposal": context.suggestions.current and context.suggestions.current.reason,
+        "down": sorted(situation.outages.down),
+        "damped": sorted(situation.outages.damped),
+        "silent": context.senses.silent(),
+        "in_doubt": dict(context.tracker.stored.doubts),
+        "traffic": situation.matrix.source,
+        "backlog": reoptimiser.backlog(),
+        "last_period": reoptimiser.outcome,
+        "troubles": context.troubles.present(),
+    }
+
+
+def _asked(controller: Controller) -> dict[str, Intent]:
+    stored = controller.context.tracker.stored
+    layers = (stored.intents, stored.staged.put, controller.context.inbox.requests.put)
+    return {intent.name: intent for layer in layers for intent in layer.intents}
+
+
+def _row(status: Status, intent: Intent | None, delay_ms: float | None) -> Document:
+    return {
+        "name": status.name,
+        "state": status.state.value,
+        "reason": status.reason,
+        "since": status.since,
+        "from": intent and intent.source,
+        "to": intent and intent.target,
+        "bandwidth_bps": intent and intent.bandwidth_bps,
+        "priority": intent and intent.priority,
+        "delay_ms": delay_ms if delay_ms is not None and math.isfinite(delay_ms) else None,
+    }

@@ -1,0 +1,85 @@
+"""The routes about the network: its topology, its traffic, and what failures would do."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from pathloom.controller.loop import manual
+from pathloom.network.load import parse_traffic
+from pathloom.network.units import parse_duration_s
+from pathloom.te_engine.whatif import Scenario, analyse
+from pathloom.web import documents
+from pathloom.web.common import Json, RawBody, Running, parsed, takes
+from pathloom.web.page.view import build_view
+
+router = APIRouter(tags=["network"])
+
+Names = Annotated[list[str] | None, Query()]
+
+_REVISIONS_SHOWN = 50
+_MATRIX = takes(
+    "Any file that serves as traffic.csv", {"text/csv": "source,destination,bandwidth\nams,mil,6G\n"}
+)
+
+
+@router.get("/status")
+def status(controller: Running) -> Json:
+    """The controller at a glance."""
+    return Json(documents.overview(controller))
+
+
+@router.get("/topology")
+def topology(controller: Running) -> Json:
+    """Routers and directed links, with their present state."""
+    return Json(documents.topology(controller))
+
+
+@router.get("/view", include_in_schema=False)
+def view(controller: Running) -> Json:
+    """All that the web page draws."""
+    statuses, situation = controller.statuses(), controller.context.situation()
+    inputs, running = situation.inputs(), controller.context.tracker.stored.revision
+    if running is not None:
+        inputs = replace(inputs, network=running.network, intents=running.intents, base=running.number)
+    history = controller.workspace.store.history(_REVISIONS_SHOWN)
+    return Json(build_view(inputs, running.plan if running else None, statuses, history))
+
+
+@router.get("/traffic")
+def traffic(controller: Running) -> Json:
+    """The best-effort matrix that the controller plans with, and where it comes from."""
+    return Json(controller.context.situation().matrix.as_json())
+
+
+@router.put("/traffic", openapi_extra=_MATRIX)
+@router.post("/traffic", openapi_extra=_MATRIX)
+def upload_traffic(controller: Running, body: RawBody, lasting: str = "1h") -> Json:
+    """Plan with this matrix in place of the measured one, for as long as `lasting`."""
+    lasting_s = parsed("lasting", parse_duration_s, lasting)
+    matrix, warnings = parse_traffic(body, controller.workspace.network(), "request")
+    controller.context.traffic.upload(matrix, lasting_s)
+    controller.wake()
+    return Json({"total_bps": float(matrix.bps.sum()), "lasting_s": lasting_s, "warnings": warnings})
+
+
+@router.delete("/traffic")
+def drop_traffic(controller: Running) -> Json:
+    """End an upload early."""
+    controller.context.traffic.drop_upload()
+    return traffic(controller)
+
+
+@router.get("/whatif")
+def whatif(
+    controller: Running,
+    link: Names = None,
+    node: Names = None,
+    srlg: Names = None,
+    scale: Annotated[float, Query(ge=0, le=1e6)] = 1.0,
+) -> Json:
+    """What these failures would do to the committed plan, before the controller reacts and after."""
+    standing = manual.standing(controller)
+    scenario = Scenario(tuple(link or ()), tuple(node or ()), tuple(srlg or ()), scale)
+    options = controller.settings.planning.options()
+    return Json(analyse(standing.inputs.problem(), standing.plan, scenario, options).as_json(links=None))
