@@ -30,10 +30,14 @@ def _show_impact(title: str, impact: Impact, everything: bool) -> None:
     )
     lost = f", {format_rate(impact.unrouted_bps)} of best effort has no route" if impact.unrouted_bps else ""
     output.say("  MLU ", output.load(impact.mlu), ", ", broken, bad(lost))
-    if impact.broken:
-        shown = impact.broken if everything else impact.broken[:ROWS]
-        output.table(["intent", "why"], [[bad(breach.name), breach.reason] for breach in shown])
-        _say_rest(len(impact.broken) - len(shown))
+    harmed: list[list[Part]] = [[breach.name, bad("broken"), breach.reason] for breach in impact.broken]
+    harmed += ([breach.name, output.caution("at risk"), breach.reason] for breach in impact.at_risk)
+    if harmed:
+        shown = harmed if everything else harmed[:ROWS]
+        output.say()
+        output.table(["intent", "", "why"], shown)
+        _say_rest(len(harmed) - len(shown))
+    output.say()
     rows: list[list[Part]] = [[k.name, k.source, k.target, output.load(k.utilization)] for k in impact.links]
     output.table(["link", "from", "to", "load"], rows, right=[3])
 
@@ -78,14 +82,22 @@ def _names(impact: Impact) -> Part:
 def _show_exposure(outcomes: Sequence[Outcome], replanned: bool, everything: bool) -> None:
     before = Counter(breach.name for outcome in outcomes for breach in outcome.before.broken)
     after = Counter(breach.name for outcome in outcomes if outcome.after for breach in outcome.after.broken)
-    if not (names := sorted(before | after, key=lambda name: (-after[name], -before[name], name))):
+    at_risk = Counter(breach.name for outcome in outcomes for breach in outcome.before.at_risk)
+    if not (names := sorted(before | after | at_risk, key=lambda name: (-after[name], -before[name], name))):
         output.say("\n", good("No intent breaks in any scenario."))
         return
-    output.heading("Scenarios in which each intent breaks")
-    rows = [[name, str(before[name]), str(after[name])] for name in (names if everything else names[:ROWS])]
-    columns = 3 if replanned else 2
-    output.table(["intent", "before", "after"][:columns], [row[:columns] for row in rows], right=[1, 2])
-    _say_rest(len(names) - len(rows))
+    output.heading("Scenarios that harm each intent")
+    counts = {"at risk": at_risk, "breaks before": before} | ({"breaks after": after} if replanned else {})
+    shown = names if everything else names[:ROWS]
+    rows = [[name, *(str(column[name]) for column in counts.values())] for name in shown]
+    output.table(["intent", *counts], rows, right=[1, 2, 3])
+    _say_rest(len(names) - len(shown))
+    if at_risk:
+        output.say(
+            output.dim(
+                "  At risk: its reservations stand, but traffic that the failure displaced crowds them."
+            )
+        )
 
 
 def _say_rest(rest: int) -> None:

@@ -171,7 +171,7 @@ class Congestion:
         return {
             "mlu": float((load_bps / self.capacity_bps).max()),
             "overload_gbps": float(np.maximum(load_bps - self.capacity_bps, 0.0).sum()) / 1e9,
-            "overloaded_links": np.count_nonzero(load_bps > self.capacity_bps * (1 + 1e-9)),
+            "overloaded_links": int((load_bps > self.capacity_bps * (1 + 1e-9)).sum()),
         }
 
 

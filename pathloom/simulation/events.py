@@ -79,12 +79,12 @@ class _Event(IntEnum):
 
 def _events(world: World, period_s: float | None) -> Iterator[tuple[float, int, int]]:
     """`(time, kind, position among its kind)`, in order."""
-    times_s = (
+    times_s: tuple[Sequence[float], ...] = (
         [outage.end_s for outage in world.outages],
         [outage.start_s for outage in world.outages],
         [flow.start_s for flow in world.flows],
         [flow.end_s for flow in world.flows],
-        np.arange(0.0, world.duration_s, period_s) if period_s else [],
+        np.arange(0.0, world.duration_s, period_s).tolist() if period_s else [],
         world.samples_s,
     )
     time_s = np.concatenate(times_s)

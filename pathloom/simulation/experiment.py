@@ -18,7 +18,9 @@ from pathloom.network.text import read_bytes, refuse
 from pathloom.simulation.studies import qfa, qvr, robust, service_grade, tebro
 from pathloom.simulation.study import Inputs, Settings, Study
 
-STUDIES = {module.STUDY.name: module.STUDY for module in (robust, service_grade, tebro, qfa, qvr)}
+STUDIES = {
+    study.name: study for study in (robust.STUDY, service_grade.STUDY, tebro.STUDY, qfa.STUDY, qvr.STUDY)
+}
 
 
 class _Frame(Strict):

@@ -26,11 +26,9 @@ def plot(results: Results, path: Path) -> None:
     rows: list[list[Callable[[Axes], None]]] = [
         [partial(_bars, results.main, colors, metric) for metric in metrics],
         [partial(_curves, results.main, colors, name, labels) for name, labels in study.curves.items()],
-        *(
-            [partial(_sweep, points, colors, key, m) for m in metrics]
-            for key, points in results.sweeps.items()
-        ),
     ]
+    for key, points in results.sweeps.items():
+        rows.append([partial(_sweep, points, colors, key, metric) for metric in metrics])
     rows = [row for row in rows if row]
     figure = Figure((3 * PANEL_INCHES[0], len(rows) * PANEL_INCHES[1] + 0.7), layout="constrained")
     grid = figure.add_gridspec(len(rows), 6)

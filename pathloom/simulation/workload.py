@@ -49,7 +49,8 @@ class Arrivals:
     trough: float = 1.0  # the load at night as a share of the peak; the run starts there
 
     def level(self, time_s: Floats) -> Floats:
-        return self.trough + (1 - self.trough) * (1 - np.cos(2 * np.pi * time_s / DAY_S)) / 2
+        daylight: Floats = (1 - np.cos(2 * np.pi * time_s / DAY_S)) / 2
+        return self.trough + (1 - self.trough) * daylight
 
 
 def generate_flows(
@@ -101,7 +102,7 @@ def generate_outages(
     outages: list[Outage] = []
     repaired_s = dict.fromkeys(circuits, 0.0)
     for start_s in _arrival_times_s(rng, 1 / every_s, duration_s, bursty=False).tolist():
-        circuit = circuits[rng.integers(len(circuits))]
+        circuit = circuits[int(rng.integers(len(circuits)))]
         if repaired_s[circuit] < start_s:
             repaired_s[circuit] = start_s + rng.exponential(repair_s)
             outages.append(Outage(circuit, start_s, repaired_s[circuit]))

@@ -1,13 +1,13 @@
 """What failures or more traffic would do to a plan, before the controller replans and after.
 
-*Before*, the IGP has converged and node segments follow it. Lists that no longer deliver are out, as are the
-lists of a protected intent that the failure touches, and the rest share the traffic by their weights. A
-policy with no list left falls back to the IGP. *After* is a new plan that starts from the old one.
+*Before* is the plan as the data plane carries on with it. An intent is *broken* if it has left what it
+reserved and no longer gets what it asked. One that kept its reservations is *at risk* if traffic that the failure
+displaced crowds them. *After* is a new plan that starts from the old one.
 """
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import combinations
 from typing import Any, Literal
 
@@ -15,9 +15,10 @@ from pathloom.errors import Fault, InputError, PathloomError
 from pathloom.network.model import Network
 from pathloom.network.suggest import unknown
 from pathloom.te_engine import planner
+from pathloom.te_engine.evaluator.data_plane import DataPlane
 from pathloom.te_engine.evaluator.evaluate import evaluate
-from pathloom.te_engine.evaluator.routes import Tracer, UndeliverableError
-from pathloom.te_engine.plan import LinkLoad, Plan, Policy, SegmentList
+from pathloom.te_engine.evaluator.routes import Tracer
+from pathloom.te_engine.plan import LinkLoad, Plan
 from pathloom.te_engine.plan_diff import diff_plans
 from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 
@@ -58,11 +59,13 @@ class Impact:
     broken: tuple[Breach, ...]  # of the intents that the plan admitted
     unrouted_bps: float
     changes: int = 0  # policies that the controller adds, changes or removes
+    at_risk: tuple[Breach, ...] = ()
 
     def as_json(self, links: int | None = WORST_LINKS) -> dict[str, Any]:
         return {
             "mlu": self.mlu,
-            "broken": [{"name": breach.name, "reason": breach.reason} for breach in self.broken],
+            "broken": [asdict(breach) for breach in self.broken],
+            "at_risk": [asdict(breach) for breach in self.at_risk],
             "worst_links": [
                 {"name": link.name, "from": link.source, "to": link.target, "utilization": link.utilization}
                 for link in self.links[:links]
@@ -141,8 +144,7 @@ class WhatIf:
         self._plan, self._options, self._clock_s = plan, options, clock_s
         self._replan, self._links = replan, links
         self._admitted = {verdict.name for verdict in plan.intents if verdict.admitted}
-        self._bandwidth_bps = {intent.name: intent.bandwidth_bps for intent in problem.intents.intents}
-        self._exposure = _exposure(problem, plan.policies)
+        self._data_plane = DataPlane(problem, plan)
 
     def __call__(self, scenario: Scenario) -> Outcome:
         down = failed_circuits(self._problem.network, scenario)
@@ -162,31 +164,16 @@ class WhatIf:
 
     def _before(self, problem: Problem, down: frozenset[str]) -> Impact:
         tracer = Tracer(problem.network)
-        rescaled = (self._rescaled(policy, tracer, down) for policy in self._plan.policies)
-        policies = [policy for policy in rescaled if policy.segment_lists]
+        policies, displaced = self._data_plane.after(down, tracer)
         found = evaluate(
             problem.network, problem.intents, problem.traffic, policies, self._admitted, tracer=tracer
         )
-        reasons: dict[str, str] = {}
+        broken, at_risk = dict[str, str](), dict[str, str]()
         for violation in found.violations:
-            if violation.kind not in HARMLESS:
-                for name in violation.intents:
-                    reasons.setdefault(name, violation.message)
-        return Impact(found.mlu, self._fullest(found.links), _breaches(reasons), found.unrouted_bps)
-
-    def _rescaled(self, policy: Policy, tracer: Tracer, down: frozenset[str]) -> Policy:
-        left = [one for one in policy.segment_lists if _delivers(tracer, policy, one)]
-        if exposure := self._exposure.get((policy.headend, policy.color)):
-            left = [one for one in left if down.isdisjoint(exposure[one])] or left
-        if len(left) == len(policy.segment_lists):
-            return policy
-        bandwidth_bps = sum(self._bandwidth_bps.get(name, 0.0) for name in policy.intents)
-        total = sum(one.weight for one in left)
-        lists = (
-            replace(one, reserved_bps=max(one.reserved_bps, bandwidth_bps * one.weight / total))
-            for one in left
-        )
-        return replace(policy, segment_lists=tuple(lists))
+            for name in violation.intents if violation.kind not in HARMLESS else ():
+                (broken if name in displaced else at_risk).setdefault(name, violation.message)
+        links = self._fullest(found.links)
+        return Impact(found.mlu, links, _breaches(broken), found.unrouted_bps, at_risk=_breaches(at_risk))
 
     def _after(self, problem: Problem, unrouted_bps: float) -> Impact:
         plan = planner.plan(problem, self._options, Monitor(self._clock_s))
@@ -200,36 +187,6 @@ class WhatIf:
 
 def _breaches(reasons: dict[str, str]) -> tuple[Breach, ...]:
     return tuple(Breach(name, reasons[name].removeprefix(f"{name}: ")) for name in sorted(reasons))
-
-
-def _delivers(tracer: Tracer, policy: Policy, segment_list: SegmentList) -> bool:
-    try:
-        tracer.trace(policy.headend, policy.endpoint, segment_list.segments)
-    except UndeliverableError:
-        return False
-    return True
-
-
-def _exposure(
-    problem: Problem, policies: Sequence[Policy]
-) -> dict[tuple[str, int], dict[SegmentList, set[str]]]:
-    """For each protected policy, the circuits that each of its lists may use."""
-    protected = {intent.name for intent in problem.intents.intents if intent.survive}
-    if not protected:
-        return {}
-    tracer = Tracer(problem.network)
-
-    def circuits(policy: Policy, one: SegmentList) -> set[str]:
-        if not _delivers(tracer, policy, one):
-            return set()
-        route = tracer.trace(policy.headend, policy.endpoint, one.segments)
-        return {problem.network.links[link].circuit for link in tracer.links(route)}
-
-    return {
-        (policy.headend, policy.color): {one: circuits(policy, one) for one in policy.segment_lists}
-        for policy in policies
-        if not protected.isdisjoint(policy.intents)
-    }
 
 
 def failed_circuits(network: Network, scenario: Scenario) -> frozenset[str]:

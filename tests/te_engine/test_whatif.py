@@ -60,12 +60,13 @@ def test_a_failed_endpoint_cuts_off_its_traffic():
     json.dumps(outcome.as_json(), allow_nan=False)
 
 
-def test_guaranteed_traffic_that_lands_on_a_full_link_breaks_both():
+def test_guaranteed_traffic_that_lands_on_a_full_link_breaks_and_puts_others_at_risk():
     first, second = (Intent(name, "a", end, bandwidth_bps=6e8) for name, end in (("one", "z"), ("two", "d")))
     problem, _ = three_ways(first, second)
     plan = planner.plan(problem, replace(planner.DEFAULT_OPTIONS, max_policies=0))
     outcome = analyse(problem, plan, Scenario(links=("a-b",)))
-    assert set(broken(outcome.before)) == {"one", "two"}
+    assert broken(outcome.before) == {"one": "a-d from a has 1.2 Gbit/s reserved of 1 Gbit/s"}
+    assert [breach.name for breach in outcome.before.at_risk] == ["two"]
     assert outcome.before.mlu == pytest.approx(1.2)
     assert outcome.after.broken == ()
 
@@ -81,7 +82,8 @@ def test_no_single_failure_breaks_a_protected_intent(seed):
     assert len(plan.refused) < 3
     assert analyse(problem, plan, Scenario(), replan=False).before.mlu == pytest.approx(plan.mlu)
     for scenario in sweep(network, "single", Scenario()):
-        assert analyse(problem, plan, scenario, replan=False).before.broken == ()
+        before = analyse(problem, plan, scenario, replan=False).before
+        assert before.broken == before.at_risk == ()
 
 
 def test_sweeps_cover_links_and_srlgs_on_top_of_a_base():

@@ -5,6 +5,7 @@ does not fit on that intent's weights is submitted as an intent of its own. Best
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,14 +14,11 @@ from pathloom.intents.model import Intent, IntentSet, Match, Tenant
 from pathloom.network.traffic import Traffic
 from pathloom.simulation.events import World
 from pathloom.simulation.workload import Flow
-from pathloom.te_engine import planner
 from pathloom.te_engine.change_budget import ChangeBudget, choose
 from pathloom.te_engine.evaluator.routes import Bundle, Tracer
-from pathloom.te_engine.frontier import frontier
 from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.online import OnlineAdmission, extend
-from pathloom.te_engine.plan import Plan
-from pathloom.te_engine.plan_diff import diff_plans
+from pathloom.te_engine.plan import Policy, SegmentList
 from pathloom.te_engine.problem import PlanOptions, Problem
 
 OPTIONS = PlanOptions(solver="highs")  # so that a seed gives the same figures with any licence
@@ -32,14 +30,14 @@ class Engine:
         self._world, self._budget, self._backlog = world, budget, 0.0
         self._names = tuple(world.network.node_index)
         self._tenants = self._declare_tenants() if tenants else ()
-        self._network, self._tracer = world.network, Tracer(world.network)
+        self._tracer = Tracer(world.network)
         self._up = np.arange(len(world.network.links))
         self._online = OnlineAdmission(Problem(world.network, IntentSet(tenants=self._tenants)), OPTIONS)
         self._carrier: dict[int, str] = {}  # by flow, its intent
         self._size_bps: dict[str, float] = defaultdict(float)
         self._matrix_bps = np.zeros((len(self._names), len(self._names)))
         self._matrix_shares: dict[tuple[int, int], Floats] = {}
-        self._plan = self._online.plan()
+        self._matrix_lists: dict[tuple[str, str], tuple[SegmentList, ...]] = {}
 
     def arrive(self, flow: Flow) -> bool:
         if self._world.services[flow.service].best_effort:
@@ -67,28 +65,28 @@ class Engine:
             self._online.resize(name, self._size_bps[name])
 
     def reoptimise(self, budgeted: bool) -> int:
-        problem = self._problem()
         if self._budget is None or not budgeted:
-            plan = planner.plan(problem, OPTIONS)
+            point = self._online.frontier(OPTIONS, self._traffic(), steps=())[-1]
         else:
-            points = frontier(problem, replace(OPTIONS, max_changes=self._budget.allowance(self._backlog)))
-            point = choose(points, self._backlog, self._budget)
+            options = replace(OPTIONS, max_changes=self._budget.allowance(self._backlog))
+            point = choose(self._online.frontier(options, self._traffic()), self._backlog, self._budget)
             self._backlog = self._budget.next_backlog(self._backlog, point.changes)
-            if not point.changes:
-                return 0
-            plan = point.plan
-        self._adopt(problem, plan)
-        return diff_plans(problem.previous, plan).changes
+        self._online.adopt(point)
+        self._follow(point.draft.policies)
+        return point.changes
 
     def set_failed(self, circuits: frozenset[str]) -> list[int]:
         """A repaired link draws node segments back onto it, which can cost an intent its place."""
-        before = self._problem()
-        self._network = self._world.network.without(circuits)
-        self._tracer = Tracer(self._network)
+        traffic = self._traffic()
+        committed = self._online.plan(traffic)
+        network = self._world.network.without(circuits)
+        self._tracer = Tracer(network)
         self._up = np.flatnonzero([link.circuit not in circuits for link in self._world.network.links])
-        problem = replace(before, network=self._network)
-        self._adopt(problem, extend(problem, OPTIONS))
-        for verdict in self._plan.refused:
+        problem = Problem(network, self._online.intents, traffic, committed)
+        plan = extend(problem, OPTIONS)
+        self._online = OnlineAdmission(problem, OPTIONS, plan)
+        self._follow(plan.policies)
+        for verdict in plan.refused:
             self._online.release(verdict.name)
             self._size_bps.pop(verdict.name, None)
         lost = [number for number, name in self._carrier.items() if name not in self._online]
@@ -130,22 +128,17 @@ class Engine:
         self.online_changes += 1
         return True
 
-    def _problem(self) -> Problem:
-        """The present state, as if it had been committed."""
-        traffic = Traffic(self._names, np.maximum(self._matrix_bps, 0.0))
-        return Problem(self._network, self._online.intents, traffic, self._online.plan(traffic))
+    def _traffic(self) -> Traffic:
+        return Traffic(self._names, np.maximum(self._matrix_bps, 0.0))
 
-    def _adopt(self, problem: Problem, plan: Plan) -> None:
-        self._online, self._plan = OnlineAdmission(problem, OPTIONS, plan), plan
+    def _follow(self, policies: Sequence[Policy]) -> None:
+        self._matrix_lists = {(p.headend, p.endpoint): p.segment_lists for p in policies if not p.intents}
         self._matrix_shares.clear()
 
     def _best_effort_shares(self, source: int, target: int) -> Floats:
         if (source, target) not in self._matrix_shares:
             ends = self._names[source], self._names[target]
-            own = (p for p in self._plan.policies if (p.headend, p.endpoint) == ends and not p.intents)
-            lists = [(one.segments, one.weight) for policy in own for one in policy.segment_lists] or [
-                ((), 1)
-            ]
+            lists = [(one.segments, one.weight) for one in self._matrix_lists.get(ends, ())] or [((), 1)]
             shares = self._matrix_shares[source, target] = np.zeros(len(self._world.network.links))
             if self._tracer.igp.reaches[source, target]:
                 weights = np.array([weight for _, weight in lists], dtype=float)

@@ -57,7 +57,7 @@ def minimise_mlu(demands: Sequence[Freed], background: Background, shortest: boo
     rows.add(link[held], tunnel[held], use[held])
     rows.close(np.maximum(1 - background.reserved_bps / capacity_bps, 0.0))
     columns = _cover_demands(rows, owner, np.array([demand.lost for demand in demands]))
-    cost = _THRIFT * np.bincount(tunnel, use, columns) if shortest else np.zeros(columns)
+    cost = np.bincount(tunnel, use, columns).astype(float) * (_THRIFT if shortest else 0.0)
     cost[level] = 1.0
     model = Model(cost, np.zeros(columns), np.full(columns, np.inf), *rows.matrix(columns))
     values = np.maximum(Solver("highs").solve(model).values[:level], 0.0)

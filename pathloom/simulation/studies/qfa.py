@@ -61,13 +61,14 @@ def _scene(settings: QfaSettings, inputs: Inputs, seed: int) -> tuple[Network, l
     )
     network = replace(inputs.network, nodes=nodes, links=links, packet_bytes=PACKET_BYTES)
     flows = inputs.intents[: settings.flows] or _catalogue(settings, network, flow_rng)
+    bounds_ms = settings.delay_bounds
     return network, [
         Intent(
             flow.name,
             flow.source,
             flow.target,
             bandwidth_bps=flow.bandwidth_bps,
-            max_delay_ms=flow.max_delay_ms or bound_rng.uniform(*sorted(settings.delay_bounds)),
+            max_delay_ms=flow.max_delay_ms or bound_rng.uniform(min(bounds_ms), max(bounds_ms)),
             max_loss=settings.max_loss,
         )
         for flow in flows

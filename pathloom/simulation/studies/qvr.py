@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
+from typing import Self
 
 import numpy as np
+from pydantic import model_validator
 
-from pathloom.errors import InputError
 from pathloom.simulation import dynamic
 from pathloom.simulation.dynamic import Classes, Duration, DynamicSettings, Load, ServiceClass, Sizes
 from pathloom.simulation.events import Controller, World, simulate
@@ -32,6 +33,12 @@ class QvrSettings(DynamicSettings):
         ServiceClass.model_validate({"name": "tenant3", "max_delay": "250ms"}),
     )
 
+    @model_validator(mode="after")
+    def _only_tenants(self) -> Self:
+        if any(kind.best_effort or kind.survive for kind in self.classes):
+            raise ValueError("in the qvr study every class is a tenant, without best_effort or survive")
+        return self
+
 
 class _Tenancy(dynamic.Congestion):
     """Also observes the links that tenants share, and the mean delay of each tenant's flows."""
@@ -54,10 +61,10 @@ class _Tenancy(dynamic.Congestion):
                 shares = np.array(own)
                 delays_ms = shares @ (self._delay_ms + queueing_ms)
                 figures[f"delay_ms_{service.name}"] = float(delays_ms.mean())
-                late += np.count_nonzero(delays_ms > (service.max_delay_ms or np.inf))
+                late += int((delays_ms > (service.max_delay_ms or np.inf)).sum())
                 tenants += np.bincount(self._circuit, shares.sum(axis=0)) > 0
         return figures | {
-            "shared_links": np.count_nonzero(tenants > 1),
+            "shared_links": int((tenants > 1).sum()),
             "late_share": late / max(len(flows), 1),
         }
 
@@ -65,8 +72,6 @@ class _Tenancy(dynamic.Congestion):
 def _run(
     build: Callable[[World, int], Controller], settings: QvrSettings, inputs: Inputs, seed: int
 ) -> Figures:
-    if any(kind.best_effort or kind.survive for kind in settings.classes):
-        raise InputError("in the qvr study every class is a tenant, without best_effort or survive")
     world = dynamic.build_world(settings, inputs, seed, SAMPLES)
     tally = simulate(world, build(world, seed), None, _Tenancy(world))
     observed = ("shared_links", *(f"delay_ms_{service.name}" for service in world.services), "late_share")
