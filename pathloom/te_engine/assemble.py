@@ -1,6 +1,6 @@
 """From a draft to a Plan whose every figure comes from the evaluator."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +31,7 @@ def assemble(work: Work, admitted: Admitted, draft: Draft) -> Plan:
     delay_ms = np.nan_to_num(work.atlas.graph.delay_ms)
     verdicts = []
     for intent in intents:
-        request = register.requests[intent.name]
+        request = draft.requests[intent.name]
         if intent.name in draft.routes:
             paths = trails(work.atlas, request, draft.routes[intent.name], delay_ms)
             verdicts.append(accepted(request, evaluation.services[intent.name], paths))
@@ -52,8 +52,8 @@ def assemble(work: Work, admitted: Admitted, draft: Draft) -> Plan:
         ),
         conflicts=conflicts,
         crossing_time_ms=evaluation.crossing_time_ms,
-        residual_mlu=_residual_mlu(register, draft.routes, evaluation.links),
-        slices=_slices(register, draft.routes),
+        residual_mlu=_residual_mlu(work.atlas, draft, evaluation.links),
+        slices=_slices(register, draft),
     )
 
 
@@ -156,27 +156,29 @@ def _warnings(evaluation: Evaluation, conflicts: Sequence[str]) -> Iterator[str]
         yield f"routers cannot tell {len(conflicts) - _CONFLICTS_TOLD:,} more pairs of matches apart"
 
 
-def _residual_mlu(
-    register: Register, routes: Mapping[str, Routes], links: Sequence[LinkLoad]
-) -> float | None:
-    pinned = [route for name, own in routes.items() if register.requests[name].intent.pinned for route in own]
+def _residual_mlu(atlas: Atlas, draft: Draft, links: Sequence[LinkLoad]) -> float | None:
+    pinned = [
+        route for name, own in draft.routes.items() if draft.requests[name].intent.pinned for route in own
+    ]
     if not pinned:
         return None
     pinned_bps = np.zeros(len(links))
     for route in pinned:
         pinned_bps[route.links] += route.load_bps
     others_bps = np.array([link.load_bps for link in links]) - pinned_bps
-    left_bps = register.atlas.graph.capacity_bps - pinned_bps
+    left_bps = atlas.graph.capacity_bps - pinned_bps
     loaded = others_bps > 1e-3
     with np.errstate(divide="ignore"):
         return float(np.nanmax(others_bps[loaded] / np.maximum(left_bps[loaded], 0.0), initial=0.0))
 
 
-def _slices(register: Register, routes: Mapping[str, Routes]) -> tuple[Slice, ...]:
+def _slices(register: Register, draft: Draft) -> tuple[Slice, ...]:
     if not register.tenants:
         return ()
     used = {tenant: np.zeros(register.atlas.graph.links, dtype=bool) for tenant in register.tenants}
-    for name, own in routes.items():
-        for route in own if (tenant := register.requests[name].intent.tenant) in used else ():
-            used[tenant or ""][route.links] = True
+    for name, routes in draft.routes.items():
+        links = used.get(draft.requests[name].intent.tenant or "")
+        if links is not None:
+            for route in routes:
+                links[route.links] = True
     return register.slices.describe(used)

@@ -1,6 +1,6 @@
 """The trade between the MLU and the number of policies that change."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -13,53 +13,66 @@ from pathloom.te_engine.plan import Plan
 from pathloom.te_engine.plan_diff import diff_policies
 from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT
 from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
-from pathloom.te_engine.work import Draft, Work
+from pathloom.te_engine.work import Admitted, Draft, Work
 
 _POINTS = 8  # between changing least and changing most
+
+Steps = Sequence[int] | None  # the numbers of changes to try below the most; by default, a geometric series
 
 
 @dataclass(frozen=True)
 class Point:
     changes: int  # policies added, changed or removed
     mlu: float
-    build: Callable[[], Plan] = field(repr=False, compare=False)
+    draft: Draft = field(repr=False, compare=False)
+    assemble: Callable[[Draft], Plan] = field(repr=False, compare=False)
 
     @cached_property
     def plan(self) -> Plan:
         """Assembled and evaluated on first use: a caller seldom wants more than one."""
-        return self.build()
+        return self.assemble(self.draft)
 
 
 def frontier(
-    problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Monitor = SILENT
+    problem: Problem,
+    options: PlanOptions = DEFAULT_OPTIONS,
+    monitor: Monitor = SILENT,
+    *,
+    steps: Steps = None,
 ) -> tuple[Point, ...]:
     """Plans with ever more changes and an ever lower MLU, up to `options.max_changes`.
 
     The first makes only the changes that intents and failures call for, which is none if there are none.
     """
     work = Work(problem, options, monitor)
-    admitted = admit(work, rearrange=False)
-    register = admitted.register
+    return trace(work, admit(work, rearrange=False), steps)
+
+
+def trace(work: Work, admitted: Admitted, steps: Steps) -> tuple[Point, ...]:
+    """The frontier from where the register stands, which is also where it is left."""
+    register, options = admitted.register, work.options
+    standing = work.as_it_stands(register)
 
     def point(draft: Draft) -> Point:
         changes = diff_policies(work.history.policies, draft.policies).changes
-        return Point(changes, _mlu(work, draft), partial(assemble, work, admitted, draft))
+        return Point(changes, _mlu(work, draft), draft, partial(assemble, work, admitted))
 
-    standing = work.as_it_stands(register)
-    best = improve(work, register, admitted.pins, options)
+    def within(budget: int | None) -> Draft:
+        try:
+            return improve(work, register, admitted.pins, replace(options, max_changes=budget))
+        finally:
+            register.return_to(standing.routes)
+
+    best = standing if options.max_changes == 0 else within(options.max_changes)
     if best.lower_bound > standing.lower_bound:
         standing = replace(standing, lower_bound=best.lower_bound, prices=best.prices)
     first, last = point(standing), point(best)
     points = [first, last]
-    for more in _steps(last.changes - first.changes):
-        if not work.out_of_time():
-            monitor.progress(f"planning with {first.changes + more} changes")
-            register.return_to(standing.routes)
-            points.append(
-                point(
-                    improve(work, register, admitted.pins, replace(options, max_changes=first.changes + more))
-                )
-            )
+    room = last.changes - first.changes
+    for more in _steps(room) if steps is None else steps:
+        if 0 < more < room and not work.out_of_time():
+            work.monitor.progress(f"planning with {first.changes + more} changes")
+            points.append(point(within(first.changes + more)))
     fits = options.max_policies is None or len(standing.policies) <= options.max_policies
     return _undominated(points if fits else points[1:])
 

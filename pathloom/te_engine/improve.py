@@ -59,7 +59,7 @@ def _cut(budget: int | None, excess: int, spent: int, turn: int) -> int:
 
 def _optimised(work: Work, register: Register, immovable: Collection[str], options: PlanOptions) -> Draft:
     starts = {request.name: register.routes[request.name] for request in free_requests(register, immovable)}
-    timed = replace(options, time_limit_s=work.seconds_left())
+    timed = replace(options, max_lists=work.options.max_lists, time_limit_s=work.seconds_left())
     solution = optimise(_task(work, register, starts), timed, work.monitor)
     if not _move(register, starts, solution):
         solution = optimise(
@@ -75,7 +75,14 @@ def _optimised(work: Work, register: Register, immovable: Collection[str], optio
     policies = work.writer.write(register.requests, routes, matrix)
     warnings = (*register.solver.warnings, *solution.warnings)
     return Draft(
-        routes, matrix, policies, solution.solver, solution.lower_bound, solution.link_prices, warnings
+        dict(register.requests),
+        routes,
+        matrix,
+        policies,
+        solution.solver,
+        solution.lower_bound,
+        solution.link_prices,
+        warnings,
     )
 
 

@@ -1,5 +1,6 @@
 """Admission without the optimiser: intents come and go, and nothing else moves."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice
 
@@ -10,16 +11,17 @@ from pathloom.te_engine.admission.register import Register
 from pathloom.te_engine.admit import admit, no_room_for_both
 from pathloom.te_engine.assemble import accepted, assemble, refused, trails
 from pathloom.te_engine.evaluator.result import Service
+from pathloom.te_engine.frontier import Point, Steps, trace
 from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.history import Pair
 from pathloom.te_engine.optimiser.task import Route, Split
-from pathloom.te_engine.plan import Plan, Verdict
+from pathloom.te_engine.plan import LinkLoad, Plan, Verdict
 from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT
 from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 from pathloom.te_engine.routing.conditions import DELAY, METRICS, UNBOUNDED, as_asked
 from pathloom.te_engine.routing.demand import Request
 from pathloom.te_engine.steering import overlapped
-from pathloom.te_engine.work import Admitted, Refusal, Work
+from pathloom.te_engine.work import Admitted, Draft, Refusal, Work
 
 _WEIGHTS_TRIED = 4
 _NOT_EXPLAINED = "there is no room for it beside the admitted intents"
@@ -40,7 +42,7 @@ class OnlineAdmission:
     ) -> None:
         self._problem, self._options = replace(problem, previous=plan or problem.previous), options
         self._work = Work(self._problem, options, SILENT)
-        self._register = register = Register(self._work.atlas, problem.intents, options)
+        self._register = register = Register(self._work.atlas, problem.intents, self._work.options)
         self._refusals = (
             {v.name: Refusal(v.reason or "", v.displaced_by) for v in plan.refused} if plan else {}
         )
@@ -51,8 +53,7 @@ class OnlineAdmission:
             splits = history.splits(request) if history.verdict(request) else None
             if splits is not None and register.hold(request, splits):
                 self._note(request)
-        for pair, split in self._work.kept_matrix(register.requests, register.routes).items():
-            self._current.setdefault(pair, {})[""] = split
+        self._note_matrix(self._work.kept_matrix(register.requests, register.routes))
 
     def __contains__(self, name: str) -> bool:
         """Whether it is admitted."""
@@ -66,7 +67,8 @@ class OnlineAdmission:
     @property
     def intents(self) -> IntentSet:
         """Those admitted and those refused."""
-        self._settle_all()
+        for name in list(self._sizes):
+            self._settle(name)
         intents = tuple(request.intent for request in self._register.requests.values())
         return replace(self._problem.intents, intents=intents)
 
@@ -135,26 +137,70 @@ class OnlineAdmission:
 
     def plan(self, traffic: Traffic | None = None) -> Plan:
         """The evaluated plan of the present state, with this traffic matrix or else the problem's."""
+        work = self._begin(self._options, traffic)
+        result = assemble(work, self._admitted(), work.as_it_stands(self._register))
+        self._problem = replace(self._problem, previous=result)  # its colours stay
+        return result
+
+    def frontier(
+        self, options: PlanOptions, traffic: Traffic | None = None, *, steps: Steps = None
+    ) -> tuple[Point, ...]:
+        """The frontier with changes counted from the present state, which it leaves as it is."""
+        self._remember(self._begin(options, traffic).as_it_stands(self._register))
+        return trace(self._begin(options, traffic), self._admitted(), steps)
+
+    def adopt(self, point: Point) -> None:
+        """Move to a point of the latest `frontier`. Nothing may have been admitted, resized or released since."""
+        register, draft = self._register, point.draft
+        if (
+            self._sizes
+            or register.requests != draft.requests
+            or register.routes.keys() != draft.routes.keys()
+        ):
+            raise ValueError("the intents have changed since this frontier was traced")
+        register.return_to(draft.routes)
+        for name in draft.routes:
+            self._note(register.requests[name])
+        self._note_matrix(draft.matrix)
+        self._remember(draft)
+
+    def _begin(self, options: PlanOptions, traffic: Traffic | None) -> Work:
         problem = replace(self._problem, intents=self.intents, traffic=traffic or self._problem.traffic)
-        register, work = self._register, Work(problem, self._options, SILENT)
+        work = Work(problem, options, SILENT)
         work.tracer = self._work.tracer
+        return work
+
+    def _admitted(self) -> Admitted:
+        register = self._register
         refusals = {
             name: self._refusals.get(name)
             or Refusal(diagnose(register, request) or "it has not been admitted yet")
             for name, request in register.requests.items()
             if name not in register.routes
         }
-        result = assemble(work, Admitted(register, refusals), work.as_it_stands(register))
-        self._problem = replace(self._problem, previous=result)  # its colours stay
-        return result
+        pins = frozenset(name for name in register.routes if register.requests[name].intent.pinned)
+        return Admitted(register, refusals, pins)
+
+    def _remember(self, draft: Draft) -> None:
+        """Make the draft what later plans start from. They need only its policies and prices, so nothing is evaluated."""
+        prices = () if draft.prices is None else draft.prices.tolist()
+        priced = zip(self._problem.network.links, prices, strict=False)
+        links = tuple(
+            LinkLoad(e.name, e.source, e.target, None, None, 0.0, 0.0, price) for e, price in priced if price
+        )
+        self._problem = replace(
+            self._problem, previous=Plan(draft.solver, 0.0, 0.0, 0.0, 0.0, (), draft.policies, links)
+        )
+
+    def _note_matrix(self, matrix: Mapping[Pair, Split]) -> None:
+        for splits in self._current.values():
+            splits.pop("", None)
+        for pair, split in matrix.items():
+            self._current.setdefault(pair, {})[""] = split
 
     def _settle(self, name: str) -> None:
         if name in self._sizes:
             self._register.resize(name, self._sizes.pop(name))
-
-    def _settle_all(self) -> None:
-        for name in list(self._sizes):
-            self._settle(name)
 
     def _enter(self, intent: Intent) -> Request:
         """Where policies cannot hold plain IP, no new one may capture traffic that must stay plain IP."""

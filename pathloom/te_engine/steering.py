@@ -50,6 +50,21 @@ def match_of(network: Network, intent: Intent, forward: bool) -> Match:
     return Match(network.node(intent.target if forward else intent.source).prefixes, intent.match.dscp)
 
 
+def unmatchable(network: Network, intent: Intent) -> str | None:
+    """Why a head-end of the intent has no rule that can pick out its traffic, if that is so."""
+    for name, forward in ((intent.source, True), (intent.target, False))[: 1 + intent.bidirectional]:
+        headend = network.node(name)
+        if headend.steers and headend.dscp_match is False and intent.match.dscp:
+            return f"{name} cannot steer by DSCP; match a prefix instead"
+        if headend.steers and not headend.partial_prefixes and forward:
+            routes = Rules((prefix, Match((prefix,))) for node in network.nodes for prefix in node.prefixes)
+            whole = {prefix for node in network.nodes for prefix in node.prefixes}
+            for prefix in intent.match.prefixes:
+                for route in () if prefix in whole else routes.captors(Match((prefix,))):
+                    return f"{name} steers whole BGP routes only, and {prefix} is part of {route}"
+    return None
+
+
 def overlapped(network: Network, intents: Iterable[Intent]) -> set[str]:
     """The intents that lie within a broader one, at a head-end whose policies cannot hold plain IP."""
     strict = {node.name for node in network.nodes if node.steers and not node.plain_ip_lists}

@@ -7,7 +7,8 @@ import numpy as np
 from pathloom.te_engine.graph import Path
 from pathloom.te_engine.routing.atlas import Atlas
 from pathloom.te_engine.routing.flows import disjoint_paths
-from pathloom.te_engine.routing.link_search import encode, shortest_tree, walk_back
+from pathloom.te_engine.routing.link_search import cheapest_path, encode
+from pathloom.te_engine.routing.terrain import finite
 
 
 def tunnel_set(
@@ -20,8 +21,9 @@ def tunnel_set(
     closed = ~(graph.labelled & transit[graph.tail] & transit[graph.head])
     closed |= np.array([link.drained for link in network.links], dtype=bool)
     length = np.where(closed, np.inf, graph.metric)
+    ahead = finite(graph.distance[:, target])
     tunnels: dict[Path, list[int]] = {}
-    for paths in islice(disjoint_paths(atlas, length.tolist(), source, target), count):
+    for paths in islice(disjoint_paths(atlas, length.tolist(), source, target, ahead), count):
         short = {path: links for links in paths if len(path := encode(atlas, links)) <= depth}
         tunnels = max(tunnels, short, key=len)
     crossing = np.zeros(graph.links)
@@ -31,7 +33,7 @@ def tunnel_set(
         if len(tunnels) >= count:
             break
         open_length = np.where(crossing >= overlap, np.inf, length)
-        links = walk_back(atlas, shortest_tree(atlas, open_length.tolist(), source, target), target)
+        links = cheapest_path(atlas, open_length.tolist(), source, target, ahead)
         if not links:
             break
         path = encode(atlas, links)

@@ -1,7 +1,7 @@
 """What the stages of one planning run share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,7 @@ class Admitted:
 class Draft:
     """A routing of everything, not yet evaluated."""
 
+    requests: Mapping[str, Request]  # admitted or not
     routes: Mapping[str, Routes]
     matrix: Mapping[Pair, Split]
     policies: tuple[Policy, ...]
@@ -50,7 +51,9 @@ class Draft:
 
 class Work:
     def __init__(self, problem: Problem, options: PlanOptions, monitor: Monitor) -> None:
-        self.problem, self.options, self.monitor = problem, options, monitor
+        self.problem, self.monitor = problem, monitor
+        allowed = (node.max_lists for node in problem.network.nodes if node.steers and node.max_lists)
+        self.options = replace(options, max_lists=min((options.max_lists, *allowed)))
         self._started_s = monitor.clock_s()
         self.atlas = atlas_of(problem.network)
         self.history = History(self.atlas, problem.previous)
@@ -99,4 +102,4 @@ class Work:
         policies = self.writer.write(register.requests, routes, matrix)
         previous = self.problem.previous
         solver = previous.solver if previous else register.solver.name
-        return Draft(routes, matrix, policies, solver, bound.value, bound.prices)
+        return Draft(dict(register.requests), routes, matrix, policies, solver, bound.value, bound.prices)

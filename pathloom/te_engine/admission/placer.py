@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from pathloom.te_engine.admission.cuts import Cut, Cuts
 from pathloom.te_engine.admission.ledger import Ledger, Obstacle
 from pathloom.te_engine.admission.spread import Spread
 from pathloom.te_engine.graph import Floats, Mask, Path
@@ -27,6 +28,7 @@ class Placer:
         self.finder, self.ledger, self.atlas = finder, ledger, finder.atlas
         self.obstacle: Obstacle | None = None  # what stopped the last route that was tried
         self._solver = solver
+        self._cuts = Cuts(self.atlas.graph)
         self._idle = ledger.conditions
         self._widest_bps = max(float(self.atlas.capacity_bps.max(initial=0.0)), 1.0)
         metric = self.atlas.graph.metric
@@ -59,7 +61,7 @@ class Placer:
         igp_first = reluctance is None or not reluctance[self.finder.footprint(demand, ()).links].any()
         if (igp_first or not demand.depth) and (route := self.on_igp(demand, banned)):
             return route
-        if not demand.depth:
+        if not demand.depth or self._cuts.tightest(demand, self.ledger.room_bps()) is not None:
             return None
         terrain = self.terrain(demand, demand.bandwidth_bps, reluctance)
         for _ in range(_RETRIES):
@@ -85,13 +87,27 @@ class Placer:
         conditions = self.ledger.conditions_with(load_bps) if demand.bounds else self._idle
         return Terrain(self.atlas, cost, conditions, _LEEWAY)
 
-    def free_flow(self, demand: Demand, banned: Mask) -> Flow:
+    def bottleneck(self, demand: Demand, banned: Mask) -> Cut | None:
+        """A cut with too little room for the demand, if there is one."""
+        room_bps = self._open_room_bps(demand, banned)
+        if self._cuts.tightest(demand, room_bps) is None:
+            self._free_flow(demand, room_bps)
+        return self._cuts.tightest(demand, room_bps)
+
+    def _free_flow(self, demand: Demand, room_bps: Floats) -> Flow:
         """No routing of the demand can carry more than this flow."""
+        flow = greatest_flow(
+            self.atlas, room_bps.tolist(), demand.source, demand.target, demand.bandwidth_bps
+        )
+        if flow.near_side:
+            self._cuts.remember(flow.near_side)
+        return flow
+
+    def _open_room_bps(self, demand: Demand, banned: Mask) -> Floats:
         closed = self.finder.unlabelled.copy()
         if demand.igp_listable and not demand.igp:
             closed[self.finder.footprint(demand, ()).links] = False
-        room_bps = np.where(banned | closed, 0.0, self.ledger.room_bps()).tolist()
-        return greatest_flow(self.atlas, room_bps, demand.source, demand.target, demand.bandwidth_bps)
+        return np.where(banned | closed, 0.0, self.ledger.room_bps())
 
     def _books(self, demand: Demand, route: Route) -> bool:
         self.obstacle = self.ledger.book(demand, route)
@@ -121,11 +137,11 @@ class Placer:
 
     def _split(self, demand: Demand, terrain: Terrain, banned: Mask, room_bps: Floats) -> Iterator[Route]:
         banned = banned | (room_bps < 1.0)
+        flow = self._free_flow(demand, self._open_room_bps(demand, banned))
+        if flow.total_bps * (1 + 1e-9) < demand.bandwidth_bps:
+            return
         first = self.finder.find(demand, terrain, banned)
         if first is None:
-            return
-        flow = self.free_flow(demand, banned)
-        if flow.total_bps * (1 + 1e-9) < demand.bandwidth_bps:
             return
         paths = [] if self.finder.options.tunnels else [encode(self.atlas, links) for links in flow.paths]
         seeds = [

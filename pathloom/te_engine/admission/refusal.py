@@ -39,6 +39,8 @@ _NOUN = {DELAY: "delay", VARIANCE: "jitter", LOSS: "loss"}
 
 def diagnose(register: Register, request: Request) -> str | None:
     """None if each of its directions could be placed as things stand."""
+    if request.unmatchable:
+        return request.unmatchable
     for demand in request.demands:
         route = register.placer.place(demand, register.banned(demand))
         if route is None:
@@ -207,13 +209,10 @@ class _Diagnosis:
     def _crowded(self, banned: Mask) -> str:
         """The demand has a path, but no room on it."""
         register, demand = self.register, self.demand
-        flow = register.placer.free_flow(demand, banned)
-        if demand.bandwidth_bps and flow.total_bps * (1 + 1e-9) < demand.bandwidth_bps:
-            tight = [link for link in flow.cut if not (banned | self.finder.unlabelled)[link]] or flow.cut
-            free = format_rate(flow.total_bps)
-            return (
-                f"{self.needs_rate}; only {free} is free over all paths, limited by {self._link_names(tight)}"
-            )
+        if cut := register.placer.bottleneck(demand, banned):
+            tight = cut.links[~(banned | self.finder.unlabelled)[cut.links]]
+            across = self._link_names(tight if len(tight) else cut.links)
+            return f"{self.needs_rate}; only {format_rate(cut.room_bps)} is free on {across}, and no path goes around"
         terrain = register.placer.terrain(demand, demand.bandwidth_bps)
         if demand.bounds and (cause := self._unmet(terrain, banned)):
             return f"{cause} with queueing at the present load"

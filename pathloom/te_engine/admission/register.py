@@ -231,6 +231,8 @@ class Register:
         self, ledger: Ledger, request: Request, book: Callable[[Demand], Route | None]
     ) -> Routes | None:
         """Book every demand of the request, or none."""
+        if request.unmatchable:
+            return None
         routes: Routes = ()
         for demand in request.demands:
             route = book(demand)

@@ -122,14 +122,16 @@ class Slices:
             source, target = sites[pair[0]], sites[pair[1]]
             cost = (self.reluctance(tenant) + 1e-3).tolist()
             allowance = (max_delay_ms * (1 + 1e-9) - least_ms[:, [target]]).tolist()
-            links = constrained_path(atlas, cost, (source, target), delay_ms[:, None].tolist(), allowance)
+            usage, ahead = delay_ms[:, None].tolist(), [0.0] * atlas.graph.nodes
+            links = constrained_path(atlas, cost, (source, target), ahead, usage, allowance)
             self._carved[tenant] |= self._both_ways(np.array(links, dtype=np.int64))
 
     def _add_forecast(self, tenant: Tenant) -> None:
         index = self._atlas.network.node_index
         cost = (self._length + self._length.sum() * ~self._carved[tenant.name]).tolist()
-        trees: dict[str, list[int]] = {}
+        trees = {
+            source: shortest_tree(self._atlas, cost, index[source])
+            for source in {entry[0] for entry in tenant.forecast}
+        }
         for source, target, rate_bps in tenant.forecast:
-            if source not in trees:
-                trees[source] = shortest_tree(self._atlas, cost, index[source])
             self.forecast_bps[walk_back(self._atlas, trees[source], index[target])] += rate_bps

@@ -100,6 +100,11 @@ class Atlas:
         return self.graph.shortest(np.nan_to_num(self.graph.delay_ms, nan=np.inf))
 
     @cached_property
+    def fewest_hops(self) -> Floats:
+        """[source, target]."""
+        return self.graph.shortest(np.ones(self.graph.links))
+
+    @cached_property
     def _risk_links(self) -> dict[tuple[str, str], list[int]]:
         members: dict[tuple[str, str], list[int]] = {}
         for index, link in enumerate(self.network.links):

@@ -1,7 +1,7 @@
 """Intents in the engine's terms: indices, masks and additive limits."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from pathloom.te_engine.graph import Mask, Path
 from pathloom.te_engine.problem import PlanOptions
 from pathloom.te_engine.routing.atlas import Atlas, Footprint
 from pathloom.te_engine.routing.conditions import Conditions, Limits, limits_of
+from pathloom.te_engine.steering import unmatchable
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,14 @@ class Demand:
     def within_limits(self, footprint: Footprint, conditions: Conditions) -> bool:
         return all(conditions.along(metric, self.source, footprint) <= limit for metric, limit in self.bounds)
 
+    def timely(self, links: Sequence[int], conditions: Conditions) -> bool:
+        """Whether one path of links is within the limits."""
+        return all(
+            conditions.router.item(metric, self.source) + sum(map(conditions.hop[metric].item, links))
+            <= limit
+            for metric, limit in self.bounds
+        )
+
     def may_use(self, footprint: Footprint, banned: Mask) -> bool:
         return not banned[footprint.links].any() and (not self.via or footprint.passes(self.via))
 
@@ -56,6 +65,7 @@ class Request:
     demands: tuple[Demand, ...]
     rank: tuple[int, int]  # its own priority, then its tenant's
     max_delay_ms: float | None  # the tighter of its own bound and its tenant's
+    unmatchable: str | None  # why its head-end cannot tell its traffic apart, if so
 
     @property
     def name(self) -> str:
@@ -82,7 +92,7 @@ class Compiler:
         ways = (stops, stops[::-1]) if intent.bidirectional else (stops,)
         demands = tuple(self._demand(intent, way, limits, overlapped) for way in ways)
         rank = (intent.priority, tenant.priority if tenant else DEFAULT_PRIORITY)
-        return Request(intent, demands, rank, max_delay_ms)
+        return Request(intent, demands, rank, max_delay_ms, unmatchable(self._atlas.network, intent))
 
     def _demand(self, intent: Intent, stops: list[int], limits: Limits, overlapped: bool) -> Demand:
         source, *via, target = stops

@@ -9,7 +9,7 @@ from pathloom.te_engine.problem import PlanOptions
 from pathloom.te_engine.routing.atlas import Atlas, Footprint
 from pathloom.te_engine.routing.conditions import DELAY
 from pathloom.te_engine.routing.demand import Demand
-from pathloom.te_engine.routing.link_search import constrained_path, encode, walk_back
+from pathloom.te_engine.routing.link_search import cheapest_path, constrained_path, encode
 from pathloom.te_engine.routing.segment_search import cheapest_list
 from pathloom.te_engine.routing.terrain import Terrain
 from pathloom.te_engine.tunnels import tunnel_set
@@ -49,8 +49,11 @@ class Finder:
 
     def links(self, demand: Demand, terrain: Terrain, closed: Mask) -> list[int]:
         """The cheapest path of links within the demand's limits, however many segments it takes."""
-        if not demand.via and not demand.bounds:
-            return walk_back(self.atlas, terrain.tree(demand.source, demand.target, closed), demand.target)
+        cost, ahead = terrain.open_cost(closed | self.too_far(demand, terrain)), terrain.ahead(demand.target)
+        if not demand.via:
+            links = cheapest_path(self.atlas, cost, demand.source, demand.target, ahead)
+            if not links or demand.timely(links, terrain.conditions):
+                return links
         allowance = np.empty((self.atlas.graph.nodes, len(demand.bounds)))
         for column, (metric, limit) in enumerate(demand.bounds):
             allowance[:, column] = limit - terrain.conditions.router[metric, demand.source]
@@ -58,7 +61,17 @@ class Finder:
                 allowance[:, column] -= self.atlas.least_delay_ms[:, demand.target]
         usage = terrain.usage(tuple(metric for metric, _ in demand.bounds))
         stops = (demand.source, *demand.via, demand.target)
-        return constrained_path(self.atlas, terrain.open_cost(closed), stops, usage, allowance.tolist())
+        return constrained_path(self.atlas, cost, stops, ahead, usage, allowance.tolist())
+
+    def too_far(self, demand: Demand, terrain: Terrain) -> Mask:
+        """[link] whether every path over it is too slow."""
+        graph = self.atlas.graph
+        if demand.limits[DELAY] == np.inf:
+            return np.zeros(graph.links, dtype=bool)
+        least = self.atlas.least_delay_ms
+        around = least[demand.source][graph.tail] + least[:, demand.target][graph.head]
+        too_far: Mask = around + terrain.conditions.hop[DELAY] > demand.limits[DELAY]
+        return too_far
 
     def _labelled(self, demand: Demand, terrain: Terrain, closed: Mask) -> Path | None:
         links = self.links(demand, terrain, closed)

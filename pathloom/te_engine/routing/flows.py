@@ -14,18 +14,19 @@ Arrivals = dict[int, int]  # by node, the link that reached it; ~link where it w
 
 
 def disjoint_paths(
-    atlas: Atlas, cost: Sequence[float], source: int, target: int
+    atlas: Atlas, cost: Sequence[float], source: int, target: int, ahead: Sequence[float]
 ) -> Iterator[list[list[int]]]:
     """The cheapest one, two, three… link-disjoint paths, for as long as there are more.
 
     Each new path may undo parts of the earlier ones (Suurballe), so a shortest path never blocks the others.
+    `ahead[node]` is a consistent lower bound on the cost from there.
     """
     used: set[int] = set()
-    potential = [0.0] * atlas.graph.nodes
+    potential = [-estimate for estimate in ahead]
     while arrivals := _cheapest_augmentation(atlas, cost, used, potential, source, target):
         for step in _steps(atlas, arrivals, source, target):
             used ^= {max(step, ~step)}
-        yield list(_decompose(atlas, dict.fromkeys(used, 1.0), source, target))
+        yield list(_decompose(atlas, dict.fromkeys(sorted(used), 1.0), source, target))
 
 
 def _cheapest_augmentation(
@@ -68,7 +69,7 @@ def _cheapest_augmentation(
 class Flow:
     total_bps: float
     paths: list[list[int]]
-    cut: list[int]  # the links that hold it back; none if it reached what was wanted
+    near_side: list[int]  # the nodes before the cut that holds it back; none if it reached what was wanted
 
 
 def greatest_flow(
@@ -76,11 +77,11 @@ def greatest_flow(
 ) -> Flow:
     """Augments along the fewest hops until more than `wanted_bps` passes or nothing more can."""
     carried: dict[int, float] = {}
-    total_bps, cut = 0.0, []
+    total_bps, near_side = 0.0, []
     while total_bps <= wanted_bps:
         arrivals = _reachable(atlas, room_bps, carried, source, target)
         if target not in arrivals:
-            cut = [link for node in arrivals for link, head in atlas.leaving[node] if head not in arrivals]
+            near_side = list(arrivals)
             break
         steps = _steps(atlas, arrivals, source, target)
         more = min(room_bps[step] - carried.get(step, 0.0) if step >= 0 else carried[~step] for step in steps)
@@ -88,7 +89,7 @@ def greatest_flow(
             link = max(step, ~step)
             carried[link] = carried.get(link, 0.0) + (more if step >= 0 else -more)
         total_bps += more
-    return Flow(total_bps, list(_decompose(atlas, carried, source, target)), cut)
+    return Flow(total_bps, list(_decompose(atlas, carried, source, target)), near_side)
 
 
 def _reachable(
@@ -119,15 +120,19 @@ def _steps(atlas: Atlas, arrivals: Arrivals, source: int, node: int) -> list[int
 
 def _decompose(atlas: Atlas, carried: dict[int, float], source: int, target: int) -> Iterator[list[int]]:
     """The paths that a flow is made of. It uses up `carried`, and drops any cycle."""
+    leaving: dict[int, list[int]] = {}
+    for link in carried:
+        leaving.setdefault(atlas.tail[link], []).append(link)
     while True:
         links: list[int] = []
         node, position = source, {source: 0}
         while node != target:
-            link = next(
-                (link for link, _ in atlas.leaving[node] if carried.get(link, 0.0) > _NOTHING_BPS), None
-            )
-            if link is None:
+            onward = leaving.get(node, [])
+            while onward and carried[onward[-1]] <= _NOTHING_BPS:
+                onward.pop()
+            if not onward:
                 return
+            link = onward[-1]
             links.append(link)
             node = atlas.head[link]
             if node in position:

@@ -16,23 +16,17 @@ Trail = tuple[int, "Trail"] | None  # the last link, and the trail before it
 
 
 def shortest_tree(atlas: Atlas, cost: Sequence[float], source: int, stop: int = -1) -> list[int]:
-    """[node] the last link of the cheapest path to it, or −1. Links of infinite cost are never used."""
-    distance = [math.inf] * atlas.graph.nodes
-    parent = [-1] * atlas.graph.nodes
-    distance[source] = 0.0
-    heap, leaving = [(0.0, source)], atlas.leaving
-    while heap:
-        so_far, node = heappop(heap)
-        if node == stop:
-            break
-        if so_far > distance[node]:
-            continue
-        for link, head in leaving[node]:
-            total = so_far + cost[link]
-            if total < distance[head]:
-                distance[head], parent[head] = total, link
-                heappush(heap, (total, head))
-    return parent
+    """[node] the last link of the cheapest path to it, or −1. It grows no further once it has `stop`."""
+    parent: dict[int, int] = {}
+    heap = [(0.0, source, -1)]
+    while heap and stop not in parent:
+        so_far, node, last = heappop(heap)
+        if node not in parent:
+            parent[node] = last
+            for link, head in atlas.leaving[node]:
+                if head not in parent and cost[link] < math.inf:
+                    heappush(heap, (so_far + cost[link], head, link))
+    return [parent.get(node, -1) for node in range(atlas.graph.nodes)]
 
 
 def walk_back(atlas: Atlas, parent: Sequence[int], target: int) -> list[int]:
@@ -44,39 +38,64 @@ def walk_back(atlas: Atlas, parent: Sequence[int], target: int) -> list[int]:
     return links[::-1]
 
 
+def cheapest_path(
+    atlas: Atlas, cost: Sequence[float], source: int, target: int, ahead: Sequence[float]
+) -> list[int]:
+    """The links of the cheapest path; none if there is none. Links of infinite cost are never used.
+
+    `ahead[node]` is a consistent lower bound on the cost from there, as A* needs it; zeros will do.
+    """
+    distance = [math.inf] * atlas.graph.nodes
+    distance[source] = 0.0
+    heap: list[tuple[float, float, int, Trail]] = [(0.0, -0.0, source, None)]
+    while heap:
+        _, minus_so_far, node, trail = heappop(heap)  # of equal estimates, the one that has got further
+        if node == target:
+            return unwind(trail)
+        if -minus_so_far > distance[node]:
+            continue
+        for link, head in atlas.leaving[node]:
+            total = cost[link] - minus_so_far
+            if total < distance[head]:
+                distance[head] = total
+                heappush(heap, (total + ahead[head], -total, head, (link, trail)))
+    return []
+
+
 def constrained_path(
     atlas: Atlas,
     cost: Sequence[float],
     stops: Sequence[int],
+    ahead: Sequence[float],
     usage: Sequence[Sequence[float]],
     allowance: Sequence[Sequence[float]],
 ) -> list[int]:
     """The links of the cheapest walk along `stops` that keeps within its resources; none if there is none.
 
     `usage[link]` is what a link takes of each resource, and `allowance[node]` the most that a walk may have
-    taken when it gets there. Labels leave the heap in order of cost, so one that takes no less than an earlier
-    label at the same node and waypoint is of no use.
+    taken when it gets there. The labels of a node leave the heap in order of cost, so one that takes no less
+    than an earlier label there, with the same waypoints behind it, is of no use.
     """
     source, *via, target = stops
     settled: dict[tuple[int, int], list[tuple[float, ...]]] = {}
     start = (0.0,) * len(allowance[source])
-    heap: list[tuple[float, tuple[float, ...], int, int, int, Trail]]
-    heap, pushed = [(0.0, start, 0, source, advance(via, 0, source), None)], 0
+    heap: list[tuple[float, tuple[float, ...], int, float, int, int, Trail]]
+    heap, pushed = [(0.0, start, 0, 0.0, source, advance(via, 0, source), None)], 0
     while heap:
-        so_far, taken, _, node, stage, trail = heappop(heap)
+        _, taken, _, so_far, node, stage, trail = heappop(heap)
         if node == target and stage == len(via):
             return unwind(trail)
         earlier = settled.setdefault((node, stage), [])
-        if any(all(map(le, other, taken)) for other in earlier):
+        if earlier and any(all(map(le, other, taken)) for other in earlier):
             continue
         earlier.append(taken)
         for link, head in atlas.leaving[node]:
-            if cost[link] < math.inf:
+            if (paid := so_far + cost[link]) < math.inf:
                 total = tuple(map(add, taken, usage[link]))
                 if all(map(le, total, allowance[head])):
                     pushed += 1
                     reached = advance(via, stage, head) if via else 0
-                    heappush(heap, (so_far + cost[link], total, pushed, head, reached, (link, trail)))
+                    heappush(heap, (paid + ahead[head], total, pushed, paid, head, reached, (link, trail)))
     return []
 
 

@@ -53,7 +53,7 @@ class RoutePricer:
         floor = self._bandwidth_bps * distance[self._source, self._target]
         # Of equally priced paths, those of the IGP take the fewest segments.
         metric = atlas.graph.metric / atlas.graph.metric.max()
-        terrain = Terrain(atlas, price / (price.max() or 1.0) + 1e-7 * metric, self._conditions)
+        terrain = Terrain(atlas, price / (price.max() or 1.0) + 1e-7 * metric, self._conditions).surveyed()
         found: dict[object, list[list[Path]]] = {}
         for index in np.flatnonzero(floor < to_beat * _CLEARLY_LESS).tolist():
             one = self._movable[index]

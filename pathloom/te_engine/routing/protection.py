@@ -14,7 +14,7 @@ from pathloom.te_engine.routing.flows import disjoint_paths
 from pathloom.te_engine.routing.link_search import encode
 from pathloom.te_engine.routing.routes import disjoint, fatal_risks
 from pathloom.te_engine.routing.separate import separate
-from pathloom.te_engine.routing.terrain import Terrain
+from pathloom.te_engine.routing.terrain import Terrain, finite
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +31,7 @@ class Protection:
     def __init__(self, finder: Finder, demand: Demand, terrain: Terrain, banned: Mask, effort: int) -> None:
         self.finder, self.atlas = finder, finder.atlas
         self.demand, self.terrain, self.effort = demand, terrain, effort
-        self.banned = banned | self._too_far()
+        self.banned = banned | finder.too_far(demand, terrain)
         self.closed = self.banned | finder.unlabelled
         if demand.igp_listable and not demand.igp:
             self.closed[finder.footprint(demand, ()).links] = False  # flows must allow for a plain IP list
@@ -44,7 +44,8 @@ class Protection:
         """
         needed = self.demand.survive + 1
         found: list[tuple[bool, float, list[Path]]] = []
-        for links in islice(self._flows(self.terrain.cost), needed - 1, None):
+        flows = self._flows(self.terrain.cost, self.terrain.ahead(self.demand.target))
+        for links in islice(flows, needed - 1, None):
             count = len(links)
             if count > needed + 1 and self._cost(links) >= found[-1][1]:
                 break
@@ -73,22 +74,12 @@ class Protection:
     def _fatal(self, paths: Sequence[Path]) -> int | None:
         return fatal_risks([self.finder.footprint(self.demand, path) for path in paths], self.demand.survive)
 
-    def _too_far(self) -> Mask:
-        """[link] whether every path over it is too slow."""
-        demand, graph = self.demand, self.atlas.graph
-        if demand.limits[DELAY] == np.inf:
-            return np.zeros(graph.links, dtype=bool)
-        least = self.atlas.least_delay_ms
-        around = least[demand.source, graph.tail] + least[graph.head, demand.target]
-        too_far: Mask = around + self.terrain.conditions.hop[DELAY] > demand.limits[DELAY]
-        return too_far
-
-    def _flows(self, cost: Floats) -> Iterator[list[list[int]]]:
+    def _flows(self, cost: Floats, ahead: list[float]) -> Iterator[list[list[int]]]:
         demand, closed = self.demand, self.closed
         ends = (self.atlas.leaving[demand.source], self.atlas.entering[demand.target])
         most = min(self.finder.options.max_lists, *(sum(not closed[link] for link, _ in end) for end in ends))
         open_cost = np.where(closed, np.inf, cost).tolist()
-        return islice(disjoint_paths(self.atlas, open_cost, demand.source, demand.target), most)
+        return islice(disjoint_paths(self.atlas, open_cost, demand.source, demand.target, ahead), most)
 
     def _cost(self, paths: Sequence[Sequence[int]]) -> float:
         total = sum(self.terrain.cost.item(link) for links in paths for link in links)
@@ -97,11 +88,7 @@ class Protection:
     def _as_lists(self, flow: Sequence[Sequence[int]]) -> list[Path] | None:
         """The paths of a flow as lists, if they meet all that flows know nothing of."""
         demand, conditions = self.demand, self.terrain.conditions
-        if self.finder.options.tunnels or any(
-            conditions.router[metric, demand.source] + conditions.hop[metric, links].sum() > limit
-            for metric, limit in demand.bounds
-            for links in flow
-        ):
+        if self.finder.options.tunnels or not all(demand.timely(links, conditions) for links in flow):
             return None
         paths = [encode(self.atlas, links) for links in flow]
         if max(map(len, paths)) > demand.depth:
@@ -115,7 +102,9 @@ class Protection:
         """`count` disjoint lists where the cheapest flow is too slow, too deep or shares an SRLG."""
         for metric, limit in self.demand.bounds:
             per_link = self.terrain.conditions.hop[metric]
-            flow = next(islice(self._flows(per_link + 1e-12 * self.terrain.cost), count - 1, None))
+            least = self.atlas.least_delay_ms[:, self.demand.target]
+            ahead = finite(least if metric == DELAY else np.zeros_like(least))
+            flow = next(islice(self._flows(per_link + 1e-12 * self.terrain.cost, ahead), count - 1, None))
             if sum(per_link[links].sum() for links in flow) > count * limit:
                 return None
             if paths := self._as_lists(flow):

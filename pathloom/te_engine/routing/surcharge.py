@@ -32,7 +32,9 @@ class Surcharge:
 
     def __call__(self, prices: Floats, distance: Floats) -> float:
         """`distance[source, target]` is what has been counted already, for each unit of bandwidth."""
-        terrain = Terrain(self._finder.atlas, prices, self._idle)
+        if not self._kinds:
+            return 0.0
+        terrain = Terrain(self._finder.atlas, prices, self._idle).surveyed()
         return sum(
             total_bps * max(self._least(demand, terrain) - distance.item(demand.source, demand.target), 0.0)
             for demand, total_bps in self._kinds.values()
@@ -45,7 +47,9 @@ class Surcharge:
             return single
         least = math.inf
         cost = np.where(closed, np.inf, terrain.cost).tolist()
-        for paths in disjoint_paths(self._finder.atlas, cost, demand.source, demand.target):
+        for paths in disjoint_paths(
+            self._finder.atlas, cost, demand.source, demand.target, terrain.ahead(demand.target)
+        ):
             if len(paths) > 1:
                 spread = sum(cost[link] for links in paths for link in links) / (len(paths) - 1)
                 if (

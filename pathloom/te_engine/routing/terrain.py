@@ -7,7 +7,12 @@ import numpy as np
 from pathloom.te_engine.graph import Floats, Mask
 from pathloom.te_engine.routing.atlas import Atlas
 from pathloom.te_engine.routing.conditions import Conditions
-from pathloom.te_engine.routing.link_search import shortest_tree
+
+
+def finite(distance: Floats) -> list[float]:
+    """Distances to a target as estimates for a search. A node that cannot reach it is only tried last."""
+    estimates: list[float] = np.minimum(distance, 1e300).tolist()
+    return estimates
 
 
 class Terrain:
@@ -21,29 +26,29 @@ class Terrain:
         self.cost = cost
         self.conditions = conditions
         self.leeway = leeway
+        self._distance: Floats | None = None
         self._worst: dict[int, Floats] = {}
         self._usage: dict[tuple[int, ...], list[list[float]]] = {}
-        self._trees: dict[tuple[int, bytes], list[int] | None] = {}
+
+    def surveyed(self) -> "Terrain":
+        """Find all distances now, so that each of many searches can head straight for its target."""
+        self._distance = self.atlas.graph.shortest(self.cost)
+        return self
 
     def dearer(self, extra: Floats) -> "Terrain":
         other = Terrain(self.atlas, self.cost + extra, self.conditions, self.leeway)
-        other._worst, other._usage = self._worst, self._usage
+        other._distance, other._worst, other._usage = self._distance, self._worst, self._usage
         return other
+
+    def ahead(self, target: int) -> list[float]:
+        """[node] no path from there to the target costs less."""
+        if self._distance is not None:
+            return finite(self._distance[:, target])
+        return finite(self.atlas.fewest_hops[:, target] * max(self.cost.min(), 1e-300))
 
     def open_cost(self, closed: Mask) -> list[float]:
         cost: list[float] = np.where(closed, np.inf, self.cost).tolist()
         return cost
-
-    def tree(self, source: int, target: int, closed: Mask) -> list[int]:
-        """A tree that reaches `target` if anything does. A second call for a source builds and keeps it all."""
-        key = (source, closed.tobytes())
-        if key not in self._trees:
-            self._trees[key] = None
-            return shortest_tree(self.atlas, self.open_cost(closed), source, target)
-        tree = self._trees[key] = self._trees[key] or shortest_tree(
-            self.atlas, self.open_cost(closed), source
-        )
-        return tree
 
     def usage(self, metrics: tuple[int, ...]) -> list[list[float]]:
         """[link][metric]."""
