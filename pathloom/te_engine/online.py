@@ -42,17 +42,19 @@ class OnlineAdmission:
     ) -> None:
         self._problem, self._options = replace(problem, previous=plan or problem.previous), options
         self._work = Work(self._problem, options, SILENT)
-        self._register = register = Register(self._work.atlas, problem.intents, self._work.options)
+        register = (
+            self._work.as_committed()
+            if plan
+            else Register(self._work.atlas, problem.intents, self._work.options)
+        )
+        self._register = register
         self._refusals = (
             {v.name: Refusal(v.reason or "", v.displaced_by) for v in plan.refused} if plan else {}
         )
         self._current: dict[Pair, dict[str, Split]] = {}  # the weights in use, by intent; "" is the matrix
         self._sizes: dict[str, float] = {}  # bandwidths that the register has not been told of yet
-        history = self._work.history
-        for request in register.requests.values() if plan else ():
-            splits = history.splits(request) if history.verdict(request) else None
-            if splits is not None and register.hold(request, splits):
-                self._note(request)
+        for name in register.routes:
+            self._note(register.requests[name])
         self._note_matrix(self._work.kept_matrix(register.requests, register.routes))
 
     def __contains__(self, name: str) -> bool:

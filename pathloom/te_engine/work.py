@@ -75,6 +75,14 @@ class Work:
     def out_of_time(self) -> bool:
         return self.seconds_left() == 0.0
 
+    def as_committed(self) -> Register:
+        """A register of the problem's intents, with those of the previous plan where it has them."""
+        register = Register(self.atlas, self.problem.intents, self.options)
+        for request in register.requests.values():
+            if self.history.verdict(request) and (splits := self.history.splits(request)):
+                register.hold(request, splits)
+        return register
+
     def kept_matrix(self, requests: Mapping[str, Request], routes: Mapping[str, Routes]) -> dict[Pair, Split]:
         """The matrix's committed lists, as far as they still forward and are still allowed."""
         depth, barred = (
