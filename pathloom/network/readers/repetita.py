@@ -18,6 +18,7 @@ from pathloom.network.units import parse_number, shown
 
 _BPS_PER_UNIT = 1e3
 _UNITS_PER_MS = 1e3
+_NOWHERE = (0.0, 0.0)  # what the files give for an unknown position
 _COLUMNS = {
     "NODES": ("label", "x", "y"),
     "EDGES": ("label", "src", "dest", "weight", "bw", "delay"),
@@ -70,8 +71,8 @@ def _node_number(word: str, nodes: int) -> int:
 def _nodes(rows: list[Row]) -> list[Node]:
     names = node_names({str(number): words[0] for number, (_, words) in enumerate(rows)})
     places = [position(words[2], words[1]) if len(words) == 3 else (None, None) for _, words in rows]
-    if (None, None) in places or len(set(places)) == 1:  # drawing coordinates, or none at all
-        places = [(None, None)] * len(rows)
+    on_earth = (None, None) not in places  # or else they are a drawing's coordinates
+    places = [place if on_earth and place != _NOWHERE else (None, None) for place in places]
     return [
         Node(name, latitude=latitude, longitude=longitude)
         for name, (latitude, longitude) in zip(names.values(), places, strict=True)

@@ -39,6 +39,7 @@ const routeColor = (number) => `--route-${number % ROUTE_COLORS}`;
 const swatch = (color) => h("span", { class: "swatch", style: `background: var(${color})` });
 const badge = (text, tone) => h("span", { class: `badge ${tone}` }, text);
 const note = (text, tone = "muted") => h("p", { class: `note ${tone}` }, text);
+const prose = (text) => text.split(/`(pathloom [^`]*)`/).map((part, rank) => (rank % 2 ? h("code", {}, part) : part));
 const chips = (texts) => h("div", { class: "chips" }, texts.map((text) => h("span", {}, text)));
 
 function meter(share, color) {

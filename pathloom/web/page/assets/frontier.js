@@ -2,6 +2,13 @@
 
 const CHART = { width: 400, height: 250, left: 46, right: 18, top: 14, bottom: 40 };
 
+function ticks(low, high) {
+  const decade = 10 ** Math.floor(Math.log10((high - low) / 6));
+  const step = [1, 2, 5, 10].map((factor) => factor * decade).find((size) => (high - low) / size <= 6);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, rank) => (first + rank) * step);
+}
+
 // Budgets double from point to point, so the scale of changes is logarithmic.
 function frontierChart(points, bound) {
   const { width, height, left, right, top, bottom } = CHART;
@@ -13,11 +20,11 @@ function frontierChart(points, bound) {
   const y = (mlu) => top + ((high - mlu) / (high - low)) * (height - top - bottom);
   const rule = (mlu, kind) => svg("line", { class: kind, x1: left, x2: width - right, y1: y(mlu), y2: y(mlu) });
   const text = (atX, atY, anchor, words) => svg("text", { x: atX, y: atY, "text-anchor": anchor }, words);
-  const steps = points.map((point, rank) => `${rank ? "H" : "M"}${x(point.changes)}${rank ? "V" : " "}${y(point.mlu)}`);
+  const steps = points.map((point, rank) => `${rank ? "L" : "M"}${x(point.changes)} ${y(point.mlu)}`);
   const spaced = points.filter((point, rank) => !points[rank + 1] || x(points[rank + 1].changes) - x(point.changes) > 26);
   return svg("svg", { class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "MLU against changes" },
-    [0, 1, 2, 3, 4].map((step) => low + ((high - low) * step) / 4).map((mlu) =>
-      [rule(mlu, "grid"), text(left - 6, y(mlu) + 4, "end", percent(mlu, high - low < 0.1 ? 1 : 0))]),
+    ticks(low, high).map((mlu) =>
+      [rule(mlu, "grid"), text(left - 6, y(mlu) + 4, "end", `${Number((100 * mlu).toPrecision(6))}%`)]),
     bound > 0 && [rule(bound, "bound"), text(left + 4, y(bound) - 5, "start", "lower bound")],
     svg("path", { class: "curve", d: steps.join("") }),
     points.map((point) => svg("circle", { cx: x(point.changes), cy: y(point.mlu), r: 4 },

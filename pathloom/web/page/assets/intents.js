@@ -50,13 +50,13 @@ function intentDetail(page, intent) {
 }
 
 function intentSummary(intent) {
-  const refusal = intent.admitted === false && intent.reason;
-  const reason = refusal && intent.state_reason?.includes(refusal) ? null : intent.state_reason;
+  const reason = intent.state_reason;
+  const refusal = intent.admitted === false && !reason?.includes(intent.reason) && intent.reason;
   return [
     intent.from && h("div", {}, `${intent.from} → ${intent.to} · ${rate(intent.bandwidth_bps)}`,
       intent.admitted && intent.delay_ms != null && ` · ${time(intent.delay_ms)}`),
-    refusal && h("div", { class: "bad" }, reason === null ? intent.state_reason : refusal),
-    reason && h("div", { class: toneOf(intent) === "bad" ? "bad" : "" }, reason),
+    refusal && h("div", { class: "bad" }, refusal),
+    reason && h("div", { class: toneOf(intent) === "bad" ? "bad" : "" }, prose(reason)),
   ];
 }
 

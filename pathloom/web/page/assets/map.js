@@ -13,7 +13,7 @@ class TopologyMap {
       physics: false,
       layout: { improvedLayout: false },
       nodes: { chosen: false },
-      edges: { chosen: false, smooth: false, arrowStrikethrough: false },
+      edges: { chosen: false, smooth: false },
       interaction: { dragNodes: false, selectConnectedEdges: false },
     });
     this.network.on("click", ({ pointer }) => {
@@ -54,9 +54,13 @@ class TopologyMap {
     this.shape = shape;
     this.scene = null;
     this.middles = middles(view);
-    const degree = view.nodes.map(() => 0);
-    for (const link of view.links) degree[link.from] += 1;
-    this.byDegree = [...view.nodes.keys()].sort((one, other) => degree[other] - degree[one]);
+    const bearings = view.nodes.map(() => []);
+    for (const link of view.links) {
+      const [start, middle] = [view.nodes[link.from], this.middles.get(link.circuit)];
+      bearings[link.from].push(Math.atan2(middle.y - start.y, middle.x - start.x));
+    }
+    this.clearest = bearings.map(widestGap);
+    this.byDegree = [...view.nodes.keys()].sort((one, other) => bearings[other].length - bearings[one].length);
     this.edges.clear();
     this.nodes.clear();
     this.nodes.add([
@@ -81,6 +85,7 @@ class TopologyMap {
   // scene: { loads: by link, routes: Map(link -> colour), ends: Set(node name), circuit, failed }
   paint(scene) {
     this.scene = scene;
+    this.routed = new Map([...(scene.routes ?? [])].map(([id, color]) => [this.view.links[id].circuit, color]));
     this.restyle();
   }
 
@@ -91,14 +96,14 @@ class TopologyMap {
     const colors = new Map();
     this.color = (name) => colors.get(name) ?? colors.set(name, styles.getPropertyValue(name).trim()).get(name);
     const pixel = 1 / this.network.getScale();
-    this.radius = this.small ? 10 : Math.max(3, Math.min(8, 45 / pixel / Math.sqrt(this.view.nodes.length)));
+    this.radius = this.small ? 10 : Math.max(2.5, Math.min(8, 40 / pixel / Math.sqrt(this.view.nodes.length)));
     this.nodes.update(this.view.nodes.map((node, id) => ({ id, ...this.nodeStyle(node, pixel) })));
     this.edges.update(this.view.links.map((link, id) => ({ id, ...this.linkStyle(link, id, pixel) })));
   }
 
   nodeStyle(node, pixel) {
     const marked = this.scene.ends?.has(node.name);
-    const ink = this.color(marked ? "--accent" : node.drained ? "--faint" : "--ink");
+    const ink = this.color(marked ? "--accent" : node.drained ? "--faint" : this.small ? "--ink" : "--muted");
     return {
       shape: node.sr ? "dot" : "square",
       size: (marked ? Math.max(8, this.radius) : this.radius) * (node.sr ? 1 : 0.85) * pixel,
@@ -113,12 +118,13 @@ class TopologyMap {
 
   linkStyle(link, id, pixel) {
     const { loads, routes, circuit } = this.scene;
-    const thin = this.small ? 3 : 0.8;
+    const thin = this.small ? 3 : Math.max(0.7, Math.min(2, 500 / this.view.links.length));
     let color = loadColor(loads[id]);
     let width = thin + (this.small ? 1.2 : 0.9) * loadLevel(loads[id]);
-    let opacity = this.small || loads[id] > LOAD_STEPS[0] ? 1 : 0.7;
-    if (routes?.has(id)) [color, width, opacity] = [routes.get(id), thin + 3.5, 1];
-    else if (routes?.size) opacity = 0.25;
+    let opacity = 1;
+    const routed = routes?.get(id) ?? this.routed.get(link.circuit);
+    if (routed) [color, width, opacity] = [routed, thin + 2.5, 1];
+    else if (routes?.size) opacity = 0.4;
     if (link.circuit === circuit) [width, opacity] = [thin + 4, 1];
     if (this.isOut(link)) [color, width, opacity] = ["--ink", 2, 1];
     return {
@@ -135,7 +141,8 @@ class TopologyMap {
     const name = (id) => {
       const text = nodes[id].name;
       overlay.write(text.length > LONGEST_LABEL ? `${text.slice(0, LONGEST_LABEL - 1)}…` : text, nodes[id], {
-        offsets: [this.radius + 12, -this.radius - 12],
+        angles: [this.clearest[id], Math.PI / 2, -Math.PI / 2],
+        distance: this.radius + 3,
         font: this.small ? "600 14px" : "11px",
         ink: ends?.has(nodes[id].name) ? "--accent" : "--ink",
         margin: this.small ? 0 : Math.min(40, nodes.length / 8),
@@ -147,6 +154,9 @@ class TopologyMap {
       const style = { font: "600 11px", ink: "--bad", border: "--bad" };
       overlay.write(link.down ? "down" : "fails", this.middles.get(link.circuit), style);
     }
+    for (const [id, color] of routes ?? []) {
+      overlay.arrow(nodes[links[id].from], this.middles.get(links[id].circuit), color, this.small ? 10 : 7);
+    }
     const worthy = [...links.keys()].filter((id) =>
       loads[id] != null && !this.isOut(links[id]) && (routes?.size ? routes.has(id) : loads[id] >= 0.005));
     worthy.sort((one, other) => loads[other] - loads[one]);
@@ -157,6 +167,14 @@ class TopologyMap {
     }
     this.byDegree.filter((id) => !marked(id)).forEach(name);
   }
+}
+
+// The middle of the widest angle between a router's links, which is where its name goes.
+function widestGap(bearings) {
+  const sorted = [...bearings].sort((one, other) => one - other);
+  const gaps = sorted.map((bearing, rank) => (sorted[rank + 1] ?? sorted[0] + 2 * Math.PI) - bearing);
+  const widest = gaps.indexOf(Math.max(...gaps));
+  return sorted.length ? sorted[widest] + gaps[widest] / 2 : 0;
 }
 
 // Where the halves of each circuit meet. Parallel circuits bend away from each other.

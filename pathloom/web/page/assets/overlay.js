@@ -1,4 +1,4 @@
-// Text over the map, at a constant size. Whatever would cover an earlier text waits for a closer zoom.
+// Text and arrows over the map, at a constant size. Whatever would cover an earlier text waits for a closer zoom.
 
 class Overlay {
   constructor(context, network, color) {
@@ -17,13 +17,27 @@ class Overlay {
       box.y < other.y + other.height && other.y < box.y + box.height);
   }
 
-  // `offsets` are the places to try, in pixels below the point.
-  write(text, point, { offsets = [0], font, ink, border, margin = 0 }) {
+  arrow(from, to, color, size) {
+    const { context } = this;
+    const { x, y } = this.network.canvasToDOM(to);
+    context.save();
+    context.setTransform(this.ratio, 0, 0, this.ratio, x * this.ratio, y * this.ratio);
+    context.rotate(Math.atan2(to.y - from.y, to.x - from.x));
+    context.fillStyle = this.color(color);
+    context.fill(new Path2D(`M${1.2 * size} 0L${-0.6 * size} ${0.85 * size}V${-0.85 * size}Z`));
+    context.restore();
+  }
+
+  // The text stands `distance` pixels from the point, at the first of `angles` that has room.
+  write(text, point, { angles = [0], distance = 0, font, ink, border, margin = 0 }) {
     const { context } = this;
     const { x, y } = this.network.canvasToDOM(point);
     context.font = `${font} system-ui, sans-serif`;
     const width = context.measureText(text).width + 8;
-    const boxes = offsets.map((offset) => ({ x: x - width / 2, y: y + offset - 8, width, height: 16 }));
+    const [across, down] = distance ? [distance + width / 2, distance + 9] : [0, 0];
+    const boxes = angles.map((angle) => ({
+      x: x + Math.cos(angle) * across - width / 2, y: y + Math.sin(angle) * down - 8, width, height: 16,
+    }));
     const box = boxes.find((one) => this.isFree(one));
     if (!box) return;
     this.taken.push({ x: box.x - margin, y: box.y - margin, width: width + 2 * margin, height: 16 + 2 * margin });
@@ -43,7 +57,7 @@ class Overlay {
     context.fillStyle = this.color(ink);
     context.textAlign = "center";
     context.textBaseline = "middle";
-    context.fillText(text, x, box.y + 8.5);
+    context.fillText(text, box.x + width / 2, box.y + 8.5);
     context.restore();
   }
 }

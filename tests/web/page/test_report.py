@@ -1,0 +1,122 @@
+import json
+
+from playwright.sync_api import expect
+
+from pathloom.network.generate import barabasi_albert, gravity
+from pathloom.network.writer import network_yaml
+from tests.web.page.support import OVERLOADED, color_at, on_link, row, tab
+
+# The IGP sends all 15G from a to d over b, which has room for 10G.
+NETWORK = """
+name: square
+defaults: {capacity: 10G, delay: 2ms}
+nodes:
+  a: {position: [50, 0], prefixes: [192.0.2.0/24]}
+  b: {position: [50, 12]}
+  c: {position: [44, 0]}
+  d: {position: [44, 12], prefixes: [198.51.100.0/24]}
+links: [{ends: [a, b]}, {ends: [b, d]}, {ends: [a, c], metric: 20}, {ends: [c, d], metric: 20}]
+"""
+INTENTS = """
+- {name: safe, from: a, to: d, match: {dscp: ef}, bandwidth: 1G, max_delay: 10ms, survive: 1}
+- {name: hasty, from: a, to: d, match: {dscp: af41}, max_delay: 1ms}
+"""
+MARKUP = ["</script><script>alert(1)</script>", "<img src=x onerror=alert(2)>", "<!-- {{ 7*7 }} &amp; \"'"]
+
+
+def workspace(cli, folder, network, intents, traffic):
+    for name, text in (("network.yaml", network), ("intents.yaml", intents), ("traffic.csv", traffic)):
+        (folder / name).write_text(text)
+    if intents:
+        cli("-C", folder, "submit", "intents.yaml")
+
+
+def test_the_report_tells_the_plan_and_asks_the_network_for_nothing(cli, tmp_path, page):
+    workspace(cli, tmp_path, NETWORK, INTENTS, "a,d,14G")
+    plan = cli("-C", tmp_path, "plan", "--json", code=3).json
+    written = cli("-C", tmp_path, "report", "--out", "plan.html", "--budget", "1h", "--json").json
+    assert written == {"file": "plan.html", "mlu": plan["mlu"], "links": 4, "failures": 4}
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "plan.html").as_uri())
+    for figure in ("150.0%", f"{plan['mlu']:.1%}", "1 of 2"):
+        expect(page.locator("#figures")).to_contain_text(figure)
+
+    assert color_at(page, on_link(page, "a-b", "a")) != OVERLOADED
+    page.get_by_role("button", name="IGP", exact=True).click()
+    assert color_at(page, on_link(page, "a-b", "a")) == OVERLOADED
+    assert color_at(page, on_link(page, "a-b", "b")) != OVERLOADED
+
+    reason = next(intent["reason"] for intent in plan["intents"] if intent["name"] == "hasty")
+    expect(page.locator(".item").first).to_contain_text(reason)
+    row(page, "safe").click()
+    (policy,) = (policy for policy in plan["policies"] if policy["intents"] == ["safe"])
+    expect(page.locator(".route")).to_contain_text(
+        [f"weight {one['weight']}" for one in policy["segment_lists"]]
+    )
+    expect(page.locator(".detail td")).to_have_text(["Delay", "4 ms", "10 ms", "6 ms"])
+    upper, lower = (color_at(page, on_link(page, name, "a", 0.3)) for name in ("a-b", "a-c"))
+    assert {upper, lower} == {(0x3B, 0x4F, 0xD8), (0xC0, 0x39, 0x9F)}
+
+    page.locator("canvas").click(position=on_link(page, "a-b", "b"))
+    expect(row(page, "a-b")).to_contain_text("If it failsMLU 150.0%")
+    expect(row(page, "a-b")).to_contain_text("Once replanned")
+    assert color_at(page, on_link(page, "c-d", "c")) == OVERLOADED
+
+    tab(page, "Frontier")
+    expect(page.locator(".chart circle").last).to_be_visible()
+    expect(page.locator("#panel td").last).to_have_text(f"{plan['mlu']:.1%}")
+    tab(page, "History")
+    row(page, "Not committed").click()
+    expect(page.locator(".change.good")).to_have_count(len(plan["policies"]))
+    assert requests == [page.url]
+
+
+def test_markup_in_names_stays_text(cli, tmp_path, page):
+    first, second, third = MARKUP
+    links = [{"ends": [first, second], "name": third, "srlgs": MARKUP}, {"ends": [first, "c"]}]
+    links.append({"ends": ["c", second], "tags": MARKUP})
+    network = {"name": "</title>" + first, "nodes": [first, second, "c"], "links": links}
+    intent = {"name": second, "from": first, "to": second, "survive": 1, "tenant": third}
+    network["defaults"] = {"capacity": "1G"}
+    workspace(
+        cli,
+        tmp_path,
+        json.dumps(network),
+        json.dumps({"tenants": [third], "intents": [intent]}),
+        "src,dst,bw",
+    )
+    cli("-C", tmp_path, "report", "--budget", "1h")
+    page.goto((tmp_path / "plan.html").as_uri())
+    expect(page.locator("h1")).to_have_text(network["name"])
+    assert page.title() == f"{network['name']} · Pathloom"
+    for title in ("Intents", "Links", "Policies", "History"):
+        tab(page, title)
+        page.locator(".row").first.click()
+        expect(page.locator(".item.open")).to_contain_text(f"{first} → {second}")
+    page.locator("canvas").hover(position=on_link(page, third, first, 0.5))
+    expect(page.locator("#tip strong")).to_have_text(third)
+    assert (page.locator("img").count(), page.locator("script").count()) == (0, 3)
+
+
+def test_315_nodes_can_be_searched_and_zoomed(cli, tmp_path, page):
+    network = barabasi_albert(315)
+    demands = list(gravity(network, 1e11).demands())[::50]
+    workspace(
+        cli, tmp_path, network_yaml(network), "", "\n".join("{},{},{:.0f}".format(*one) for one in demands)
+    )
+    result = cli("-C", tmp_path, "report", "--budget", "0", "--max-policies", "2")
+    assert "0 busiest of 626 links" in result.err
+    page.goto((tmp_path / "plan.html").as_uri())
+    expect(page.locator("#panel")).to_contain_text("426 more rows")
+    page.locator("canvas").click(
+        position=page.evaluate("pathloom.map.network.canvasToDOM(pathloom.view.nodes[0])")
+    )
+    expect(page.locator("#search")).not_to_be_empty()
+    page.locator("#search").fill("n314")
+    expect(page.locator(".item")).to_have_count(2)
+    page.locator(".row").first.click()
+    expect(page.locator(".item.open")).to_contain_text("Raise its --budget")
+    scale = page.evaluate("pathloom.map.network.getScale()")
+    page.locator("canvas").dispatch_event("wheel", {"deltaY": -100, "clientX": 400, "clientY": 400})
+    assert page.evaluate("pathloom.map.network.getScale()") > scale
