@@ -50,3 +50,12 @@ def lab_example(cli, example):
     cli("-C", example, "lab", "up")
     yield example
     cli("-C", example, "lab", "down")
+
+
+@pytest.fixture
+def square(tmp_path):
+    """A workspace of four routers whose two head-ends are agents in this process."""
+    from tests.controller.square import running_square
+
+    with running_square(tmp_path) as running:
+        yield running

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pathloom.cli import loading, output
-from pathloom.cli.flags import All, Json, Message, Planning, Source, Yes, grouped, parsed
+from pathloom.cli.flags import All, Json, Message, Overrides, Planning, Yes, grouped, parsed
 from pathloom.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ class Committing:
 @app.command()
 @grouped
 def commit(
-    committing: Committing, source: Source, planning: Planning, saved: loading.SavedPlan = None
+    committing: Committing, source: Overrides, planning: Planning, saved: loading.SavedPlan = None
 ) -> None:
     """Install the plan on every router, or on none.
 
@@ -216,10 +216,14 @@ def _commit(workspace: "Workspace", proposal: "Proposal", committing: Committing
         output.ask(f"Commit this as revision {shown.base + 1}?")
     elif asks and not deploy.in_sync(workspace):
         output.ask(f"Some routers do not hold revision {shown.base}. Put it back on them?")
-    with output.progress("Committing") as step:
-        done = deploy.commit(
-            workspace, proposal, message=committing.message, confirm_s=confirm_s, progress=step
-        )
+    try:
+        with output.progress("Committing") as step:
+            done = deploy.commit(
+                workspace, proposal, message=committing.message, confirm_s=confirm_s, progress=step
+            )
+    except KeyboardInterrupt:
+        output.note("`pathloom verify` ends whatever is left of this commit, and says which revision stands.")
+        raise
     if committing.as_json:
         output.emit(done.as_json() | {"diff": shown.as_json()})
     else:

@@ -36,27 +36,30 @@ def parsed(flag: str, parse: Callable[[str], T], text: str) -> T:
 
 
 @dataclass(frozen=True)
-class Source:
-    """Files to plan from, in place of the workspace's."""
+class Overrides:
+    """What to plan from in place of the workspace's own. It is false when no option was given."""
 
-    network: Annotated[
-        str | None,
-        _option(
-            "FILE", "Use no workspace, but this network: YAML, *.clab.yml, GraphML, .graph or topohub:NAME."
-        ),
-    ] = None
     intents: Annotated[list[Path] | None, _option("FILE", "Intents, in place of the candidate.")] = None
     traffic: Annotated[Path | None, _option("FILE", "Traffic matrix, in place of traffic.csv.")] = None
     default_capacity: Annotated[str | None, _option("RATE", "Capacity of links that state none.")] = None
 
     def __bool__(self) -> bool:
-        return self != Source()
+        return self != type(self)()
 
     def default_capacity_bps(self) -> float | None:
         from pathloom.network.units import parse_rate
 
         text = self.default_capacity
         return None if text is None else parsed("--default-capacity", parse_rate, text)
+
+
+@dataclass(frozen=True)
+class Source(Overrides):
+    """The same, or a network that needs no workspace."""
+
+    network: Annotated[
+        str | None, _option("FILE", "Use no workspace: YAML, *.clab.yml, GraphML, .graph or topohub:NAME.")
+    ] = None
 
 
 class Solver(StrEnum):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pathloom.cli import output
-from pathloom.cli.flags import Planning, Source
+from pathloom.cli.flags import Overrides, Planning, Source
 from pathloom.errors import EXIT_NOT_ADMITTED, InputError, PathloomError
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 SavedPlan = Annotated[Path | None, typer.Argument(metavar="[PLAN]", help="A file from `plan --out`.")]
 
 
-def workspace(source: Source | None = None) -> "Workspace":
+def workspace(source: Overrides | None = None) -> "Workspace":
     from pathloom.controller.workspace import Workspace
 
     return Workspace(
@@ -45,7 +45,7 @@ def load(source: Source) -> "tuple[Workspace | None, Inputs]":
     )
 
 
-def _overridden(workspace: "Workspace", source: Source) -> "Inputs":
+def _overridden(workspace: "Workspace", source: Overrides) -> "Inputs":
     from pathloom.intents.load import load_intents
     from pathloom.network.load import load_traffic
 
@@ -92,7 +92,7 @@ def planned(inputs: "Inputs", planning: Planning) -> "Proposal":
 
 
 def reviewed(
-    workspace: "Workspace | None", inputs: "Inputs", source: Source, planning: Planning
+    workspace: "Workspace | None", inputs: "Inputs", source: Overrides, planning: Planning
 ) -> "Proposal":
     """The plan that `commit` would install, unless options ask for another."""
     if workspace is not None and not source and not planning:
@@ -103,10 +103,8 @@ def reviewed(
     return planned(inputs, planning)
 
 
-def to_commit(saved: Path | None, source: Source, planning: Planning) -> "tuple[Workspace, Proposal]":
+def to_commit(saved: Path | None, source: Overrides, planning: Planning) -> "tuple[Workspace, Proposal]":
     """What `diff` shows and `commit` installs."""
-    if source.network is not None:
-        raise InputError("--network: revisions belong to a workspace, so this works on its network.yaml only")
     found = workspace(source)
     if saved is None:
         return found, reviewed(found, _overridden(found, source), source, planning)
@@ -120,7 +118,7 @@ def to_commit(saved: Path | None, source: Source, planning: Planning) -> "tuple[
     return found, from_document(found, read_bytes(saved), str(saved), observed(found).down)
 
 
-def remember(workspace: "Workspace", proposal: "Proposal", source: Source) -> None:
+def remember(workspace: "Workspace", proposal: "Proposal", source: Overrides) -> None:
     """Make the plan that was shown the one to commit. A workspace that is read-only can still be planned."""
     from pathloom.controller import proposals
 

@@ -1,10 +1,13 @@
 """The `pathloom` command: finds the other modules' commands, and turns every ending into an exit code."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
 from collections.abc import Sequence
 from contextlib import chdir, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated
 
@@ -61,7 +64,7 @@ def pathloom(
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and give its exit code."""
-    output.begin(as_json="--json" in arguments)
+    output.begin(as_json="--json" in takewhile(lambda word: word != "--", arguments))
     try:
         code = typer.main.get_command(app).main(list(arguments), "pathloom", standalone_mode=False)
     except PathloomError as error:
@@ -95,6 +98,9 @@ def _unforeseen(error: Exception) -> str:
 def main() -> None:
     # Starting a pool of BLAS threads costs more than our matrices gain from it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and plans make many objects and little garbage; searching for it takes a tenth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:  # under nohup, SIGHUP stays ignored
             signal.signal(number, signal.default_int_handler)

@@ -111,12 +111,17 @@ def warn(text: str) -> None:
 
 def fail(error: PathloomError, exit_code: int) -> int:
     """Report the error that ends a command, and give back its exit code."""
+    from pathloom.southbound.errors import InDoubt
+
     faults = error.faults if isinstance(error, InputError) else ()
     for message in map(str, faults or [error]):
         note(bad("error: "), message)
     if _run.as_json and not _run.emitted:
         places = [{"cause": fault.cause, "file": fault.file, "line": fault.line} for fault in faults]
-        emit({"error": str(error), "faults": places, "exit_code": exit_code})
+        document = {"error": str(error), "faults": places, "exit_code": exit_code}
+        if isinstance(error, InDoubt):
+            document |= {"in_doubt": error.routers, "committed": error.committed}
+        emit(document)
     return exit_code
 
 

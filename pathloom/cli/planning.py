@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pathloom.cli import loading, output
-from pathloom.cli.flags import All, Json, Planning, Source, grouped
+from pathloom.cli.flags import All, Json, Overrides, Planning, Source, grouped
 from pathloom.errors import InputError
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def plan(
 @app.command()
 @grouped
 def diff(
-    source: Source,
+    source: Overrides,
     planning: Planning,
     saved: loading.SavedPlan = None,
     everything: All = False,

@@ -12,7 +12,7 @@ from pathloom.controller.planning import Inputs, Proposal, violations
 from pathloom.controller.store.revisions import Header, Revision
 from pathloom.controller.topology import Drains, as_planned, same_network
 from pathloom.controller.workspace import Workspace
-from pathloom.errors import PathloomError
+from pathloom.errors import InputError, PathloomError
 from pathloom.intents.check import check_intents
 from pathloom.intents.model import IntentSet
 from pathloom.network.traffic import Traffic
@@ -88,14 +88,20 @@ def rollback_target(workspace: Workspace, number: int | None) -> int:
 
 def rollback_inputs(workspace: Workspace, number: int, failed: Collection[str] = ()) -> Inputs:
     """Today's network and traffic, with the intents and drains of an earlier revision."""
+    network = workspace.network()
+    try:
+        traffic = workspace.traffic(network)
+    except InputError as error:  # a rollback may be urgent, and needs traffic for its figures only
+        workspace.warn(f"the figures leave out best-effort traffic: {error}")
+        traffic = Traffic.of(network)
     if number == 0:
-        inputs = workspace.inputs(intents=IntentSet(), failed=failed)
+        inputs = workspace.inputs(intents=IntentSet(), traffic=traffic, failed=failed)
         return replace(inputs, network=Drains().on(inputs.network))
     target = workspace.store.revision(number)
-    if faults := check_intents(target.intents, workspace.network()):
+    if faults := check_intents(target.intents, network):
         causes = "".join(f"\n  {fault}" for fault in faults)
         raise Stale(f"the intents of revision {number} do not fit the network as it is now:{causes}")
-    inputs = workspace.inputs(intents=target.intents, failed=failed)
+    inputs = workspace.inputs(intents=target.intents, traffic=traffic, failed=failed)
     return replace(inputs, network=as_planned(inputs.network, target.network))
 
 

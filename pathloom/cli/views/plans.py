@@ -35,7 +35,7 @@ def print_summary(plan: Plan) -> None:
     where = f" on {output.count(headends, 'head-end')}" if headends else ""
     _fact("Policies", f"{len(plan.policies):,}{where}")
     if plan.intents:
-        refused = [", ", output.bad(f"{len(plan.refused):,} refused")] if plan.refused else []
+        refused: list[Part] = [", ", output.bad(f"{len(plan.refused):,} refused")] if plan.refused else []
         _fact("Intents", f"{len(plan.intents) - len(plan.refused):,} admitted", *refused)
     if plan.crossing_time_ms:
         _fact("Crossing time", f"{format_time(plan.crossing_time_ms)} in queues, on average")

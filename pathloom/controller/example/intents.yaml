@@ -5,7 +5,7 @@
 version: 1
 
 classes:  # named sets of keys; best-effort, qos1, qos2, qos3 and vip are built in
-  realtime: {max_delay: 12ms, max_jitter: 1ms, priority: 300}
+  realtime: {max_delay: 15ms, max_jitter: 1ms, priority: 300}
 
 intents:
   - name: voice
