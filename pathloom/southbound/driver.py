@@ -22,6 +22,7 @@ class Abilities:
     max_lists: int | None = None
     plain_ip_lists: bool = True
     dscp_match: bool = True
+    partial_prefixes: bool = True  # whether a policy may take only some of its endpoint's prefixes
 
 
 class Driver(Protocol):

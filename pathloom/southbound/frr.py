@@ -6,6 +6,7 @@ from pathloom.network.model import Network, Node
 from pathloom.southbound.access import Access
 from pathloom.southbound.driver import Abilities, Driver, Watch
 from pathloom.templates.environment import Templates
+from pathloom.templates.frr.base import render_frr
 from pathloom.templates.rules import Rules
 
 
@@ -20,10 +21,13 @@ class Frr:
     ) -> Mapping[str, str]:
         from pathloom.templates.openconfig.render import device_json, device_xml
 
-        return {
+        texts = {
             ".json": device_json(templates, node, rules, base=base),
             ".xml": device_xml(templates, node, rules, base=base),
         }
+        if base:  # FRR itself takes no OpenConfig
+            texts[".conf"] = render_frr(network, node.name, templates)
+        return texts
 
     def connect(self, node: Node, access: Access, templates: Templates) -> Driver:
         from pathloom.southbound import gnmi, netconf, openconfig

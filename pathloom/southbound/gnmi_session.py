@@ -85,14 +85,11 @@ class GnmiSession:
 
     def get(self, paths: Sequence[str], kind: Literal["config", "state", "all"]) -> list[tuple[str, Any]]:
         """Paths and their values. What does not exist is left out."""
-        request = gnmi_pb2.GetRequest(path=map(path_message, paths), type=kind.upper(), encoding="JSON_IETF")
-        try:
-            reply = self._call("Get", request)
-        except Refused as error:
-            if error.code != "NOT_FOUND":
-                raise
-            return [found for path in paths for found in self.get([path], kind)] if len(paths) > 1 else []
-        return [update for notification in reply.notification for update in _updates(notification)]
+        found = self._found(self._ask(paths, kind))
+        if found is None and len(paths) > 1:  # one missing path fails the whole request
+            calls = [self._ask([path], kind) for path in paths]
+            return [update for call in calls for update in self._found(call) or ()]
+        return found or []
 
     def set(self, edit: JsonEdit, commit: CommitExtension | None = None) -> None:
         request = gnmi_pb2.SetRequest(
@@ -102,7 +99,8 @@ class GnmiSession:
         )
         if commit is not None:
             request.extension.add().MergeFromString(encode(commit))
-        self._call("Set", request)
+        with self._translating("Set"):
+            self._stub.Set(request, metadata=self._metadata, timeout=self.timeout_s)
 
     def subscribe(
         self, on_change: Sequence[str], sampled: Sequence[str], interval_s: float
@@ -137,9 +135,18 @@ class GnmiSession:
         with suppress(Exception):
             self._client.close()
 
-    def _call(self, method: str, request: Any) -> Any:
-        with self._translating(method):
-            return getattr(self._stub, method)(request, metadata=self._metadata, timeout=self.timeout_s)
+    def _ask(self, paths: Sequence[str], kind: str) -> Any:
+        request = gnmi_pb2.GetRequest(path=map(path_message, paths), type=kind.upper(), encoding="JSON_IETF")
+        with self._translating("Get"):
+            return self._stub.Get.future(request, metadata=self._metadata, timeout=self.timeout_s)
+
+    def _found(self, call: Any) -> list[tuple[str, Any]] | None:
+        if call.code() is grpc.StatusCode.NOT_FOUND:
+            return None
+        with self._translating("Get"):
+            return [
+                update for notification in call.result().notification for update in _updates(notification)
+            ]
 
     @contextmanager
     def _translating(self, method: str) -> Iterator[None]:

@@ -37,6 +37,9 @@ def _restricted(node: Node) -> Node:
         headend=node.headend and abilities.headend,
         msd=min(node.msd, abilities.msd or node.msd),
         plain_ip_lists=node.plain_ip_lists and abilities.plain_ip_lists,
+        dscp_match=node.dscp_match if abilities.dscp_match else False,
+        partial_prefixes=node.partial_prefixes and abilities.partial_prefixes,
+        max_lists=min(filter(None, (node.max_lists, abilities.max_lists)), default=None),
     )
 
 

@@ -8,13 +8,12 @@ from contextlib import suppress
 from pathloom.errors import PathloomError
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.driver import Driver
-from pathloom.southbound.errors import Busy, Refused, RouterError, TimedOut
+from pathloom.southbound.errors import Refused, RouterError, TimedOut
 from pathloom.southbound.fleet import Fleet
 from pathloom.southbound.journal import Doubt, Journal
 
 _CALLS_PER_TIMER = 4  # deadlines of single calls that fit in a router's revert timer
 _PAUSES_S = (0.05, 0.25)  # before each new attempt
-_ROUNDS = 5  # one may cancel, one find the timer fired, one apply; the last confirms
 
 
 def revert_timer_s(fleet: Fleet) -> int:
@@ -72,13 +71,14 @@ def record(journal: Journal, doubts: Sequence[Doubt], causes: dict[str, str]) ->
 def _converge(driver: Driver, doubt: Doubt, timer_s: int) -> None:
     """Trust only what is read. Rules that read right are final once nothing pending can undo them."""
     applied = nothing_pending = False
-    for _ in range(_ROUNDS):
+    while True:  # at most four rounds: end what is pending, apply, confirm, read once more
         held = driver.read(installed=True)
         change = RuleChange.between(held, held if held == doubt.rules else driver.held_form(doubt.rules))
         if not change:
-            if nothing_pending or driver.confirm(doubt.token):
+            if nothing_pending:
                 return
-            nothing_pending = True  # but the timer may have fired since the read, so read again
+            driver.confirm(doubt.token)
+            nothing_pending = True  # read again: a timer may have fired, or a late request landed, just now
         elif applied:
             driver.cancel(doubt.token)
             raise Refused(doubt.router, f"accepted a change but does not hold it: {change.summary()}")
@@ -89,4 +89,3 @@ def _converge(driver: Driver, doubt: Doubt, timer_s: int) -> None:
             driver.stage(change)
             driver.apply(doubt.token, timer_s)
             applied, nothing_pending = True, False
-    raise Busy(doubt.router, "its rules keep changing: is something else editing them?")

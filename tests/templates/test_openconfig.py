@@ -33,7 +33,6 @@ def override(folder, name, text):
 def test_random_plans_render_to_valid_openconfig(tmp_path, seed, policies, base):
     network = ring([AWKWARD, "b", "c"])
     paths = write_configs(network, random_plan(Random(seed), network, policies), tmp_path, base=base)
-    assert len(paths) == 6
     for path in paths[:2]:
         result = check_yang(path)
         assert result.returncode == 0, result.stderr
@@ -67,7 +66,8 @@ def test_names_stay_text(tmp_path):
 def test_only_base_covers_routers_that_do_not_steer(tmp_path):
     network = ring("abc", sr=False)
     assert write_configs(network, plan_of([]), tmp_path) == []
-    assert len(write_configs(network, plan_of([]), tmp_path, base=True)) == 6
+    names = [path.name for path in write_configs(network, plan_of([]), tmp_path, base=True)]
+    assert names == [name + suffix for name in "abc" for suffix in (".json", ".xml", ".conf")]
 
 
 def test_an_override_can_build_on_the_packaged_template(tmp_path):
