@@ -49,7 +49,14 @@ def _load(model: Model) -> highspy.Highs:
     matrix = model.rows.tocsc()
     rows, columns = matrix.shape
     highs.passModel(
-        *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
+        *(
+            columns,
+            rows,
+            matrix.nnz,
+            int(highspy.MatrixFormat.kColwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,
+        ),
         *(model.cost, model.lower, model.upper, np.full(rows, -np.inf), model.limit),
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
         np.zeros(columns, dtype=np.int32),

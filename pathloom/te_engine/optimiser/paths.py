@@ -56,7 +56,9 @@ def path_prices(graph: Graph, pairs: Ints, codes: Ints, link_price: Floats, segm
     return np.bincount(row, price, len(pairs)).astype(float)
 
 
-def incidence(row: Ints, column: Ints, rows: int, columns: int, value: Floats | None = None) -> sparse.csr_matrix:
+def incidence(
+    row: Ints, column: Ints, rows: int, columns: int, value: Floats | None = None
+) -> sparse.csr_matrix:
     """A sparse matrix from entries that are sorted by row; ones unless values are given."""
     starts = np.searchsorted(row, np.arange(rows + 1))
     return sparse.csr_matrix((np.ones(len(row)) if value is None else value, column, starts), (rows, columns))
@@ -86,7 +88,9 @@ class Routing:
 
     def splits(self) -> dict[int, Split]:
         splits: dict[int, Split] = {}
-        for pair, path, weight in zip(self.pair.tolist(), unpack(self.codes), self.weight.tolist(), strict=True):
+        for pair, path, weight in zip(
+            self.pair.tolist(), unpack(self.codes), self.weight.tolist(), strict=True
+        ):
             splits[pair] = (*splits.get(pair, ()), (path, weight))
         return splits
 

@@ -1,6 +1,6 @@
 """What the optimiser is asked, and what it answers."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -48,6 +48,8 @@ class Task:
     fixed_matrix_bps: Floats | None = None  # [source, target] the demands behind `fixed_bps`, for the bound
     previous: Mapping[tuple[int, int], Split] | None = None  # the matrix's policies in the last plan
     previous_prices: Floats | None = None  # the last plan's `Solution.link_prices`
+    # What the intents provably pay, under [link] prices, beyond bandwidth × [source, target] distance.
+    surcharge: Callable[[Floats, Floats], float] | None = None
     tunnels: Mapping[tuple[int, int], Sequence[Path]] | None = None  # if given, the matrix's only paths
 
 

@@ -1,0 +1,70 @@
+"""Column generation on the smoothed master, sharpening it as the gap closes."""
+
+import numpy as np
+
+from pathloom.te_engine.optimiser.job import Job
+from pathloom.te_engine.optimiser.pool import Mix
+from pathloom.te_engine.optimiser.pricing import Pricing
+from pathloom.te_engine.optimiser.smooth import Pull, Smooth
+
+_STEPS = 30  # between two rounds of pricing
+_ROUNDS = 40
+_PATIENCE = 5  # rounds that may pass without the gap closing by a tenth
+_SLACK = 0.3  # of the gap
+_SHARPNESS = 8.0  # over the distance between the MLU and the bound
+_NOTABLE = 0.02  # of what a move has at stake; columns that gain less only add noise
+_FIRM = 1000.0  # sharpness over the level, once that is known
+_THINNING_ROUNDS = 12
+_UNDECIDED_ROUNDS = 6  # before shares are pushed towards 0 and 1
+
+
+class Annealing:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._smooth = Smooth(job.base)
+        self._pricing = Pricing(job, self._smooth)
+
+    def lower_level(self) -> bool:
+        """Whether it brought the MLU near the bound."""
+        job, smooth = self._job, self._smooth
+        sharpness, distances = 0.0, [np.inf] * _PATIENCE
+        for _ in range(_ROUNDS):
+            distance = max(smooth.mix.mlu - job.floor, _SLACK * job.gap * smooth.mix.mlu / 2)
+            wanted = _SHARPNESS / distance
+            sharpness = max(sharpness, min(wanted, 1.6 * sharpness)) or wanted
+            smooth.set_total_price(10 * job.demands / distance)  # so that policies cost next to nothing
+            self._price(new_share=0.03 if distance > 0.1 * job.floor else 0.005)
+            distances.append(job.best.mlu - job.floor)
+            if job.best.mlu <= job.level(_SLACK) or distances[-1] > 0.9 * distances[-1 - _PATIENCE]:
+                break
+            self._solve(Pull(np.ones_like(smooth.price), sharpness))
+        return job.best.mlu <= job.level(2 * _SLACK)
+
+    def thin_out(self, level: float) -> Mix:
+        """A mix near the level, with few moves and few of them in part."""
+        smooth = self._smooth
+        smooth.set_total_price(10 * smooth.mix.share.sum() / level)
+        for turn in range(_THINNING_ROUNDS):
+            self._price(new_share=0.005)
+            resolve = 0.008 * max(turn - _UNDECIDED_ROUNDS + 1, 0)
+            self._solve(Pull(smooth.price, _FIRM / level, level, resolve), 40)
+        return smooth.mix
+
+    def settle(self, level: float, ceiling: float) -> Mix | None:
+        """Go on with the columns at hand until the MLU is below the ceiling, if that happens."""
+        smooth = self._smooth
+        for _ in range(_ROUNDS):
+            if smooth.mix.mlu <= ceiling:
+                return smooth.mix
+            self._solve(Pull(smooth.price, _FIRM / level, level))
+        return None
+
+    def _price(self, new_share: float) -> None:
+        smooth = self._smooth
+        offer = self._pricing.offer(max(300, self._job.demands // 20, len(smooth.columns) // 2), level=None)
+        at_stake = offer.columns.sizes_bps() @ smooth.duals.link
+        smooth.add(offer.columns.select(np.flatnonzero(offer.gain > _NOTABLE * at_stake)), new_share)
+
+    def _solve(self, pull: Pull, steps: int = _STEPS) -> None:
+        self._job.seconds_left()
+        self._job.reached(self._smooth.solve(pull, steps))

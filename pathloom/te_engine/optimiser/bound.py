@@ -1,0 +1,63 @@
+"""A proven lower bound on the MLU.
+
+Give the links any non-negative prices. Each demand pays at least for the cheaper of its IGP paths and, where
+it can be steered, the cheapest path that labels may take. The links collect at most MLU × Σ price × capacity.
+So no routing has an MLU below Σ demand × that least price / Σ price × capacity, however many labels it uses.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pathloom.te_engine.graph import Floats, Mask
+from pathloom.te_engine.optimiser.baseline import Baseline
+from pathloom.te_engine.optimiser.search import Search
+
+
+@dataclass(frozen=True, eq=False)
+class Quote:
+    """[source, target] what a unit pays under some link prices."""
+
+    igp: Floats
+    least: Floats
+
+
+class Bound:
+    """The best bound so far and the prices that prove it. It starts from the tightest single-router cut."""
+
+    def __init__(self, base: Baseline, search: Search) -> None:
+        task, graph = base.task, base.graph
+        demand_bps = task.matrix_bps + (0.0 if task.fixed_matrix_bps is None else task.fixed_matrix_bps)
+        for demand in task.guaranteed:
+            demand_bps[demand.source, demand.target] += demand.bandwidth_bps
+        self._task = task
+        self._search = search
+        self._demand_bps = np.where(np.isfinite(graph.distance), demand_bps, 0.0)
+        self._capacity_bps = np.nan_to_num(graph.capacity_bps)
+        # Traffic that is on no drained or unmeasured link now never will be, so those need not be counted.
+        self._open_links: Mask = search.usable_links | (graph.labelled & (base.load_bps > 1e-3))
+        self._igp_open: Mask = ~graph.touches(search.drained_links & (base.load_bps <= 1e-3))
+        self.value = 0.0
+        self.prices: Floats = np.zeros(graph.links)
+        for ends, axis in ((graph.tail, 1), (graph.head, 0)):
+            room_bps = np.bincount(ends, graph.capacity_bps, graph.nodes)  # NaN if one is unknown
+            ratio = self._demand_bps.sum(axis=axis) / np.where(room_bps > 0, room_bps, np.inf)
+            if ratio.max(initial=0.0) > self.value:
+                self.value, self.prices = float(ratio.max()), (ends == ratio.argmax()).astype(float)
+
+    def try_prices(self, prices: Floats, thorough: bool = False) -> Quote:
+        """Keep these prices if they prove more. `thorough` adds what the intents' constraints cost."""
+        graph = self._task.graph
+        prices = np.where(self._capacity_bps > 0, prices, 0.0)
+        igp = graph.segment_cost(prices)
+        steered = graph.shortest(np.where(self._open_links, prices, np.inf))
+        least = np.where(self._search.movable & np.isfinite(steered), steered, igp)
+        np.minimum(least, igp, out=least, where=self._igp_open)
+        income = float(prices @ self._capacity_bps)
+        if income > 0:
+            paid = float(np.vdot(self._demand_bps, least))
+            if thorough and self._task.surcharge is not None:
+                paid += self._task.surcharge(prices, least)
+            if paid / income > self.value:
+                self.value, self.prices = paid / income, prices / prices.max()
+        return Quote(igp, least)

@@ -1,0 +1,97 @@
+"""The master's columns: each moves one whole demand from the baseline to another list or route."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from pathloom.te_engine.graph import Floats, Ints, Mask
+from pathloom.te_engine.optimiser.baseline import Baseline, route_loads
+from pathloom.te_engine.optimiser.paths import END, link_shares, scale_rows
+from pathloom.te_engine.optimiser.task import Route
+
+LABEL_COST = 0.02  # of each label after the first, where a policy costs 1
+
+
+@dataclass(frozen=True, slots=True)
+class Tariff:
+    """What it costs to give a pair a policy, to alter its policy, and to take its policy away."""
+
+    add: float
+    alter: float
+    remove: float
+
+    def of(self, has_policy: Mask, codes: Ints) -> Floats:
+        labels = (codes != END).sum(axis=1)
+        cost = np.where(has_policy, np.where(labels == 0, self.remove, self.alter), self.add)
+        return cost + LABEL_COST * np.maximum(labels - 1, 0)
+
+
+FEWEST_POLICIES = Tariff(add=1.0, alter=0.0, remove=-1.0)
+FEWEST_CHANGES = Tariff(add=1.5, alter=1.0, remove=0.5)  # leans to removal, so that policies do not pile up
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    demand: Ints
+    cost: Floats
+    change_bps: sparse.csr_matrix  # [column, link]
+    codes: Ints  # [column, place] the list, for a pair of the matrix
+    route: NDArray[np.object_]  # [column] the Route, for a guaranteed demand
+
+    @classmethod
+    def none(cls, base: Baseline) -> "Columns":
+        change = sparse.csr_matrix((0, base.graph.links))
+        return cls(np.zeros(0, dtype=np.int64), np.zeros(0), change, base.routing.codes[:0], np.full(0, None))
+
+    @classmethod
+    def of_lists(cls, base: Baseline, tariff: Tariff, pairs: Ints, codes: Ints) -> "Columns":
+        if not len(pairs):
+            return cls.none(base)
+        change = link_shares(base.graph, pairs, codes) - base.link_shares(pairs)
+        cost = tariff.of(base.has_policy[pairs], codes)
+        return cls(pairs, cost, scale_rows(change, base.volume_bps[pairs]), codes, np.full(len(pairs), None))
+
+    @classmethod
+    def of_routes(cls, base: Baseline, offers: Sequence[tuple[int, Route]]) -> "Columns":
+        if not offers:
+            return cls.none(base)
+        index = np.array([index for index, _ in offers], dtype=np.int64)
+        routes = [route for _, route in offers]
+        labels = np.array([max(len(path) for path, _ in route.split) for route in routes], dtype=float)
+        return cls(
+            base.pairs + index,
+            1.0 + LABEL_COST * labels,
+            route_loads(routes, base.graph.links) - base.starts[index],
+            np.full((len(routes), base.routing.codes.shape[1]), END, dtype=np.int64),
+            np.array(routes, dtype=object),
+        )
+
+    def __len__(self) -> int:
+        return len(self.demand)
+
+    def __add__(self, other: "Columns") -> "Columns":
+        if not len(self) or not len(other):
+            return self if len(self) else other
+        return Columns(
+            np.concatenate((self.demand, other.demand)),
+            np.concatenate((self.cost, other.cost)),
+            sparse.vstack((self.change_bps, other.change_bps), format="csr"),
+            np.concatenate((self.codes, other.codes)),
+            np.concatenate((self.route, other.route)),
+        )
+
+    def sizes_bps(self) -> sparse.csr_matrix:
+        """[column, link] the changes without their signs."""
+        change = self.change_bps
+        return sparse.csr_matrix((np.abs(change.data), change.indices.copy(), change.indptr), change.shape)
+
+    def select(self, rows: Ints) -> "Columns":
+        """These columns; `rows` is sorted."""
+        if len(rows) == len(self):
+            return self
+        return Columns(
+            self.demand[rows], self.cost[rows], self.change_bps[rows], self.codes[rows], self.route[rows]
+        )

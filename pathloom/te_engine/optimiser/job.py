@@ -1,0 +1,60 @@
+"""What the stages of one optimisation share."""
+
+import numpy as np
+
+from pathloom.te_engine.optimiser.baseline import Baseline
+from pathloom.te_engine.optimiser.bound import Bound
+from pathloom.te_engine.optimiser.columns import FEWEST_CHANGES, FEWEST_POLICIES
+from pathloom.te_engine.optimiser.lp import OutOfTime, Solver
+from pathloom.te_engine.optimiser.pool import Mix
+from pathloom.te_engine.optimiser.search import Search
+from pathloom.te_engine.problem import Monitor, PlanOptions
+
+_LEAST_GAP = 1e-4  # below this the solvers' tolerances decide
+
+
+class Job:
+    def __init__(
+        self, base: Baseline, search: Search, options: PlanOptions, monitor: Monitor, started_s: float
+    ) -> None:
+        self.search = search
+        self.options = options
+        self.gap = max(options.gap, _LEAST_GAP)
+        self.solver = Solver(options.solver)
+        self.bound = Bound(base, search)
+        self.demands = int(np.count_nonzero(base.volume_bps)) + len(base.task.guaranteed)
+        self._floor = 0.0
+        self._monitor = monitor
+        self._deadline_s = None if options.time_limit_s is None else started_s + options.time_limit_s
+        self.start_from(base)
+
+    def start_from(self, base: Baseline) -> None:
+        self.base = base
+        self.tariff = FEWEST_CHANGES if len(base.steered) else FEWEST_POLICIES
+        self.best = Mix.unmoved(base)  # the lowest MLU seen, in case time runs out
+
+    @property
+    def floor(self) -> float:
+        """The MLU that our own lists cannot beat. Limits on them may lift it above the proven bound."""
+        return max(self._floor, self.bound.value)
+
+    def lift_floor(self, floor: float) -> None:
+        self._floor = max(self._floor, floor)
+
+    def level(self, share_of_gap: float) -> float:
+        return self.floor * (1 + share_of_gap * self.gap)
+
+    def seconds_left(self) -> float | None:
+        """None without a time limit. Raises OutOfTime once it has passed."""
+        if self._deadline_s is None:
+            return None
+        left_s = self._deadline_s - self._monitor.clock_s()
+        if left_s <= 0:
+            raise OutOfTime("the time limit passed")
+        return left_s
+
+    def reached(self, mix: Mix) -> Mix:
+        if mix.mlu < self.best.mlu:
+            self.best = mix
+        self._monitor.progress(f"optimising: MLU {self.best.mlu:.4f}, bound {self.bound.value:.4f}")
+        return mix

@@ -1,0 +1,125 @@
+"""Finding the columns that would improve a master at its present duals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pathloom.te_engine.graph import Floats, Ints
+from pathloom.te_engine.optimiser.bound import Quote
+from pathloom.te_engine.optimiser.columns import LABEL_COST, Columns
+from pathloom.te_engine.optimiser.job import Job
+from pathloom.te_engine.optimiser.paths import END, path_prices
+from pathloom.te_engine.optimiser.pool import Pool
+
+_WORTHWHILE = 1e-3  # of a policy
+_CROWDING = 0.02  # the extra price of a full link, as a share of the mean dual
+_LABEL_PRICE = 0.004  # likewise, of a label
+_QUICK_DEPTH = 3  # longer lists are tried only when these stop helping
+_QUICK_WORK = 300_000  # pairs × waypoints that a quick round may try, if it wants fewer columns than that
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    columns: Columns
+    gain: Floats  # [column] what it would take off the objective if the duals held
+    possible_saving: float  # no set of columns could take off more
+
+
+def largest(values: Floats, count: int) -> Ints:
+    """The positions of up to `count` greatest values, of those that are worthwhile."""
+    positions = np.flatnonzero(values > _WORTHWHILE)
+    if len(positions) > count:
+        positions = np.sort(positions[np.argpartition(-values[positions], count)[:count]])
+    return positions
+
+
+class Pricing:
+    def __init__(self, job: Job, pool: Pool) -> None:
+        self._job = job
+        self._pool = pool
+        self._movable = job.search.movable.ravel() & (job.base.volume_bps > 0)
+        self._hope = np.ones(job.base.pairs)  # how much of its potential each pair showed when last searched
+
+    def offer(self, count: int, level: float | None, exact: bool = False) -> Offer:
+        """Up to `count` columns. Given a `level`, ties are broken away from the links that are near it.
+
+        A quick round searches the promising pairs for short lists; an `exact` one searches them all in full.
+        """
+        pool, base = self._pool, self._pool.base
+        duals, savings = pool.duals.link, pool.savings()
+        scale = (float(duals[duals > 0].mean()) if duals.any() else 1.0) * (1e-4 if exact else 1.0)
+        price = duals
+        if level is not None:
+            fullness = np.minimum(pool.mix.load_bps / (level * base.capacity_bps), 1.0)
+            price = duals + _CROWDING * scale * (0.02 + fullness**8) * base.scarcity
+        quote = self._job.bound.try_prices(duals)
+        now = base.unit_prices(duals, quote.igp.ravel())
+        columns, saving = self._lists(quote, now, savings, price, _LABEL_PRICE * scale, count, exact)
+        if len(base.steered):
+            columns += self._removals(quote, now, savings, count)
+        if base.task.guaranteed:
+            routes, route_saving = self._routes(savings, price, exact)
+            columns, saving = columns + routes, saving + route_saving
+        gain = -pool.reduced_costs(columns) - savings[columns.demand]
+        best = largest(gain, count)
+        return Offer(columns.select(best), gain[best], saving)
+
+    def _charges(self, demands: Ints, cost: Floats | float, savings: Floats) -> Floats:
+        """What a new column for each demand must save before it gains anything."""
+        pool = self._pool
+        return savings[demands] + cost * pool.weight[demands] + pool.duals.budget * pool.usage[demands]
+
+    def _lists(
+        self,
+        quote: Quote,
+        now: Floats,
+        savings: Floats,
+        price: Floats,
+        label_price: float,
+        count: int,
+        exact: bool,
+    ) -> tuple[Columns, float]:
+        pool, base, tariff = self._pool, self._pool.base, self._job.tariff
+        pairs = np.flatnonzero(self._movable & ~pool.closed[: base.pairs] & (now > quote.least.ravel()))
+        least, volume_bps = quote.least.ravel()[pairs], base.volume_bps[pairs]
+        cost = np.where(base.has_policy[pairs], tariff.alter, tariff.add)
+        worth = volume_bps * now[pairs] - self._charges(pairs, cost, savings)
+        potential = np.maximum(worth - volume_bps * least, 0.0)
+        self._hope = np.minimum(2 * self._hope, 1.0)
+        if exact:
+            rows = largest(potential, len(pairs))
+            label_price = min(label_price, LABEL_COST / volume_bps.max(initial=1.0))
+        else:
+            rows = largest(potential * self._hope[pairs], max(2 * count, _QUICK_WORK // base.graph.nodes))
+        if not len(rows):
+            return Columns.none(base), 0.0
+        depth = None if exact else _QUICK_DEPTH
+        codes, found = self._job.search.cheapest(pairs[rows], price, label_price, least[rows], depth)
+        paid = volume_bps[rows] * path_prices(base.graph, pairs[rows], codes, pool.duals.link, quote.igp)
+        gain = np.where(found, np.maximum(worth[rows] - paid, 0.0), 0.0)
+        self._hope[pairs[rows]] = np.clip(gain / potential[rows], 0.02, 1.0)
+        best = largest(gain, count)
+        columns = Columns.of_lists(base, tariff, pairs[rows[best]], codes[best])
+        return columns, float((gain if exact else potential).sum())
+
+    def _removals(self, quote: Quote, now: Floats, savings: Floats, count: int) -> Columns:
+        """Columns that put a pair with a policy back on the IGP."""
+        base, search, tariff = self._pool.base, self._job.search, self._job.tariff
+        pairs = base.steered[~search.crosses_drain.ravel()[base.steered] & ~self._pool.closed[base.steered]]
+        relief = base.volume_bps[pairs] * (now[pairs] - quote.igp.ravel()[pairs])
+        pairs = pairs[largest(relief - self._charges(pairs, tariff.remove, savings), count)]
+        return Columns.of_lists(base, tariff, pairs, np.full((len(pairs), search.width), END))
+
+    def _routes(self, savings: Floats, price: Floats, exact: bool) -> tuple[Columns, float]:
+        pool, base = self._pool, self._pool.base
+        demands = np.arange(base.pairs, base.demands)
+        worth = base.starts @ (pool.duals.link + pool.duals.reservation) - self._charges(
+            demands, 1.0, savings
+        )
+        worth = np.where(pool.closed[demands], 0.0, np.maximum(worth, 0.0))
+        if base.task.pricer is None or not worth.any():
+            return Columns.none(base), 0.0
+        columns = Columns.of_routes(base, list(base.task.pricer(price + pool.duals.reservation, worth)))
+        gain = np.zeros(base.demands)
+        np.maximum.at(gain, columns.demand, -pool.reduced_costs(columns) - savings[columns.demand])
+        return columns, float((gain if exact else worth).sum())

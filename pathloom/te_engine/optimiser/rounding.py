@@ -1,0 +1,197 @@
+"""From the master's fractional shares to integer weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import gcd
+
+import numpy as np
+from scipy import sparse
+
+from pathloom.te_engine.graph import Floats, Ints, Mask
+from pathloom.te_engine.optimiser.baseline import Baseline, route_loads
+from pathloom.te_engine.optimiser.job import Job
+from pathloom.te_engine.optimiser.paths import END, Routing, link_shares, scale_rows
+from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, Mix
+from pathloom.te_engine.optimiser.task import Route
+from pathloom.te_engine.plan import MAX_WEIGHT
+
+Weighted = tuple[tuple[Route, int], ...]
+_MOST_SPLITS = 5000  # that are rounded one by one
+_GOLDEN = (5**0.5 - 1) / 2
+_SCALES = np.arange(1, MAX_WEIGHT + 1)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Rounded:
+    routing: Routing
+    guaranteed: Sequence[Weighted]
+    load_bps: Floats
+    mlu: float
+    changes: int  # demands that have left the baseline
+    policies: int  # the matrix's, and one for each guaranteed demand that has moved
+
+
+def unchanged(base: Baseline) -> Rounded:
+    starts = [((demand.start, 1),) for demand in base.task.guaranteed]
+    return Rounded(base.routing, starts, base.load_bps, base.mlu, 0, len(base.steered))
+
+
+def round_mix(job: Job, mix: Mix) -> Rounded:
+    return _Rounding(job, _with_fewer_splits(job.base, mix)).run()
+
+
+def _with_fewer_splits(base: Baseline, mix: Mix) -> Mix:
+    """Of very many split demands, the small ones go whole one way, drawn in proportion to their shares."""
+    split = np.flatnonzero((mix.share > NEGLIGIBLE) & (mix.share < 1 - NEGLIGIBLE))
+    demands = np.unique(mix.columns.demand[split])
+    if len(demands) <= _MOST_SPLITS:
+        return mix
+    small = demands[np.argsort(-base.size_bps[demands], kind="stable")[_MOST_SPLITS:]]
+    columns = split[np.isin(mix.columns.demand[split], small)]
+    columns = columns[np.argsort(mix.columns.demand[columns], kind="stable")]
+    owner, share = mix.columns.demand[columns], mix.share[columns]
+    below = np.cumsum(share) - share
+    below -= below[np.searchsorted(owner, owner)]
+    draw = owner * _GOLDEN % 1.0  # evenly spread, and the same every time
+    whole = mix.share.copy()
+    whole[columns] = (below <= draw) & (draw < below + share)
+    return Mix.of(base, mix.columns, whole)
+
+
+class _Rounding:
+    """Rounds one demand at a time, each against the loads that the ones before it left.
+
+    A demand gets the smallest weights that keep its links at or below an allowance inside the gap, or failing that the
+    weights that exceed it least.
+    """
+
+    def __init__(self, job: Job, mix: Mix) -> None:
+        self._base = base = job.base
+        self._search = job.search
+        self._max_lists = job.options.max_lists
+        self._allowance = (
+            (min(mix.mlu, job.level(1)) + job.level(1)) / 2 if mix.mlu < job.level(2) else mix.mlu
+        )
+        used = np.flatnonzero(mix.share > NEGLIGIBLE)
+        self._columns, self._share = mix.columns.select(used), mix.share[used]
+        self._load_bps = base.load_bps + self._columns.change_bps.T @ self._share
+        reserves = self._columns.demand >= base.pairs
+        self._reserved_bps = base.reserved_bps + self._columns.change_bps.T @ (self._share * reserves)
+
+    def run(self) -> Rounded:
+        guaranteed = self._guaranteed()
+        routing = self._matrix()
+        moved = np.unique(self._columns.demand)
+        policies = len(np.unique(routing.pair)) + int((moved >= self._base.pairs).sum())
+        return Rounded(
+            routing, guaranteed, self._load_bps, self._base.mlu_of(self._load_bps), len(moved), policies
+        )
+
+    def _guaranteed(self) -> list[Weighted]:
+        base, columns = self._base, self._columns
+        answer = list(unchanged(base).guaranteed)
+        options: dict[int, dict[Route, float]] = {}
+        for column in np.flatnonzero(columns.demand >= base.pairs):
+            index = int(columns.demand[column]) - base.pairs
+            shares = options.setdefault(index, {base.task.guaranteed[index].start: 1.0})
+            shares[base.task.guaranteed[index].start] -= self._share[column]
+            shares[columns.route[column]] = shares.get(columns.route[column], 0.0) + self._share[column]
+        for index, shares in options.items():
+            routes = [route for route, share in shares.items() if share > NEGLIGIBLE]
+            weights = [1]
+            if len(routes) > 1:
+                share = np.array([shares[route] for route in routes])
+                limit = base.task.guaranteed[index].max_routes
+                weights = self._weights(
+                    route_loads(routes, base.graph.links), share, limit, reserves=True
+                ).tolist()
+            answer[index] = tuple(
+                (route, weight) for route, weight in zip(routes, weights, strict=True) if weight
+            )
+        self._take_back_overbooking(answer, list(options))
+        return answer
+
+    def _take_back_overbooking(self, answer: list[Weighted], moved: list[int]) -> None:
+        """Return demands to their start routes until all reservations fit, as they did at the start."""
+        while moved and (over := self._reserved_bps > self._base.reservable_bps * (1 + 1e-10)).any():
+            changes = [self._change_bps(index, answer[index]) for index in moved]
+            adds = np.array([change[over].clip(0.0).sum() for change in changes])
+            if not adds.any():
+                return
+            culprit = int(np.where(adds > 0, adds, np.inf).argmin())
+            self._reserved_bps -= changes[culprit]
+            self._load_bps -= changes[culprit]
+            index = moved.pop(culprit)
+            answer[index] = ((self._base.task.guaranteed[index].start, 1),)
+
+    def _change_bps(self, index: int, routes: Weighted) -> Floats:
+        change = np.zeros(self._base.graph.links)
+        total = sum(weight for _, weight in routes)
+        for route, weight in (*routes, (self._base.task.guaranteed[index].start, -total)):
+            change[route.links] += route.load_bps * weight / total
+        return change
+
+    def _matrix(self) -> Routing:
+        base = self._base
+        pair, codes, share = self._entries()
+        weight = np.ones(len(pair), dtype=np.int64)
+        pairs, first, count = np.unique(pair, return_index=True, return_counts=True)
+        split = np.flatnonzero(np.repeat(count > 1, count))
+        load_bps = scale_rows(
+            link_shares(base.graph, pair[split], codes[split]), base.volume_bps[pair[split]]
+        )
+        plain = codes[:, 0] == END
+        by_label = self._search.usable.ravel()[pair]
+        as_ip = np.array([node.plain_ip_lists for node in base.graph.network.nodes])[pair // base.graph.nodes]
+        for group in sorted(np.flatnonzero(count > 1), key=lambda group: -base.volume_bps[pairs[group]]):
+            rows = slice(first[group], first[group] + count[group])
+            place = int(np.searchsorted(split, first[group]))
+            limit = 1 if (plain[rows] & ~by_label[rows] & ~as_ip[rows]).any() else self._max_lists
+            weight[rows] = self._weights(load_bps[place : place + count[group]], share[rows], limit)
+        steered = np.isin(pair, pair[~plain & (weight > 0)])
+        codes[plain & by_label, 0] = pair[plain & by_label] % base.graph.nodes
+        untouched = base.routing.select(~np.isin(base.routing.pair, pairs))
+        return untouched.overridden(Routing(pair, codes, weight).select(steered & (weight > 0)))
+
+    def _entries(self) -> tuple[Ints, Ints, Floats]:
+        """`(pair, codes, share)` for every list of every pair that has moved, sorted by pair."""
+        base = self._base
+        mine = self._columns.demand < base.pairs
+        pair, codes, share = self._columns.demand[mine], self._columns.codes[mine], self._share[mine]
+        left = 1.0 - np.bincount(pair, share, base.pairs)
+        plain = np.unique(pair[~base.has_policy[pair]])
+        old = base.routing.select(np.isin(base.routing.pair, pair))
+        old_share = old.weight / np.bincount(old.pair, old.weight, base.pairs)[old.pair]
+        pair = np.concatenate((pair, plain, old.pair))
+        codes = np.concatenate((codes, np.full((len(plain), codes.shape[1]), END), old.codes))
+        share = np.concatenate((share, left[plain], left[old.pair] * old_share))
+        codes[codes[:, 0] == pair % base.graph.nodes, 0] = END  # the endpoint's label alone is the IGP
+        rows, same = np.unique(np.column_stack((pair, codes)), axis=0, return_inverse=True)
+        total = np.bincount(same.ravel(), share, len(rows)).astype(float)
+        kept: Mask = total > NEGLIGIBLE
+        return rows[kept, 0], rows[kept, 1:], total[kept]
+
+    def _weights(
+        self, load_bps: sparse.csr_matrix, share: Floats, limit: int, reserves: bool = False
+    ) -> Ints:
+        """Integer weights for options that load the links by `load_bps[option, link]`."""
+        links, place = np.unique(load_bps.indices, return_inverse=True)
+        dense_bps = np.zeros((len(share), len(links)))
+        dense_bps[np.repeat(np.arange(len(share)), np.diff(load_bps.indptr)), place] = load_bps.data
+        kept = share * (np.argsort(np.argsort(-share, kind="stable")) < limit)
+        choices = np.vstack((np.eye(len(share))[np.argsort(-share)], np.rint(_SCALES * kept / kept.max())))
+        change_bps = (choices / choices.sum(axis=1, keepdims=True) - share) @ dense_bps
+        capacity_bps = self._base.capacity_bps[links]
+        excess = np.maximum((self._load_bps[links] + change_bps) / capacity_bps - self._allowance, 0.0)
+        harm = (excess**2).sum(axis=1)
+        if reserves:
+            overbooked = (
+                self._reserved_bps[links] + change_bps - self._base.reservable_bps[links]
+            ) / capacity_bps
+            harm += 1e6 * np.nan_to_num(overbooked - 1e-12).clip(0.0).sum(axis=1)
+        best = int(harm.argmin())
+        self._load_bps[links] += change_bps[best]
+        if reserves:
+            self._reserved_bps[links] += change_bps[best]
+        weights: Ints = choices[best].astype(np.int64)
+        return weights // gcd(*weights.tolist())

@@ -1,0 +1,113 @@
+"""The master solved roughly, by multiplicative weights, for problems where very many links are tight.
+
+There the simplex method needs thousands of pivots a round and its duals swing. Here shares and link prices
+take turns: each demand's shares move towards its cheaper columns, and each link's price towards
+
+    anchor × exp(sharpness × (utilisation − level)).
+
+Both steps are scaled entry by entry, so a step costs two sparse products and needs no line search.
+Reservation limits and budgets are left to the exact master.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pathloom.te_engine.graph import Floats, Ints
+from pathloom.te_engine.optimiser.baseline import Baseline
+from pathloom.te_engine.optimiser.columns import Columns
+from pathloom.te_engine.optimiser.pool import Duals, Mix, Pool
+
+_PACE = 4.0  # of the shares; the prices' step follows from it
+_RESCALE_EVERY = 10  # steps
+_LEAST_SWING = 0.03  # of the MLU: caps the price's step on a link whose shares are all decided
+_LEAST_SHARE = 1e-3  # a share or a price of zero could never grow again
+_LEAST_PRICE = 1e-3  # of the mean
+_TRACE = 3 * _LEAST_SHARE  # a share below this only keeps its column alive
+
+
+@dataclass(frozen=True, eq=False)
+class Pull:
+    """Where the prices are drawn to. Without a level, it floats so that they keep their sum."""
+
+    anchor: Floats
+    sharpness: float
+    level: float | None = None
+    resolve: float = 0.0  # how hard each step favours the larger shares of a demand
+
+
+class Smooth(Pool):
+    def __init__(self, base: Baseline) -> None:
+        super().__init__(base)
+        self._share: Floats = np.zeros(0)
+        self._resting = base.load_bps / base.capacity_bps
+        self.price: Floats = (self._resting / base.mlu) ** 3 + _LEAST_PRICE  # [link] of all its capacity
+
+    def set_total_price(self, total: float) -> None:
+        self._set_price(self.price * (total / self.price.sum()))
+
+    def add(self, columns: Columns, new_share: float) -> None:
+        """Take in new columns, and drop those that are neither in use nor their demand's best."""
+        gain = -self.reduced_costs(self.columns)
+        best = (gain > 0) & (gain >= self.savings()[self.columns.demand])
+        kept = np.flatnonzero(best | (self._share > _TRACE))
+        self.columns = self.columns.select(kept) + columns
+        self._share = np.concatenate((self._share[kept], np.full(len(columns), new_share)))
+
+    def solve(self, pull: Pull, steps: int) -> Mix:
+        """Take some steps, then restart from the mean of their second half, which damps the swings."""
+        capacity_bps, change_bps, size_bps = (
+            self.base.capacity_bps,
+            self.columns.change_bps,
+            self.columns.sizes_bps(),
+        )
+        by_link_bps, cost, anchor = change_bps.T, self.costs(self.columns), np.log(pull.anchor)
+        demands, owner = np.unique(self.columns.demand, return_inverse=True)
+        share, price, before = self._share, self.price, None
+        rest = np.maximum(1.0 - np.bincount(owner, share), _LEAST_SHARE)  # [demand] left on the baseline
+        share_sum, price_sum = np.zeros(len(share)), np.zeros(len(price))
+        for step in range(steps):
+            if step % _RESCALE_EVERY == 0:
+                at_stake = np.full(len(demands), 1e-12)
+                np.maximum.at(at_stake, owner, size_bps @ (price / capacity_bps) + np.abs(cost))
+                share_step = -_PACE / at_stake[owner]
+                swing = size_bps.T @ (share * (1.0 - share)) / capacity_bps + _LEAST_SWING * self.mix.mlu
+                price_step = 1.0 / (_PACE * swing + 1.0 / pull.sharpness)
+            reduced = change_bps @ (price / capacity_bps) + cost
+            share = share * np.exp(np.minimum(share_step * reduced, 2 * _PACE))
+            if pull.resolve:
+                share, rest = share ** (1 + pull.resolve), rest ** (1 + pull.resolve)
+            total = np.bincount(owner, share) + rest
+            share, rest = (
+                np.maximum(share / total[owner], _LEAST_SHARE),
+                np.maximum(rest / total, _LEAST_SHARE),
+            )
+            utilisation = self._resting + by_link_bps @ share / capacity_bps
+            ahead = utilisation if before is None else 2 * utilisation - before
+            price = _step(price, price_step, ahead - (np.log(price) - anchor) / pull.sharpness, pull.level)
+            before = utilisation
+            if step >= steps // 2:
+                share_sum += share
+                price_sum += price
+        self._share = share_sum / (steps - steps // 2)
+        self._set_price(price_sum / (steps - steps // 2))
+        self.mix = min(self._mix(owner, self._share), self._mix(owner, share), key=lambda mix: mix.mlu)
+        return self.mix
+
+    def _set_price(self, price: Floats) -> None:
+        self.price = price
+        self.duals = Duals(price / self.base.capacity_bps, self.duals.reservation, 0.0)
+
+    def _mix(self, owner: Ints, share: Floats) -> Mix:
+        rest = 1.0 - np.bincount(owner, share)
+        share = np.where(share > _TRACE, share, 0.0)
+        total = np.bincount(owner, share) + np.where(rest > _TRACE, rest, 0.0)
+        return Mix.of(self.base, self.columns, share / total[owner])
+
+
+def _step(price: Floats, step: Floats, pressure: Floats, level: float | None) -> Floats:
+    neutral = float((price * step) @ pressure / (price @ step)) if level is None else level
+    moved: Floats = price * np.exp(np.clip(step * (pressure - neutral), -0.5, 0.5))
+    if level is None:
+        moved *= price.sum() / moved.sum()
+    return np.maximum(moved, _LEAST_PRICE * float(moved.mean()))
