@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import logging
 import os
 import signal
@@ -45,6 +46,12 @@ def configure_logging() -> None:
     logging.getLogger("pathloom.agent").setLevel(logging.INFO)
 
 
+def calm_collector() -> None:
+    """A large configuration is a million small dicts in no cycle, which the collector would scan in vain."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
+
+
 def stop_signal() -> asyncio.Event:
     """An event that SIGTERM and SIGINT set."""
     stopping = asyncio.Event()
@@ -57,6 +64,7 @@ async def serve(config: AgentConfig) -> None:
     """Run until told to stop."""
     stopping = stop_signal()
     agent = Agent(config, _dataplane(config))
+    calm_collector()
     await agent.start()
     print("ready", flush=True)
     await stopping.wait()

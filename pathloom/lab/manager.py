@@ -70,11 +70,7 @@ class Lab:
         routers = load_runtime(runtime, self.directory, network)
         with self._exclusive():
             if (status := self.status()) is not None and status.running:
-                if status.runtime != runtime or fingerprint(self.started().network) != fingerprint(network):
-                    other = (
-                        f"a {status.runtime} lab" if status.runtime != runtime else "a lab of another network"
-                    )
-                    raise LabError(f"{other} is running; end it with `pathloom lab down`")
+                self._require_same(network, runtime)
                 return status
             self._remove()
             try:
@@ -140,6 +136,13 @@ class Lab:
         measurement = started.runtime.traffic(probe.flows)
         return probe.report(measurement, started.runtime.status().failed)
 
+    def _require_same(self, network: Network, runtime: str) -> None:
+        started, remedy = self.started(), "end it with `pathloom lab down`"
+        if started.name != runtime:
+            raise LabError(f"a {started.name} lab is running; {remedy}")
+        if fingerprint(started.network.draining()) != fingerprint(network.draining()):
+            raise LabError(f"the running lab was started before the network changed; {remedy}")
+
     def _start(self, started: Started, progress: Progress, demands: Iterable[Demand]) -> LabStatus:
         self.directory.mkdir(mode=0o700, parents=True)
         _write(self._record, runtime=started.name, network=network_to_dict(started.network))
@@ -200,7 +203,7 @@ def _read(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
-        raise LabError(f"{path} cannot be read: {error}") from None
+        raise LabError(f"{path} cannot be read ({error}); end the lab by hand and remove the file") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise LabError(f"{path} is not in format {FORMAT}; another version of Pathloom started this lab")
     return content

@@ -76,11 +76,10 @@ class Probe:
             for name in policy.intents or (None,)
         }
         self._admitted = {verdict.name for verdict in (plan.intents if plan else ()) if verdict.admitted}
-        streams = Streams(network, intents, None if only else traffic)
+        streams = Streams(network, intents, traffic)
         chosen = _chosen_intents(streams.of_intents, plan, only)
-        unsteered: list[Stream] = []
-        for stream in sorted(streams.of_matrix, key=lambda stream: -stream.bps):
-            (chosen if self._policy(stream) else unsteered).append(stream)
+        steered, unsteered = ([], []) if only else self._matrix_streams(streams.of_matrix)
+        chosen += steered
         headers = {stream: streams.headers(stream) for stream in chosen + unsteered[:flows]}
         groups = [[stream for stream in group if headers.get(stream)] for group in (chosen, unsteered)]
         if not any(groups):
@@ -105,6 +104,16 @@ class Probe:
             if packets or key in planned
         ]
         return TrafficReport(measurement.sent, measurement.delivered, tuple(links))
+
+    def _matrix_streams(self, entries: Sequence[Stream]) -> tuple[list[Stream], list[Stream]]:
+        """Those with a policy, which a server may have made for traffic that it measured, and the others."""
+        known = self._network.node_index
+        steered = [
+            Stream(source, target, None, 0.0)
+            for source, target, intent in self._policies
+            if intent is None and source in known and target in known
+        ]
+        return steered, sorted((entry for entry in entries if not self._policy(entry)), key=lambda s: -s.bps)
 
     def _policy(self, stream: Stream) -> Policy | None:
         """The traffic of an intent that the plan does not serve is best effort like any other."""

@@ -26,8 +26,9 @@ def decode(node: Node, raw: Any) -> Any:
         raise ModelError(f"{node.name or 'the configuration'}: expected an object", element=node.name)
     tree = {}
     for name, member in raw.items():
-        child = node.child(name)
-        require_writable(child)
+        child = node.members.get(name) or node.child(name)
+        if not child.writable:
+            require_writable(child)
         value = decode(child, member) if child.key is None else decode_list(child, member)
         if value is not None:
             tree[child.name] = value

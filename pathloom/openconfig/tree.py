@@ -89,9 +89,9 @@ class Editor:
 
 def rebase(base: Any, edited: Any, current: Any, node: Node, is_list: bool = False) -> Any:
     """Carry the changes from `base` to `edited` over to `current`. Where both changed, `edited` wins."""
-    if edited == base:
+    if edited in (base, current):
         return current
-    if current == base or current is None or node.parse is not None:
+    if current is base or current == base or current is None or node.parse is not None:
         return edited
     if edited is None and node.key is not None and not is_list:
         return None

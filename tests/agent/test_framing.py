@@ -1,4 +1,5 @@
 import random
+from itertools import pairwise
 
 import pytest
 
@@ -7,10 +8,7 @@ from pathloom.agent.netconf.framing import Framer
 
 def chunked(message, rng):
     cuts = sorted({0, len(message), *(rng.randrange(len(message)) for _ in range(3))})
-    return (
-        b"".join(b"\n#%d\n%s" % (b - a, message[a:b]) for a, b in zip(cuts, cuts[1:], strict=False))
-        + b"\n##\n"
-    )
+    return b"".join(b"\n#%d\n%s" % (b - a, message[a:b]) for a, b in pairwise(cuts)) + b"\n##\n"
 
 
 @pytest.mark.parametrize("chunks", [False, True])

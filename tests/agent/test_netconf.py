@@ -170,7 +170,7 @@ def test_subtree_filters(agent, session):
     counters = get(session, policy_xml("<rule><state><matched-pkts/></state></rule>"))
     assert set(state_from_xml(counters).rules) == {1, 2, 3}
     assert counters.find(".//{*}matched-octets") is None
-    links = "<interfaces><interface><state><oper-status>DOWN</oper-status><name/></state></interface></interfaces>"
+    links = "<interfaces><interface><state><oper-status>DOWN</oper-status></state></interface></interfaces>"
     assert len(get(session, links)) == 0
     agent.dataplane.set_interface("eth2", False)
     assert list(state_from_xml(get(session, links)).interfaces) == ["eth2"]

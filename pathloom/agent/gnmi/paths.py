@@ -26,36 +26,45 @@ def resolve(prefix: Message, path: Message) -> list[Path]:
     elements = [element for element in (*prefix.elem, *path.elem) if element.name or element.key]
     if len(elements) > MAX_ELEMENTS:
         raise ModelError(f"a path may have at most {MAX_ELEMENTS} elements")
-    found: list[Path] = [()]
-    searching = False
+    if any(element.name in ("*", "...") for element in elements):
+        return _search(elements)
+    node, steps = ROOT, []
     for element in elements:
-        searching = searching or element.name in ("*", "...")
-        found = list(
-            dict.fromkeys(longer for start in found for longer in _extend(start, element, searching))
-        )
+        node = node.child(element.name)
+        steps.append(_step(node, element))
+    return [tuple(steps)]
+
+
+def _step(node: Node, element: Message) -> Step:
+    keys = element.key
+    if not keys:
+        return node, None
+    if node.key is None or len(keys) > 1 or node.key not in keys:
+        raise ModelError(f"{node.name} has " + (f"the one key {node.key}" if node.key else "no key"))
+    raw = keys[node.key]
+    return node, None if raw == "*" else node.children[node.key].value(raw)
+
+
+def _search(elements: Sequence[Message]) -> list[Path]:
+    found: dict[Path, None] = {(): None}
+    for element in elements:
+        found = {longer: None for start in found for longer in _extend(start, element)}
         if not found:
             raise ModelError(f"the path matches nothing at {shorten(element.name)!r}", "unknown-element")
-    if searching:  # a path already takes in those below it
-        every = set(found)
-        found = [path for path in found if not any(path[:length] in every for length in range(len(path)))]
-    return found
+    # A path already takes in those below it.
+    return [path for path in found if not any(path[:length] in found for length in range(len(path)))]
 
 
-def _extend(start: Path, element: Message, searching: bool) -> Iterator[Path]:
+def _extend(start: Path, element: Message) -> Iterator[Path]:
     node = node_at(start)
     if element.name == "...":
         yield start
         for child in node.children.values():
-            yield from _extend((*start, (child, None)), element, searching)
+            yield from _extend((*start, (child, None)), element)
     elif element.name == "*":
         yield from ((*start, (child, None)) for child in node.children.values())
-    elif not searching or element.name in node.members:
-        child = node.child(element.name)
-        if set(element.key) <= {child.key}:
-            raw = element.key.get(child.key, "*") if child.key else "*"
-            yield (*start, (child, None if raw == "*" else child.children[child.key or ""].value(raw)))
-        elif not searching:
-            raise ModelError(f"{child.name} has " + (f"the one key {child.key}" if child.key else "no key"))
+    elif (named := node.members.get(element.name)) and set(element.key) <= {named.key}:
+        yield (*start, _step(named, element))
 
 
 def node_at(path: Path) -> Node:

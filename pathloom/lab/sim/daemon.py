@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from pathloom.agent.config import parse_config
-from pathloom.agent.main import configure_logging, stop_signal
+from pathloom.agent.main import calm_collector, configure_logging, stop_signal
 from pathloom.agent.server import Agent
 from pathloom.errors import PathloomError
 from pathloom.lab.runtime import Demand, Flow
@@ -62,6 +62,7 @@ async def run(directory: Path) -> None:
     agents = {
         name: Agent(parse_config(setup["agents"][name]), plane) for name, plane in fabric.routers.items()
     }
+    calm_collector()
     for agent in agents.values():
         await agent.start()
     control = Control(fabric)

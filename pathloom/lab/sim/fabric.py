@@ -179,7 +179,9 @@ class Router:
             lists = self._lists(rule)
             total = sum(item.weight for item in lists)
             for item in lists:
-                rates[Packet(self._node.name, item.labels, exit)] += rate_pps * item.weight / total
+                rates[self._fabric.forwarding.packet(self._node.name, item.labels, exit)] += (
+                    rate_pps * item.weight / total
+                )
         return rates
 
     def admit(self, flow: Flow, hashed: random.Random) -> Packet:
@@ -193,7 +195,7 @@ class Router:
             self._by_prefix.add(prefix)
         lists = self._lists(rule)
         [chosen] = hashed.choices(lists, [item.weight for item in lists])
-        return Packet(self._node.name, chosen.labels, exit)
+        return self._fabric.forwarding.packet(self._node.name, chosen.labels, exit)
 
     def _lists(self, rule: Rule | None) -> Sequence[LabelList]:
         """Traffic whose lists are all down falls back on the IGP."""

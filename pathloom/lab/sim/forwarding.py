@@ -42,30 +42,28 @@ class Forwarding:
                 self._link_sids[link.source, link.label] = link
         self._distances: dict[str, dict[str, float]] = {}
 
+    def packet(self, at: str, labels: Labels, exit: str) -> Packet:
+        """A router takes its own node SID off the top."""
+        while labels and self._owner.get(labels[0]) == at:
+            labels = labels[1:]
+        return Packet(at, labels, exit)
+
     def usable(self, headend: str, rule: Rule) -> list[LabelList]:
         """The lists that have a first hop. A head-end knows of no failure further along a list."""
-        return [
-            item
-            for item in rule.lists
-            if not (labels := self._popped(headend, item.labels))
-            or self.hops(Packet(headend, labels, headend))
-        ]
+        packets = ((item, self.packet(headend, item.labels, headend)) for item in rule.lists)
+        return [item for item, packet in packets if not packet.labels or self.hops(packet)]
 
     def hops(self, packet: Packet) -> list[tuple[Link, Packet]]:
         """The equal-cost choices for a packet. With none, it has been delivered or is dropped."""
-        at, labels, goal = packet.at, packet.labels, packet.exit
-        if labels:
-            if at not in self._switches:
-                return []
-            labels = self._popped(at, labels)
+        at, labels, exit = packet
+        if labels and at not in self._switches:
+            return []
         if labels and labels[0] not in self._owner:
             link = self._link_sids.get((at, labels[0]))
-            return [] if link is None else [(link, self._arrival(link, labels[1:], packet.exit))]
-        if labels:
-            goal = self._owner[labels[0]]
-        distance = self._distance_to(goal)
+            return [] if link is None else [(link, self.packet(link.target, labels[1:], exit))]
+        distance = self._distance_to(self._owner[labels[0]] if labels else exit)
         return [
-            (link, self._arrival(link, labels[1:] if link.target == goal else labels, packet.exit))
+            (link, self.packet(link.target, labels, exit))
             for link in self._leaving[at]
             if distance.get(link.target, math.inf) + link.metric == distance.get(at)
         ]
@@ -95,15 +93,6 @@ class Forwarding:
         """Rises at every hop, so that packets which meet are forwarded together."""
         goal = self._owner.get(packet.labels[0], packet.at) if packet.labels else packet.exit
         return -len(packet.labels), -self._distance_to(goal).get(packet.at, 0.0)
-
-    def _arrival(self, link: Link, labels: Labels, exit: str) -> Packet:
-        return Packet(link.target, self._popped(link.target, labels), exit)
-
-    def _popped(self, router: str, labels: Labels) -> Labels:
-        """A router takes its own node SID off the top."""
-        while labels and self._owner.get(labels[0]) == router:
-            labels = labels[1:]
-        return labels
 
     def _distance_to(self, goal: str) -> dict[str, float]:
         if goal not in self._distances:

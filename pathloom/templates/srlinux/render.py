@@ -42,6 +42,10 @@ def base_config(
     links = [link for link in network.links if link.source == name]
     if faults := [Fault(f"{name}: {cause}") for link in links for cause in _unfit(node, link)]:
         raise InputError(faults)
+    if chassis.redirects(node) and len({site.anchor(n.loopback, 0) for n in network.nodes}) < len(
+        network.nodes
+    ):
+        raise InputError(f"{name}: `dscp_match` needs loopbacks that differ in their last two octets")
     names, attached, announced = hostnames(network), site.attached(node), site.announced(network, name)
     access = site.access_interface(network, name) if attached else None
     ports = [Port("system0", f"loopback of {names[name]}", [f"{node.loopback}/32"])]
