@@ -4,25 +4,10 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from pathloom.errors import InputError
 from pathloom.network.model import Management, Node
-from pathloom.network.units import parse_duration_s
 from pathloom.southbound.errors import Refused
 
 DEFAULT_TIMEOUT_S = 15.0
-
-_TIMEOUT_VARIABLE = "PATHLOOM_ROUTER_TIMEOUT"
-
-
-def configured_timeout_s() -> float:
-    """The deadline of each call to a router."""
-    try:
-        timeout_s = parse_duration_s(os.environ.get(_TIMEOUT_VARIABLE) or str(DEFAULT_TIMEOUT_S))
-    except ValueError as error:
-        raise InputError(f"{_TIMEOUT_VARIABLE}: {error}") from None
-    if not 0 < timeout_s <= 3600:
-        raise InputError(f"{_TIMEOUT_VARIABLE}: expected a time above zero and up to an hour")
-    return timeout_s
 
 
 @dataclass(frozen=True, slots=True)

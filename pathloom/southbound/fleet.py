@@ -9,7 +9,7 @@ from typing import Generic, Self, TypeVar
 
 from pathloom.errors import InputError, PathloomError
 from pathloom.network.model import Network, Node
-from pathloom.southbound.access import Access, configured_timeout_s
+from pathloom.southbound.access import DEFAULT_TIMEOUT_S, Access
 from pathloom.southbound.driver import Driver
 from pathloom.southbound.errors import Refused, RouterError, TimedOut, Unreachable
 from pathloom.southbound.platforms import platform_for
@@ -65,11 +65,11 @@ class Fleet:
         *,
         root: Path = Path(),
         templates: Templates | None = None,
-        timeout_s: float | None = None,
+        timeout_s: float = DEFAULT_TIMEOUT_S,
         connect: Connector = connect_by_platform,
     ) -> None:
         self.network = network
-        self.timeout_s = timeout_s or configured_timeout_s()
+        self.timeout_s = timeout_s
         self._root = root
         self._templates = templates or Templates()
         self._connect = connect

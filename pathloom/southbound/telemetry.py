@@ -10,7 +10,7 @@ from typing import Self
 
 from pathloom.network.model import Network, Node
 from pathloom.openconfig.rules import RouterState
-from pathloom.southbound.access import Access, configured_timeout_s
+from pathloom.southbound.access import DEFAULT_TIMEOUT_S, Access
 from pathloom.southbound.driver import Watch
 from pathloom.southbound.errors import RouterError
 from pathloom.southbound.platforms import platform_for
@@ -40,7 +40,7 @@ class Telemetry:
         *,
         root: Path = Path(),
         interval_s: float = 5.0,
-        timeout_s: float | None = None,
+        timeout_s: float = DEFAULT_TIMEOUT_S,
     ) -> None:
         self._on_sample = on_sample
         self._on_lost = on_lost
@@ -50,7 +50,7 @@ class Telemetry:
         self._threads = [
             Thread(
                 target=self._follow,
-                args=(node, Access.of(node, root, timeout_s or configured_timeout_s())),
+                args=(node, Access.of(node, root, timeout_s)),
                 name=f"watch-{node.name}",
                 daemon=True,
             )

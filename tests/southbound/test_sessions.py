@@ -7,8 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from pathloom.errors import InputError
-from pathloom.southbound.access import configured_timeout_s
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.errors import Refused, TimedOut
 from pathloom.southbound.fleet import Fleet
@@ -107,12 +105,3 @@ def test_a_router_that_ignores_the_commit_extension_is_not_changed(fleet, monkey
 def test_paths_keep_prefixes_and_awkward_keys(text, steps):
     assert steps_of(text) == steps
     assert path_text(path_message(text)) == text
-
-
-def test_the_deadline_comes_from_the_environment(monkeypatch):
-    monkeypatch.setenv("PATHLOOM_ROUTER_TIMEOUT", "2m")
-    assert configured_timeout_s() == 120
-    for wrong in ("soon", "0"):
-        monkeypatch.setenv("PATHLOOM_ROUTER_TIMEOUT", wrong)
-        with pytest.raises(InputError, match="PATHLOOM_ROUTER_TIMEOUT"):
-            configured_timeout_s()
