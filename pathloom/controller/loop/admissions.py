@@ -35,7 +35,7 @@ class Admissions:
         self._context = context
         self._backoff = Backoff(1.0, 60.0)
         self._retries: deque[set[str]] = deque()
-        self._failed = Edits()
+        self._failed = Edits()  # the tenants and classes of the last batch that failed
 
     def hurry(self) -> None:
         """Something changed, so what failed may now succeed."""
@@ -53,15 +53,20 @@ class Admissions:
             self._context.troubles.clear(REQUESTS)
             return False
         batch = leaving_out(requests, held)
-        if not batch or (batch == self._failed and not names_in(batch)):
-            if not self._retries and self._backoff.due:
-                self._backoff.failed()
-                self._retries.extend(_by_headend(situation, requests) or [set()])
-            if not self._retries:
-                return False
-            batch = leaving_out(requests, names - self._retries.popleft())
-        if batch:
+        if names > held or (batch and batch != self._failed):
             self._attempt(situation, batch)
+            return True
+        return self._retry(situation, requests)
+
+    def _retry(self, situation: Situation, requests: Edits) -> bool:
+        if not self._retries:
+            if not self._backoff.due:
+                return False
+            self._retries.extend(_by_headend(situation, requests) or [set()])
+        if batch := leaving_out(requests, names_in(requests) - self._retries.popleft()):
+            self._attempt(situation, batch)
+        if not self._retries:
+            self._backoff.failed()
         return True
 
     def _attempt(self, situation: Situation, batch: Edits) -> None:
@@ -81,7 +86,7 @@ class Admissions:
         except (Overtaken, Stale, Locked):
             pass
         except Exception as error:
-            self._failed = batch
+            self._failed = leaving_out(batch, submitted | withdrawn)
             reason = f"not committed, and will be tried again: {explained(error)}"
             context.troubles.report(REQUESTS, f"{summary(batch)}: {reason}", error)
             setbacks = dict.fromkeys(submitted, (State.FAILED, reason))

@@ -49,8 +49,10 @@ class Audits:
         skip: Collection[str] = context.senses.silent()
         if time.monotonic() >= self._next_silent_s and not interrupted:
             self._next_silent_s, skip = time.monotonic() + _SILENT_RETRY_S, ()
-        self._backoff.failed()
-        deploy.recover(context.workspace, fleet=context.fleet, skip=skip, wait_s=0)
+        try:
+            deploy.recover(context.workspace, fleet=context.fleet, skip=skip, wait_s=0)
+        finally:
+            self._backoff.failed()
         return True
 
     def _audit(self) -> bool:

@@ -33,7 +33,7 @@ def change_since_head(situation: Situation) -> str | None:
 class Repairs:
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._backoff = Backoff(0.25, 30.0)
+        self._backoff = Backoff(0.1, 30.0)
         self._handled: object = None
         self._tried: object = None
         self._replanned = 0  # a pruned revision stays the newest if the replan finds nothing to add

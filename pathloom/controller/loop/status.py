@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 
-from pathloom.controller.loop.inbox import Inbox, names_in, submitted_names, withdrawn_names
+from pathloom.controller.loop.inbox import Inbox, names_in, withdrawn_names
 from pathloom.controller.loop.ledger import LEDGER_FILE, Ledger
 from pathloom.controller.loop.presence import is_serving
 from pathloom.controller.store.edits import Edits
@@ -88,7 +88,7 @@ def standings(
     """Where each intent rests while no work is under way. One that stays put keeps its `known` reason."""
     result = _committed(stored, known, rerouted)
     committed = set(result)
-    for name in submitted_names(stored.staged):
+    for name in (intent.name for intent in stored.staged.put.intents):
         what = "a change is staged, and the committed version stands" if name in committed else "staged"
         result[name] = State.INSTALL_REQ, f"{what} until `pathloom commit`"
     for name in withdrawn_names(stored.staged):

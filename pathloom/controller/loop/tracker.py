@@ -110,8 +110,10 @@ class Tracker:
     def _note_revision(self, old: Revision | None, new: Revision | None) -> set[str]:
         if new is None or (old is not None and old.identity == new.identity):
             return set()
-        facts = {key: value for key, value in new.as_json().items() if key != "time"}
-        self._ledger.note("revision", str(new.number), **facts)
+        for number in range(min(old.number + 1 if old else 1, new.number), new.number + 1):
+            revision = new if number == new.number else self._store.revision(number)
+            facts = {key: value for key, value in revision.as_json().items() if key != "time"}
+            self._ledger.note("revision", str(number), **facts)
         return rerouted_intents(old.plan if old else None, new.plan)
 
     def _purge(self) -> None:

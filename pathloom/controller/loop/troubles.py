@@ -1,6 +1,7 @@
 """What is wrong at present, and when to try again."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -44,12 +45,13 @@ class Troubles:
 
 
 class Backoff:
-    """The first retry comes at once, and later ones ever more slowly."""
+    """Each failure doubles the wait before the next try."""
 
     def __init__(self, first_s: float, longest_s: float) -> None:
         self._first_s = first_s
         self._longest_s = longest_s
-        self.reset()
+        self._delay_s = self._first_s
+        self._due_s = -math.inf
 
     @property
     def due(self) -> bool:
@@ -57,8 +59,8 @@ class Backoff:
 
     def failed(self) -> None:
         self._due_s = time.monotonic() + self._delay_s
-        self._delay_s = min(max(2 * self._delay_s, self._first_s), self._longest_s)
+        self._delay_s = min(2 * self._delay_s, self._longest_s)
 
     def reset(self) -> None:
-        self._delay_s = 0.0
-        self._due_s = time.monotonic()
+        self._delay_s = self._first_s
+        self._due_s = -math.inf
