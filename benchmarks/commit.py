@@ -5,6 +5,7 @@ controller. Planning is not timed: the policies are made up, each with two weigh
 """
 
 import argparse
+import gc
 import statistics
 import tempfile
 import time
@@ -31,6 +32,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=5, help="how many times to repeat each commit")
     runs = parser.parse_args().runs
+    gc.set_threshold(100_000)  # as the command line does
     print(f"{'Commit':<58}{'Median s':>10}{'Worst s':>10}{'Target s':>10}")
     for routers, policies, target_s in (50, 1000, 5.0), (10, 5000, 10.0):
         with _lab(routers) as workspace:
@@ -61,7 +63,8 @@ def _lab(routers: int) -> Iterator[Workspace]:
 
 def _commit(workspace: Workspace, policies: int, fleet: Fleet | None = None) -> Callable[[], object]:
     inputs = workspace.inputs()
-    made = tuple(_policy(inputs.network, number) for number in range(policies))
+    kept = inputs.previous.policies[:policies] if inputs.previous else ()
+    made = kept + tuple(_policy(inputs.network, number) for number in range(len(kept), policies))
     proposal = Proposal(inputs, Plan("none", 0.0, 0.0, 0.0, 0.0, (), made, ()))
     return lambda: deploy.commit(workspace, proposal, fleet=fleet, fast=fleet is not None)
 

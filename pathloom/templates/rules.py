@@ -34,19 +34,29 @@ class _Unnumbered(NamedTuple):
     lists: tuple[LabelList, ...]
 
 
-def rules_for(network: Network, plan: Plan, previous: Config | None = None) -> dict[str, Rules]:
+def rules_for(
+    network: Network, plan: Plan, previous: Config | None = None, previous_plan: Plan | None = None
+) -> dict[str, Rules]:
     """The rules of every router that can steer, including those that get none.
 
-    Two matches can hash to one number. With `previous`, the one that had it keeps it.
+    Two matches can hash to one number. With `previous`, the one that had it keeps it. Give `previous_plan` if
+    those rules were made from it for the same routers, and head-ends that it leaves alone cost no work.
     """
-    drafts: dict[str, list[_Unnumbered]] = {node.name: [] for node in network.nodes if node.steers}
-    for policy in plan.policies:
-        drafts.setdefault(policy.headend, []).extend(_rules_of(network, policy))
+    previous = previous or {}
+    old = _by_headend(network, previous_plan) if previous_plan else {}
+    policies = _by_headend(network, plan)
+    drafts = {
+        headend: [rule for policy in own for rule in _rules_of(network, policy)]
+        for headend, own in policies.items()
+        if headend not in previous or old.get(headend) != own
+    }
     nested = _nested_prefixes(network, {rule.prefix for rules in drafts.values() for rule in rules})
+    config = {headend: previous.get(headend, ()) for headend in policies}
     for headend, rules in drafts.items():
         if network.node(headend).plain_ip_lists:
-            rules.extend(_exemptions(rules, nested))
-    return {name: _numbered(rules, (previous or {}).get(name, ())) for name, rules in drafts.items()}
+            rules += _exemptions(rules, nested)
+        config[headend] = _numbered(rules, config[headend])
+    return config
 
 
 def policies_of(config: Config) -> list[dict[str, Any]]:
@@ -67,6 +77,13 @@ def policies_of(config: Config) -> list[dict[str, Any]]:
             }
             for (color, endpoint, dscp, lists), matched in prefixes.items()
         ]
+    return policies
+
+
+def _by_headend(network: Network, plan: Plan) -> dict[str, list[Policy]]:
+    policies: dict[str, list[Policy]] = {node.name: [] for node in network.nodes if node.steers}
+    for policy in plan.policies:
+        policies.setdefault(policy.headend, []).append(policy)
     return policies
 
 

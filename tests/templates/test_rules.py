@@ -68,6 +68,15 @@ def test_the_order_of_policies_does_not_matter():
     assert rules_for(NETWORK, plan) == rules_for(NETWORK, plan_of(plan.policies[::-1]))
 
 
+def test_the_previous_plan_saves_work_and_changes_nothing():
+    old = random_plan(Random(4), NETWORK, 50)
+    new = plan_of(old.policies[1:])
+    previous = rules_for(NETWORK, old)
+    config = rules_for(NETWORK, new, previous, old)
+    assert config == rules_for(NETWORK, new, previous)
+    assert [name for name in config if config[name] is not previous[name]] == [old.policies[0].headend]
+
+
 def test_every_router_that_steers_is_listed():
     network = replace(NETWORK, nodes=(replace(NETWORK.nodes[0], sr=False), *NETWORK.nodes[1:]))
     assert rules_for(network, plan_of([])) == {"b": (), "c": (), "d": ()}
