@@ -16,6 +16,7 @@ from pathloom.te_engine.plan_diff import diff_policies
 from pathloom.te_engine.problem import PlanOptions
 from pathloom.te_engine.routing.pricer import Movable, RoutePricer
 from pathloom.te_engine.routing.routes import blend
+from pathloom.te_engine.routing.surcharge import Surcharge
 from pathloom.te_engine.work import Draft, Work
 
 _FILL = 0.95  # of a link, the most that moves may reserve where there are bounds on delay
@@ -108,6 +109,7 @@ def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
         held_bps[tuple(np.transpose(barred))] = matrix_bps[tuple(np.transpose(barred))]
         matrix_bps, fixed_matrix_bps = matrix_bps - held_bps, fixed_matrix_bps + held_bps
         fixed_bps = fixed_bps + graph.shares.T @ held_bps.ravel()
+    demands = (demand for name in register.routes for demand in register.requests[name].demands)
     return Task(
         graph,
         matrix_bps,
@@ -117,6 +119,7 @@ def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
         pricer=pricer,
         fixed_matrix_bps=fixed_matrix_bps,
         previous=work.history.matrix if work.problem.previous else None,
+        surcharge=Surcharge(register.finder, demands, register.idle.ledger.conditions),
         previous_prices=work.history.prices,
         tunnels=_tunnels(register, matrix_bps) if work.options.tunnels else None,
     )

@@ -119,10 +119,7 @@ class Oracle:
             routers = [self.network.node(name) for name in (source, *(link.target for link in links))]
             if segments and not all(router.sr for router in routers):
                 return "labels on an IP-only router"
-            if any(
-                r.name in intent.avoid.nodes or (r.drained and r.name not in (source, target))
-                for r in routers
-            ):
+            if any(r.name in intent.avoid.nodes for r in routers) or any(r.drained for r in routers[1:-1]):
                 return "a forbidden router"
             if any(self._forbidden(intent, link) for link in links):
                 return "a forbidden link"

@@ -79,8 +79,9 @@ class Compiler:
         self._atlas = atlas
         self._tenants = tenants
         self._max_segments = options.max_segments
-        self._drained = frozenset(node.name for node in atlas.network.nodes if node.drained)
-        self._masks: dict[tuple[Avoid, frozenset[str]], Mask] = {}
+        self._drained_nodes = np.array([node.drained for node in atlas.network.nodes], dtype=bool)
+        self._drained_links = np.array([link.drained for link in atlas.network.links], dtype=bool)
+        self._masks: dict[tuple[Avoid, int, int], Mask] = {}
 
     def request(self, intent: Intent, *, overlapped: bool = False) -> Request:
         """`overlapped` says that another intent's policy might capture this one's traffic."""
@@ -108,17 +109,23 @@ class Compiler:
             limits=limits,
             via=tuple(via),
             survive=intent.survive,
-            banned=self._banned(intent.avoid, self._drained - {intent.source, intent.target}),
+            banned=self._banned(intent.avoid, source, target),
             depth=depth if headend.steers and endpoint.sr else 0,
             igp=igp,
             igp_listable=listable,
             igp_allowed=listable or not headend.steers or not (intent.pinned or overlapped),
         )
 
-    def _banned(self, avoid: Avoid, drained: frozenset[str]) -> Mask:
-        if (avoid, drained) not in self._masks:
-            self._masks[avoid, drained] = avoided(self._atlas, avoid) | drained_links(self._atlas, drained)
-        return self._masks[avoid, drained]
+    def _banned(self, avoid: Avoid, source: int, target: int) -> Mask:
+        """A drained router may still send and receive."""
+        graph, drained = self._atlas.graph, self._drained_nodes
+        key = (avoid, source if drained[source] else -1, target if drained[target] else -1)
+        if key not in self._masks:
+            transit = (drained[graph.tail] & (graph.tail != source)) | (
+                drained[graph.head] & (graph.head != target)
+            )
+            self._masks[key] = avoided(self._atlas, avoid) | self._drained_links | transit
+        return self._masks[key]
 
 
 def igp_path(atlas: Atlas, source: int, target: int) -> Path:
@@ -142,12 +149,4 @@ def avoided(atlas: Atlas, avoid: Avoid) -> Mask:
             for link in network.links
         ],
         dtype=bool,
-    )
-
-
-def drained_links(atlas: Atlas, nodes: frozenset[str]) -> Mask:
-    """The drained links, and those of the given drained nodes."""
-    links = atlas.network.links
-    return np.array(
-        [link.drained or link.source in nodes or link.target in nodes for link in links], dtype=bool
     )
