@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pathloom.network.model import Management, Node
+from pathloom.network.text import decode, read_bytes
 from pathloom.southbound.errors import Refused
 
 DEFAULT_TIMEOUT_S = 15.0
@@ -46,10 +47,7 @@ class Access:
         if variable is not None and variable in os.environ:
             return os.environ[variable]
         if (path := self.file(self.management.password_file)) is not None:
-            try:
-                return Path(path).read_text(encoding="utf-8-sig").rstrip("\r\n")
-            except UnicodeDecodeError:
-                raise Refused(self.router, f"{path} is not UTF-8 text") from None
+            return decode(read_bytes(path), path).rstrip("\n")
         if variable is not None:
             raise Refused(self.router, f"the environment variable {variable}, for its password, is not set")
         return None

@@ -7,6 +7,7 @@ pygnmi opens the channel and provides the messages. Requests go through its stub
 import json
 import logging
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -33,7 +34,13 @@ _OPTIONS = (
     ("grpc.use_local_subchannel_pool", 1),  # or a new channel inherits the back-off of a failed one
 )
 _UNSURE = ("UNAVAILABLE", "CANCELLED", "UNKNOWN", "INTERNAL", "DATA_LOSS")
-_BAD_CERTIFICATE = ("CERTIFICATE_VERIFY_FAILED", "is not in peer certificate", "verification")
+_CONNECTION_FAULTS = {  # what gRPC says, and what it means
+    "CERTIFICATE_VERIFY_FAILED": "its certificate is not signed by `ca_file`, or has expired",
+    "peer certificate|verification": "its certificate is for another name; set `tls_name`",
+    "Failed to create security handshaker": "`ca_file`, `cert_file` or `key_file` is not valid PEM",
+    "WRONG_VERSION_NUMBER": "that port does not speak TLS",
+    "Connection refused": "Connection refused",
+}
 
 logging.getLogger("pygnmi.client").handlers[:] = [logging.NullHandler()]  # its own writes to stdout
 
@@ -158,11 +165,9 @@ class GnmiSession:
             if code == "DEADLINE_EXCEEDED":
                 cause = f"no answer to {method} within {self.timeout_s:g} s"
                 raise TimedOut(self.router, cause) from error
-            if code == "UNAVAILABLE" and any(sign in details for sign in _BAD_CERTIFICATE):
-                cause = f"the certificate of {address} does not match `ca_file` and `tls_name`"
-                raise Unreachable(self.router, cause) from error
             if code in _UNSURE:
-                cause = f"{method} to {address} failed: {details.rpartition('remote host: ')[2] or code}"
+                faults = (meaning for sign, meaning in _CONNECTION_FAULTS.items() if re.search(sign, details))
+                cause = f"{method} to {address} failed: {next(faults, details or code)}"
                 raise Unreachable(self.router, cause) from error
             raise Refused(self.router, f"refused {method}: {details or code}", code) from error
         except ValueError as error:

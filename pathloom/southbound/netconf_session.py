@@ -15,6 +15,7 @@ from ncclient.operations import MissingCapabilityError, RaiseMode, RPCError, Tim
 from ncclient.transport import AuthenticationError, SSHSession, SSHUnknownHostError
 from ncclient.transport.session import END_DELIM, MSG_DELIM, NetconfBase
 
+from pathloom.network.text import decode, read_bytes
 from pathloom.southbound.access import Access
 from pathloom.southbound.errors import Busy, Refused, RouterError, TimedOut, Unreachable
 
@@ -152,8 +153,10 @@ class NetconfSession:
             return Refused(self.router, f"the host key of {address} is not in {file}, or it has changed")
         if isinstance(error, AuthenticationError):
             user = f" as {management.username}" if management.username else ""
-            return Refused(self.router, f"cannot log in to {address}{user}: {error}")
-        return Unreachable(self.router, f"no NETCONF session with {address}: {error or 'it hung up'}")
+            denied = "Authentication" in str(error)  # ncclient passes on the last error as text
+            cause = "it refused the credentials" if denied else "`key_file` is not a usable private key"
+            return Refused(self.router, f"cannot log in to {address}{user}: {cause}")
+        return Unreachable(self.router, f"no NETCONF session with {address}: {str(error) or 'it hung up'}")
 
     def _timed_out(self, what: str) -> TimedOut:
         return TimedOut(self.router, f"no answer to {what} within {self._access.timeout_s:g} s")
@@ -187,7 +190,7 @@ def _known_hosts(access: Access) -> _KnownHosts:
     path = access.file(access.management.known_hosts_file or (str(default) if default.exists() else None))
     keys = _KnownHosts()
     if path is not None:
-        for line in Path(path).read_text(encoding="utf-8-sig", errors="replace").splitlines():
+        for line in map(str.strip, decode(read_bytes(path), path).splitlines()):
             with suppress(paramiko.hostkeys.InvalidHostKey, paramiko.SSHException, ValueError):
                 if not line.startswith(("#", "@")) and (
                     entry := paramiko.hostkeys.HostKeyEntry.from_line(line)

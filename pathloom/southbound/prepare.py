@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from pathloom.errors import InputError
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.driver import Driver
 from pathloom.southbound.errors import Aborted, Busy, listing
@@ -28,6 +29,9 @@ def prepare(fleet: Fleet, wanted: Config, known: Config) -> dict[str, RuleChange
 
     try:
         results = fleet.run(wanted, work, repeatable=True)
+        for error in results.errors.values():
+            if isinstance(error.__cause__, InputError):  # a broken template is no fault of the router
+                raise error.__cause__
         if results.errors:
             busy = all(isinstance(error, Busy) for error in results.errors.values())
             reason = "another commit is under way" if busy else "not every router is ready"

@@ -2,13 +2,15 @@
 
 import re
 import traceback
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 
 import jinja2
 
 from pathloom.errors import Fault, InputError
+from pathloom.network.text import decode, read_bytes
 
 _PACKAGED = Path(__file__).parent
 _MAX_STEM = 80
@@ -25,7 +27,7 @@ class Templates:
         packaged = jinja2.FileSystemLoader(_PACKAGED)
         loaders: list[jinja2.BaseLoader] = [jinja2.PrefixLoader({"packaged": packaged}), packaged]
         if overrides is not None:
-            loaders.insert(0, jinja2.FileSystemLoader(overrides, encoding="utf-8-sig"))
+            loaders.insert(0, jinja2.FunctionLoader(partial(_override, overrides)))
         self._environment = jinja2.Environment(
             loader=jinja2.ChoiceLoader(loaders),
             undefined=jinja2.StrictUndefined,
@@ -42,8 +44,23 @@ class Templates:
             raise InputError(Fault(str(error.message), error.filename or template, error.lineno)) from error
         except jinja2.TemplateNotFound as error:
             raise InputError(_fault(f"there is no template {error.name!r}", error, template)) from error
+        except InputError:
+            raise
         except Exception as error:  # an operator's template can raise whatever Python can
             raise InputError(_fault(str(error), error, template)) from error
+
+
+def _override(folder: Path, name: str) -> tuple[str, str, Callable[[], bool]] | None:
+    """The template in whatever encoding it was saved, its file, and a check that it is still the same."""
+    path = folder / name
+    if not path.is_file():
+        return None
+    saved = path.stat().st_mtime_ns
+    return (
+        decode(read_bytes(path), str(path)),
+        str(path),
+        lambda: path.is_file() and path.stat().st_mtime_ns == saved,
+    )
 
 
 def _fault(cause: str, error: Exception, template: str) -> Fault:

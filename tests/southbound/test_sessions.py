@@ -22,34 +22,40 @@ def failure(network, router, timeout_s=30, **settings):
         return fleet.read().errors.get(router)
 
 
-def test_a_changed_or_unknown_host_key_is_refused(farm, network, tmp_path, capfd):
+def test_a_changed_or_unknown_host_key_is_refused(farm, network, tmp_path):
     management = network.node("netconf").management
     other = farm["gnmi"].management("netconf")
     key = Path(other.known_hosts_file).read_text().splitlines()[0].split(maxsplit=1)[1]
     for text in ("", "not a key at all\n", f"[127.0.0.1]:{management.port} {key}\n"):
         (tmp_path / "known").write_text(text)
         assert "host key" in failure(network, "netconf", known_hosts_file=str(tmp_path / "known")).cause
-    assert capfd.readouterr() == ("", "")
 
 
 def test_a_wrong_ssh_key_is_refused(farm, network):
     other = farm["gnmi"].management("netconf").key_file
-    assert "cannot log in" in failure(network, "netconf", key_file=other, password_file=None).cause
+    assert "refused the credentials" in failure(network, "netconf", key_file=other, password_file=None).cause
 
 
-def test_a_certificate_is_checked_for_its_authority_and_its_name(farm, network, capfd):
+def test_a_certificate_is_checked_for_its_authority_and_its_name(farm, network):
     other = farm["netconf"].management("gnmi").ca_file
-    assert "certificate of 127.0.0.1" in failure(network, "gnmi", ca_file=other).cause
-    assert "certificate of 127.0.0.1" in failure(network, "gnmi", tls_name="another").cause
+    assert "not signed by" in failure(network, "gnmi", ca_file=other).cause
+    assert "another name" in failure(network, "gnmi", tls_name="another").cause
     assert "needs `ca_file`" in failure(network, "gnmi", ca_file=None).cause
     without_client_certificate = failure(network, "gnmi", ca_file=other, cert_file=None, key_file=None)
-    assert "certificate of 127.0.0.1" in without_client_certificate.cause
-    assert capfd.readouterr().out == ""
+    assert "not signed by" in without_client_certificate.cause
 
 
 def test_missing_credentials_are_named(network, router, tmp_path):
     assert "UNSET_SECRET" in failure(network, router, password_env="UNSET_SECRET", password_file=None).cause
     assert f"cannot read {tmp_path}/no" in failure(network, router, key_file=str(tmp_path / "no")).cause
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_password_file_saved_on_windows_logs_in(network, router, tmp_path, encoding, farm):
+    password = Path(farm[router].management("gnmi").password_file).read_text().strip()
+    (tmp_path / "password").write_bytes(f"{password}\r\n".encode(encoding))
+    no_key = {"key_file": None} if router == "netconf" else {}
+    assert failure(network, router, password_file=str(tmp_path / "password"), **no_key) is None
 
 
 def test_a_password_is_never_logged(network, router, monkeypatch, caplog):

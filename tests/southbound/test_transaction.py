@@ -3,6 +3,8 @@ from dataclasses import replace
 
 import pytest
 
+from pathloom.errors import InputError
+from pathloom.southbound import transaction
 from pathloom.southbound.access import Access
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.driver import JsonEdit
@@ -11,6 +13,7 @@ from pathloom.southbound.fleet import Fleet
 from pathloom.southbound.gnmi_session import GnmiSession
 from pathloom.southbound.recovery import recover
 from pathloom.southbound.transaction import cancel, commit, confirm
+from pathloom.templates.environment import Templates
 from tests.southbound.samples import MemoryJournal, eventually, installed, rule
 
 EMPTY = {"netconf": (), "gnmi": ()}
@@ -150,6 +153,24 @@ def test_a_deferred_router_gets_the_latest_revision_when_it_returns(farm, fleet,
     recover(fleet, journal)
     assert installed(farm) == latest
     assert settled(farm, journal)
+
+
+def test_a_commit_is_not_decided_when_the_timers_are_about_to_fire(farm, fleet, journal, monkeypatch):
+    monkeypatch.setattr(transaction, "revert_timer_s", lambda fleet: fleet.timeout_s)
+    with pytest.raises(Aborted, match="too slow"):
+        commit(fleet, journal, NEW)
+    assert installed(farm) == OLD
+
+
+def test_a_broken_template_is_bad_input(farm, network, journal, tmp_path):
+    (tmp_path / "openconfig").mkdir()
+    (tmp_path / "openconfig/rule.xml.j2").write_text("{{ nothing }}")
+    with (
+        Fleet(network, templates=Templates(tmp_path)) as fleet,
+        pytest.raises(InputError, match=r"xml\.j2:1"),
+    ):
+        commit(fleet, journal, NEW)
+    assert installed(farm) == OLD
 
 
 def test_an_interrupt_undoes_the_commit(farm, fleet, journal):
