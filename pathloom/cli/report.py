@@ -22,7 +22,7 @@ def report(
     planning: Planning,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path("plan.html"),
     budget: Annotated[
-        str, typer.Option(metavar="TIME", help="How long to spend on link failures, the busiest link first.")
+        str, typer.Option(metavar="TIME", help="Time for link failures, and again for the frontier.")
     ] = "15s",
     as_json: Json = False,
 ) -> None:

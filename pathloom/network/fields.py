@@ -23,10 +23,11 @@ from pathloom.errors import Fault
 from pathloom.network import units
 from pathloom.network.documents import Document, Location
 from pathloom.network.suggest import Names
-from pathloom.network.text import clean_name
+from pathloom.network.text import MAX_FAULTS, clean_name, refuse
 from pathloom.network.units import shown
 
 FORMAT_VERSION = 1
+MAX_ITEMS = 100_000
 
 Item = TypeVar("Item")
 Model = TypeVar("Model", bound=BaseModel)
@@ -135,6 +136,8 @@ def _version(text: str) -> int:
 def _listed(value: object) -> object:
     if value is None:
         return ()
+    if isinstance(value, list) and len(value) > MAX_ITEMS:
+        raise ValueError(f"a list of {len(value):,} is longer than the limit of {MAX_ITEMS:,}")
     return value if isinstance(value, list | tuple | Mapping) else (value,)
 
 
@@ -223,7 +226,7 @@ def _explained(error: ErrorDetails) -> tuple[Location, str]:
 
 
 def _faults(error: ValidationError, document: Document, subject: str) -> Iterator[Fault]:
-    for details in error.errors(include_url=False):
+    for details in error.errors(include_url=False)[: MAX_FAULTS + 1]:
         location, cause = _explained(details)
         keys = ".".join(step for step in location if isinstance(step, str) and step != "[key]")
         yield document.fault(details["loc"], ": ".join(filter(None, (subject, keys, cause))))
@@ -245,6 +248,8 @@ def salvage(model: type[Model], document: Document, faults: list[Fault], subject
         return model.model_validate(value)
     except ValidationError as error:
         faults.extend(_faults(error, document, subject))
+        if len(faults) > MAX_FAULTS:
+            refuse(faults)
         bad = {str(details["loc"][0]).lower() for details in error.errors() if details["loc"]}
     if not isinstance(value, dict):
         return None

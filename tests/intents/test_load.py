@@ -146,6 +146,12 @@ def test_a_file_that_is_wrong_on_every_line_gives_a_bounded_error():
     assert len(refusal.value.faults) == 1001
 
 
+def test_reading_stops_once_the_faults_fill_a_report():
+    text = "x-bad: &bad {name: []}\nintents:\n" + "- {<<: *bad, name: {}}\n" * 3000
+    with pytest.raises(InputError, match="and at least 1 more"):
+        parse_intents(text, NETWORK)
+
+
 def test_later_submissions_may_name_earlier_ones():
     earlier = intents_from_dict(json.loads(json.dumps(intents_to_dict(read(FULL)))))
     assert earlier == read(FULL)

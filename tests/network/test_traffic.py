@@ -40,6 +40,7 @@ FORMS = {
     "European": CLEAN.replace(",", ";").replace(".", ",").encode("cp1252"),
     "declared delimiter": "sep=|\n" + CLEAN.replace(",", "|"),
     "spaces": CLEAN.replace(",", "   "),
+    "a rate in the title": "The 100 Gbps core\n" + CLEAN.replace("1500M", "1500000000"),
     "upper case": CLEAN.upper(),
     "title and gaps": "Busy hour, week 3, all sites\n\n,,\n"
     + CLEAN.replace("\n", "\n\n")

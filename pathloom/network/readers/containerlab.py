@@ -17,7 +17,6 @@ from pathloom.network.text import clean_name, refuse
 
 _SRLINUX_KINDS = ("srl", "nokia_srlinux")
 _SRLINUX_DEFAULT_TYPE = "ixr-d2l"
-_SRLINUX_7220 = re.compile(r"ixr-?[dh]\d.*")  # the types that need no licence, and have no MPLS
 _HOST_KINDS = ("linux", "bridge", "ovs-bridge", "host", "ext-container", "k8s-kind", "generic_vm")
 _OUTSIDE = ("host", "mgmt-net", "macvlan")  # ends of a link that are not nodes
 _VARIABLE = re.compile(r"\$\$|\$\{(\w+)(?:(:?)([-=+])([^{}]*))?\}")
@@ -75,10 +74,7 @@ class _Lab:
     def router(self, name: str) -> Node | None:
         kind = self.kind(name)
         if kind in _SRLINUX_KINDS:
-            chassis = self.setting(name, "type") or _SRLINUX_DEFAULT_TYPE
-            return Node(
-                name, sr=not _SRLINUX_7220.fullmatch(chassis.lower()), platform="srlinux", type=chassis
-            )
+            return Node(name, platform="srlinux", type=self.setting(name, "type") or _SRLINUX_DEFAULT_TYPE)
         signs = [kind, self.setting(name, "image"), *self.lines(name, "binds")]
         if any("frr" in sign.lower() for sign in signs) and kind in ("linux", "frr", "frrouting"):
             return Node(name)

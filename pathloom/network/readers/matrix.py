@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from pathloom.errors import Fault, InputError
 from pathloom.network.model import Network
@@ -103,7 +104,7 @@ class Table:
             raise self._no_header(*next(iter(self._rows), (1, [])))
         titles, (header, *body) = self._rows[: self._header], self._rows[self._header :]
         for line, cells in titles:
-            self._take_unit(line, [word for cell in cells for word in _words(cell) if _is_unit(word)])
+            self._read_title(line, " ".join(cells))
         body = [row for row in body if not self._is_aside(row[1], header[1])]
         if self._is_list_header(header[1]):
             found = self._listed(header, body)
@@ -117,6 +118,13 @@ class Table:
         demands = list(self._demands(list(found)))
         refuse(self._faults)
         return Traffic.of(self._network, demands)
+
+    def _read_title(self, line: int, title: str) -> None:
+        """`Demands in Mbps` names a unit, and `The 100 Gbps core` does not."""
+        words = pairwise(["", *_words(title.replace("(", " in ").replace("[", " in "))])
+        if units := [word for before, word in words if _is_unit(word) and not before.isdigit()]:
+            self._take_unit(line, units)
+            self.warnings.append(f"{self._name}:{line}: the title makes {units[-1]} the unit of bare numbers")
 
     def _is_aside(self, cells: list[str], header: list[str]) -> bool:
         """A comment, a row of totals, or the header again where two files were joined."""

@@ -9,7 +9,9 @@ from pathloom.controller.preview import between
 from pathloom.controller.store.revisions import Revision
 from pathloom.network.model import Network
 from pathloom.te_engine.frontier import frontier
-from pathloom.te_engine.problem import Monitor, PlanOptions
+from pathloom.te_engine.plan import Plan
+from pathloom.te_engine.plan_diff import diff_plans
+from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 from pathloom.te_engine.whatif import Impact, Outcome, Scenario, WhatIf
 from pathloom.web.page.view import Json
 
@@ -25,13 +27,23 @@ def diffs(history: Sequence[Revision]) -> dict[int, Json]:
 
 def frontier_of(proposal: Proposal, options: PlanOptions, budget_s: float, progress: Tell) -> Json:
     """From the committed policies; or, if no change would improve on those, from none."""
-    problem, start = proposal.inputs.problem(), proposal.inputs.base
-    options = replace(options, time_limit_s=options.time_limit_s or budget_s)
-    points = frontier(problem, options, Monitor(time.monotonic, progress))
-    if len(points) < 2 and start:
-        points = frontier(replace(problem, previous=None), options, Monitor(time.monotonic, progress))
-        start = 0
-    return {"from": start, "points": [{"changes": point.changes, "mlu": point.mlu} for point in points]}
+    problem, options = proposal.inputs.problem(), replace(options, time_limit_s=budget_s)
+    found = _frontier(problem, proposal.plan, options, progress)
+    if len(found["points"]) < 2 and problem.previous is not None:
+        return {"from": 0, **_frontier(replace(problem, previous=None), proposal.plan, options, progress)}
+    return {"from": proposal.inputs.base, **found}
+
+
+def _frontier(problem: Problem, plan: Plan, options: PlanOptions, progress: Tell) -> Json:
+    """A search that runs out of time may end on a poor point; the plan in hand then takes its place."""
+    started_s = time.monotonic()
+    found = frontier(problem, options, Monitor(time.monotonic, progress))
+    points = [(point.changes, point.mlu) for point in found]
+    cut_short = time.monotonic() - started_s >= (options.time_limit_s or 0.0)
+    if cut_short and all(mlu > plan.mlu for _, mlu in points):
+        changes = diff_plans(problem.previous, plan).changes
+        points = [*(point for point in points if point[0] < changes), (changes, plan.mlu)]
+    return {"cut_short": cut_short, "points": [{"changes": changes, "mlu": mlu} for changes, mlu in points]}
 
 
 def failures(

@@ -5,14 +5,17 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 
-import networkx
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from pathloom.network.model import Network
 
 SIDE = 1000.0  # the longer side of the drawing
 _SPREAD = 14.0  # the distance between routers that share a place
-_STRESS_NODES = 400  # above this, the better layout takes too long
+_PIVOTS = 30
+_ROUNDS = 150
+_WORK = 50_000_000  # pairs of routers, over all rounds
 
 Place = tuple[float, float]
 
@@ -35,11 +38,12 @@ def layout(network: Network) -> Layout:
 
 @lru_cache(maxsize=4)
 def _layout(places: tuple[Place | None, ...], edges: tuple[tuple[int, int], ...]) -> Layout:
-    graph = networkx.empty_graph(len(places))
-    graph.add_edges_from(edges)
+    ends = np.array(edges, dtype=int).reshape(-1, 2).T
+    adjacent = sparse.csr_matrix((np.ones(len(edges)), tuple(ends)), shape=(len(places),) * 2)
+    adjacent += adjacent.T
     known = {node: place for node, place in enumerate(places) if place}
     geographic = 2 * len(known) >= len(places) and len(set(known.values())) > 1
-    points = _among_neighbours(graph, _projected(known)) if geographic else _by_forces(graph)
+    points = _among_neighbours(adjacent, _projected(known)) if geographic else _by_hops(adjacent)
     points -= points.min(axis=0)
     points *= SIDE / (points.max() or 1.0)
     return Layout(_apart(points), geographic)
@@ -59,27 +63,37 @@ def _projected(places: dict[int, Place]) -> dict[int, Place]:
     }
 
 
-def _among_neighbours(graph: networkx.Graph, known: dict[int, Place]) -> np.ndarray:
-    points = np.tile(np.mean(list(known.values()), axis=0), (len(graph), 1))
+def _among_neighbours(adjacent: sparse.csr_matrix, known: dict[int, Place]) -> np.ndarray:
+    points = np.tile(np.mean(list(known.values()), axis=0), (adjacent.shape[0], 1))
     points[list(known)] = list(known.values())
-    free = [node for node in graph if node not in known and graph[node]]
+    degree = adjacent @ np.ones((len(points), 1))
+    free = degree[:, 0] > 0
+    free[list(known)] = False
     for _ in range(20):
-        for node in free:
-            points[node] = points[list(graph[node])].mean(axis=0)
+        points[free] = (adjacent @ points)[free] / degree[free]
     return points
 
 
-def _by_forces(graph: networkx.Graph) -> np.ndarray:
-    """Turned so that it is wider than tall, like the space that it is shown in."""
-    if len(graph) <= _STRESS_NODES and networkx.is_connected(graph):
-        placed = networkx.kamada_kawai_layout(graph)
-    else:
-        placed = networkx.spring_layout(graph, seed=0)
-    points = np.array([placed[node] for node in graph], dtype=float)
-    points -= points.mean(axis=0)
-    _, axes = np.linalg.eigh(points.T @ points)
-    turned: np.ndarray = points @ axes[:, ::-1]
-    return turned
+def _by_hops(adjacent: sparse.csr_matrix) -> np.ndarray:
+    """Stress majorisation: distances on the page approach hop counts, the short ones most closely.
+
+    It starts from the two main axes of the distances to a few routers, so it is wider than tall. The
+    layouts of networkx take tens of times longer at a few hundred routers.
+    """
+    hops = csgraph.shortest_path(adjacent, unweighted=True).astype(np.float32)  # [node, node]
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    squared = hops[:, :: max(1, len(hops) // _PIVOTS)] ** 2
+    squared -= squared.mean(axis=0) + squared.mean(axis=1, keepdims=True) - squared.mean()
+    axes, lengths, _ = np.linalg.svd(squared, full_matrices=False)
+    start = axes[:, :2] * np.sqrt(lengths[:2]) + np.random.default_rng(0).normal(0, 0.01, (len(hops), 2))
+    at = (start[:, 0] + 1j * start[:, 1]).astype(np.complex64)
+    weight = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
+    np.fill_diagonal(weight, 1)  # a pull to stay, which damps the swinging of simultaneous moves
+    weight /= weight.sum(axis=1, keepdims=True)
+    for _ in range(min(_ROUNDS, _WORK // hops.size + 1)):
+        apart = at[:, None] - at
+        at = (weight * (at + apart * (hops / (np.abs(apart) + 1e-6)))).sum(axis=1)
+    return np.column_stack((at.real, at.imag)).astype(float)
 
 
 def _apart(points: np.ndarray) -> tuple[Place, ...]:

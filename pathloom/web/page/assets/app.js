@@ -13,7 +13,8 @@ class Page {
     this.answers = new Map();
     this.map = new TopologyMap(byId("map"), {
       onLink: (link) => this.open(linksTab, link.circuit),
-      onNode: (node) => this.open(this.tab.unfiltered || this.tab === historyTab ? linksTab : this.tab, null, node.name),
+      onNode: (node) =>
+        this.open(this.tab.unfiltered || this.tab === historyTab ? linksTab : this.tab, null, node.name),
       onNothing: () => this.view && this.choose(null),
       onHover: (found, x, y) => this.showTip(found, x, y),
     });
@@ -50,7 +51,10 @@ class Page {
       const answer = {};
       this.answers.set(key, answer);
       this.source[question](subject)
-        .then((value) => (answer.value = value), (error) => (answer.error = error.message))
+        .then(
+          (value) => (answer.value = value),
+          (error) => (answer.error = error.message),
+        )
         .then(() => this.render());
     }
     return this.answers.get(key);
@@ -74,9 +78,21 @@ class Page {
 
   render() {
     const { id } = document.activeElement;
-    show("tabs", TABS.map((tab) => h("button", {
-      id: `tab-${tab.title}`, role: "tab", "aria-selected": tab === this.tab, click: () => this.open(tab),
-    }, tab.title)));
+    show(
+      "tabs",
+      TABS.map((tab) =>
+        h(
+          "button",
+          {
+            id: `tab-${tab.title}`,
+            role: "tab",
+            "aria-selected": tab === this.tab,
+            click: () => this.open(tab),
+          },
+          tab.title,
+        ),
+      ),
+    );
     byId("search").hidden = Boolean(this.tab.unfiltered);
     this.showPanel();
     this.showMap();
@@ -87,34 +103,54 @@ class Page {
     const focused = document.activeElement.dataset?.key;
     const { warnings } = this.view;
     const more = warnings.length - SHOWN_WARNINGS;
-    show("panel", this.tab.panel(this), this.tab === intentsTab && [
-      warnings.slice(0, SHOWN_WARNINGS).map((warning) => note(warning, "caution")),
-      more > 0 && note(`and ${count(more, "more warning")}`),
-    ]);
-    [...document.querySelectorAll(".row")].find((row) => row.dataset.key === focused)?.focus({ preventScroll: true });
+    show(
+      "panel",
+      this.tab.panel(this),
+      this.tab === intentsTab && [
+        warnings.slice(0, SHOWN_WARNINGS).map((warning) => note(warning, "caution")),
+        more > 0 && note(`and ${count(more, "more warning")}`),
+      ],
+    );
+    [...document.querySelectorAll(".row")]
+      .find((row) => row.dataset.key === focused)
+      ?.focus({ preventScroll: true });
   }
 
   showMap() {
     const scene = this.tab.scene?.(this) ?? {};
-    const layers = Object.keys(LAYERS).filter((layer) => layer === "igp" || layer === "plan" || scene.impacts?.[layer]);
+    const layers = Object.keys(LAYERS).filter(
+      (layer) => layer === "igp" || layer === "plan" || scene.impacts?.[layer],
+    );
     const shown = layers.includes(this.layer) ? this.layer : "plan";
     const impact = scene.impacts?.[shown];
     this.loads = impact?.loads ?? this.view.links.map((link) => link[shown]);
     this.map.paint({ ...scene, loads: this.loads, failed: Boolean(impact) });
-    show("layers", layers.map((layer) => h("button", {
-      id: `layer-${layer}`,
-      "aria-pressed": layer === shown,
-      click: () => {
-        this.layer = layer;
-        this.render();
-      },
-    }, LAYERS[layer])));
+    show(
+      "layers",
+      layers.map((layer) =>
+        h(
+          "button",
+          {
+            id: `layer-${layer}`,
+            "aria-pressed": layer === shown,
+            click: () => {
+              this.layer = layer;
+              this.render();
+            },
+          },
+          LAYERS[layer],
+        ),
+      ),
+    );
     const limits = LOAD_STEPS.map((step) => `≤ ${percent(step, 0)}`);
-    show("legend", [...limits, "overloaded"].map((text, level) => h("span", {}, swatch(`--load-${level}`), text)),
+    show(
+      "legend",
+      [...limits, "overloaded"].map((text, level) => h("span", {}, swatch(`--load-${level}`), text)),
       h("span", {}, "● head-end"),
       this.view.nodes.some((node) => node.sr && !node.headend) && h("span", {}, "○ transit"),
       this.view.nodes.some((node) => !node.sr) && h("span", {}, "□ IP only"),
-      h("span", {}, "each half: traffic leaving that end"));
+      h("span", {}, "each half: traffic leaving that end"),
+    );
   }
 
   showFigures() {
@@ -122,13 +158,18 @@ class Page {
     const judged = intents.filter((intent) => "admitted" in intent);
     const admitted = judged.filter((intent) => intent.admitted).length;
     const figure = (name, value) => h("div", {}, h("dt", {}, name), h("dd", {}, value));
-    show("figures",
+    show(
+      "figures",
       figure("MLU on the IGP", loadText(igpMlu)),
       figure("MLU with the plan", loadText(mlu)),
       bound > 0 && figure("Gap to the bound", percent(gap, 2)),
       figure("Policies", policies.length.toLocaleString("en")),
-      judged.length > 0 && figure("Intents admitted",
-        h("span", { class: admitted < judged.length ? "bad" : "" }, `${admitted} of ${judged.length}`)));
+      judged.length > 0 &&
+        figure(
+          "Intents admitted",
+          h("span", { class: admitted < judged.length ? "bad" : "" }, `${admitted} of ${judged.length}`),
+        ),
+    );
   }
 
   showTip({ node, link }, x, y) {
@@ -136,9 +177,14 @@ class Page {
     tip.hidden = !node && !link;
     if (tip.hidden) return;
     const load = link && this.loads[this.view.links.indexOf(link)];
-    const lines = node ? [node.sr ? `node SID ${node.label}` : "IP only", node.drained && "drained", node.prefixes.join(", ")]
+    const lines = node
+      ? [node.sr ? `node SID ${node.label}` : "IP only", node.drained && "drained", node.prefixes.join(", ")]
       : [direction(this.view, link), link.down ? "down" : `${percent(load)} of ${rate(link.capacity_bps)}`];
-    show("tip", h("strong", {}, (node ?? link).name), lines.filter(Boolean).map((line) => h("div", {}, line)));
+    show(
+      "tip",
+      h("strong", {}, (node ?? link).name),
+      lines.filter(Boolean).map((line) => h("div", {}, line)),
+    );
     tip.style.left = tip.style.top = 0;
     tip.style.left = `${Math.min(x + 14, tip.parentElement.clientWidth - tip.offsetWidth - 4)}px`;
     tip.style.top = `${Math.min(y + 14, tip.parentElement.clientHeight - tip.offsetHeight - 4)}px`;

@@ -23,7 +23,8 @@ const show = (id, ...children) => fill(byId(id), {}, children);
 const short = (number) => String(Number(number.toPrecision(3)));
 const percent = (share, digits = 1) => (share == null ? "unknown" : `${(share * 100).toFixed(digits)}%`);
 const time = (ms) => (ms == null ? "unknown" : `${short(ms)} ms`);
-const count = (number, one, many = `${one}s`) => `${number.toLocaleString("en")} ${number === 1 ? one : many}`;
+const count = (number, one, many = `${one}s`) =>
+  `${number.toLocaleString("en")} ${number === 1 ? one : many}`;
 
 function rate(bps) {
   if (bps == null) return "unknown";
@@ -39,8 +40,14 @@ const routeColor = (number) => `--route-${number % ROUTE_COLORS}`;
 const swatch = (color) => h("span", { class: "swatch", style: `background: var(${color})` });
 const badge = (text, tone) => h("span", { class: `badge ${tone}` }, text);
 const note = (text, tone = "muted") => h("p", { class: `note ${tone}` }, text);
-const prose = (text) => text.split(/`(pathloom [^`]*)`/).map((part, rank) => (rank % 2 ? h("code", {}, part) : part));
-const chips = (texts) => h("div", { class: "chips" }, texts.map((text) => h("span", {}, text)));
+const prose = (text) =>
+  text.split(/`(pathloom [^`]*)`/).map((part, rank) => (rank % 2 ? h("code", {}, part) : part));
+const chips = (texts) =>
+  h(
+    "div",
+    { class: "chips" },
+    texts.map((text) => h("span", {}, text)),
+  );
 
 function meter(share, color) {
   const style = `width: ${Math.min(100, 100 * (share ?? 0))}%; background: var(${color})`;
@@ -48,9 +55,22 @@ function meter(share, color) {
 }
 
 function table(headings, rows) {
-  return h("table", {},
-    h("tr", {}, headings.map((heading) => h("th", {}, heading))),
-    rows.map((cells) => h("tr", {}, cells.map((cell) => h("td", {}, cell)))));
+  return h(
+    "table",
+    {},
+    h(
+      "tr",
+      {},
+      headings.map((heading) => h("th", {}, heading)),
+    ),
+    rows.map((cells) =>
+      h(
+        "tr",
+        {},
+        cells.map((cell) => h("td", {}, cell)),
+      ),
+    ),
+  );
 }
 
 // Rows that open in place. `describe(item)` gives { title, aside, below, detail }, the last as a function.
@@ -64,10 +84,18 @@ function accordion(page, items, { key, text, describe, empty }) {
     const { title, aside, below, detail } = describe(item);
     const open = item === chosen;
     const click = () => page.choose(open ? null : key(item));
-    return h("div", { class: open ? "item open" : "item" },
-      h("button", { class: "row", "aria-expanded": open, "data-key": key(item), click },
-        h("strong", {}, title), h("span", {}, aside), h("small", {}, below)),
-      open && h("div", { class: "detail" }, detail()));
+    return h(
+      "div",
+      { class: open ? "item open" : "item" },
+      h(
+        "button",
+        { class: "row", "aria-expanded": open, "data-key": key(item), click },
+        h("strong", {}, title),
+        h("span", {}, aside),
+        h("small", {}, below),
+      ),
+      open && h("div", { class: "detail" }, detail()),
+    );
   });
   if (!rows.length) return note(items.length ? "Nothing matches the filter." : empty);
   const hidden = matching.length - SHOWN_ROWS;

@@ -16,33 +16,77 @@ function frontierChart(points, bound) {
   const floor = Math.min(points.at(-1).mlu, bound || Infinity);
   const pad = 0.08 * (points[0].mlu - floor);
   const [low, high] = [Math.max(0, floor - pad), points[0].mlu + pad];
-  const x = (changes) => left + 8 + ((Math.log1p(changes) - least) / (most - least)) * (width - left - right - 8);
+  const x = (changes) =>
+    left + 8 + ((Math.log1p(changes) - least) / (most - least)) * (width - left - right - 8);
   const y = (mlu) => top + ((high - mlu) / (high - low)) * (height - top - bottom);
-  const rule = (mlu, kind) => svg("line", { class: kind, x1: left, x2: width - right, y1: y(mlu), y2: y(mlu) });
+  const rule = (mlu, kind) =>
+    svg("line", { class: kind, x1: left, x2: width - right, y1: y(mlu), y2: y(mlu) });
   const text = (atX, atY, anchor, words) => svg("text", { x: atX, y: atY, "text-anchor": anchor }, words);
   const steps = points.map((point, rank) => `${rank ? "L" : "M"}${x(point.changes)} ${y(point.mlu)}`);
-  const spaced = points.filter((point, rank) => !points[rank + 1] || x(points[rank + 1].changes) - x(point.changes) > 26);
-  return svg("svg", { class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "MLU against changes" },
-    ticks(low, high).map((mlu) =>
-      [rule(mlu, "grid"), text(left - 6, y(mlu) + 4, "end", `${Number((100 * mlu).toPrecision(6))}%`)]),
+  const spaced = points.filter(
+    (point, rank) => !points[rank + 1] || x(points[rank + 1].changes) - x(point.changes) > 26,
+  );
+  return svg(
+    "svg",
+    { class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "MLU against changes" },
+    ticks(low, high).map((mlu) => [
+      rule(mlu, "grid"),
+      text(left - 6, y(mlu) + 4, "end", `${Number((100 * mlu).toPrecision(6))}%`),
+    ]),
     bound > 0 && [rule(bound, "bound"), text(left + 4, y(bound) - 5, "start", "lower bound")],
     svg("path", { class: "curve", d: steps.join("") }),
-    points.map((point) => svg("circle", { cx: x(point.changes), cy: y(point.mlu), r: 4 },
-      svg("title", {}, `${count(point.changes, "change")}: ${percent(point.mlu)}`))),
+    points.map((point) =>
+      svg(
+        "circle",
+        { cx: x(point.changes), cy: y(point.mlu), r: 4 },
+        svg("title", {}, `${count(point.changes, "change")}: ${percent(point.mlu)}`),
+      ),
+    ),
     spaced.map((point) => text(x(point.changes), height - bottom + 16, "middle", point.changes)),
-    text((left + width - right) / 2, height - 4, "middle", "policies added, changed or removed"));
+    text((left + width - right) / 2, height - 4, "middle", "policies added, changed or removed"),
+  );
 }
 
 const frontierTab = {
   title: "Frontier",
   unfiltered: true,
 
-  panel: (page) => h("div", { class: "detail" }, h("h3", {}, "MLU against changes"),
-    awaiting(page.ask("frontier"), "Planning for each budget of changes…", ({ from, points }) => [
-      h("p", { class: "muted" }, from ? `Starting from revision ${from}.` : "Starting from routers without policies."),
-      points.length > 1 ? frontierChart(points, page.view.lower_bound)
-        : h("p", {}, "No further change would lower the MLU."),
-      table(["Changes", "MLU"], points.map((point) => [point.changes, loadText(point.mlu)])),
-      points.length > 1 && h("p", { class: "muted" }, "Plan for a point with ", h("code", {}, "pathloom plan --max-changes N"), "."),
-    ])),
+  panel: (page) =>
+    h(
+      "div",
+      { class: "detail" },
+      h("h3", {}, "MLU against changes"),
+      awaiting(
+        page.ask("frontier"),
+        "Planning for each budget of changes…",
+        ({ from, points, cut_short: cutShort }) => [
+          h(
+            "p",
+            { class: "muted" },
+            from ? `Starting from revision ${from}.` : "Starting from routers without policies.",
+          ),
+          points.length > 1
+            ? frontierChart(points, page.view.lower_bound)
+            : !cutShort && h("p", {}, "No further change would lower the MLU."),
+          cutShort &&
+            h(
+              "p",
+              { class: "caution" },
+              "The search ran out of time, so points may be missing. Raise the report's --budget.",
+            ),
+          table(
+            ["Changes", "MLU"],
+            points.map((point) => [point.changes, loadText(point.mlu)]),
+          ),
+          points.length > 1 &&
+            h(
+              "p",
+              { class: "muted" },
+              "Plan for a point with ",
+              h("code", {}, "pathloom plan --max-changes N"),
+              ".",
+            ),
+        ],
+      ),
+    ),
 };

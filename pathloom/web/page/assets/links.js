@@ -8,24 +8,38 @@ const loadText = (utilization) => h("span", { class: loadTone(utilization) }, pe
 function circuitsOf(view, layer) {
   const circuits = new Map();
   for (const link of view.links) circuits.set(link.circuit, [...(circuits.get(link.circuit) ?? []), link]);
-  const load = (link) => (link.down ? Infinity : link[layer] ?? -1);
+  const load = (link) => (link.down ? Infinity : (link[layer] ?? -1));
   const fullestFirst = (one, other) => load(other) - load(one) || 0;
-  return [...circuits.values()].map((links) => links.sort(fullestFirst)).sort(([one], [other]) => fullestFirst(one, other));
+  return [...circuits.values()]
+    .map((links) => links.sort(fullestFirst))
+    .sort(([one], [other]) => fullestFirst(one, other));
 }
 
 function impactRows(view, title, impact) {
-  const fullest = impact.loads.reduce((best, load, id) => ((load ?? -1) > (impact.loads[best] ?? -1) ? id : best), -1);
+  const fullest = impact.loads.reduce(
+    (best, load, id) => ((load ?? -1) > (impact.loads[best] ?? -1) ? id : best),
+    -1,
+  );
   const more = impact.broken.length - SHOWN_BREACHES;
   return [
     h("h3", {}, title),
-    h("p", {}, "MLU ", h("strong", {}, loadText(impact.mlu)),
+    h(
+      "p",
+      {},
+      "MLU ",
+      h("strong", {}, loadText(impact.mlu)),
       fullest >= 0 && `, on ${direction(view, view.links[fullest])}`,
-      impact.changes > 0 && `, after ${count(impact.changes, "policy change")}`),
-    impact.unrouted_bps > 0 && h("p", { class: "bad" }, `${rate(impact.unrouted_bps)} of best effort has no route.`),
-    impact.broken.slice(0, SHOWN_BREACHES).map(({ name, reason }) =>
-      h("p", { class: "bad" }, h("strong", {}, name), `: ${reason}`)),
+      impact.changes > 0 && `, after ${count(impact.changes, "policy change")}`,
+    ),
+    impact.unrouted_bps > 0 &&
+      h("p", { class: "bad" }, `${rate(impact.unrouted_bps)} of best effort has no route.`),
+    impact.broken
+      .slice(0, SHOWN_BREACHES)
+      .map(({ name, reason }) => h("p", { class: "bad" }, h("strong", {}, name), `: ${reason}`)),
     more > 0 && h("p", { class: "bad" }, `and ${count(more, "more intent")}`),
-    !impact.broken.length && view.intents.length > 0 && h("p", { class: "good" }, "Every admitted intent keeps its SLA."),
+    !impact.broken.length &&
+      view.intents.length > 0 &&
+      h("p", { class: "good" }, "Every admitted intent keeps its SLA."),
   ];
 }
 
@@ -39,17 +53,25 @@ function linkDetail(page, links) {
   const failure = failureOf(page);
   return [
     chips([...links[0].srlgs.map((srlg) => `SRLG ${srlg}`), ...links[0].tags]),
-    table(["", ...links.map((link) => direction(view, link))], [
-      ["IGP", (link) => loadText(link.igp)],
-      ["Plan", (link) => loadText(link.plan)],
-      ["Reserved", (link) => `${rate(link.reserved_bps)} of ${rate(link.capacity_bps)}`],
-      ["Metric", (link) => `${link.metric} · ${link.delay_ms == null ? "delay unknown" : time(link.delay_ms)}`],
-    ].map(([name, cell]) => [h("span", { class: "muted" }, name), ...links.map(cell)])),
-    failure && awaiting(failure, "Working out what its failure would do…", ({ before, after, error }) => [
-      impactRows(view, "If it fails", before),
-      after ? impactRows(view, "Once replanned", after)
-        : h("p", { class: "muted" }, error ?? "Replanning was not worked out for this link."),
-    ]),
+    table(
+      ["", ...links.map((link) => direction(view, link))],
+      [
+        ["IGP", (link) => loadText(link.igp)],
+        ["Plan", (link) => loadText(link.plan)],
+        ["Reserved", (link) => `${rate(link.reserved_bps)} of ${rate(link.capacity_bps)}`],
+        [
+          "Metric",
+          (link) => `${link.metric} · ${link.delay_ms == null ? "delay unknown" : time(link.delay_ms)}`,
+        ],
+      ].map(([name, cell]) => [h("span", { class: "muted" }, name), ...links.map(cell)]),
+    ),
+    failure &&
+      awaiting(failure, "Working out what its failure would do…", ({ before, after, error }) => [
+        impactRows(view, "If it fails", before),
+        after
+          ? impactRows(view, "Once replanned", after)
+          : h("p", { class: "muted" }, error ?? "Replanning was not worked out for this link."),
+      ]),
   ];
 }
 
@@ -60,12 +82,17 @@ const linksTab = {
     const layer = page.layer === "igp" ? "igp" : "plan";
     return accordion(page, circuitsOf(page.view, layer), {
       key: ([link]) => link.circuit,
-      text: (links) => links.map((link) => [link.name, direction(page.view, link), link.srlgs, link.tags]).join(" "),
+      text: (links) =>
+        links.map((link) => [link.name, direction(page.view, link), link.srlgs, link.tags]).join(" "),
       empty: "The network has no links.",
       describe: ([link, ...back]) => ({
         title: link.circuit,
-        aside: link.down ? badge("DOWN", "bad")
-          : [meter(link[layer], loadColor(link[layer])), h("span", { class: "number" }, loadText(link[layer]))],
+        aside: link.down
+          ? badge("DOWN", "bad")
+          : [
+              meter(link[layer], loadColor(link[layer])),
+              h("span", { class: "number" }, loadText(link[layer])),
+            ],
         below: `${direction(page.view, link)} · ${rate(link.capacity_bps)}${link.drained ? " · drained" : ""}`,
         detail: () => linkDetail(page, [link, ...back]),
       }),

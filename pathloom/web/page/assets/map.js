@@ -9,13 +9,17 @@ class TopologyMap {
   constructor(container, { onLink, onNode, onNothing, onHover }) {
     this.nodes = new vis.DataSet();
     this.edges = new vis.DataSet();
-    this.network = new vis.Network(container, { nodes: this.nodes, edges: this.edges }, {
-      physics: false,
-      layout: { improvedLayout: false },
-      nodes: { chosen: false },
-      edges: { chosen: false, smooth: false },
-      interaction: { dragNodes: false, selectConnectedEdges: false },
-    });
+    this.network = new vis.Network(
+      container,
+      { nodes: this.nodes, edges: this.edges },
+      {
+        physics: false,
+        layout: { improvedLayout: false },
+        nodes: { chosen: false },
+        edges: { chosen: false, smooth: false },
+        interaction: { dragNodes: false, selectConnectedEdges: false },
+      },
+    );
     this.network.on("click", ({ pointer }) => {
       const { node, link } = this.at(pointer.DOM);
       if (node) onNode(node);
@@ -60,16 +64,24 @@ class TopologyMap {
       bearings[link.from].push(Math.atan2(middle.y - start.y, middle.x - start.x));
     }
     this.clearest = bearings.map(widestGap);
-    this.byDegree = [...view.nodes.keys()].sort((one, other) => bearings[other].length - bearings[one].length);
+    this.byDegree = [...view.nodes.keys()].sort(
+      (one, other) => bearings[other].length - bearings[one].length,
+    );
     this.edges.clear();
     this.nodes.clear();
     this.nodes.add([
       ...[...this.middles.values()].map((middle) => ({
-        ...middle, shape: "dot", size: 0.01, borderWidth: 0, color: "rgba(0,0,0,0)",
+        ...middle,
+        shape: "dot",
+        size: 0.01,
+        borderWidth: 0,
+        color: "rgba(0,0,0,0)",
       })),
       ...view.nodes.map(({ x, y }, id) => ({ id, x, y })),
     ]);
-    this.edges.add(view.links.map((link, id) => ({ id, from: link.from, to: this.middles.get(link.circuit).id })));
+    this.edges.add(
+      view.links.map((link, id) => ({ id, from: link.from, to: this.middles.get(link.circuit).id })),
+    );
     this.fit();
   }
 
@@ -78,14 +90,19 @@ class TopologyMap {
     const { clientWidth, clientHeight } = byId("map");
     const [width, height] = ["x", "y"].map((axis) => Math.max(...this.view.nodes.map((node) => node[axis])));
     const scale = Math.min((clientWidth - 130) / (width || 1), (clientHeight - 170) / (height || 1));
-    this.network.moveTo({ position: { x: width / 2, y: height / 2 }, scale: Math.max(0.05, Math.min(scale, 2)) });
+    this.network.moveTo({
+      position: { x: width / 2, y: height / 2 },
+      scale: Math.max(0.05, Math.min(scale, 2)),
+    });
     this.restyle();
   }
 
   // scene: { loads: by link, routes: Map(link -> colour), ends: Set(node name), circuit, failed }
   paint(scene) {
     this.scene = scene;
-    this.routed = new Map([...(scene.routes ?? [])].map(([id, color]) => [this.view.links[id].circuit, color]));
+    this.routed = new Map(
+      [...(scene.routes ?? [])].map(([id, color]) => [this.view.links[id].circuit, color]),
+    );
     this.restyle();
   }
 
@@ -94,9 +111,12 @@ class TopologyMap {
     if (!this.scene) return;
     const styles = getComputedStyle(document.documentElement);
     const colors = new Map();
-    this.color = (name) => colors.get(name) ?? colors.set(name, styles.getPropertyValue(name).trim()).get(name);
+    this.color = (name) =>
+      colors.get(name) ?? colors.set(name, styles.getPropertyValue(name).trim()).get(name);
     const pixel = 1 / this.network.getScale();
-    this.radius = this.small ? 10 : Math.max(2.5, Math.min(8, 40 / pixel / Math.sqrt(this.view.nodes.length)));
+    this.radius = this.small
+      ? 10
+      : Math.max(2.5, Math.min(8, 40 / pixel / Math.sqrt(this.view.nodes.length)));
     this.nodes.update(this.view.nodes.map((node, id) => ({ id, ...this.nodeStyle(node, pixel) })));
     this.edges.update(this.view.links.map((link, id) => ({ id, ...this.linkStyle(link, id, pixel) })));
   }
@@ -157,13 +177,21 @@ class TopologyMap {
     for (const [id, color] of routes ?? []) {
       overlay.arrow(nodes[links[id].from], this.middles.get(links[id].circuit), color, this.small ? 10 : 7);
     }
-    const worthy = [...links.keys()].filter((id) =>
-      loads[id] != null && !this.isOut(links[id]) && (routes?.size ? routes.has(id) : loads[id] >= 0.005));
+    const worthy = [...links.keys()].filter(
+      (id) =>
+        loads[id] != null && !this.isOut(links[id]) && (routes?.size ? routes.has(id) : loads[id] >= 0.005),
+    );
     worthy.sort((one, other) => loads[other] - loads[one]);
-    for (const id of this.small ? worthy : worthy.filter((one, rank) => rank < 8 || links[one].circuit === circuit)) {
+    for (const id of this.small
+      ? worthy
+      : worthy.filter((one, rank) => rank < 8 || links[one].circuit === circuit)) {
       const [start, middle] = [nodes[links[id].from], this.middles.get(links[id].circuit)];
       const point = { x: 0.42 * start.x + 0.58 * middle.x, y: 0.42 * start.y + 0.58 * middle.y };
-      overlay.write(percent(loads[id], 0), point, { font: "11px", ink: "--ink", border: loadColor(loads[id]) });
+      overlay.write(percent(loads[id], 0), point, {
+        font: "11px",
+        ink: "--ink",
+        border: loadColor(loads[id]),
+      });
     }
     this.byDegree.filter((id) => !marked(id)).forEach(name);
   }
@@ -192,7 +220,11 @@ function middles({ nodes, links }) {
     const gap = Math.min(0.25, PARALLEL_GAP / (Math.hypot(dx, dy) || 1));
     [...circuits].forEach((circuit, rank) => {
       const aside = (rank - (circuits.size - 1) / 2) * gap;
-      found.set(circuit, { id: `middle${found.size}`, x: one.x + dx / 2 - dy * aside, y: one.y + dy / 2 + dx * aside });
+      found.set(circuit, {
+        id: `middle${found.size}`,
+        x: one.x + dx / 2 - dy * aside,
+        y: one.y + dy / 2 + dx * aside,
+      });
     });
   }
   return found;

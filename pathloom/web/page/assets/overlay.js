@@ -12,9 +12,16 @@ class Overlay {
   isFree(box) {
     const { clientWidth, clientHeight } = this.context.canvas;
     const visible = box.x > -box.width && box.y > -box.height && box.x < clientWidth && box.y < clientHeight;
-    return visible && !this.taken.some((other) =>
-      box.x < other.x + other.width && other.x < box.x + box.width &&
-      box.y < other.y + other.height && other.y < box.y + box.height);
+    return (
+      visible &&
+      !this.taken.some(
+        (other) =>
+          box.x < other.x + other.width &&
+          other.x < box.x + box.width &&
+          box.y < other.y + other.height &&
+          other.y < box.y + box.height,
+      )
+    );
   }
 
   arrow(from, to, color, size) {
@@ -36,11 +43,19 @@ class Overlay {
     const width = context.measureText(text).width + 8;
     const [across, down] = distance ? [distance + width / 2, distance + 9] : [0, 0];
     const boxes = angles.map((angle) => ({
-      x: x + Math.cos(angle) * across - width / 2, y: y + Math.sin(angle) * down - 8, width, height: 16,
+      x: x + Math.cos(angle) * across - width / 2,
+      y: y + Math.sin(angle) * down - 8,
+      width,
+      height: 16,
     }));
     const box = boxes.find((one) => this.isFree(one));
     if (!box) return;
-    this.taken.push({ x: box.x - margin, y: box.y - margin, width: width + 2 * margin, height: 16 + 2 * margin });
+    this.taken.push({
+      x: box.x - margin,
+      y: box.y - margin,
+      width: width + 2 * margin,
+      height: 16 + 2 * margin,
+    });
     context.save();
     context.setTransform(this.ratio, 0, 0, this.ratio, 0, 0);
     context.beginPath();

@@ -12,42 +12,60 @@ function segmentsText(list) {
 function listRows(policy, first = 0) {
   const total = policy.segment_lists.reduce((sum, list) => sum + list.weight, 0);
   return policy.segment_lists.map((list, rank) =>
-    h("div", { class: "route" },
+    h(
+      "div",
+      { class: "route" },
       swatch(routeColor(first + rank)),
       h("span", {}, segmentsText(list), !list.links.length && h("span", { class: "bad" }, " (broken)")),
       h("span", {}, h("strong", {}, percent(list.weight / total, 0)), ` · weight ${list.weight}`),
-      h("span", { class: "labels" }, [
-        list.labels.length && `labels ${list.labels.join(" ")}`,
-        policy.intents.length && `reserves ${rate(list.reserved_bps)}`,
-      ].filter(Boolean).join(" · "))));
+      h(
+        "span",
+        { class: "labels" },
+        [
+          list.labels.length && `labels ${list.labels.join(" ")}`,
+          policy.intents.length && `reserves ${rate(list.reserved_bps)}`,
+        ]
+          .filter(Boolean)
+          .join(" · "),
+      ),
+    ),
+  );
 }
 
 function routeColors(lists) {
   const routes = new Map();
-  lists.forEach((list, rank) => list.links.forEach((link) => routes.has(link) || routes.set(link, routeColor(rank))));
+  lists.forEach((list, rank) =>
+    list.links.forEach((link) => routes.has(link) || routes.set(link, routeColor(rank))),
+  );
   return routes;
 }
 
 const policiesTab = {
   title: "Policies",
 
-  panel: (page) => accordion(page, page.view.policies, {
-    key: policyKey,
-    text: (policy) => `${policyTitle(policy)} ${policy.color} ${policyOwner(policy)}`,
-    empty: "No policies: all traffic follows the IGP.",
-    describe: (policy) => ({
-      title: policyTitle(policy),
-      aside: count(policy.segment_lists.length, "list"),
-      below: `color ${policy.color} · ${policyOwner(policy)}`,
-      detail: () => [
-        chips([...policy.match.prefixes, ...policy.match.dscp.map((value) => `DSCP ${value}`)]),
-        listRows(policy),
-      ],
+  panel: (page) =>
+    accordion(page, page.view.policies, {
+      key: policyKey,
+      text: (policy) => `${policyTitle(policy)} ${policy.color} ${policyOwner(policy)}`,
+      empty: "No policies: all traffic follows the IGP.",
+      describe: (policy) => ({
+        title: policyTitle(policy),
+        aside: count(policy.segment_lists.length, "list"),
+        below: `color ${policy.color} · ${policyOwner(policy)}`,
+        detail: () => [
+          chips([...policy.match.prefixes, ...policy.match.dscp.map((value) => `DSCP ${value}`)]),
+          listRows(policy),
+        ],
+      }),
     }),
-  }),
 
   scene(page) {
     const policy = page.view.policies.find((one) => policyKey(one) === page.chosen);
-    return policy && { routes: routeColors(policy.segment_lists), ends: new Set([policy.headend, policy.endpoint]) };
+    return (
+      policy && {
+        routes: routeColors(policy.segment_lists),
+        ends: new Set([policy.headend, policy.endpoint]),
+      }
+    );
   },
 };

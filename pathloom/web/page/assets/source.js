@@ -16,7 +16,9 @@ class Report {
   async failure(circuit) {
     const found = this.data.failures.find((failure) => failure.circuit === circuit);
     if (found) return found;
-    throw new Error("This report ran out of time before this link. Raise its --budget, or use pathloom whatif.");
+    throw new Error(
+      "This report ran out of time before this link. Raise its --budget, or use pathloom whatif.",
+    );
   }
 
   async frontier() {
@@ -47,12 +49,16 @@ class Server {
     this.asking ??= new Promise((resolve) => {
       show("login-why", why);
       byId("login").showModal();
-      byId("login").addEventListener("close", () => {
-        sessionStorage.setItem(TOKEN_KEY, byId("token").value.trim());
-        byId("token").value = "";
-        this.asking = null;
-        resolve();
-      }, { once: true });
+      byId("login").addEventListener(
+        "close",
+        () => {
+          sessionStorage.setItem(TOKEN_KEY, byId("token").value.trim());
+          byId("token").value = "";
+          this.asking = null;
+          resolve();
+        },
+        { once: true },
+      );
     });
     return this.asking;
   }
@@ -61,10 +67,13 @@ class Server {
     for (;;) {
       const token = sessionStorage.getItem(TOKEN_KEY);
       const sendable = /^[ -~]+$/.test(token ?? "");
-      const answer = sendable && (await fetch(`api/v1/${path}`, { headers: { Authorization: `Bearer ${token}` } }));
+      const answer =
+        sendable && (await fetch(`api/v1/${path}`, { headers: { Authorization: `Bearer ${token}` } }));
       if (answer.ok) return answer;
       if (answer && answer.status !== 401) {
-        throw new Error((await answer.json().catch(() => ({}))).error ?? `The server answered ${answer.status}.`);
+        throw new Error(
+          (await answer.json().catch(() => ({}))).error ?? `The server answered ${answer.status}.`,
+        );
       }
       await this.askForToken(token ? "The server refused that token." : "Enter the token of pathloom serve.");
     }
@@ -122,7 +131,9 @@ class Server {
     const outcome = await this.get(`whatif?link=${encodeURIComponent(circuit)}`);
     const { nodes, links } = this.page.view;
     for (const impact of [outcome.before, outcome.after].filter(Boolean)) {
-      const loads = new Map(impact.worst_links.map((link) => [`${link.from}\n${link.name}`, link.utilization]));
+      const loads = new Map(
+        impact.worst_links.map((link) => [`${link.from}\n${link.name}`, link.utilization]),
+      );
       impact.loads = links.map((link) => loads.get(`${nodes[link.from].name}\n${link.name}`));
     }
     return outcome;
