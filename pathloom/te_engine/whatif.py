@@ -1,8 +1,8 @@
 """What failures or more traffic would do to a plan, before the controller replans and after.
 
 *Before* is the plan as the data plane carries on with it. An intent is *broken* if it has left what it
-reserved and no longer gets what it asked. One that kept its reservations is *at risk* if traffic that the failure
-displaced crowds them. *After* is a new plan that starts from the old one.
+reserved and no longer gets what it asked. One that kept its reservations is *at risk* if traffic that the
+failure displaced crowds them. *After* is a new plan that starts from the old one.
 """
 
 import math

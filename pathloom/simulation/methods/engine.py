@@ -2,8 +2,11 @@
 
 The flows of one class between two routers are one intent, which grows and shrinks with them. A flow that
 does not fit on that intent's weights is submitted as an intent of its own. Best effort is the traffic matrix.
+
+To keep a simulated day short, the frontier has three points: no change, a period's budget, and the best.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -69,7 +72,9 @@ class Engine:
             point = self._online.frontier(OPTIONS, self._traffic(), steps=())[-1]
         else:
             options = replace(OPTIONS, max_changes=self._budget.allowance(self._backlog))
-            point = choose(self._online.frontier(options, self._traffic()), self._backlog, self._budget)
+            earned = math.ceil(self._budget.average_per_minute * self._budget.period_minutes)
+            points = self._online.frontier(options, self._traffic(), steps=(earned,))
+            point = choose(points, self._backlog, self._budget)
             self._backlog = self._budget.next_backlog(self._backlog, point.changes)
         self._online.adopt(point)
         self._follow(point.draft.policies)

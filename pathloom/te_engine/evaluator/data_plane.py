@@ -1,8 +1,8 @@
 """How the routers carry on with a plan after failures, until the controller replans.
 
-The IGP has converged, and node segments follow it. Lists that no longer deliver are out, as are the lists of
-a protected intent that the failure touches; the rest share the traffic by their weights. A policy with no list
-left falls back to the IGP.
+The IGP has converged, and node segments follow it. Lists that no longer deliver are out, as are the lists
+of a protected intent that the failure touches; the rest share the traffic by their weights. A policy with
+no list left falls back to the IGP.
 """
 
 from collections.abc import Sequence

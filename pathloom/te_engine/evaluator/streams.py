@@ -138,8 +138,13 @@ def _list_faults(tracer: Tracer, route: Route, segment_list: SegmentList, limits
 
 
 def _steering_faults(network: Network, policy: Policy, intents: Sequence[Intent]) -> Iterator[str]:
-    if not network.node(policy.headend).steers:
+    headend = network.node(policy.headend)
+    if not headend.steers:
         yield "starts at a router that takes no policies"
+    if headend.max_lists is not None and len(policy.segment_lists) > headend.max_lists:
+        yield f"has {len(policy.segment_lists)} lists; {headend.name} can hold {headend.max_lists}"
+    if headend.dscp_match is False and policy.match.dscp:
+        yield f"matches DSCP, which {headend.name} cannot"
     for intent in intents:
         if (policy.headend, policy.endpoint) not in directions(intent):
             yield f"carries {intent.name}, which goes from {intent.source} to {intent.target}"

@@ -86,6 +86,8 @@ DETOUR = policy(stack("c", "d"))
         ([DETOUR, policy(stack("d"), color=101)], None, "2 policies carry x"),
         ([replace(policy(stack("c")), endpoint="c")], None, "carries x, which goes from a to d"),
         ([DETOUR], diamond(a={"msd": 1}), "has 2 labels; a can push 1"),
+        ([policy(stack("d"), stack("c", "d"))], diamond(a={"max_lists": 1}), "2 lists; a can hold 1"),
+        ([policy(stack("d"), intents=(), dscp=(46,))], diamond(a={"dscp_match": False}), "matches DSCP"),
         ([DETOUR], diamond(a={"headend": False}), "takes no policies"),
         ([policy(stack("d"))], diamond(b={"sr": False}), "sends labels to b"),
         ([policy(stack("ac", "cd"))], diamond(d={"sr": False}), "sends labels to d"),
