@@ -1,6 +1,8 @@
 """gNMI over TLS. A client must pass every check that is configured: certificate, password or both."""
 
+import math
 import ssl
+import time
 from collections.abc import AsyncIterator
 from contextlib import aclosing, asynccontextmanager
 from typing import Any
@@ -86,8 +88,16 @@ class GnmiServer:
             return await self._device.run(reading.get, self._device, request)
 
     async def Set(self, request: Message, context: Context) -> Message:
+        remaining_s = context.time_remaining()
+        deadline_s = math.inf if remaining_s is None else time.monotonic() + remaining_s
+
+        def write() -> Message:
+            if time.monotonic() > deadline_s:  # by now the client may be undoing what it believes failed
+                raise PathloomError("the deadline passed before the request's turn came")
+            return writing.set_configuration(self._device.datastore, request)
+
         async with self._call(context, unknown=grpc.StatusCode.NOT_FOUND):
-            return await self._device.run(lambda: writing.set_configuration(self._device.datastore, request))
+            return await self._device.run(write)
 
     async def Subscribe(self, requests: AsyncIterator[Message], context: Context) -> None:
         async with (
