@@ -10,8 +10,11 @@ from pathloom.te_engine.admission.register import Register, Routes
 from pathloom.te_engine.evaluator.routes import Tracer
 from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.history import History, Pair
+from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.bound import Bound
-from pathloom.te_engine.optimiser.task import Split
+from pathloom.te_engine.optimiser.paths import Routing
+from pathloom.te_engine.optimiser.search import Search
+from pathloom.te_engine.optimiser.task import Split, Task
 from pathloom.te_engine.plan import Policy
 from pathloom.te_engine.policies import PolicyWriter
 from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
@@ -96,16 +99,24 @@ class Work:
         )
         return {pair: split for pair, split in splits if split}
 
+    def _bound(self, register: Register) -> Bound:
+        """The best that single-router cuts and the previous plan's prices prove."""
+        graph, intents_bps = self.atlas.graph, np.zeros_like(self.matrix_bps)
+        for name in register.routes:
+            for demand in register.requests[name].demands:
+                intents_bps[demand.source, demand.target] += demand.bandwidth_bps
+        reserved_bps = register.ledger.link_bps
+        task = Task(graph, self.matrix_bps, reserved_bps, np.zeros(graph.links), fixed_matrix_bps=intents_bps)
+        search = Search(graph, self.options.max_segments)
+        bound = Bound(Baseline(task, Routing.of({}, search.width)), search)
+        if self.history.prices is not None:
+            bound.try_prices(self.history.prices)
+        return bound
+
     def as_it_stands(self, register: Register) -> Draft:
         """The intents where they are now and the matrix where it was, with a bound that takes no LP."""
         routes = dict(register.routes)
-        demand_bps = self.matrix_bps.copy()
-        for name in routes:
-            for demand in register.requests[name].demands:
-                demand_bps[demand.source, demand.target] += demand.bandwidth_bps
-        bound = Bound(self.atlas.graph, demand_bps)
-        if self.history.prices is not None:
-            bound.try_prices(self.history.prices)
+        bound = self._bound(register)
         matrix = self.kept_matrix(register.requests, routes)
         policies = self.writer.write(register.requests, routes, matrix)
         previous = self.problem.previous
