@@ -7,7 +7,7 @@ from pathloom.lab.vm.kernel import PACKAGE_VARIABLE
 
 ONE_LINK = """\
 nodes:
-  a: {{management: {{protocol: netconf, host: 127.0.0.1, port: {port}, username: me, password_file: password}}}}
+  a: {{management: {{protocol: netconf, host: 127.0.0.1, port: {port}, username: me, password_file: pw}}}}
   b: {{headend: false}}
 links: [{{ends: [a, b]}}]
 """
@@ -53,7 +53,7 @@ def test_a_router_that_does_not_answer_fails_with_a_remedy(cli, tmp_path):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         (tmp_path / "network.yaml").write_text(ONE_LINK.format(port=closed.getsockname()[1]))
-        (tmp_path / "password").write_text("secret")
+        (tmp_path / "pw").write_text("secret")
         check = by_name(cli("-C", tmp_path, "doctor", "--runtime", "sim", "--json", code=1))["a"]
     assert not check["ok"] and "management" in check["remedy"]
 

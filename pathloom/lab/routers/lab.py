@@ -19,7 +19,7 @@ from pathloom.network.model import Link, Network
 from pathloom.network.suggest import unknown
 from pathloom.templates.frr.base import ACCESS_PORT, hostnames
 
-_SETTLE_S = 300.0
+_SETTLE_S = 180.0
 _POLL_S = 1.0
 
 
@@ -75,7 +75,8 @@ class RouterLab(ABC):
     def settle(self) -> None:
         """Wait until every FRR router forwards over the shortest paths of the links that are up."""
         deadline = time.monotonic() + _SETTLE_S
-        while lack := self._unsettled():
+        network = self.network.without(self._failed())
+        while lack := self._unsettled(network):
             if time.monotonic() > deadline:
                 raise LabError(f"IS-IS has not converged in {_SETTLE_S:.0f} s: {lack}")
             time.sleep(_POLL_S)
@@ -137,10 +138,10 @@ class RouterLab(ABC):
         down = {link.circuit for link in self.network.links if (link.source, self.device(link)) not in up}
         return tuple(sorted(down))
 
-    def _unsettled(self) -> str | None:
+    def _unsettled(self, network: Network) -> str | None:
         dumps = self._ask(self.frr_routers(), ("ip", *DUMP_ARGUMENTS), "the routes", DUMP)
         held = {name: parse_routing(dump).igp for name, dump in dumps.items()}
-        return next(unsettled(self.network.without(self._failed()), held), None)
+        return next(unsettled(network, held), None)
 
     def _counts(self) -> dict[str, _Counts]:
         argv = ("cat", "/proc/net/dev", "/proc/net/snmp")

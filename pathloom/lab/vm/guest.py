@@ -29,7 +29,8 @@ _BOOT_OPTIONS = (
     *("mitigations=off", "init_on_alloc=0", "transparent_hugepage=never", "cryptomgr.notests"),  # speed
 )
 
-# When the command ends the kernel panics, and QEMU is told to exit at that.
+# When the command ends the kernel panics, and QEMU is told to exit at that. Time slices are long because
+# each switch between processes empties the emulator's caches.
 _INIT = """\
 #!/busybox sh
 set -e
@@ -44,6 +45,12 @@ mount -t overlay -o lowerdir=/host,upperdir=/layer/upper,workdir=/layer/work ove
 mount -t proc proc /guest/proc
 mount -t sysfs sysfs /guest/sys
 mount -t devtmpfs devtmpfs /guest/dev
+mount -t debugfs debugfs /guest/sys/kernel/debug
+tune() {{ [ ! -e /guest/sys/kernel/debug/sched/$1 ] || echo $2 > /guest/sys/kernel/debug/sched/$1; }}
+tune latency_ns 200000000
+tune min_granularity_ns 40000000
+tune base_slice_ns 40000000
+tune wakeup_granularity_ns 10000000
 ip link set lo up
 ip address add {address}/24 dev eth0
 ip link set eth0 up

@@ -30,6 +30,7 @@ def render_frr(network: Network, name: str, templates: Templates | None = None) 
         "frr/frr.conf.j2",
         node=node,
         links=links,
+        subnets=[IPv4Network(link.address, strict=False) for link in links],
         hostname=names[name],
         hostnames=names,
         net=f"49.0001.{system_id(node)}.00",
