@@ -170,7 +170,7 @@ def _change_drains(
 ) -> None:
     """Maintenance must not slip in intents that somebody has staged, so it plans the committed ones."""
     from pathloom.controller import proposals
-    from pathloom.controller.topology import Drains
+    from pathloom.controller.topology import Drains, as_planned
 
     workspace = loading.workspace()
     head = workspace.store.head()
@@ -179,6 +179,8 @@ def _change_drains(
             "Intents that were submitted or withdrawn since the last commit stay in the candidate only."
         )
     now = loading.current(workspace, intents=head.intents if head else None)
+    if head is not None:
+        now = replace(now, network=as_planned(now.network, head.network))
     inputs = proposals.drained(now, links, nodes, action == "drain", names=names)
     named = Drains.named(now.network, names, links, nodes)
     if inputs.network == now.network:

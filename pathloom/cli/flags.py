@@ -37,14 +37,15 @@ def parsed(flag: str, parse: Callable[[str], T], text: str) -> T:
 
 @dataclass(frozen=True)
 class Overrides:
-    """What to plan from in place of the workspace's own. It is false when no option was given."""
+    """What to plan from in place of the workspace's own."""
 
     intents: Annotated[list[Path] | None, _option("FILE", "Intents, in place of the candidate.")] = None
     traffic: Annotated[Path | None, _option("FILE", "Traffic matrix, in place of traffic.csv.")] = None
     default_capacity: Annotated[str | None, _option("RATE", "Capacity of links that state none.")] = None
 
-    def __bool__(self) -> bool:
-        return self != type(self)()
+    @property
+    def other_files(self) -> bool:
+        return bool(self.intents or self.traffic)
 
     def default_capacity_bps(self) -> float | None:
         from pathloom.network.units import parse_rate
@@ -90,6 +91,14 @@ class Planning:
 
     def __bool__(self) -> bool:
         return self != Planning()
+
+    def __str__(self) -> str:
+        return " ".join(
+            f"--{name.replace('_', '-')} {each}"
+            for name, value in vars(self).items()
+            if value is not None
+            for each in (value if isinstance(value, list) else [value])
+        )
 
     def options(self) -> "PlanOptions":
         from pathloom.network.units import parse_duration_s, parse_share

@@ -92,23 +92,33 @@ def planned(inputs: "Inputs", planning: Planning) -> "Proposal":
 
 
 def reviewed(
-    workspace: "Workspace | None", inputs: "Inputs", source: Overrides, planning: Planning
+    workspace: "Workspace | None",
+    inputs: "Inputs",
+    source: Overrides,
+    planning: Planning,
+    *,
+    keep: bool = False,
 ) -> "Proposal":
-    """The plan that `commit` would install, unless options ask for another."""
-    if workspace is not None and not source and not planning:
+    """The plan that `commit` would install, unless options ask for another. `keep` remembers a new one."""
+    if workspace is not None and not source.other_files and not planning:
         from pathloom.controller import proposals
 
         if proposal := proposals.reviewed(workspace, inputs):
             return proposal
-    return planned(inputs, planning)
+    proposal = planned(inputs, planning)
+    if workspace is not None and keep:
+        remember(workspace, proposal, source, planning)
+    return proposal
 
 
-def to_commit(saved: Path | None, source: Overrides, planning: Planning) -> "tuple[Workspace, Proposal]":
+def to_commit(
+    saved: Path | None, source: Overrides, planning: Planning, *, keep: bool = False
+) -> "tuple[Workspace, Proposal]":
     """What `diff` shows and `commit` installs."""
     found = workspace(source)
     if saved is None:
-        return found, reviewed(found, _overridden(found, source), source, planning)
-    if planning or source.intents or source.traffic:
+        return found, reviewed(found, _overridden(found, source), source, planning, keep=keep)
+    if planning or source.other_files:
         raise InputError(f"{saved} is planned already, so it takes no planning options")
 
     from pathloom.controller.loop.status import observed
@@ -118,15 +128,15 @@ def to_commit(saved: Path | None, source: Overrides, planning: Planning) -> "tup
     return found, from_document(found, read_bytes(saved), str(saved), observed(found).down)
 
 
-def remember(workspace: "Workspace", proposal: "Proposal", source: Overrides) -> None:
+def remember(workspace: "Workspace", proposal: "Proposal", source: Overrides, planning: Planning) -> None:
     """Make the plan that was shown the one to commit. A workspace that is read-only can still be planned."""
     from pathloom.controller import proposals
 
-    if source.intents or source.traffic:
+    if source.other_files:
         output.note("This plan is made from other files, so a plain `pathloom commit` would not install it.")
         return
     try:
-        proposals.remember(workspace, proposal)
+        proposals.remember(workspace, proposal, str(planning))
     except PathloomError as error:
         output.warn(f"this plan is not kept for `pathloom commit`: {error}")
 

@@ -22,6 +22,7 @@ from pathloom.errors import Fault, InputError, PathloomError
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NARROWEST_COLUMN = 24
+_HANGING_INDENT = 6
 _HOT, _FULL = 0.8, 1 + 1e-9
 
 
@@ -145,12 +146,11 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[Part]], *, right: Coll
         return
     widths = [max(_width(cell.text) for cell in column) for column in zip(*lines, strict=True)]
     indent = sum(widths[:-1]) + 2 * len(widths)
-    room = shutil.get_terminal_size().columns - indent if stream.isatty() else 0
+    columns = shutil.get_terminal_size().columns if stream.isatty() else None
     coloured, text = _coloured(stream), []
     for cells in lines:
-        if _NARROWEST_COLUMN <= room < len(cells[-1].text):
-            pieces = textwrap.wrap(cells[-1].text, room, break_on_hyphens=False)
-            cells[-1] = cells[-1]._replace(text=("\n" + " " * indent).join(pieces))
+        if columns is not None and indent + widths[-1] > columns and len(widths) - 1 not in right:
+            cells[-1] = cells[-1]._replace(text=_wrapped(cells[-1].text, indent, columns))
         padded = []
         for column, cell in enumerate(cells):
             painted, gap = _painted(cell, coloured), " " * (widths[column] - _width(cell.text))
@@ -270,6 +270,16 @@ def _escaped(text: str) -> str:
 def _cell(part: Part) -> Styled:
     styled = Styled(part) if isinstance(part, str) else part
     return styled._replace(text=_escaped(styled.text).replace("\n", " ").replace("\t", " "))
+
+
+def _wrapped(text: str, indent: int, columns: int) -> str:
+    """A last cell goes on in its column, or under its row where that is too narrow."""
+    if indent + len(text) <= columns:
+        return text
+    below = columns - indent < _NARROWEST_COLUMN
+    margin = _HANGING_INDENT if below else indent
+    pieces = textwrap.wrap(text, max(columns - margin, 1), break_on_hyphens=False, break_long_words=False)
+    return ("\n" + " " * margin).join(["", *pieces] if below else pieces)
 
 
 def _width(text: str) -> int:

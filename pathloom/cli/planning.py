@@ -61,7 +61,7 @@ def plan(
         if points:
             plans.print_frontier(points)
     if workspace is not None:
-        loading.remember(workspace, proposal, source)
+        loading.remember(workspace, proposal, source, planning)
     if out is not None:
         output.note(f"Saved as {out}.")
     loading.finish(proposal.plan)
@@ -86,14 +86,12 @@ def diff(
     from pathloom.cli.views.diffs import print_preview
     from pathloom.controller.preview import preview
 
-    workspace, proposal = loading.to_commit(saved, source, planning)
+    workspace, proposal = loading.to_commit(saved, source, planning, keep=True)
     shown = preview(workspace, proposal)
     if as_json:
         output.emit(shown.as_json())
     else:
         print_preview(shown, everything)
-    if saved is None:
-        loading.remember(workspace, proposal, source)
     loading.finish(proposal.plan, shown.warnings)
 
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pathloom.templates.rules import Config
 
 DEFAULT_STRATEGY = "optimal"
+COMMIT = "commit"
 
 Tell = Callable[[str], None]
 
@@ -54,7 +55,7 @@ class Proposal:
 
     inputs: Inputs
     plan: Plan
-    action: str = "commit"  # what history calls it
+    action: str = COMMIT  # what history calls it
     rules: "Config | None" = None  # None leaves them to be made from the plan
 
 

@@ -76,7 +76,11 @@ def between(old: Revision | None, new: Revision) -> Preview:
 def rules_of(proposal: Proposal, base: Revision | None) -> Config:
     if proposal.rules is not None:
         return proposal.rules
-    return rules_for(proposal.inputs.network, proposal.plan, base.rules if base else None)
+    network = proposal.inputs.network
+    if base is None:
+        return rules_for(network, proposal.plan)
+    unchanged = base.plan if base.network.nodes == network.nodes else None
+    return rules_for(network, proposal.plan, base.rules, previous_plan=unchanged)
 
 
 def changes_nothing(proposal: Proposal, rules: Config, base: Revision | None) -> bool:

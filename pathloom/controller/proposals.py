@@ -41,9 +41,9 @@ def header(proposal: Proposal, *, author: str | None = None, message: str = "") 
     )
 
 
-def remember(workspace: Workspace, proposal: Proposal) -> None:
-    """Keep a plan that was shown, so that it is the one to be committed."""
-    workspace.store.review(header(proposal), proposal)
+def remember(workspace: Workspace, proposal: Proposal, options: str = "") -> None:
+    """Keep a plan that was shown, so that it is the one to be committed. `options` are as they were typed."""
+    workspace.store.review(header(proposal, message=options), proposal)
 
 
 def reviewed(workspace: Workspace, inputs: Inputs) -> Proposal | None:
@@ -51,10 +51,13 @@ def reviewed(workspace: Workspace, inputs: Inputs) -> Proposal | None:
     store = workspace.store
     with store.transaction():
         shown, head = store.reviewed(), store.head()
-        if shown is not None and shown.number == inputs.base + 1:
-            if _made_from(shown, inputs):
+        if shown is not None:
+            if shown.number == inputs.base + 1 and _made_from(shown, inputs):
+                if shown.message:
+                    workspace.warn(f"this is the plan that was last shown, made with {shown.message}")
                 return _again(shown, inputs)
-            workspace.warn("the inputs have changed since the last plan was shown, so this is a new plan")
+            without = f", nor are its options ({shown.message})" if shown.message else ""
+            workspace.warn(f"the inputs have changed, so the plan that was last shown is not used{without}")
         if (
             head is not None
             and head.number == inputs.base

@@ -234,10 +234,10 @@ def test_a_drain_lasts_until_undrain_and_commits_no_staged_intent(run, square):
     assert load_on_b() > 0
 
 
-def test_a_default_capacity_lasts_from_plan_to_commit_and_rollback(run, square):
+def test_a_default_capacity_lasts_from_plan_to_commit_drain_and_rollback(run, square):
     edit(square.folder / "network.yaml", "capacity: 10G, ", "")
     shown = run("plan", "--default-capacity", "10G", "--json").json
     run("commit", "--yes")
-    run("rollback", "--yes")
+    run("drain", "b", "--yes")
     run("rollback", "--yes")
     assert lists(run("show", "--json").json["policies"]) == lists(shown["policies"]) != {}

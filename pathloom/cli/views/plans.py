@@ -120,10 +120,9 @@ def _intent_rows(verdict: Verdict, steered: bool) -> Iterator[tuple[Part, ...]]:
         *(["pinned"] if verdict.pinned else []),
         *([f"survives {output.count(verdict.survive, 'failure')}"] if verdict.survive else []),
     ]
-    path, *others = [" > ".join(nodes) for nodes in verdict.paths] or [
-        f"{verdict.source} to {verdict.target}"
-    ]
-    path += f"  ({', '.join(marks)})" if marks else ""
+    lines: list[Part] = [" > ".join(nodes) for nodes in verdict.paths]
+    lines += [output.dim(f"({', '.join(marks)})")] if marks else []
+    path, *others = lines or [f"{verdict.source} to {verdict.target}"]
     yield output.good(verdict.name), format_rate(verdict.bandwidth_bps), delay, path
     for other in others:
         yield "", "", "", other
@@ -133,12 +132,10 @@ def _print_policies(policies: Sequence[Policy], everything: bool) -> None:
     if not policies:
         return
     output.heading("Policies")
-    shown, rows = first(policies, _POLICIES, everything), []
+    shown = first(policies, _POLICIES, everything)
     for policy in shown:
-        lead = [policy.headend, policy.endpoint, str(policy.color), carried(policy)]
+        output.say(f"  {policy.headend} to {policy.endpoint}, color {policy.color}: {carried(policy)}")
         weights = [entry.weight for entry in policy.segment_lists]
         for entry, share in zip(policy.segment_lists, shares(weights), strict=True):
-            rows.append((*lead, share, segments_text(entry)))
-            lead = [""] * len(lead)
-    output.table(("head-end", "endpoint", "color", "carries", "share", "segments"), rows, right=(2, 4))
+            output.say(f"    {share:>4}  ", output.dim("via "), segments_text(entry))
     say_rest(len(policies), len(shown))

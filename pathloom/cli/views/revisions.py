@@ -6,6 +6,7 @@ from typing import Any
 from pathloom.cli import output
 from pathloom.cli.views.common import local_time, say_rest
 from pathloom.cli.views.diffs import print_preview
+from pathloom.controller.planning import COMMIT
 from pathloom.controller.preview import Preview
 from pathloom.controller.store.revisions import Revision, iso_time
 from pathloom.controller.store.store import Trial
@@ -54,6 +55,6 @@ def history_json(
 
 
 def _why(revision: Revision) -> str:
-    if revision.action == "commit":
+    if revision.action == COMMIT:
         return revision.message or "commit"
     return f"{revision.action} {revision.message}".strip()

@@ -17,9 +17,8 @@ _DIFFERENCES = 5  # for each router
 
 def print_committed(done: Committed) -> None:
     number = done.revision.number if done.revision else 0
-    routers = output.count(len(done.routers), "router") + (
-        f" ({listed(sorted(done.routers))})" * bool(done.routers)
-    )
+    names = sorted(done.routers)
+    routers = f"{output.count(len(names), 'router')} ({listed(names)})" if names else "no router"
     if done.deadline is not None:
         left_s = max(math.ceil(done.deadline - time.time()), 0)
         output.say(output.caution(f"Revision {number} is on trial"), f" on {routers}.")
@@ -38,24 +37,15 @@ def print_committed(done: Committed) -> None:
 def print_held(held: Held, network: Network, everything: bool = False) -> None:
     names = {node.loopback: node.name for node in network.nodes}
     policies = policies_of(held.rules)
-    shown, rows = first(policies, _POLICIES, everything), []
+    shown = first(policies, _POLICIES, everything)
     for policy in shown:
-        lead = [
-            policy["headend"],
-            str(policy["color"]),
-            names.get(policy["endpoint"], policy["endpoint"]),
-            match_text(policy["match"]["prefixes"], policy["match"]["dscp"]),
-        ]
+        endpoint = names.get(policy["endpoint"], policy["endpoint"])
+        match = match_text(policy["match"]["prefixes"], policy["match"]["dscp"])
+        output.say(output.bold(f"{policy['headend']} to {endpoint}"), f", color {policy['color']}: {match}")
         lists = policy["segment_lists"]
         for entry, share in zip(lists, shares([entry["weight"] for entry in lists]), strict=True):
-            rows.append((*lead, str(entry["weight"]), share, labels_text(entry["labels"])))
-            lead = [""] * len(lead)
-        if not lists:
-            rows.append((*lead, "", "", "no segment list"))
-    if rows:
-        headers = ("head-end", "color", "endpoint", "match", "weight", "share", "labels")
-        output.table(headers, rows, right=(1, 4, 5))
-        say_rest(len(policies), len(shown))
+            output.say(f"  {share:>4}  weight {entry['weight']:<3}  {labels_text(entry['labels'])}")
+    say_rest(len(policies), len(shown))
     found = output.count(len(policies), "policy", "policies")
     output.say(f"{found}, read from {output.count(len(held.rules), 'router')}.")
 

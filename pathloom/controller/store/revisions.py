@@ -8,7 +8,7 @@ from functools import cached_property
 from hashlib import blake2b
 from typing import Any, Literal
 
-from pathloom.controller.planning import Proposal
+from pathloom.controller.planning import COMMIT, Proposal
 from pathloom.controller.store.database import Database
 from pathloom.controller.store.parts import KINDS, Parts
 from pathloom.intents.model import IntentSet
@@ -125,9 +125,12 @@ class Revisions:
             )
 
     def commit_draft(self) -> None:
+        """A reviewed plan outlasts a rollback or a repair, so that its user can be told that it is stale."""
         with self._database.transaction(write=True) as sql:
+            draft = self.newest("draft")
             sql.execute("UPDATE revisions SET state = 'committed' WHERE state = 'draft'")
-            self.drop("reviewed")
+            if draft is not None and draft.action == COMMIT:
+                self.drop("reviewed")
 
     def drop(self, state: State) -> None:
         with self._database.transaction(write=True) as sql:
