@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pathloom.api import plan
+    from pathloom.api import optimal, plan
     from pathloom.controller.loop.controller import Controller
     from pathloom.controller.loop.settings import Settings
     from pathloom.errors import InputError, PathloomError
@@ -29,6 +29,7 @@ __all__ = [
     "Settings",
     "State",
     "Status",
+    "optimal",
     "plan",
 ]
 
@@ -44,6 +45,7 @@ _HOMES = {
     "Settings": "controller.loop.settings",
     "State": "intents.lifecycle",
     "Status": "intents.lifecycle",
+    "optimal": "api",
     "plan": "api",
 }
 

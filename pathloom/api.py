@@ -12,10 +12,13 @@ from pathloom.intents.load import parse_intents
 from pathloom.network.model import Network
 from pathloom.network.suggest import unknown
 from pathloom.network.traffic import Traffic
+from pathloom.te_engine import planner
 from pathloom.te_engine.plan import Plan
 from pathloom.te_engine.problem import PlanOptions
 
 Demand = tuple[str, str, float]
+
+optimal = planner.plan  # the built-in TE strategy, for other strategies to build on
 
 
 def plan(

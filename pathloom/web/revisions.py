@@ -3,11 +3,12 @@
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
-from pydantic import BaseModel, ConfigDict
 
 from pathloom.controller.loop import manual
 from pathloom.controller.preview import between
-from pathloom.errors import InputError
+from pathloom.errors import Fault, InputError
+from pathloom.network.documents import read_documents
+from pathloom.network.fields import Strict, Whole, validate
 from pathloom.network.units import parse_duration_s
 from pathloom.te_engine.plan_json import plan_to_dict
 from pathloom.web.common import Json, RawBody, Running, parsed, takes
@@ -16,12 +17,11 @@ from pathloom.web.documents import proposal_document
 router = APIRouter(tags=["plans and revisions"])
 
 _SAVED_PLAN = takes("A document from POST /plan or GET /proposal", {"application/json": {}}, required=False)
+_ROLLBACK = takes("In place of the parameters", {"application/json": {"revision": 3}}, required=False)
 
 
-class Rollback(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    revision: int | None = None
+class Rollback(Strict):
+    revision: Whole | None = None
     message: str = ""
 
 
@@ -72,13 +72,14 @@ def confirm(controller: Running) -> Json:
     return Json({"revision": manual.confirm(controller)})
 
 
-@router.post("/rollback")
-def rollback(
-    controller: Running, body: Rollback | None = None, revision: int | None = None, message: str = ""
-) -> Json:
+@router.post("/rollback", openapi_extra=_ROLLBACK)
+def rollback(controller: Running, body: RawBody, revision: int | None = None, message: str = "") -> Json:
     """Return to the previous revision, or to the one named, as a new revision."""
-    if body is not None:
-        revision, message = revision if body.revision is None else body.revision, body.message or message
+    faults: list[Fault] = []
+    for document in read_documents(body, "request"):
+        if (asked := validate(Rollback, document, faults)) is None:
+            raise InputError(faults)
+        revision, message = revision if asked.revision is None else asked.revision, asked.message or message
     return Json(manual.rollback(controller, revision, message).as_json())
 
 

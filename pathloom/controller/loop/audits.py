@@ -13,6 +13,7 @@ from pathloom.southbound import drift
 
 _TOPIC = "drift"
 _ROUTERS_AT_ONCE = 16  # a failure has to wait for them
+_RECHECK_S = 2.0
 _SILENT_RETRY_S = 60.0  # a router may take commits although its telemetry is silent
 
 
@@ -23,6 +24,7 @@ class Audits:
         self._next_round_s = 0.0
         self._next_silent_s = 0.0
         self._backoff = Backoff(0.5, 30.0)
+        self._recheck = Backoff(_RECHECK_S, _RECHECK_S)
         self._differing: dict[str, str] = {}  # routers that a controller which only proposes may not mend
 
     def suspect(self, routers: Collection[str]) -> None:
@@ -61,6 +63,9 @@ class Audits:
         if time.monotonic() >= self._next_round_s:
             self._next_round_s = time.monotonic() + context.settings.audit
             self._due |= managed
+        if self._differing and self._recheck.due:  # somebody may have mended them since
+            self._recheck.failed()
+            self._due |= self._differing.keys()
         self._due &= managed - context.senses.silent().keys()
         if not self._due or context.tracker.stored.on_trial:
             return False
@@ -84,9 +89,10 @@ class Audits:
             else drift.verify(context.fleet, wanted)
         )
         for router, change in found.changes.items():
-            context.announce("router", router, "repaired" if mend else "differs", change.summary())
+            if mend or router not in self._differing:
+                context.announce("router", router, "repaired" if mend else "differs", change.summary())
         self._differing = {router: what for router, what in self._differing.items() if router not in routers}
-        if not mend:
+        if not mend and head is not None:
             self._differing |= {router: change.summary() for router, change in found.changes.items()}
         context.tracker.set_back(
             _TOPIC,

@@ -6,11 +6,13 @@ from pathloom.controller.loop.admissions import Admissions
 from pathloom.controller.loop.advice import Advice
 from pathloom.controller.loop.audits import Audits
 from pathloom.controller.loop.context import Context
+from pathloom.controller.loop.inbox import submitted_names
 from pathloom.controller.loop.links import Outages
 from pathloom.controller.loop.reoptimiser import Reoptimiser
 from pathloom.controller.loop.repairs import Repairs
 from pathloom.controller.loop.replanning import Situation
 from pathloom.controller.loop.status import DOWN_FACT, TRAFFIC_FACT
+from pathloom.intents.lifecycle import State
 from pathloom.network.codec import traffic_to_dict
 from pathloom.network.model import Network
 
@@ -35,7 +37,7 @@ class Cycle:
         """Returns whether it did any work, after which more may be waiting."""
         context = self.context
         situation = self.look()
-        if context.tracker.stored.on_trial:
+        if self._wait_for_trial():
             return self.audits.step()
         if context.settings.propose_only:
             return (
@@ -66,6 +68,13 @@ class Cycle:
         self._tell_of_routers(context.senses.silent())
         self._tell_of_traffic(situation)
         return situation
+
+    def _wait_for_trial(self) -> bool:
+        tracker = self.context.tracker
+        waiting = submitted_names(self.context.inbox.requests) if tracker.stored.on_trial else ()
+        reason = "waits for the commit on trial to be confirmed or undone"
+        tracker.set_back("trial", dict.fromkeys(waiting, (State.INSTALL_REQ, reason)))
+        return tracker.stored.on_trial
 
     def _follow(self, managed: Network) -> None:
         """Drains and capacities do not concern the connections, so a change of those leaves them alone."""

@@ -104,7 +104,7 @@ def _committed(stored: Stored, known: Mapping[str, Status], rerouted: Collection
     revision = stored.revision
     if revision is None:
         return {}
-    installed = f"in force in {_described(stored, revision)}"
+    installed = f"in force in {_described(revision)}"
     steered = {name for policy in revision.plan.policies for name in policy.intents}
     result: dict[str, Standing] = {}
     for verdict in revision.plan.intents:
@@ -130,10 +130,9 @@ def _gone(stored: Stored, last: Status) -> Standing:
         return State.WITHDRAWN, "withdrawn while it was not in force"
     if stored.doubts:
         return State.CORRUPT, f"withdrawn, but may remain on routers in doubt: {', '.join(stored.doubts)}"
-    return State.WITHDRAWN, f"absent from {_described(stored, stored.revision)}"
+    return State.WITHDRAWN, f"absent from {_described(stored.revision)}"
 
 
-def _described(stored: Stored, revision: Revision) -> str:
+def _described(revision: Revision) -> str:
     why = f": {revision.message}" if revision.message else ""
-    trial = ", committed on trial" if stored.on_trial else ""
-    return f"revision {revision.number} ({revision.action} by {revision.author}{trial}{why})"
+    return f"revision {revision.number} ({revision.action} by {revision.author}{why})"
