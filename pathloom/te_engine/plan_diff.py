@@ -59,7 +59,7 @@ def diff_policies(old: Iterable[Policy], new: Iterable[Policy]) -> PlanDiff:
         changed=tuple(
             (before[key], policy)
             for key, policy in after.items()
-            if key in before and _installed(before[key]) != _installed(policy)
+            if before.get(key, policy) is not policy and _installed(before[key]) != _installed(policy)
         ),
         removed=tuple(policy for key, policy in before.items() if key not in after),
     )

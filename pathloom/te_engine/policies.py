@@ -29,6 +29,7 @@ class PolicyWriter:
         self._segments += [Segment("link", link.name) for link in network.links]
         self._labels = [node.label for node in network.nodes] + [link.label for link in network.links]
         self._matches = [Match(node.prefixes) for node in network.nodes]
+        self._committed = {(policy.headend, policy.color): policy for policy in history.policies}
         self._colors: dict[str, dict[_Owner, int]] = {}
         for policy in history.policies:
             owner = (policy.intents[0], "") if policy.intents else ("", policy.endpoint)
@@ -61,7 +62,11 @@ class PolicyWriter:
             if following or self._nested:
                 self._shield(source, steered, following, splits)
             policies += self._at(source, steered, splits)
-        return tuple(policies)
+        # The same object for the same policy lets later stages see at a glance what has not changed.
+        earlier = (self._committed.get((policy.headend, policy.color)) for policy in policies)
+        return tuple(
+            old if old is not None and old == new else new for old, new in zip(earlier, policies, strict=True)
+        )
 
     def unsteerable(
         self, requests: Mapping[str, Request], routes: Mapping[str, Sequence[Route]]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from fractions import Fraction
+from decimal import Decimal
 from functools import cache
 from itertools import combinations, product
 
@@ -11,8 +11,11 @@ SLACK = 1 + 1e-6
 
 def router_by_summation(service_pps, places, arrival_pps):
     """(delay in ms, its variance, loss) of an M/M/1/K queue, from its state probabilities."""
-    weights = [Fraction(arrival_pps / service_pps) ** n for n in range(places + 1)]
-    found = [weight / sum(weights[:-1]) for weight in weights[:-1]]
+    weights = [Decimal(1)]
+    for _ in range(places):
+        weights.append(weights[-1] * Decimal(arrival_pps / service_pps))
+    accepted = sum(weights[:-1])
+    found = [weight / accepted for weight in weights[:-1]]
     mean = sum(p * (n + 1) for n, p in enumerate(found))
     second_moment = sum(p * (n + 1) * (n + 2) for n, p in enumerate(found))  # of n + 1 exponential services
     service_ms = 1e3 / service_pps

@@ -1,35 +1,23 @@
 """The reservations, and the promise that each new one breaks none of the earlier ones.
 
-Every delay, jitter and loss rises with load. So for each bounded list the ledger keeps a slack that is never
-more than the true one: new load takes off all that it adds on any link of the list, whichever branch that is
-on, and only a list whose slack runs out is measured again.
+Queues stay short until a link is nearly full. So a list that is within its limits even with everything at 90%
+is *relaxed*, and goes unwatched until something does get that full.
 """
 
-from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
 
 import numpy as np
 
+from pathloom.te_engine.admission.watch import Obstacle, Watch
 from pathloom.te_engine.graph import Floats, Ints
 from pathloom.te_engine.optimiser.task import Route
 from pathloom.te_engine.routing.atlas import Atlas, Footprint
-from pathloom.te_engine.routing.conditions import METRICS, Conditions, Queues
+from pathloom.te_engine.routing.conditions import Conditions, Queues
 from pathloom.te_engine.routing.demand import Demand
 
+_BUSY = 0.9
 _ROUNDING = 1 + 1e-9
 _HALVINGS = 6
-
-
-@dataclass(frozen=True, slots=True)
-class Obstacle:
-    """Why a route cannot be booked. If it is `late`, `victim` would get `total` of `metric`."""
-
-    kind: Literal["link", "router", "late"]
-    link: int  # the link that is most to blame
-    router: int = -1
-    victim: Demand | None = None
-    metric: int = 0
-    total: float = 0.0
 
 
 class Ledger:
@@ -41,13 +29,19 @@ class Ledger:
         self._has_queued_routers = bool(len(self.queues.routers))
         self._link_limit_bps = atlas.capacity_bps * _ROUNDING
         self._conditions: Conditions | None = None
-        self._watch = _Watch(atlas.graph.links)
+        self._watch = Watch(atlas.graph.links)
+        self._relaxed: dict[tuple[str, int], tuple[Demand, list[Footprint]]] | None = {}  # None once busy
+        self._busy_bps = _BUSY * atlas.capacity_bps
 
     @property
     def conditions(self) -> Conditions:
         if self._conditions is None:
             self._conditions = self.queues.under(self.link_bps, self.router_bps)
         return self._conditions
+
+    @cached_property
+    def _when_busy(self) -> Conditions:
+        return self.queues.under(self._busy_bps, _BUSY * self.queues.router_capacity_bps)
 
     def room_bps(self) -> Floats:
         """[link] what it and the router that it leads to can still take."""
@@ -69,20 +63,21 @@ class Ledger:
 
     def book(self, demand: Demand, route: Route) -> Obstacle | None:
         """Reserve the route, unless something stands in its way."""
-        self._watch.add(demand, self._footprints(demand, route))
+        self._enrol(demand, route)
         obstacle = self.grow(demand.source, route.links, route.load_bps, sum(route.reserved_bps))
         if obstacle is not None:
-            self._watch.remove(demand)
+            self._discharge(demand)
         return obstacle
 
     def restore(self, demand: Demand, route: Route) -> None:
         """Reserve without any check, to return to a state that is known to be sound."""
-        self._watch.add(demand, self._footprints(demand, route))
+        self._enrol(demand, route)
         self._watch.distrust()
         self.shift(demand.source, route.links, route.load_bps, sum(route.reserved_bps))
+        self._watch_all_if_busy(self.link_bps, self.router_bps)
 
     def cancel(self, demand: Demand, route: Route) -> None:
-        self._watch.remove(demand)
+        self._discharge(demand)
         self.shift(demand.source, route.links, -route.load_bps, -sum(route.reserved_bps))
 
     def shift(self, source: int, links: Ints, change_bps: Floats, entering_bps: float) -> None:
@@ -101,6 +96,7 @@ class Ledger:
                 return Obstacle(
                     "router", int(links[(self.atlas.graph.head[links] == router).argmax()]), router
                 )
+        self._watch_all_if_busy(link_bps, router_bps)
         after = None
         if self._watch:
             after = self.queues.under(link_bps, router_bps)
@@ -109,16 +105,17 @@ class Ledger:
         self.link_bps, self.router_bps, self._conditions = link_bps, router_bps, after
         return None
 
-    def envelope(self, utilization: float) -> tuple[Floats, Conditions]:
+    def envelope(self, utilization: float, more_bounded: bool = False) -> tuple[Floats, Conditions]:
         """[link] limits under which no booked list is late, with the conditions when all are reached.
 
-        Links that bounded lists may come to use stay below `utilization`, since a full link has no bound.
+        If there are bounded lists, booked or to come, links stay below `utilization`: a full one has no bound.
         """
         head, nodes = self.atlas.graph.head, self.atlas.graph.nodes
-        fill = utilization if self._watch else 1.0
+        late = self._watch.lists()
+        late += ((demand, one) for demand, footprints in (self._relaxed or {}).values() for one in footprints)
+        fill = utilization if late or more_bounded else 1.0
         link_room = np.maximum(fill * self.atlas.capacity_bps - self.link_bps, 0.0)
         router_room = np.maximum(fill * self.queues.router_capacity_bps - self.router_bps, 0.0)
-        late = self._watch.lists()
         for turn in range(_HALVINGS + 2):
             offered = np.bincount(head, link_room, nodes)
             room = link_room * np.minimum(router_room / np.maximum(offered, 1.0), 1.0)[head]
@@ -136,9 +133,29 @@ class Ledger:
             router_room[routers] *= 0.5 if turn < _HALVINGS else 0.0
         return self.link_bps + room, full
 
-    def _footprints(self, demand: Demand, route: Route) -> list[Footprint]:
-        split = route.split if demand.bounds else ()
-        return [self.atlas.footprint(demand.source, demand.target, path) for path, _ in split]
+    def _enrol(self, demand: Demand, route: Route) -> None:
+        if not demand.bounds:
+            return
+        footprints = [self.atlas.footprint(demand.source, demand.target, path) for path, _ in route.split]
+        if self._relaxed is not None and all(
+            demand.within_limits(one, self._when_busy) for one in footprints
+        ):
+            self._relaxed[demand.name, demand.source] = demand, footprints
+        else:
+            self._watch.add(demand, footprints)
+
+    def _discharge(self, demand: Demand) -> None:
+        if not self._relaxed or self._relaxed.pop((demand.name, demand.source), None) is None:
+            self._watch.remove(demand)
+
+    def _watch_all_if_busy(self, link_bps: Floats, router_bps: Floats) -> None:
+        if self._relaxed is not None and (
+            (link_bps > self._busy_bps).any()
+            or (self._has_queued_routers and (router_bps > _BUSY * self.queues.router_capacity_bps).any())
+        ):
+            for demand, footprints in self._relaxed.values():
+                self._watch.add(demand, footprints)
+            self._relaxed = None
 
     def _shifted(
         self, source: int, links: Ints, change_bps: Floats, entering_bps: float
@@ -150,80 +167,3 @@ class Ledger:
             router_bps = router_bps + np.bincount(self.atlas.graph.head[links], change_bps, len(router_bps))
             router_bps[source] += entering_bps
         return link_bps, router_bps
-
-
-class _Watch:
-    """The bounded lists, one to a slot. A slack below zero means that the list must be measured."""
-
-    def __init__(self, links: int) -> None:
-        self._crossings = np.zeros((links, 0), dtype=np.uint8)  # [link, slot]
-        self._slack = np.zeros((len(METRICS), 0))  # [metric, slot]
-        self._source = np.zeros(0, dtype=np.int64)
-        self._lists: dict[int, tuple[Demand, Footprint]] = {}
-        self._slots: dict[tuple[str, int], list[int]] = {}
-        self._free: list[int] = []
-        self._trusted = True
-
-    def __bool__(self) -> bool:
-        return bool(self._lists)
-
-    def lists(self) -> list[tuple[Demand, Footprint]]:
-        return list(self._lists.values())
-
-    def distrust(self) -> None:
-        self._trusted = False
-
-    def add(self, demand: Demand, footprints: list[Footprint]) -> None:
-        for footprint in footprints:
-            if not self._free:
-                self._enlarge()
-            slot = self._free.pop()
-            self._slots.setdefault((demand.name, demand.source), []).append(slot)
-            self._lists[slot] = demand, footprint
-            self._crossings[footprint.links, slot] = footprint.repeats
-            self._slack[:, slot], self._source[slot] = -1.0, demand.source
-
-    def remove(self, demand: Demand) -> None:
-        for slot in self._slots.pop((demand.name, demand.source), ()):
-            _, footprint = self._lists.pop(slot)
-            self._crossings[footprint.links, slot] = 0
-            self._slack[:, slot] = np.inf
-            self._free.append(slot)
-
-    def absorb(self, before: Conditions, after: Conditions, loaded: Ints) -> Obstacle | None:
-        """Take the change off every slack, unless it would make a list late."""
-        if not self._trusted:
-            for slot in self._lists:
-                self._slack[:, slot] = self._measure(slot, before)
-            self._trusted = True
-        rise = np.maximum(after.hop - before.hop, 0.0)
-        changed = np.flatnonzero(rise.any(axis=0))
-        slack = self._slack - rise[:, changed] @ self._crossings[changed]
-        if after.router.any():
-            slack -= np.maximum(after.router - before.router, 0.0)[:, self._source]
-        for slot in np.flatnonzero(slack.min(axis=0) < 0).tolist():
-            slack[:, slot] = spare = self._measure(slot, after)
-            if min(spare) < 0:
-                victim, metric = self._lists[slot][0], spare.index(min(spare))
-                blame = rise[metric, loaded] * (self._crossings[loaded, slot] + 1e-6)
-                total = victim.limits[metric] - spare[metric]
-                return Obstacle(
-                    "late", int(loaded[blame.argmax()]), victim=victim, metric=metric, total=total
-                )
-        self._slack = slack
-        return None
-
-    def _measure(self, slot: int, conditions: Conditions) -> list[float]:
-        demand, footprint = self._lists[slot]
-        spare = list(demand.limits)
-        for metric, limit in demand.bounds:
-            spare[metric] = limit - conditions.along(metric, demand.source, footprint)
-        return spare
-
-    def _enlarge(self) -> None:
-        slots = len(self._source)
-        more = max(slots // 2, 16)
-        self._crossings = np.pad(self._crossings, ((0, 0), (0, more)))
-        self._slack = np.pad(self._slack, ((0, 0), (0, more)), constant_values=np.inf)
-        self._source = np.pad(self._source, (0, more))
-        self._free += range(slots + more - 1, slots - 1, -1)

@@ -7,6 +7,7 @@ With y[i] for each intent and x[r] for each route of each of its demands:
     Σ x[r] × load[r, e] ≤ room[e]                for every link e
     y[i] = 1 outside the group, 0 ≤ y[i] ≤ 1 in it
 
+The last tenth of a link that bounded routes cross costs a little too, as that is where its queue grows.
 Routes are generated from the prices. At a vertex, no more intents are split or partly admitted than there are
 full links, so booking the whole ones and then placing the rest loses little.
 """
@@ -18,7 +19,8 @@ from scipy import sparse
 
 from pathloom.te_engine.admission.freedom import free_requests, movables
 from pathloom.te_engine.admission.register import Register, Routes
-from pathloom.te_engine.graph import Floats
+from pathloom.te_engine.graph import Floats, Ints
+from pathloom.te_engine.optimiser.baseline import route_loads
 from pathloom.te_engine.optimiser.lp import Basis, Model, Optimum, SolverError
 from pathloom.te_engine.optimiser.task import Route, Split
 from pathloom.te_engine.routing.demand import Request
@@ -26,6 +28,7 @@ from pathloom.te_engine.routing.pricer import RoutePricer
 from pathloom.te_engine.routing.routes import blend
 
 _FILL = 0.99  # of a link, where there are bounds on delay
+_QUEUEING = 0.2  # in intents, for each whole link
 _WHOLE = 1 - 1e-6
 _ROUNDS = 30
 _WORTH_A_ROUND = 0.05  # intents
@@ -88,7 +91,7 @@ def _split(request: Request, parts: Sequence[tuple[Route, float]]) -> Split:
 
 
 class _Programme:
-    """Columns are the y, then the x; rows are the links, then the demands."""
+    """Columns are the y, the last tenths of links, then the x; rows are the links, then the demands."""
 
     def __init__(self, register: Register, starts: dict[str, Routes], optional: Collection[str]) -> None:
         self._register, self._names = register, list(starts)
@@ -96,11 +99,16 @@ class _Programme:
         self._owner = np.repeat(np.arange(len(starts)), [len(routes) for routes in starts.values()])
         self._optional = np.array([name in optional for name in starts])
         self._scale_bps = np.maximum(register.atlas.capacity_bps, 1.0)
-        limit_bps, conditions = register.ledger.envelope(_FILL)
+        bounded = [one.start.links for one in self._movable if one.demand.bounds]
+        limit_bps, conditions = register.ledger.envelope(_FILL, bool(bounded))
+        self._queued = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *bounded]))
+        self._last_tenth = np.maximum(limit_bps / self._scale_bps - 0.9, 0.0)[self._queued]
         room_bps = limit_bps - register.ledger.link_bps
         for route in (route for name in starts for route in register.routes.get(name, ())):
             room_bps[route.links] += route.load_bps
         self._room = room_bps / self._scale_bps + 1e-12
+        self._room[self._queued] -= self._last_tenth
+        self._first_route = len(starts) + len(self._queued)
         self._pricer = RoutePricer(register.finder, self._movable, conditions, room_bps)
         self._routes = list(enumerate(one.start for one in self._movable))
         self._trifle = 0.01 / len(self._movable)
@@ -128,35 +136,44 @@ class _Programme:
         return self._shares(optimum.values)
 
     def _optimum(self, start: Basis | None) -> Optimum:
-        intents, demands, links = len(self._names), len(self._movable), len(self._room)
-        routes = [route for _, route in self._routes]
-        column = np.repeat(np.arange(len(routes)), [len(route.links) for route in routes])
-        link = np.concatenate([route.links for route in routes])
-        load_bps = np.concatenate([route.load_bps for route in routes])
-        served = np.array([index for index, _ in self._routes])
-        entries = np.concatenate((load_bps / self._scale_bps[link], -np.ones(len(routes)), np.ones(demands)))
-        rows = np.concatenate((link, links + served, links + np.arange(demands)))
-        columns = np.concatenate((intents + column, intents + np.arange(len(routes)), self._owner))
-        route_cost = np.bincount(column, load_bps * self._link_trifle[link]).astype(float)
+        intents, demands, links, queued = (
+            len(self._names),
+            len(self._movable),
+            len(self._room),
+            len(self._queued),
+        )
+        load_bps = route_loads([route for _, route in self._routes], links)  # [route, link]
+        routes = len(self._routes)
+        route_cost = load_bps @ self._link_trifle
         route_cost[demands:] += self._trifle
+        blocks = [
+            [None, -_ones_at(self._queued, links), (load_bps @ sparse.diags(1 / self._scale_bps)).T],
+            [
+                _ones_at(self._owner, intents).T,
+                None,
+                -_ones_at(np.array([i for i, _ in self._routes]), demands),
+            ],
+        ]
         model = Model(
-            cost=np.append(-1.0 * self._optional, route_cost),
-            lower=np.append(1.0 * ~self._optional, np.zeros(len(routes))),
-            upper=np.append(np.ones(intents), np.full(len(routes), np.inf)),
-            rows=sparse.csr_matrix(
-                (entries, (rows, columns)), shape=(links + demands, intents + len(routes))
-            ),
+            cost=np.concatenate((-1.0 * self._optional, np.full(queued, _QUEUEING), route_cost)),
+            lower=np.append(1.0 * ~self._optional, np.zeros(queued + routes)),
+            upper=np.concatenate((np.ones(intents), self._last_tenth, np.full(routes, np.inf))),
+            rows=sparse.bmat(blocks, format="csr"),
             limit=np.append(self._room, np.zeros(demands)),
         )
         return self._register.solver.solve(model, start)
 
     def _shares(self, values: Floats) -> _Shares:
-        intents = len(self._names)
         parts: list[list[tuple[Route, float]]] = [[] for _ in self._movable]
-        for (index, route), share in zip(self._routes, values[intents:].tolist(), strict=True):
+        for (index, route), share in zip(self._routes, values[self._first_route :].tolist(), strict=True):
             if share > 1 - _WHOLE:
                 parts[index].append((route, share))
         shares: _Shares = {name: (values.item(at), []) for at, name in enumerate(self._names)}
         for owner, ways in zip(self._owner.tolist(), parts, strict=True):
             shares[self._names[owner]][1].append(ways)
         return shares
+
+
+def _ones_at(rows: Ints, height: int) -> sparse.csc_matrix:
+    """A column for each entry of `rows`, with a one in that row."""
+    return sparse.csc_matrix((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape=(height, len(rows)))

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pathloom.te_engine.admission.cuts import Cut, Cuts
-from pathloom.te_engine.admission.ledger import Ledger, Obstacle
+from pathloom.te_engine.admission.ledger import Ledger
 from pathloom.te_engine.admission.spread import Spread
+from pathloom.te_engine.admission.watch import Obstacle
 from pathloom.te_engine.graph import Floats, Mask, Path
 from pathloom.te_engine.optimiser.lp import Solver
 from pathloom.te_engine.optimiser.task import Route, Split
@@ -19,6 +20,8 @@ from pathloom.te_engine.routing.routes import evenly, make_route
 from pathloom.te_engine.routing.terrain import Terrain
 
 _RETRIES = 8  # each without a link on which the demand would make another late
+_LIGHT = 0.6  # of every link
+_ROUTES_KEPT = 50_000
 _LEEWAY = 0.25
 _EFFORT = 150
 
@@ -28,6 +31,8 @@ class Placer:
         self.finder, self.ledger, self.atlas = finder, ledger, finder.atlas
         self.obstacle: Obstacle | None = None  # what stopped the last route that was tried
         self._solver = solver
+        self._found: dict[object, Split] = {}
+        self._light_bps = np.nan_to_num(_LIGHT * self.atlas.graph.capacity_bps, nan=np.inf)
         self._cuts = Cuts(self.atlas.graph)
         self._idle = ledger.conditions
         self._widest_bps = max(float(self.atlas.capacity_bps.max(initial=0.0)), 1.0)
@@ -57,6 +62,23 @@ class Placer:
         """
         if not self.atlas.connected(demand.source, demand.target):
             return None
+        if reluctance is not None or banned is not demand.banned or not self._is_light(demand):
+            return self._search(demand, banned, reluctance)
+        # With room to spare everywhere, a search would end where the last one for the same needs did.
+        key = (demand.needs, demand.depth, demand.igp_allowed, demand.bandwidth_bps > 0)
+        known = self._found.get(key)
+        route = None if known is None else make_route(self.atlas, demand, known)
+        if route is not None and self._books(demand, route):
+            return route
+        route = self._search(demand, banned, None)
+        if route is not None and known is None and len(self._found) < _ROUTES_KEPT:
+            self._found[key] = route.split
+        return route
+
+    def _is_light(self, demand: Demand) -> bool:
+        return bool((self.ledger.link_bps + demand.bandwidth_bps <= self._light_bps).all())
+
+    def _search(self, demand: Demand, banned: Mask, reluctance: Floats | None) -> Route | None:
         self.obstacle = None
         igp_first = reluctance is None or not reluctance[self.finder.footprint(demand, ()).links].any()
         if (igp_first or not demand.depth) and (route := self.on_igp(demand, banned)):

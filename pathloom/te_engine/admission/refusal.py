@@ -11,15 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from pathloom.network.units import format_rate, format_share, format_time
-from pathloom.te_engine.admission.ledger import Obstacle
 from pathloom.te_engine.admission.placer import Placer
 from pathloom.te_engine.admission.register import Register
+from pathloom.te_engine.admission.watch import Obstacle
 from pathloom.te_engine.graph import Mask, Path
 from pathloom.te_engine.routing.atlas import Footprint
 from pathloom.te_engine.routing.conditions import (
     DELAY,
     LOSS,
-    METRICS,
     UNBOUNDED,
     VARIANCE,
     Conditions,
@@ -30,7 +29,6 @@ from pathloom.te_engine.routing.finder import Finder
 from pathloom.te_engine.routing.protection import Protection
 from pathloom.te_engine.routing.terrain import Terrain
 
-_NO_LIMITS = (math.inf,) * len(METRICS)
 _NEEDS = {DELAY: "{}", VARIANCE: "jitter within {}", LOSS: "loss within {}"}
 _BEST = {DELAY: "fastest", VARIANCE: "steadiest", LOSS: "cleanest"}
 _GETS = {DELAY: "takes {}", VARIANCE: "has {}", LOSS: "loses {}"}
@@ -82,7 +80,7 @@ class _Diagnosis:
         )
         self.way = f"from {self.headend.name} to {self.endpoint.name}"
         self.needs_rate = f"needs {format_rate(demand.bandwidth_bps)} {self.way}"
-        self.anyhow = replace(demand, limits=_NO_LIMITS, via=(), depth=self.graph.links)
+        self.anyhow = replace(demand.unbounded(), via=(), depth=self.graph.links)
 
     def cause(self) -> str:
         register, demand = self.register, self.demand
@@ -178,7 +176,7 @@ class _Diagnosis:
         if self.register.finder.find(demand, terrain, banned) is not None:
             return None
         deep = replace(demand, depth=self.graph.links)
-        if self._find(replace(deep, limits=_NO_LIMITS), banned, terrain) is None:
+        if self._find(deep.unbounded(), banned, terrain) is None:
             return f"no path is left {self.way}"
         for metric, limit in demand.bounds:
             if cause := self._beyond_reach(metric, limit, terrain.conditions, banned):

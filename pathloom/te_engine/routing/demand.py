@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Demand:
     target: int
     bandwidth_bps: float
     limits: Limits
+    bounds: tuple[tuple[int, float], ...]  # the metrics that have a limit, each with it
     via: tuple[int, ...]
     survive: int
     banned: Mask  # [link] avoided or drained
@@ -32,15 +33,13 @@ class Demand:
     igp_listable: bool  # whether a policy may hold `igp`
     igp_allowed: bool  # false where the IGP's paths would take a policy that the head-end cannot hold
 
-    @cached_property
-    def bounds(self) -> tuple[tuple[int, float], ...]:
-        """The metrics that have a limit, each with it."""
-        return tuple((metric, limit) for metric, limit in enumerate(self.limits) if limit < math.inf)
-
-    @cached_property
+    @property
     def needs(self) -> tuple[object, ...]:
         """Demands with the same needs can take the same paths, capacity aside."""
         return self.source, self.target, self.limits, self.via, self.survive, id(self.banned)
+
+    def unbounded(self) -> "Demand":
+        return replace(self, limits=limits_of(None, None, None), bounds=())
 
     def within_limits(self, footprint: Footprint, conditions: Conditions) -> bool:
         return all(conditions.along(metric, self.source, footprint) <= limit for metric, limit in self.bounds)
@@ -78,6 +77,7 @@ class Compiler:
     def __init__(self, atlas: Atlas, tenants: Mapping[str, Tenant], options: PlanOptions) -> None:
         self._atlas = atlas
         self._tenants = tenants
+        self._igp_path = cache(partial(igp_path, atlas))
         self._max_segments = options.max_segments
         self._drained_nodes = np.array([node.drained for node in atlas.network.nodes], dtype=bool)
         self._drained_links = np.array([link.drained for link in atlas.network.links], dtype=bool)
@@ -99,7 +99,7 @@ class Compiler:
         source, *via, target = stops
         headend, endpoint = self._atlas.network.nodes[source], self._atlas.network.nodes[target]
         depth = headend.msd if self._max_segments is None else min(headend.msd, self._max_segments)
-        igp = igp_path(self._atlas, source, target)
+        igp = self._igp_path(source, target)
         listable = headend.steers and (bool(igp) or headend.plain_ip_lists)
         return Demand(
             name=intent.name,
@@ -107,6 +107,7 @@ class Compiler:
             target=target,
             bandwidth_bps=intent.bandwidth_bps,
             limits=limits,
+            bounds=tuple([entry for entry in enumerate(limits) if entry[1] < math.inf]),
             via=tuple(via),
             survive=intent.survive,
             banned=self._banned(intent.avoid, source, target),

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import combinations, islice
 
 import numpy as np
 
 from pathloom.te_engine.graph import Floats, Mask, Path
+from pathloom.te_engine.routing.atlas import Atlas
 from pathloom.te_engine.routing.conditions import DELAY
 from pathloom.te_engine.routing.demand import Demand
 from pathloom.te_engine.routing.finder import Finder
@@ -88,8 +89,12 @@ class Protection:
     def _as_lists(self, flow: Sequence[Sequence[int]]) -> list[Path] | None:
         """The paths of a flow as lists, if they meet all that flows know nothing of."""
         demand, conditions = self.demand, self.terrain.conditions
-        if self.finder.options.tunnels or not all(demand.timely(links, conditions) for links in flow):
+        if self.finder.options.tunnels:
             return None
+        if not all(demand.timely(links, conditions) for links in flow):
+            flow = _evened(self.atlas, flow, conditions.hop[demand.bounds[0][0]])
+            if not all(demand.timely(links, conditions) for links in flow):
+                return None
         paths = [encode(self.atlas, links) for links in flow]
         if max(map(len, paths)) > demand.depth:
             return None
@@ -108,11 +113,39 @@ class Protection:
             if sum(per_link[links].sum() for links in flow) > count * limit:
                 return None
             if paths := self._as_lists(flow):
-                return paths
+                return self._cheapened(paths)
         rivals = [[other for other in range(count) if other != party] for party in range(count)]
         return separate(rivals, self._search, self.effort)
+
+    def _cheapened(self, paths: list[Path]) -> list[Path]:
+        """Each list in turn replaced by the cheapest that stays clear of the others."""
+        for position in range(len(paths)):
+            risks = 0
+            for other in (*paths[:position], *paths[position + 1 :]):
+                risks |= self.finder.footprint(self.demand, other).risks
+            cheaper = self.finder.find(self.demand, self.terrain, self.banned | self.atlas.exposed(risks))
+            paths[position] = paths[position] if cheaper is None else cheaper
+        return paths
 
     def _search(self, _party: int, given_up: int, shunned: int) -> tuple[Path, int] | None:
         terrain = self.terrain.dearer(self.terrain.cost.sum() * self.atlas.exposed(shunned))
         path = self.finder.find(self.demand, terrain, self.banned | self.atlas.exposed(given_up))
         return None if path is None else (path, self.finder.footprint(self.demand, path).risks)
+
+
+def _evened(atlas: Atlas, flow: Sequence[Sequence[int]], per_link: Floats) -> list[list[int]]:
+    """The same links, with tails swapped wherever two paths meet and that shortens the longer."""
+    paths = [list(links) for links in flow]
+
+    def longest(*some: list[int]) -> float:
+        return max(sum(map(per_link.item, links)) for links in some)
+
+    for one, other in combinations(paths, 2):
+        for node in [atlas.head[link] for link in one[:-1]]:
+            heads = [[atlas.head[link] for link in links] for links in (one, other)]
+            if node in heads[0] and node in heads[1]:
+                here, there = (passed.index(node) + 1 for passed in heads)
+                swapped = one[:here] + other[there:], other[:there] + one[here:]
+                if longest(*swapped) < longest(one, other):
+                    one[:], other[:] = swapped
+    return paths
