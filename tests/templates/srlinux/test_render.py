@@ -55,9 +55,9 @@ def scene(seed):
             rng.choice(nodes[5:8]).name,
             Match((f"10.{n}.0.0/16",), () if n % 3 else (n,)),
             1e9,
-            survive=1,
+            **({"survive": 1} if n < 6 else {"via": (nodes[n % 2].name, nodes[1 - n % 2].name)}),
         )
-        for n in range(9)
+        for n in range(12)
     ]
     problem = Problem(network, IntentSet(tuple(intents)), gravity(network, 60e9, seed=seed))
     return network, plan(problem, PlanOptions(solver="highs"))
