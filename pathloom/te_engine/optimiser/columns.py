@@ -12,7 +12,7 @@ from pathloom.te_engine.optimiser.baseline import Baseline, route_loads
 from pathloom.te_engine.optimiser.paths import END, link_shares, scale_rows
 from pathloom.te_engine.optimiser.task import Route
 
-LABEL_COST = 0.02  # of each label after the first, where a policy costs 1
+LABEL_COST = 0.002  # of each label after the first, where a policy costs 1
 
 
 @dataclass(frozen=True, slots=True)

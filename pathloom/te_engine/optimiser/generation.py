@@ -1,4 +1,4 @@
-"""Column generation on the exact master: the lowest level that can be met, then the cheapest way to meet it."""
+"""Column generation on the exact master: the lowest level there is, then the cheapest way to meet it."""
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from pathloom.te_engine.optimiser.pricing import Offer, Pricing
 
 _LEAST_COLUMNS = 400  # that a round adds, if it finds them
 _MAX_ROUNDS = 300
+_MANY_SPLITS = (70, 300)  # fractional columns that are too many, among few moves and among very many
 _SLACK = 0.25  # of the gap: how near the floor the level is held while the floor is sought
-_SETTLED = 0.01  # a round that takes less than this share off the objective is the last
+_SETTLED = 0.004  # a round that takes less than this share off the objective is a poor one
 _REWEIGHTS = 4
 _NEAR_LEAST = 1.05  # of the LP's fractional count of moves, which no routing goes below
 _DAMPING = 0.3  # of the reweighting
@@ -36,10 +37,10 @@ class Generation:
         self.solve(level)
         self.master.lower[:] = 0.0
 
-    def lower_level(self, most_splits: float = np.inf) -> bool:
+    def lower_level(self, persist: bool = True) -> bool:
         """Bring the MLU near the floor. Each level that cannot be met lifts the floor.
 
-        Gives up, with False, once more than `most_splits` columns are fractional, which makes pivots dear.
+        Unless it must `persist`, it gives up, with False, once so many links are tight that pivots get dear.
         """
         job, master = self.job, self.master
         job.lift_floor(0.0 if job.floor else master.mix.mlu * 1e-3)
@@ -49,7 +50,7 @@ class Generation:
             mix = self.solve(level)
             if mix.mlu <= job.level(1.25 * _SLACK):
                 break
-            if mix.splits > most_splits:
+            if not persist and mix.splits > np.clip(mix.share.sum() / 100, *_MANY_SPLITS):
                 return False
             before, excess = (
                 excess,
@@ -66,21 +67,23 @@ class Generation:
                 break
             master.add(offer.columns)
         job.lift_floor(job.best.mlu / (1 + 2 * _SLACK * job.gap))
+        job.prefer_bound()
         return True
 
     def converge(
         self, level: float, rounds: int, rise_cost: float = np.inf, settled: float = _SETTLED
     ) -> Mix:
         """Add columns until they stop paying."""
-        mix = self.solve(level, rise_cost)
+        mix, poor_rounds = self.solve(level, rise_cost), 0
         for _ in range(rounds):
             before = self.master.objective
             offer = self._offer(max(level, mix.mlu))
-            if not len(offer.columns) or offer.possible_saving < settled * before:
+            if offer.gain.sum() <= settled * abs(before) / 4:
                 break
             self.master.add(offer.columns)
             mix = self.solve(level, rise_cost)
-            if before - self.master.objective < settled * before:
+            poor_rounds = poor_rounds + 1 if before - self.master.objective < settled * abs(before) else 0
+            if poor_rounds == 2:
                 break
         return mix
 

@@ -10,6 +10,7 @@ from pathloom.te_engine.optimiser.pool import Mix
 from pathloom.te_engine.optimiser.search import Search
 from pathloom.te_engine.problem import Monitor, PlanOptions
 
+_MARGIN = 0.98  # of the gap: the answer is still inside it when printed to four digits
 _LEAST_GAP = 1e-4  # below this the solvers' tolerances decide
 
 
@@ -19,7 +20,7 @@ class Job:
     ) -> None:
         self.search = search
         self.options = options
-        self.gap = max(options.gap, _LEAST_GAP)
+        self.gap = max(options.gap, _LEAST_GAP) * _MARGIN
         self.solver = Solver(options.solver)
         self.bound = Bound(base, search)
         self.demands = int(np.count_nonzero(base.volume_bps)) + len(base.task.guaranteed)
@@ -40,6 +41,11 @@ class Job:
 
     def lift_floor(self, floor: float) -> None:
         self._floor = max(self._floor, floor)
+
+    def prefer_bound(self) -> None:
+        """Measure the gap from the proven bound, if the floor is only just above it."""
+        if self.best.mlu < self.bound.value * (1 + 0.7 * self.gap):
+            self._floor = 0.0
 
     def level(self, share_of_gap: float) -> float:
         return self.floor * (1 + share_of_gap * self.gap)

@@ -61,8 +61,8 @@ def _with_fewer_splits(base: Baseline, mix: Mix) -> Mix:
 class _Rounding:
     """Rounds one demand at a time, each against the loads that the ones before it left.
 
-    A demand gets the smallest weights that keep its links at or below an allowance inside the gap, or failing that the
-    weights that exceed it least.
+    A demand gets the smallest weights that keep its links at or below an allowance inside the gap,
+    or failing that the weights that exceed it least.
     """
 
     def __init__(self, job: Job, mix: Mix) -> None:

@@ -20,8 +20,9 @@ from pathloom.te_engine.optimiser.pool import Duals, Mix, Pool
 
 _PACE = 4.0  # of the shares; the prices' step follows from it
 _RESCALE_EVERY = 10  # steps
+_PADDING = 0.1  # of the mean price: lets a cheap link's price rise quickly when it fills
 _LEAST_SWING = 0.03  # of the MLU: caps the price's step on a link whose shares are all decided
-_LEAST_SHARE = 1e-3  # a share or a price of zero could never grow again
+_LEAST_SHARE = 2e-4  # a share or a price of zero could never grow again
 _LEAST_PRICE = 1e-3  # of the mean
 _TRACE = 3 * _LEAST_SHARE  # a share below this only keeps its column alive
 
@@ -68,11 +69,12 @@ class Smooth(Pool):
         share_sum, price_sum = np.zeros(len(share)), np.zeros(len(price))
         for step in range(steps):
             if step % _RESCALE_EVERY == 0:
+                padded = price + _PADDING * price.mean()
                 at_stake = np.full(len(demands), 1e-12)
-                np.maximum.at(at_stake, owner, size_bps @ (price / capacity_bps) + np.abs(cost))
+                np.maximum.at(at_stake, owner, size_bps @ (padded / capacity_bps) + np.abs(cost))
                 share_step = -_PACE / at_stake[owner]
                 swing = size_bps.T @ (share * (1.0 - share)) / capacity_bps + _LEAST_SWING * self.mix.mlu
-                price_step = 1.0 / (_PACE * swing + 1.0 / pull.sharpness)
+                price_step = 1.0 / (_PACE * swing * price / padded + 1.0 / pull.sharpness)
             reduced = change_bps @ (price / capacity_bps) + cost
             share = share * np.exp(np.minimum(share_step * reduced, 2 * _PACE))
             if pull.resolve:
@@ -106,7 +108,7 @@ class Smooth(Pool):
 
 
 def _step(price: Floats, step: Floats, pressure: Floats, level: float | None) -> Floats:
-    neutral = float((price * step) @ pressure / (price @ step)) if level is None else level
+    neutral = float(price @ pressure / price.sum()) if level is None else level
     moved: Floats = price * np.exp(np.clip(step * (pressure - neutral), -0.5, 0.5))
     if level is None:
         moved *= price.sum() / moved.sum()

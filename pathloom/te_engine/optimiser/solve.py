@@ -13,12 +13,12 @@ from pathloom.te_engine.optimiser.pool import Mix
 from pathloom.te_engine.optimiser.rounding import Rounded, round_mix, unchanged
 from pathloom.te_engine.optimiser.search import Search
 from pathloom.te_engine.optimiser.task import Solution, Task
+from pathloom.te_engine.optimiser.trimming import with_shorter_lists, without_needless
 from pathloom.te_engine.problem import Monitor, PlanOptions
 
-_AIMS = (0.92, 0.7, 0.4)  # shares of the gap that the LP may use; the later ones where rounding overshoots
-_MANY_SPLITS = 80  # fractional columns from which the smoothed master is the faster one
+_AIMS = (0.98, 0.7, 0.4)  # shares of the gap that the LP may use; the later ones where rounding overshoots
 _MANY_DEMANDS = 3000  # with fewer, the exact master stays small whatever happens
-_EXACT_UP_TO = 2e6  # tight links × columns in use that the exact master can still finish off
+_EXACT_UP_TO = 450  # tight links that the exact master can still finish off
 
 
 def optimise(task: Task, options: PlanOptions, monitor: Monitor) -> Solution:
@@ -30,8 +30,10 @@ def optimise(task: Task, options: PlanOptions, monitor: Monitor) -> Solution:
         job.bound.try_prices(task.previous_prices, thorough=True)
     limited = options.max_policies is not None or options.max_changes is not None
     answer = _limited(job) if limited else _free(job)
-    if options.max_changes is None and len(kept.pair):
-        answer = start.tidied(job, answer, kept)
+    if len(answer.routing.pair) and options.max_changes is None:
+        answer = without_needless(job, answer, kept.pair)
+    if len(answer.routing.pair):
+        answer = with_shorter_lists(job, answer, kept.pair)
     nodes = task.graph.nodes
     matrix = {divmod(pair, nodes): split for pair, split in answer.routing.splits().items()}
     bound = min(job.bound.value, answer.mlu)  # they can cross by a rounding error
@@ -45,8 +47,7 @@ def _free(job: Job) -> Rounded:
         return answer
     try:
         generation = Generation(job)
-        easy = job.demands < _MANY_DEMANDS
-        if not generation.lower_level(np.inf if easy else _MANY_SPLITS):
+        if not generation.lower_level(persist=job.demands < _MANY_DEMANDS):
             generation = Generation(job)
             if (rough := _anneal(generation)) is not None:
                 return _better(job, answer, round_mix(job, rough))
@@ -68,7 +69,7 @@ def _anneal(generation: Generation) -> Mix | None:
     lowest = job.best
     level = max(job.level(_AIMS[0]), lowest.mlu)
     mix = annealing.thin_out(level)
-    if near and not job.base.task.guaranteed and mix.tight_links(job.base) * mix.share.sum() > _EXACT_UP_TO:
+    if near and not job.base.task.guaranteed and mix.tight_links(job.base) > _EXACT_UP_TO:
         return annealing.settle(max(job.level(0.6), lowest.mlu), job.level(0.9)) or lowest
     generation.adopt(mix, level)
     if not near:
