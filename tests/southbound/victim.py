@@ -25,6 +25,7 @@ _PRELOADED = [
     "pytest",
     "unittest.mock",
     "pathloom.controller.deploy",
+    *(f"pathloom.network.readers.{name}" for name in ("containerlab", "native", "oshi")),
     *(f"pathloom.southbound.{name}" for name in ("frr", "gnmi", "netconf", "openconfig")),
 ]
 
