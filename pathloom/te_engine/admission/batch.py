@@ -14,9 +14,11 @@ from pathloom.te_engine.admission.packing import repack
 from pathloom.te_engine.admission.register import Register, Routes, splits_of
 from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.history import History
+from pathloom.te_engine.routing.conditions import DELAY, VARIANCE
 from pathloom.te_engine.routing.demand import Request
 
 _PACKINGS = 12  # how many times over the LPs may take in all the intents, however many priorities there are
+_FULL_LINKS = 8  # that a list is expected to cross
 
 
 class Batch:
@@ -112,17 +114,48 @@ class Batch:
                 self.register.hold(request, splits_of(routes))
 
     def _admit(self, group: list[Request]) -> None:
+        """A list that gets to its bound closes all its links, so the last of a link's room is given out last."""
         register = self.register
-        left = self._one_by_one(group)
-        hopeful = {request.name: routes for request in left if (routes := register.alone(request))}
-        if not hopeful:
+        if not group:
             return
-        if self._evict_below(group[0].rank):
-            self._one_by_one(register.requests[name] for name in hopeful)
-            hopeful = {name: routes for name, routes in hopeful.items() if name not in register.routes}
-        if hopeful and self._packing_left > 0 and not self._out_of_time():
-            self._packing_left -= len(register.routes) + len(hopeful)
-            repack(register, group, hopeful, self._immovable(), self._out_of_time)
+        with register.ledger.margin(self._margin_ms):
+            left = self._one_by_one(group)
+        hopeful = {request.name: routes for request in left if (routes := register.alone(request))}
+        left = [request for request in left if request.name in hopeful]
+        if left and (lower := self._below(group[0].rank)) and (left := self._one_by_one(left)):
+            self._evict(lower)
+            with register.ledger.margin(self._margin_ms):
+                left = self._one_by_one(left)
+        if left and self._packing_left > 0 and not self._out_of_time():
+            self._packing_left -= len(register.routes) + len(left)
+            with register.ledger.margin(self._margin_ms):
+                repack(
+                    register,
+                    group,
+                    {one.name: hopeful[one.name] for one in left},
+                    self._immovable(),
+                    self._out_of_time,
+                )
+        if left and self._margin_ms < np.inf:
+            self._one_by_one(group)
+
+    @cached_property
+    def _margin_ms(self) -> float:
+        """A queueing delay that most bounded intents could afford on several links; infinite if there are none."""
+        demands = [
+            demand
+            for request in self.register.requests.values()
+            for demand in request.demands
+            if demand.bounds
+        ]
+        if not demands:
+            return np.inf
+        limits = np.array([demand.limits for demand in demands])
+        ends = [demand.source for demand in demands], [demand.target for demand in demands]
+        least_ms = np.nan_to_num(self.register.atlas.least_delay_ms[ends])
+        affordable_ms = np.minimum(limits[:, DELAY] - least_ms, np.sqrt(limits[:, VARIANCE]))
+        affordable_ms = affordable_ms[np.isfinite(affordable_ms) & (affordable_ms > 0)]
+        return float(np.quantile(affordable_ms, 0.25)) / _FULL_LINKS if len(affordable_ms) else np.inf
 
     def _one_by_one(self, group: Iterable[Request]) -> list[Request]:
         register = self.register
@@ -137,20 +170,18 @@ class Batch:
     def _immovable(self) -> Collection[str]:
         return self.pins if self._rearrange else self._held
 
-    def _evict_below(self, rank: tuple[int, int]) -> bool:
-        """Set aside every lower priority. Each gets its route back in its turn if it is still free."""
-        register = self.register
-        lower = [
-            name for name in register.routes if register.requests[name].rank < rank and name not in self.pins
-        ]
-        if lower and self._promised_bps is None:
-            self._promised_bps = np.zeros(register.atlas.graph.links)
-            for name in lower:
-                self._evicted[name] = register.release(name)
-                for route in self._evicted[name]:
-                    self._promised_bps[route.links] += route.load_bps
-            return True
-        return False
+    def _below(self, rank: tuple[int, int]) -> list[str]:
+        """The committed intents of lower priority that still hold their routes."""
+        held = self._held if self._promised_bps is None else ()
+        return [name for name in held if self.register.requests[name].rank < rank and name not in self.pins]
+
+    def _evict(self, names: list[str]) -> None:
+        """Set them aside. Each gets its route back in its turn if it is still free."""
+        self._promised_bps = np.zeros(self.register.atlas.graph.links)
+        for name in names:
+            self._evicted[name] = self.register.release(name)
+            for route in self._evicted[name]:
+                self._promised_bps[route.links] += route.load_bps
 
     def _protect_for_less(self, committed: Iterable[Request]) -> None:
         """Spread an intent that reserves n + 1 times its bandwidth over more paths, if there now are any."""

@@ -4,6 +4,8 @@ Queues stay short until a link is nearly full. So a list that is within its limi
 is *relaxed*, and goes unwatched until something does get that full.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +14,7 @@ from pathloom.te_engine.admission.watch import Obstacle, Watch
 from pathloom.te_engine.graph import Floats, Ints
 from pathloom.te_engine.optimiser.task import Route
 from pathloom.te_engine.routing.atlas import Atlas, Footprint
-from pathloom.te_engine.routing.conditions import Conditions, Queues
+from pathloom.te_engine.routing.conditions import DELAY, LOSS, Conditions, Queues
 from pathloom.te_engine.routing.demand import Demand
 
 _BUSY = 0.9
@@ -31,6 +33,9 @@ class Ledger:
         self._conditions: Conditions | None = None
         self._watch = Watch(atlas.graph.links)
         self._relaxed: dict[tuple[str, int], tuple[Demand, list[Footprint]]] | None = {}  # None once busy
+        self._packet_ms_bps = 8e3 * atlas.network.packet_bytes  # a link's queueing delay × its spare capacity
+        self._usable_bps = atlas.capacity_bps  # less any margin
+        self._guarded_bps: Floats | None = None  # [link] more would make a booked list late
         self._busy_bps = _BUSY * atlas.capacity_bps
 
     @property
@@ -43,9 +48,21 @@ class Ledger:
     def _when_busy(self) -> Conditions:
         return self.queues.under(self._busy_bps, _BUSY * self.queues.router_capacity_bps)
 
-    def room_bps(self) -> Floats:
-        """[link] what it and the router that it leads to can still take."""
-        room = self.atlas.capacity_bps - self.link_bps
+    @contextmanager
+    def margin(self, queueing_ms: float) -> Iterator[None]:
+        """Meanwhile, offer only the room that keeps each link's queue this short."""
+        capacity_bps = self.atlas.capacity_bps
+        self._usable_bps = np.maximum(capacity_bps - self._packet_ms_bps / queueing_ms, _BUSY * capacity_bps)
+        try:
+            yield
+        finally:
+            self._usable_bps = capacity_bps
+
+    def room_bps(self, *, guarded: bool = True) -> Floats:
+        """[link] what it and the router that it leads to can still take, as far as is known."""
+        room = self._usable_bps - self.link_bps
+        if guarded and self._guarded_bps is not None:
+            room = np.minimum(room, self._guarded_bps - self.link_bps)
         if self._has_queued_routers:
             room = np.minimum(
                 room, (self.queues.router_capacity_bps - self.router_bps)[self.atlas.graph.head]
@@ -67,6 +84,8 @@ class Ledger:
         obstacle = self.grow(demand.source, route.links, route.load_bps, sum(route.reserved_bps))
         if obstacle is not None:
             self._discharge(demand)
+            if obstacle.victim is not demand:
+                self._learn(obstacle)
         return obstacle
 
     def restore(self, demand: Demand, route: Route) -> None:
@@ -83,7 +102,7 @@ class Ledger:
     def shift(self, source: int, links: Ints, change_bps: Floats, entering_bps: float) -> None:
         """Change the load without any check."""
         self.link_bps, self.router_bps = self._shifted(source, links, change_bps, entering_bps)
-        self._conditions = None
+        self._conditions = self._guarded_bps = None
 
     def grow(self, source: int, links: Ints, more_bps: Floats, entering_bps: float) -> Obstacle | None:
         """Add load that enters at `source`, if it fits and leaves every bounded list within its limits."""
@@ -105,15 +124,15 @@ class Ledger:
         self.link_bps, self.router_bps, self._conditions = link_bps, router_bps, after
         return None
 
-    def envelope(self, utilization: float, more_bounded: bool = False) -> tuple[Floats, Conditions]:
+    def envelope(self, utilization: float) -> tuple[Floats, Conditions]:
         """[link] limits under which no booked list is late, with the conditions when all are reached.
 
-        If there are bounded lists, booked or to come, links stay below `utilization`: a full one has no bound.
+        If there are bounded lists, links stay below `utilization`: a full one has no bound.
         """
         head, nodes = self.atlas.graph.head, self.atlas.graph.nodes
         late = self._watch.lists()
         late += ((demand, one) for demand, footprints in (self._relaxed or {}).values() for one in footprints)
-        fill = utilization if late or more_bounded else 1.0
+        fill = utilization if late else 1.0
         link_room = np.maximum(fill * self.atlas.capacity_bps - self.link_bps, 0.0)
         router_room = np.maximum(fill * self.queues.router_capacity_bps - self.router_bps, 0.0)
         for turn in range(_HALVINGS + 2):
@@ -132,6 +151,20 @@ class Ledger:
             link_room[links] *= 0.5 if turn < _HALVINGS else 0.0
             router_room[routers] *= 0.5 if turn < _HALVINGS else 0.0
         return self.link_bps + room, full
+
+    def _learn(self, obstacle: Obstacle) -> None:
+        """No link of a list that is nearly late can take more than would use up all its slack."""
+        victim, footprint, metric = obstacle.victim, obstacle.footprint, obstacle.metric
+        if victim is None or footprint is None or metric == LOSS:
+            return
+        slack = max(victim.limits[metric] - self.conditions.along(metric, victim.source, footprint), 0.0)
+        links = footprint.branch(self.conditions.hop[metric])
+        capacity_bps = self.atlas.capacity_bps
+        queueing_ms = self._packet_ms_bps / (capacity_bps - self.link_bps)[links]
+        longest_ms = queueing_ms + slack if metric == DELAY else np.sqrt(queueing_ms**2 + slack)
+        if self._guarded_bps is None:
+            self._guarded_bps = capacity_bps.copy()
+        np.minimum.at(self._guarded_bps, links, capacity_bps[links] - self._packet_ms_bps / longest_ms)
 
     def _enrol(self, demand: Demand, route: Route) -> None:
         if not demand.bounds:

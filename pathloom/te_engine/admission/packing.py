@@ -8,7 +8,8 @@ With y[i] for each intent and x[r] for each route of each of its demands:
     y[i] = 1 outside the group, 0 ≤ y[i] ≤ 1 in it
 
 The last tenth of a link that bounded routes cross costs a little too, as that is where its queue grows.
-Routes are generated from the prices. At a vertex, no more intents are split or partly admitted than there are
+Routes are generated from the prices, and are timely at the present load; the ledger has the last word.
+ At a vertex, no more intents are split or partly admitted than there are
 full links, so booking the whole ones and then placing the rest loses little.
 """
 
@@ -27,7 +28,6 @@ from pathloom.te_engine.routing.demand import Request
 from pathloom.te_engine.routing.pricer import RoutePricer
 from pathloom.te_engine.routing.routes import blend
 
-_FILL = 0.99  # of a link, where there are bounds on delay
 _QUEUEING = 0.2  # in intents, for each whole link
 _WHOLE = 1 - 1e-6
 _ROUNDS = 30
@@ -100,16 +100,16 @@ class _Programme:
         self._optional = np.array([name in optional for name in starts])
         self._scale_bps = np.maximum(register.atlas.capacity_bps, 1.0)
         bounded = [one.start.links for one in self._movable if one.demand.bounds]
-        limit_bps, conditions = register.ledger.envelope(_FILL, bool(bounded))
+        room_bps = register.ledger.room_bps(guarded=False)
+        limit_bps = register.ledger.link_bps + room_bps
         self._queued = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *bounded]))
         self._last_tenth = np.maximum(limit_bps / self._scale_bps - 0.9, 0.0)[self._queued]
-        room_bps = limit_bps - register.ledger.link_bps
         for route in (route for name in starts for route in register.routes.get(name, ())):
             room_bps[route.links] += route.load_bps
         self._room = room_bps / self._scale_bps + 1e-12
         self._room[self._queued] -= self._last_tenth
         self._first_route = len(starts) + len(self._queued)
-        self._pricer = RoutePricer(register.finder, self._movable, conditions, room_bps)
+        self._pricer = RoutePricer(register.finder, self._movable, register.ledger.conditions, room_bps)
         self._routes = list(enumerate(one.start for one in self._movable))
         self._trifle = 0.01 / len(self._movable)
         self._link_trifle = self._trifle / self._scale_bps

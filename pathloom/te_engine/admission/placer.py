@@ -1,6 +1,7 @@
 """Finds and books a route for one demand, without moving any other."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from pathloom.te_engine.routing.protection import Protection
 from pathloom.te_engine.routing.routes import evenly, make_route
 from pathloom.te_engine.routing.terrain import Terrain
 
-_RETRIES = 8  # each without a link on which the demand would make another late
+_RETRIES = 4
+_ROUNDING = 1 + 1e-9
 _LIGHT = 0.6  # of every link
 _ROUTES_KEPT = 50_000
 _LEEWAY = 0.25
@@ -80,24 +82,46 @@ class Placer:
 
     def _search(self, demand: Demand, banned: Mask, reluctance: Floats | None) -> Route | None:
         self.obstacle = None
-        igp_first = reluctance is None or not reluctance[self.finder.footprint(demand, ()).links].any()
-        if (igp_first or not demand.depth) and (route := self.on_igp(demand, banned)):
+        igp, room_bps = self.finder.footprint(demand, ()), self.ledger.room_bps()
+        igp_first = not demand.depth or (
+            (reluctance is None or not reluctance[igp.links].any())
+            and bool((demand.bandwidth_bps * igp.shares <= room_bps[igp.links] * _ROUNDING).all())
+        )
+        if igp_first and (route := self.on_igp(demand, banned)):
             return route
-        if not demand.depth or self._cuts.tightest(demand, self.ledger.room_bps()) is not None:
+        if not demand.depth or self._cuts.tightest(demand, room_bps) is not None:
             return None
         terrain = self.terrain(demand, demand.bandwidth_bps, reluctance)
+        route = self._first_to_book(
+            demand, banned, partial(self._protected if demand.survive else self._single, demand, terrain)
+        )
+        if route is None and demand.bandwidth_bps and not demand.survive:
+            share_bps = demand.bandwidth_bps / self.finder.options.max_lists
+            route = self._first_to_book(
+                demand, banned, partial(self._split, demand, self.terrain(demand, share_bps, reluctance))
+            )
+        return route or (self.on_igp(demand, banned) if reluctance is not None and not igp_first else None)
+
+    def _first_to_book(
+        self, demand: Demand, banned: Mask, candidates: Callable[[Mask, Floats], Iterable[Route]]
+    ) -> Route | None:
+        """Where a candidate would make some list late, search again with what the ledger has learnt."""
         for _ in range(_RETRIES):
-            culprit = None
-            for route in self._candidates(demand, terrain, banned, reluctance):
+            room_bps, late = self.ledger.room_bps() * _ROUNDING, None
+            for route in candidates(banned, room_bps):
                 if self._books(demand, route):
                     return route
-                if culprit is None and self.obstacle is not None and self.obstacle.kind == "late":
-                    culprit = self.obstacle.link
-            if culprit is None:
+                if self.obstacle is not None and self.obstacle.kind == "late":
+                    late = self.obstacle.link, route
+                    if self.obstacle.victim is not demand:
+                        break
+            if late is None:
                 break
-            banned = banned.copy()
-            banned[culprit] = True
-        return None if igp_first else self.on_igp(demand, banned)
+            culprit, route = late
+            if (route.load_bps <= self.ledger.room_bps()[route.links] * _ROUNDING).all():
+                banned = banned.copy()
+                banned[culprit] = True
+        return None
 
     def terrain(self, demand: Demand, load_bps: float, reluctance: Floats | None = None) -> Terrain:
         """A link costs the inverse of its room, which is also what it adds to the crossing time."""
@@ -111,7 +135,7 @@ class Placer:
 
     def bottleneck(self, demand: Demand, banned: Mask) -> Cut | None:
         """A cut with too little room for the demand, if there is one."""
-        room_bps = self._open_room_bps(demand, banned)
+        room_bps = self._open_room_bps(demand, banned, self.ledger.room_bps(guarded=False))
         if self._cuts.tightest(demand, room_bps) is None:
             self._free_flow(demand, room_bps)
         return self._cuts.tightest(demand, room_bps)
@@ -125,11 +149,11 @@ class Placer:
             self._cuts.remember(flow.near_side)
         return flow
 
-    def _open_room_bps(self, demand: Demand, banned: Mask) -> Floats:
+    def _open_room_bps(self, demand: Demand, banned: Mask, room_bps: Floats) -> Floats:
         closed = self.finder.unlabelled.copy()
         if demand.igp_listable and not demand.igp:
             closed[self.finder.footprint(demand, ()).links] = False
-        return np.where(banned | closed, 0.0, self.ledger.room_bps())
+        return np.where(banned | closed, 0.0, room_bps)
 
     def _books(self, demand: Demand, route: Route) -> bool:
         self.obstacle = self.ledger.book(demand, route)
@@ -143,24 +167,14 @@ class Placer:
         footprint = self.finder.footprint(demand, path)
         return len(path) <= demand.depth and demand.may_use(footprint, banned | self.finder.unlabelled)
 
-    def _candidates(
-        self, demand: Demand, terrain: Terrain, banned: Mask, reluctance: Floats | None
-    ) -> Iterator[Route]:
-        room_bps = self.ledger.room_bps() * (1 + 1e-9)
-        if demand.survive:
-            yield from self._protected(demand, terrain, banned, room_bps)
-            return
+    def _single(self, demand: Demand, terrain: Terrain, banned: Mask, room_bps: Floats) -> Iterable[Route]:
         path = self.finder.find(demand, terrain, banned | (room_bps < demand.bandwidth_bps))
-        if path is not None:
-            yield from self._even(demand, [path])
-        if demand.bandwidth_bps:
-            share_bps = demand.bandwidth_bps / self.finder.options.max_lists
-            yield from self._split(demand, self.terrain(demand, share_bps, reluctance), banned, room_bps)
+        return () if path is None else self._even(demand, [path])
 
     def _split(self, demand: Demand, terrain: Terrain, banned: Mask, room_bps: Floats) -> Iterator[Route]:
         banned = banned | (room_bps < 1.0)
-        flow = self._free_flow(demand, self._open_room_bps(demand, banned))
-        if flow.total_bps * (1 + 1e-9) < demand.bandwidth_bps:
+        flow = self._free_flow(demand, self._open_room_bps(demand, banned, room_bps))
+        if flow.total_bps * _ROUNDING < demand.bandwidth_bps:
             return
         first = self.finder.find(demand, terrain, banned)
         if first is None:

@@ -226,8 +226,8 @@ class _Diagnosis:
             placer.ledger.cancel(demand, route)
         if placer.obstacle is None or placer.obstacle.kind == "link":
             links = np.concatenate([self.finder.footprint(demand, path).links for path in paths or [()]])
-            link = links[placer.ledger.room_bps()[links].argmin()]
-            free = f"{self._link_names([link])} has {format_rate(placer.ledger.room_bps()[link])} free"
+            link = links[placer.ledger.room_bps(guarded=False)[links].argmin()]
+            free = f"{self._link_names([link])} has {format_rate(placer.ledger.room_bps(guarded=False)[link])} free"
             if demand.survive:
                 each = format_rate(demand.bandwidth_bps / max(len(paths) - demand.survive, 1))
                 return f"{self.needs_rate} after any {demand.survive} failed, so {each} on each of {len(paths)} paths; {free}"
@@ -241,7 +241,7 @@ class _Diagnosis:
             free_bps = ledger.queues.router_capacity_bps[obstacle.router] - ledger.router_bps[obstacle.router]
             return f"router {self.atlas.network.nodes[obstacle.router].name} can serve only {format_rate(free_bps)} more"
         if obstacle.victim is None:
-            return f"{link} has {format_rate(ledger.room_bps()[obstacle.link])} free"
+            return f"{link} has {format_rate(ledger.room_bps(guarded=False)[obstacle.link])} free"
         metric, limit = obstacle.metric, obstacle.victim.limits[obstacle.metric]
         whose = "its own" if obstacle.victim is self.demand else f"{obstacle.victim.name}'s"
         return (

@@ -26,6 +26,7 @@ class Obstacle:
     victim: Demand | None = None
     metric: int = 0
     total: float = 0.0
+    footprint: Footprint | None = None  # of the list that would be late
 
 
 class Watch:
@@ -80,12 +81,10 @@ class Watch:
         for slot in np.flatnonzero(slack.min(axis=0) < 0).tolist():
             slack[:, slot] = spare = self._measure(slot, after)
             if min(spare) < 0:
-                victim, metric = self._lists[slot][0], spare.index(min(spare))
+                (victim, footprint), metric = self._lists[slot], spare.index(min(spare))
                 blame = rise[metric, loaded] * (self._crossings[loaded, slot] + 1e-6)
                 total = victim.limits[metric] - spare[metric]
-                return Obstacle(
-                    "late", int(loaded[blame.argmax()]), victim=victim, metric=metric, total=total
-                )
+                return Obstacle("late", int(loaded[blame.argmax()]), -1, victim, metric, total, footprint)
         self._slack = slack
         return None
 
