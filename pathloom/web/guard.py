@@ -25,16 +25,23 @@ class Guard:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
         headers = Headers(scope=scope)
-        is_open = scope["method"] in ("GET", "HEAD") and scope["path"] in self._open_paths
-        if not is_open and not self._authorised(headers):
-            return await _refuse(401, "send the token as 'Authorization: Bearer TOKEN'", receive, send)
-        if is_open:
+        if scope["method"] in ("GET", "HEAD") and scope["path"] in self._open_paths:
             return await self._app(scope, receive, send)  # these routes read no body
-        body = await self._read_body(headers, receive)
-        if body is None:
-            cause = f"the body is larger than the limit of {self._max_body_bytes} bytes"
-            return await _refuse(413, cause, receive, send)
-        waiting = [body]
+        if not self._authorised(headers):
+            return await _refuse(401, "send the token as 'Authorization: Bearer TOKEN'", send, receive)
+        too_large = f"the body is larger than the limit of {self._max_body_bytes} bytes"
+        if int(headers.get("content-length", "0")) > self._max_body_bytes:
+            return await _refuse(413, too_large, send, receive)
+        body, more = bytearray(), True
+        while more:  # a chunked body states no length
+            message = await receive()
+            if message["type"] != "http.request":
+                return None
+            body += message.get("body", b"")
+            more = message.get("more_body", False)
+            if len(body) > self._max_body_bytes:
+                return await _refuse(413, too_large, send, receive if more else None)
+        waiting: list[Message] = [{"type": "http.request", "body": bytes(body)}]
 
         async def replay() -> Message:
             return waiting.pop() if waiting else await receive()
@@ -46,23 +53,8 @@ class Guard:
         offered = token.strip().encode("latin-1")
         return scheme.lower() == "bearer" and hmac.compare_digest(offered, self._token)
 
-    async def _read_body(self, headers: Headers, receive: Receive) -> Message | None:
-        """The body as one message, or None if it is too large. A chunked body states no length."""
-        if int(headers.get("content-length", "0")) > self._max_body_bytes:
-            return None
-        body = bytearray()
-        while True:
-            message = await receive()
-            if message["type"] != "http.request":
-                return message
-            body += message.get("body", b"")
-            if len(body) > self._max_body_bytes:
-                return None
-            if not message.get("more_body"):
-                return {"type": "http.request", "body": bytes(body)}
 
-
-async def _refuse(status: int, cause: str, receive: Receive, send: Send) -> None:
+async def _refuse(status: int, cause: str, send: Send, unread: Receive | None) -> None:
     body = json.dumps({"error": cause, "faults": []}).encode()
     headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(body))]
     if status == 401:
@@ -72,6 +64,6 @@ async def _refuse(status: int, cause: str, receive: Receive, send: Send) -> None
     # Closing on a client that is still sending would show it a reset in place of the answer.
     with suppress(TimeoutError):
         async with asyncio.timeout(LINGER_S):
-            while (await receive()).get("more_body"):
+            while unread and (await unread()).get("more_body"):
                 pass
     await send({"type": "http.response.body"})

@@ -30,6 +30,7 @@ _BODY = takes(
 )
 
 
+@router.get("/", include_in_schema=False)
 @router.get("", response_model=IntentList)
 def list_intents(controller: Running, state: State | None = None) -> Json:
     """Every intent with its state, and the reason for it."""
@@ -37,6 +38,7 @@ def list_intents(controller: Running, state: State | None = None) -> Json:
     return Json({"intents": intent_rows(controller, statuses)})
 
 
+@router.post("/", include_in_schema=False)
 @router.post("", status_code=202, response_model=IntentList, openapi_extra=_BODY)
 async def submit(
     controller: Running, request: Request, body: RawBody, dry_run: bool = False, wait: Wait = 0
@@ -47,7 +49,11 @@ async def submit(
     names = [status.name for status in await run_in_threadpool(controller.submit, body)]
     await _settling(controller, names, wait)
     rows = await run_in_threadpool(lambda: intent_rows(controller, controller.statuses(names)))
-    headers = {"Location": f"{request.url.path}/{quote(names[0], safe='')}"} if len(names) == 1 else None
+    headers = (
+        {"Location": f"{request.url.path.rstrip('/')}/{quote(names[0], safe='')}"}
+        if len(names) == 1
+        else None
+    )
     return Json({"intents": rows}, 202, headers)
 
 

@@ -50,7 +50,7 @@ def test_submit_fail_shift_kill_restart(cli, lab_example):
             assert next(each for each in told if each["kind"] == "link")["state"] == "down"
             next(each for each in told if each["kind"] == "revision" and each["action"] == "repair")
         assert lists_on_routers(color) != before
-        traffic = run("lab", "traffic")["traffic"]
+        traffic = run("lab", "traffic")
         assert traffic["delivered"] == traffic["sent"]
         assert (states(api)["payments"], states(api)["voice"]) == ("INSTALLED", "FAILED")
         run("lab", "restore", "zrh-mil")

@@ -7,7 +7,7 @@ from pathloom.controller import deploy
 from pathloom.controller.loop.inbox import Inbox
 from pathloom.controller.loop.ledger import Ledger
 from pathloom.controller.loop.metrics import Metrics
-from pathloom.controller.loop.replanning import Replanner, Situation
+from pathloom.controller.loop.replanning import PRUNE, REPAIR, Replanner, Situation
 from pathloom.controller.loop.senses import Senses
 from pathloom.controller.loop.settings import Settings
 from pathloom.controller.loop.status import Standing
@@ -75,13 +75,24 @@ class Context:
                     message=message,
                     fleet=self.fleet,
                     fast=proposal.inputs.base > 0,
-                    defer=self.senses.silent(),
+                    defer={*self.senses.silent(), *_cut_off(proposal)},
                     wait_s=LOCK_WAIT_S,
                 )
             except InDoubt as error:
                 if not error.committed:
                     raise
         log.info("%s: %s (MLU %.1f%%)", proposal.action, message, 100 * proposal.plan.mlu)
+
+
+def _cut_off(proposal: Proposal) -> set[str]:
+    """Routers without a working link, which may be dead although they are not yet known to be silent."""
+    inputs = proposal.inputs
+    if proposal.action not in (PRUNE, REPAIR):
+        return set()
+    links = inputs.network.links
+    return {link.source for link in links} - {
+        link.source for link in links if link.circuit not in inputs.failed
+    }
 
 
 def installing(proposal: Proposal, names: Collection[str]) -> Mapping[str, Standing]:

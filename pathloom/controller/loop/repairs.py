@@ -36,7 +36,6 @@ class Repairs:
         self._backoff = Backoff(0.1, 30.0)
         self._handled: object = None
         self._tried: object = None
-        self._replanned = 0  # a pruned revision stays the newest if the replan finds nothing to add
         self._damped: frozenset[str] = frozenset()  # those that the committed plan goes round
 
     def step(self, situation: Situation) -> bool:
@@ -79,8 +78,7 @@ class Repairs:
             return cause
         if newly_damped := situation.outages.damped - self._damped:
             return f"{', '.join(sorted(newly_damped))} flapping"
-        unfinished = head.action == PRUNE and head.number != self._replanned
-        return head.message if unfinished else None
+        return head.message if head.action == PRUNE else None
 
     def _repair(self, situation: Situation, cause: str, affected: set[str]) -> None:
         """`affected` gathers the intents that are not sound until the repair ends."""
@@ -99,7 +97,6 @@ class Repairs:
         tracker.begin(dict.fromkeys(affected, (State.RECOMPILING, cause)))
         tracker.begin(installing(proposal, affected))
         context.commit(proposal, cause)
-        self._replanned = proposal.inputs.base
 
 
 def _revived(situation: Situation, proposal: Proposal) -> set[str]:

@@ -124,6 +124,7 @@ class Replanner:
         return propose(inputs, options, strategy=self._strategy, progress=self._give_way).plan
 
     def _points(self, inputs: Inputs, max_changes: int | None) -> Sequence[Point]:
+        inputs = replace(inputs, previous=inputs.previous and _without_leftovers(inputs.previous))
         if self._strategy == DEFAULT_STRATEGY:
             options = replace(self._options, max_changes=max_changes)
             return frontier(inputs.problem(), options, Monitor(time.perf_counter, self._give_way))
@@ -132,6 +133,13 @@ class Replanner:
     def _give_way(self, progress: str) -> None:
         if self._overtaken():
             raise Overtaken
+
+
+def _without_leftovers(plan: Plan) -> Plan:
+    """What is kept for refused intents is put back afterwards, so dropping it must not use up the budget."""
+    refused = {verdict.name for verdict in plan.refused}
+    policies = (each for each in plan.policies if not each.intents or not refused.issuperset(each.intents))
+    return replace(plan, policies=tuple(policies))
 
 
 def _point(inputs: Inputs, plan: Plan) -> Point:

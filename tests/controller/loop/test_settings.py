@@ -1,8 +1,9 @@
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
-from pathloom.controller.loop.settings import load_settings
+from pathloom.controller.loop.settings import Settings, load_settings
 from pathloom.errors import InputError
 
 
@@ -33,3 +34,9 @@ def test_every_fault_is_reported_with_its_line(tmp_path):
     causes = {fault.line: fault.cause for fault in refusal.value.faults}
     assert sorted(causes) == [1, 3, 4, 5, 6]
     assert "did you mean 'period'" in causes[3]
+
+
+def test_the_manual_gives_the_true_defaults(tmp_path):
+    manual = (Path(__file__).parents[3] / "docs" / "serve.md").read_text()
+    (tmp_path / "serve.yaml").write_text(manual.partition("```yaml")[2].partition("```")[0])
+    assert load_settings(tmp_path) == Settings()
