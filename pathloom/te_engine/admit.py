@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 from pathloom.te_engine.admission.batch import Batch
-from pathloom.te_engine.admission.refusal import diagnose, listed
 from pathloom.te_engine.admission.register import Register
 from pathloom.te_engine.plan_diff import diff_policies
 from pathloom.te_engine.problem import PlanOptions
+from pathloom.te_engine.refusal.diagnose import diagnose, no_room_for_both
+from pathloom.te_engine.refusal.wording import listed
 from pathloom.te_engine.routing.demand import Request
 from pathloom.te_engine.work import Admitted, Refusal, Work
 
@@ -33,11 +34,10 @@ def admit(work: Work, *, rearrange: bool) -> Admitted:
         excluded |= unsteered.intersection(over)
         unsteered |= {name for name in requests if name not in keep}
     register.requests |= {name: request for name, request in requests.items() if name not in register.routes}
-    refusals = {
-        name: _refusal(batch, request, name in unsteered)
-        for name, request in requests.items()
-        if name not in register.routes
-    }
+    refusals = {}
+    for name, request in requests.items():
+        if name not in register.routes and (refusal := _refusal(batch, request, name in unsteered)):
+            refusals[name] = refusal
     return Admitted(register, refusals, frozenset(batch.pins), batch.warnings)
 
 
@@ -72,20 +72,20 @@ def _over_budget(work: Work, batch: Batch) -> tuple[set[str], list[str]]:
     return set(holders).difference(over), over
 
 
-def _refusal(batch: Batch, request: Request, unsteered: bool) -> Refusal:
-    reason = diagnose(batch.register, request)
+def _refusal(batch: Batch, request: Request, unsteered: bool) -> Refusal | None:
+    """None if it turns out to fit after all, now that the others have settled; then it is admitted."""
+    register, options = batch.register, batch.register.options
+    reason = diagnose(register, request)
     if reason is None:
-        return Refusal(_budget_spent(batch.register.options) if unsteered else no_room_for_both(request))
+        if unsteered:
+            return Refusal(_budget_spent(options))
+        unbudgeted = options.max_policies is None and options.max_changes is None
+        return None if unbudgeted and register.place(request) else Refusal(no_room_for_both(request))
     displacers = batch.displacers(request)
     if displacers:
         priority = max(batch.register.requests[name].intent.priority for name in displacers)
         reason = f"displaced by {listed(displacers)} (priority {priority}): {reason}"
     return Refusal(reason, displacers)
-
-
-def no_room_for_both(request: Request) -> str:
-    intent = request.intent
-    return f"no route between {intent.source} and {intent.target} fits beside the other admitted intents"
 
 
 def _budget_spent(options: PlanOptions) -> str:

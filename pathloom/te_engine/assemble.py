@@ -8,12 +8,12 @@ import numpy as np
 from pathloom.errors import PathloomError
 from pathloom.intents.matching import ambiguities
 from pathloom.network.units import format_rate
-from pathloom.te_engine.admission.refusal import listed
 from pathloom.te_engine.admission.register import Register, Routes
 from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.evaluator.result import Evaluation, Service
 from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.plan import LinkLoad, Plan, Slice, Verdict
+from pathloom.te_engine.refusal.wording import listed
 from pathloom.te_engine.routing.atlas import Atlas
 from pathloom.te_engine.routing.demand import Request
 from pathloom.te_engine.work import Admitted, Draft, Refusal, Work

@@ -1,4 +1,4 @@
-"""One intent of a plan in detail: its lists, where its delay goes, what binds it, and what would be admitted."""
+"""One intent of a plan: its lists, where its delay goes, what binds it, and what would be admitted."""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +11,6 @@ from pathloom.errors import InputError
 from pathloom.intents.codec import intent_document
 from pathloom.intents.model import Intent
 from pathloom.network.suggest import unknown
-from pathloom.te_engine.admission.nearest import Alternative, Nearest
 from pathloom.te_engine.admission.register import Register
 from pathloom.te_engine.graph import Path
 from pathloom.te_engine.optimiser.task import Route
@@ -20,6 +19,7 @@ from pathloom.te_engine.plan_json import segment_to_dict, verdict_to_dict
 from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT
 from pathloom.te_engine.problem import PlanOptions, Problem
 from pathloom.te_engine.queueing import link_delay_ms
+from pathloom.te_engine.refusal.nearest import Alternative, Nearest
 from pathloom.te_engine.routing.conditions import DELAY
 from pathloom.te_engine.routing.demand import Demand
 from pathloom.te_engine.work import Work

@@ -16,7 +16,7 @@ from pathloom.te_engine.steering import Rules
 def withdraw_broken(plan: Plan, problem: Problem) -> Plan:
     """Drop the lists that crossed what `problem.network` has lost, and any policy that has none left.
 
-    Nothing is searched or admitted, so the result may break promises until the next plan; its figures are true.
+    Nothing is searched or admitted, so the result may break promises until the next plan.
     """
     history = History(atlas_of(problem.network), plan)
     present = problem.network.link_index
@@ -99,7 +99,7 @@ def keep_working(plan: Plan, problem: Problem) -> Plan:
 
 
 def _working(history: History, policy: Policy, failed: set[tuple[str, str]]) -> list[int]:
-    """The positions of the lists to keep. One that the IGP has had to reroute stays only for want of others."""
+    """The positions of the lists to keep. One that the IGP has rerouted stays only for want of others."""
     forwarding, intact = [], []
     for position, (entry, trail) in enumerate(zip(policy.segment_lists, history.trails(policy), strict=True)):
         path = history.path(policy, entry)

@@ -6,9 +6,8 @@ from itertools import islice
 
 from pathloom.intents.model import Intent, IntentSet
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.admission.refusal import diagnose
 from pathloom.te_engine.admission.register import Register
-from pathloom.te_engine.admit import admit, no_room_for_both
+from pathloom.te_engine.admit import admit
 from pathloom.te_engine.assemble import accepted, assemble, refused, trails
 from pathloom.te_engine.evaluator.result import Service
 from pathloom.te_engine.frontier import Point, Steps, trace
@@ -18,6 +17,7 @@ from pathloom.te_engine.optimiser.task import Route, Split
 from pathloom.te_engine.plan import LinkLoad, Plan, Verdict
 from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT
 from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.refusal.diagnose import diagnose, no_room_for_both
 from pathloom.te_engine.routing.conditions import DELAY, METRICS, UNBOUNDED, as_asked
 from pathloom.te_engine.routing.demand import Request
 from pathloom.te_engine.steering import overlapped
@@ -28,14 +28,14 @@ _NOT_EXPLAINED = "there is no room for it beside the admitted intents"
 
 
 def extend(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Monitor = SILENT) -> Plan:
-    """Admit what is new, changed, broken or was refused. All else stays, unless a higher priority needs its room."""
+    """Admit what is new, changed, broken or refused. Only a higher priority moves anything else."""
     work = Work(problem, options, monitor)
     admitted = admit(work, rearrange=False)
     return assemble(work, admitted, work.as_it_stands(admitted.register))
 
 
 class OnlineAdmission:
-    """Starts from `plan`, a plan of `problem`; without one, nothing is admitted yet. For one thread at a time."""
+    """Starts from `plan`, a plan of `problem`; without one, nothing is admitted yet. Not thread-safe."""
 
     def __init__(
         self, problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, plan: Plan | None = None
@@ -82,7 +82,7 @@ class OnlineAdmission:
     def admit(self, intent: Intent, *, explain: bool = True) -> Verdict:
         """Try the weights in use between its routers, then the IGP, then a constrained path.
 
-        It replaces any intent of its name; but if it is refused, an admitted one of that name stays as it was.
+        It replaces any intent of its name; but if it is refused, an admitted one stays as it was.
         Without `explain`, a refusal is quicker and does not give its cause.
         """
         register, name = self._register, intent.name
@@ -152,7 +152,7 @@ class OnlineAdmission:
         return trace(self._begin(options, traffic), self._admitted(), steps)
 
     def adopt(self, point: Point) -> None:
-        """Move to a point of the latest `frontier`. Nothing may have been admitted, resized or released since."""
+        """Move to a point of the latest `frontier`. The intents may not have changed since."""
         register, draft = self._register, point.draft
         if (
             self._sizes
@@ -184,7 +184,7 @@ class OnlineAdmission:
         return Admitted(register, refusals, pins)
 
     def _remember(self, draft: Draft) -> None:
-        """Make the draft what later plans start from. They need only its policies and prices, so nothing is evaluated."""
+        """Make the draft what later plans start from. They need only its policies and prices."""
         prices = () if draft.prices is None else draft.prices.tolist()
         priced = zip(self._problem.network.links, prices, strict=False)
         links = tuple(

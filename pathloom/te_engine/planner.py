@@ -86,7 +86,7 @@ def _back_to_igp(work: Work, admitted: Admitted, draft: Draft, result: Plan) -> 
 
 
 def _pinning_cost(work: Work, admitted: Admitted, result: Plan) -> float | None:
-    """How far the MLU would fall with every pin released. A plan that is within the gap has no more to gain."""
+    """How far the MLU would fall with every pin released. A plan within the gap has nothing to gain."""
     options = work.options
     if not any(verdict.pinned and verdict.admitted for verdict in result.intents):
         return None

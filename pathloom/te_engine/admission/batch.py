@@ -114,7 +114,7 @@ class Batch:
                 self.register.hold(request, splits_of(routes))
 
     def _admit(self, group: list[Request]) -> None:
-        """A list that gets to its bound closes all its links, so the last of a link's room is given out last."""
+        """A list at its bound closes all its links, so the last of a link's room is given out last."""
         register = self.register
         if not group:
             return
@@ -141,7 +141,7 @@ class Batch:
 
     @cached_property
     def _margin_ms(self) -> float:
-        """A queueing delay that most bounded intents could afford on several links; infinite if there are none."""
+        """A queueing delay that most bounded intents can afford on several links; else infinite."""
         demands = [
             demand
             for request in self.register.requests.values()

@@ -31,7 +31,6 @@ _EFFORT = 150
 class Placer:
     def __init__(self, finder: Finder, ledger: Ledger, solver: Solver) -> None:
         self.finder, self.ledger, self.atlas = finder, ledger, finder.atlas
-        self.obstacle: Obstacle | None = None  # what stopped the last route that was tried
         self._solver = solver
         self._found: dict[object, Split] = {}
         self._light_bps = np.nan_to_num(_LIGHT * self.atlas.graph.capacity_bps, nan=np.inf)
@@ -53,6 +52,14 @@ class Placer:
             allowed = len(split) <= self.finder.options.max_lists and all(listable)
         route = make_route(self.atlas, demand, split) if allowed else None
         return route if route is not None and self._books(demand, route) else None
+
+    def obstacle_to(self, demand: Demand, split: Split) -> Obstacle | None:
+        """What the ledger would say against these lists. Nothing is booked."""
+        route = make_route(self.atlas, demand, split)
+        obstacle = None if route is None else self.ledger.book(demand, route)
+        if route is not None and obstacle is None:
+            self.ledger.cancel(demand, route)
+        return obstacle
 
     def on_igp(self, demand: Demand, banned: Mask) -> Route | None:
         return None if demand.survive else self.take(demand, ((demand.igp, 1),), banned)
@@ -81,7 +88,6 @@ class Placer:
         return bool((self.ledger.link_bps + demand.bandwidth_bps <= self._light_bps).all())
 
     def _search(self, demand: Demand, banned: Mask, reluctance: Floats | None) -> Route | None:
-        self.obstacle = None
         igp, room_bps = self.finder.footprint(demand, ()), self.ledger.room_bps()
         igp_first = not demand.depth or (
             (reluctance is None or not reluctance[igp.links].any())
@@ -109,11 +115,12 @@ class Placer:
         for _ in range(_RETRIES):
             room_bps, late = self.ledger.room_bps() * _ROUNDING, None
             for route in candidates(banned, room_bps):
-                if self._books(demand, route):
+                obstacle = self.ledger.book(demand, route)
+                if obstacle is None:
                     return route
-                if self.obstacle is not None and self.obstacle.kind == "late":
-                    late = self.obstacle.link, route
-                    if self.obstacle.victim is not demand:
+                if obstacle.kind == "late":
+                    late = obstacle.link, route
+                    if obstacle.victim is not demand:
                         break
             if late is None:
                 break
@@ -156,8 +163,7 @@ class Placer:
         return np.where(banned | closed, 0.0, room_bps)
 
     def _books(self, demand: Demand, route: Route) -> bool:
-        self.obstacle = self.ledger.book(demand, route)
-        return self.obstacle is None
+        return self.ledger.book(demand, route) is None
 
     def _listable(self, demand: Demand, path: Path, banned: Mask) -> bool:
         if not path:

@@ -198,7 +198,7 @@ class Register:
         )
 
     def _roomiest(self, demand: Demand, banned: Mask, reluctance: Floats | None) -> Route | None:
-        """The route that maximises λ, the least multiple of its forecast load that any link still has room for.
+        """The route that maximises λ, the least multiple of its forecast load that a link has room for.
 
         Without a forecast every link counts alike, so λ is the least room.
         """

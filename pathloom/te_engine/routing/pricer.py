@@ -28,8 +28,8 @@ class Movable:
 class RoutePricer:
     """Every route that it offers meets its demand under `conditions`.
 
-    It finds the cheapest single list. For a protected demand it offers evenly weighted disjoint lists, and never
-    just n + 1 of them to a demand that starts with more.
+    It finds the cheapest single list. For a protected demand it offers evenly weighted disjoint lists, and
+    never just n + 1 of them to a demand that starts with more.
     """
 
     def __init__(

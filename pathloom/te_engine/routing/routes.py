@@ -1,6 +1,7 @@
 """Weighted lists, and what they must reserve.
 
-Forward fault correction: when failures take some lists, the head-end rescales over the rest. So list l reserves
+Forward fault correction: when failures take some lists, the head-end rescales over the rest.
+So list l reserves
 
     bandwidth × max over the failure sets that spare l of  weight[l] / Σ surviving weights
 """
@@ -17,7 +18,7 @@ from pathloom.te_engine.routing.demand import Demand
 
 
 def outages(footprints: Sequence[Footprint], failures: int) -> dict[int, int]:
-    """Every set of lists, as bits, that so many failures can take together, each with the fewest risks that do."""
+    """Every set of lists, as bits, that so many failures can take, each with the fewest risks that do."""
     taken_by: dict[int, int] = {}
     for position, footprint in enumerate(footprints):
         for risk in bits(footprint.risks if failures else 0):
@@ -106,7 +107,7 @@ def follows_igp(route: Route, target: int) -> bool:
 
 
 def roundings(shares: Floats) -> Ints:
-    """[total − 1, list] the integer weights closest to these shares, by largest remainder, for every total."""
+    """[total − 1, list] the integer weights closest to these shares, by largest remainder."""
     shares = shares / shares.sum()
     exact = np.arange(1, int(MAX_WEIGHT / shares.max() + 1e-9) + 1)[:, None] * shares
     weights = np.floor(exact + 1e-9)

@@ -1,4 +1,4 @@
-"""The requests nearest to a refused intent that would be admitted. Each is tried for real, and then undone."""
+"""The requests nearest to a refused intent that would be admitted. Each is tried, then undone."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

@@ -63,7 +63,12 @@ CASES = [
         {"survive": 1},
         "without SRLG duct, no path is left",
     ),
-    (SQUARE, {}, {"survive": 1, "bandwidth_bps": 12 * G}, "so 12 Gbit/s on each of 2 paths"),
+    (
+        SQUARE,
+        {},
+        {"survive": 1, "bandwidth_bps": 12 * G},
+        "must survive 1 failure, so 12 Gbit/s on each of 2 paths",
+    ),
     (SQUARE, {"a": {"dscp_match": False}}, {}, "a cannot steer by DSCP; match a prefix instead"),
     (
         SQUARE,

@@ -1,0 +1,61 @@
+"""Why a demand that has a path finds no room on it."""
+
+import numpy as np
+
+from pathloom.network.units import format_rate
+from pathloom.te_engine.admission.watch import Obstacle
+from pathloom.te_engine.graph import Mask, Path
+from pathloom.te_engine.refusal.case import Case
+from pathloom.te_engine.refusal.paths import unmet
+from pathloom.te_engine.refusal.wording import NOUN, amount, excess
+from pathloom.te_engine.routing.protection import Protection
+from pathloom.te_engine.routing.routes import evenly
+
+
+def crowded(case: Case, banned: Mask) -> str:
+    demand, placer = case.demand, case.register.placer
+    if cut := placer.bottleneck(demand, banned):
+        usable = cut.links[~(banned | case.finder.unlabelled)[cut.links]]
+        across = case.names(usable if len(usable) else cut.links)
+        free = format_rate(cut.room_bps)
+        return f"{case.needs_rate}; only {free} is free on {across}, and no path goes around"
+    terrain = placer.terrain(demand, demand.bandwidth_bps)
+    if demand.bounds and (cause := unmet(case, terrain, banned)):
+        return f"{cause} with queueing at the present load"
+    protection = Protection(case.register.finder, demand, terrain, banned, 0)
+    sets = protection.disjoint_sets() if demand.survive else []
+    return _on_the_best(case, sets[0] if sets else protection.cover().paths or [demand.igp])
+
+
+def in_the_way(case: Case, obstacle: Obstacle) -> str:
+    ledger = case.register.ledger
+    if obstacle.kind == "router":
+        free_bps = ledger.queues.router_capacity_bps[obstacle.router] - ledger.router_bps[obstacle.router]
+        router = case.atlas.network.nodes[obstacle.router].name
+        return f"router {router} can serve only {format_rate(free_bps)} more"
+    if obstacle.victim is None:
+        return _free_on(case, obstacle.link)
+    metric, limit = obstacle.metric, obstacle.victim.limits[obstacle.metric]
+    whose = "its own" if obstacle.victim is case.demand else f"{obstacle.victim.name}'s"
+    return (
+        f"on {case.names([obstacle.link])} that would raise {whose} {NOUN[metric]} to "
+        f"{excess(metric, obstacle.total, limit)}, against a bound of {amount(metric, limit)}"
+    )
+
+
+def _on_the_best(case: Case, paths: list[Path]) -> str:
+    demand, placer = case.demand, case.register.placer
+    obstacle = placer.obstacle_to(demand, evenly(paths))
+    if obstacle is not None and obstacle.kind != "link":
+        return f"{case.needs_rate}; {in_the_way(case, obstacle)}"
+    links = np.concatenate([case.footprint(path).links for path in paths])
+    free = _free_on(case, int(links[placer.ledger.room_bps(guarded=False)[links].argmin()]))
+    if demand.survive:
+        each = format_rate(demand.bandwidth_bps / max(len(paths) - demand.survive, 1))
+        return f"{case.needs_rate} and {case.must_survive}, so {each} on each of {len(paths)} paths; {free}"
+    most = case.register.options.max_lists
+    return f"{case.needs_rate}; no {most} lists within its limits carry that much, and on the best {free}"
+
+
+def _free_on(case: Case, link: int) -> str:
+    return f"{case.names([link])} has {format_rate(case.register.ledger.room_bps(guarded=False)[link])} free"
