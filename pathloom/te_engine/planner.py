@@ -1,11 +1,12 @@
 """The engine's entry: admit, optimise, write the policies, and have them evaluated."""
 
-from dataclasses import replace
-from hashlib import blake2b
+from dataclasses import fields, replace
+from hashlib import sha256
+from operator import attrgetter
 
 import numpy as np
 
-from pathloom.network.codec import fingerprint as network_fingerprint
+from pathloom.network.model import Link, Node
 from pathloom.te_engine.admit import admit
 from pathloom.te_engine.assemble import assemble, check
 from pathloom.te_engine.improve import improve
@@ -16,6 +17,9 @@ from pathloom.te_engine.work import Admitted, Draft, Work
 
 DEFAULT_OPTIONS = PlanOptions()
 SILENT = Monitor()
+
+_NODE_VALUES = attrgetter(*(field.name for field in fields(Node) if field.name != "management"))
+_LINK_VALUES = attrgetter(*(field.name for field in fields(Link)))
 
 
 def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Monitor = SILENT) -> Plan:
@@ -41,18 +45,19 @@ def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Moni
 
 
 def _fingerprint(problem: Problem, options: PlanOptions) -> str:
-    """Of all that a plan depends on. None under a change budget: planning again would go further."""
+    """Of all that a plan depends on. Empty under a change budget, where planning again would go further."""
     if options.max_changes is not None:
         return ""
-
-    inputs = (network_fingerprint(problem.network), problem.intents.intents, problem.intents.tenants)
-    digest = blake2b(
-        repr((*inputs, replace(options, time_limit_s=None))).encode(errors="replace"), digest_size=16
+    network, intents = problem.network, problem.intents
+    inputs = (
+        [*map(_NODE_VALUES, network.nodes), *map(_LINK_VALUES, network.links), network.packet_bytes],
+        sorted(map(repr, (*intents.intents, *intents.tenants))),
+        replace(options, time_limit_s=None),
     )
+    digest = sha256(repr(inputs).encode())
     if problem.traffic is not None:
-        digest.update(repr(problem.traffic.nodes).encode(errors="replace"))
         digest.update(np.ascontiguousarray(problem.traffic.bps, dtype=float).data)
-    return digest.hexdigest()
+    return digest.hexdigest()[:32]
 
 
 def _back_to_igp(work: Work, admitted: Admitted, draft: Draft, result: Plan) -> Draft | None:
