@@ -1,0 +1,99 @@
+"""Seeded problems, and a walk of the optimiser's answer that shares none of its code."""
+
+import random
+from collections import Counter
+from dataclasses import replace
+
+import networkx
+import numpy as np
+
+from pathloom.network.model import Network, Node, duplex
+from pathloom.network.traffic import Traffic
+from pathloom.te_engine.graph import Graph
+from pathloom.te_engine.optimiser.solve import optimise
+from pathloom.te_engine.optimiser.task import Task
+from pathloom.te_engine.problem import Monitor, PlanOptions
+
+
+def random_case(seed, nodes=10):
+    """A ring with chords, parallel links, unequal capacities, and metrics that tie and differ by direction."""
+    chance = random.Random(seed)
+    ends = [(n, (n + 1) % nodes) for n in range(nodes)] + [
+        chance.sample(range(nodes), 2) for _ in range(nodes)
+    ]
+    links = [
+        replace(link, metric=chance.randint(1, 3))
+        for number, (a, b) in enumerate(ends)
+        for link in duplex(str(a), str(b), f"l{number}", capacity_bps=chance.choice((1e9, 2.5e9, 10e9)))
+    ]
+    network = Network("random", tuple(Node(str(n), msd=nodes) for n in range(nodes)), tuple(links))
+    bps = np.random.default_rng(seed).exponential(1e9 / nodes, (nodes, nodes)) * (1 - np.eye(nodes))
+    return network, Traffic(tuple(network.node_index), bps)
+
+
+def fan(*capacities_bps, bps):
+    """Parallel links from a to b, of which the IGP takes the first."""
+    links = [
+        link
+        for number, capacity_bps in enumerate(capacities_bps)
+        for link in duplex("a", "b", f"l{number}", capacity_bps=capacity_bps, metric=10 + number)
+    ]
+    network = Network("fan", (Node("a"), Node("b")), tuple(links))
+    return network, Traffic.of(network, [("a", "b", bps)])
+
+
+def with_nodes(network, names, **fields):
+    return replace(
+        network, nodes=tuple(replace(n, **fields) if n.name in names else n for n in network.nodes)
+    )
+
+
+def solve(network, traffic, previous=None, monitor=Monitor(), **options):  # noqa: B008
+    graph = Graph(network)
+    task = Task(graph, traffic.bps, np.zeros(graph.links), graph.capacity_bps)
+    if previous is not None:
+        task = replace(task, previous=previous.matrix, previous_prices=previous.link_prices)
+    return optimise(task, PlanOptions(**{"solver": "highs", **options}), monitor)
+
+
+class Walk:
+    """Link loads from following every demand hop by hop."""
+
+    def __init__(self, network, traffic, solution):
+        self.network, self.load_bps, self.labelled_bps = network, Counter(), Counter()
+        graph = networkx.MultiDiGraph(
+            [(link.source, link.target, {"weight": link.metric}) for link in network.links]
+        )
+        self._distance = dict(networkx.all_pairs_dijkstra_path_length(graph))
+        for source, target, bps in traffic.demands():
+            split = solution.matrix.get((network.node_index[source], network.node_index[target]), (((), 1),))
+            for path, weight in split:
+                loads = self._follow(source, target, path, bps * weight / sum(w for _, w in split))
+                self.load_bps.update(loads)
+                self.labelled_bps.update(loads if path else {})
+        self.mlu = max(bps / link.capacity_bps for link, bps in self.load_bps.items() if link.capacity_bps)
+
+    def _follow(self, here, target, path, bps):
+        loads, nodes = Counter(), self.network.nodes
+        for code in path or (self.network.node_index[target],):
+            if code < len(nodes):
+                self._spread(here, nodes[code].name, bps, loads)
+                here = nodes[code].name
+            else:
+                link = self.network.links[code - len(nodes)]
+                assert link.source == here
+                loads[link] += bps
+                here = link.target
+        assert here == target
+        return loads
+
+    def _spread(self, here, target, bps, loads):
+        left = self._distance[here][target]
+        hops = [
+            link
+            for link in self.network.links
+            if link.source == here and link.metric + self._distance[link.target][target] == left
+        ]
+        for link in hops:
+            loads[link] += bps / len(hops)
+            self._spread(link.target, target, bps / len(hops), loads)
