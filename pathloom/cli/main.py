@@ -73,7 +73,7 @@ def run(arguments: Sequence[str]) -> int:
         context = getattr(error, "ctx", None)
         hint = f"\nsee `{context.command_path} --help`" if context else ""
         return output.fail(PathloomError(error.format_message() + hint), EXIT_BAD_INPUT)
-    except (KeyboardInterrupt, typer.Abort):
+    except KeyboardInterrupt:
         code = EXIT_INTERRUPTED
     except Exception as error:
         if os.environ.get("PATHLOOM_DEBUG"):
@@ -84,7 +84,9 @@ def run(arguments: Sequence[str]) -> int:
     return code if isinstance(code, int) else 0
 
 
-def _unforeseen(error: Exception) -> str:
+def _unforeseen(error: BaseException) -> str:
+    if isinstance(error, typer.Abort):  # which typer makes of any EOFError
+        error = error.__cause__ or error
     if isinstance(error, MemoryError):
         return "out of memory"
     if isinstance(error, OSError) and error.strerror:

@@ -3,37 +3,25 @@
 Results go to stdout; warnings, notes and progress to stderr. Under `--json`, stdout gets one document only.
 """
 
+import itertools
 import json
 import os
-import re
 import shutil
 import sys
-import textwrap
-import unicodedata
+import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TextIO
+from typing import Any, TextIO
 
-import typer
-
+from pathloom.cli.layout import Part as Part
+from pathloom.cli.layout import Styled as Styled
+from pathloom.cli.layout import escaped, line_text, table_text
 from pathloom.errors import Fault, InputError, PathloomError
 
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_NARROWEST_COLUMN = 24
-_HANGING_INDENT = 6
+_LOG_EVERY_S = 10
 _HOT, _FULL = 0.8, 1 + 1e-9
-
-
-class Styled(NamedTuple):
-    text: str
-    color: str | None = None
-    bold: bool = False
-    dim: bool = False
-
-
-Part = str | Styled
 
 
 @dataclass
@@ -95,7 +83,7 @@ def emit(document: object) -> None:
 
 
 def say(*parts: Part) -> None:
-    _line(_results(), parts)
+    _write(_results(), line_text(parts, _coloured(_results())))
 
 
 def heading(text: str) -> None:
@@ -103,7 +91,7 @@ def heading(text: str) -> None:
 
 
 def note(*parts: Part) -> None:
-    _line(sys.stderr, parts)
+    _write(sys.stderr, line_text(parts, _coloured(sys.stderr)))
 
 
 def warn(text: str) -> None:
@@ -128,7 +116,7 @@ def fail(error: PathloomError, exit_code: int) -> int:
 
 def ask(question: str) -> None:
     """Go on only after a yes."""
-    _write(sys.stderr, f"{_escaped(question)} [y/N] ")
+    _write(sys.stderr, f"{escaped(question)} [y/N] ")
     answer = sys.stdin.readline() if sys.stdin else ""
     if not answer or not sys.stdin.isatty():
         note()
@@ -141,48 +129,37 @@ def ask(question: str) -> None:
 def table(headers: Sequence[str], rows: Iterable[Sequence[Part]], *, right: Collection[int] = ()) -> None:
     """Aligned columns. On a terminal the last one wraps; in a pipe each row is one line, for grep."""
     stream = _results()
-    lines = [[_cell(part) for part in row] for row in ([dim(header) for header in headers], *rows) if row]
-    if not lines:
-        return
-    widths = [max(_width(cell.text) for cell in column) for column in zip(*lines, strict=True)]
-    indent = sum(widths[:-1]) + 2 * len(widths)
     columns = shutil.get_terminal_size().columns if stream.isatty() else None
-    coloured, text = _coloured(stream), []
-    for cells in lines:
-        if columns is not None and indent + widths[-1] > columns and len(widths) - 1 not in right:
-            cells[-1] = cells[-1]._replace(text=_wrapped(cells[-1].text, indent, columns))
-        padded = []
-        for column, cell in enumerate(cells):
-            painted, gap = _painted(cell, coloured), " " * (widths[column] - _width(cell.text))
-            padded.append(gap + painted if column in right else painted + gap)
-        text.append(("  " + "  ".join(padded)).rstrip() + "\n")
-    _write(stream, "".join(text))
+    _write(
+        stream, table_text([[dim(header) for header in headers], *rows], right, columns, _coloured(stream))
+    )
 
 
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[str], None]]:
-    """A spinner on a terminal, whose text the yielded function replaces. Elsewhere it is silent."""
+    """A spinner on a terminal, whose text the yielded function replaces. A log gets a line now and then."""
     if not sys.stderr.isatty() or _run.spinner is not None:
-        yield lambda text: None
+        yield _occasional(title)
         return
     from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
     with _live(SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)) as live:
-        task = live.add_task(_escaped(title))
-        yield lambda text: live.update(task, description=_escaped(f"{title}: {text}"))
+        task = live.add_task(escaped(title))
+        yield lambda text: live.update(task, description=escaped(f"{title}: {text}"))
 
 
 @contextmanager
 def bar(title: str, total: int) -> Iterator[Callable[[], None]]:
-    """A bar on a terminal, which the yielded function moves on by one. Elsewhere it is silent."""
+    """A bar on a terminal, which the yielded function moves on by one."""
     if not sys.stderr.isatty() or _run.spinner is not None:
-        yield lambda: None
+        tell, done = _occasional(title), itertools.count(1)
+        yield lambda: tell(f"{next(done):,} of {total:,}")
         return
     from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeRemainingColumn
 
     label = TextColumn("{task.description}", markup=False)
     with _live(label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()) as live:
-        task = live.add_task(_escaped(title), total=total)
+        task = live.add_task(escaped(title), total=total)
         yield lambda: live.advance(task)
 
 
@@ -210,6 +187,19 @@ def write_file(path: Path, text: str) -> None:
         raise PathloomError(f"cannot write {path}: {error.strerror}") from None
 
 
+def _occasional(title: str) -> Callable[[str], None]:
+    """Progress without a terminal: short work stays silent."""
+    due = time.monotonic() + _LOG_EVERY_S
+
+    def tell(text: str) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _LOG_EVERY_S
+            note(f"{title}: {text}")
+
+    return tell
+
+
 @contextmanager
 def _live(*columns: Any) -> Iterator[Any]:
     from rich.console import Console
@@ -227,14 +217,6 @@ def _live(*columns: Any) -> Iterator[Any]:
 
 def _results() -> TextIO:
     return sys.stderr if _run.as_json else sys.stdout
-
-
-def _line(stream: TextIO, parts: Iterable[Part]) -> None:
-    coloured = _coloured(stream)
-    styled = (Styled(part) if isinstance(part, str) else part for part in parts)
-    _write(
-        stream, "".join(_painted(each._replace(text=_escaped(each.text)), coloured) for each in styled) + "\n"
-    )
 
 
 def _write(stream: TextIO, text: str) -> None:
@@ -255,37 +237,3 @@ def _coloured(stream: TextIO) -> bool:
     if os.environ.get("NO_COLOR"):
         return False
     return bool(os.environ.get("FORCE_COLOR")) or (stream.isatty() and os.environ.get("TERM") != "dumb")
-
-
-def _painted(part: Styled, coloured: bool) -> str:
-    if not coloured or not part.text or part == Styled(part.text):
-        return part.text
-    return typer.style(part.text, fg=part.color, bold=part.bold or None, dim=part.dim or None)
-
-
-def _escaped(text: str) -> str:
-    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
-
-
-def _cell(part: Part) -> Styled:
-    styled = Styled(part) if isinstance(part, str) else part
-    return styled._replace(text=_escaped(styled.text).replace("\n", " ").replace("\t", " "))
-
-
-def _wrapped(text: str, indent: int, columns: int) -> str:
-    """A last cell goes on in its column, or under its row where that is too narrow."""
-    if indent + len(text) <= columns:
-        return text
-    below = columns - indent < _NARROWEST_COLUMN
-    margin = _HANGING_INDENT if below else indent
-    pieces = textwrap.wrap(text, max(columns - margin, 1), break_on_hyphens=False, break_long_words=False)
-    return ("\n" + " " * margin).join(["", *pieces] if below else pieces)
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    return sum(
-        0 if unicodedata.combining(letter) else 1 + (unicodedata.east_asian_width(letter) in "WF")
-        for letter in text
-    )

@@ -1,3 +1,5 @@
+import json
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -103,6 +105,21 @@ def test_the_fast_path_asks_only_the_routers_that_change(square):
         assert list(commit(workspace, fleet=fleet, fast=True).routers) == ["a"]
         assert not commit(workspace, fleet=fleet, fast=True).changed
     assert asked == []
+
+
+def test_without_a_lab_routers_are_reached_as_network_yaml_says(square):
+    lab = square.folder / ".pathloom" / "endpoints.json"
+    for name, way in json.loads(lab.read_text())["nodes"].items():
+        stated = {
+            key: os.path.relpath(value, square.folder) if key.endswith("_file") else value
+            for key, value in way.items()
+            if value is not None
+        }
+        edit(
+            square.folder / "network.yaml", f"  {name}: {{", f"  {name}: {{management: {json.dumps(stated)}, "
+        )
+    lab.unlink()
+    assert commit(square.workspace()).revision.rules == square.held() != EMPTY
 
 
 def test_a_router_that_is_a_head_end_no_more_is_emptied(square):
