@@ -1,14 +1,16 @@
 """Intents as JSON-able values: in the model's own fields for the store, and in a file's keys for people."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from operator import attrgetter
 from typing import Any
 
 from pathloom.intents.model import Avoid, Intent, IntentClass, IntentSet, Match, Tenant
 from pathloom.network.codec import FORMAT, check_format
 from pathloom.network.units import exact_rate, exact_time
 
-_BLANK = Intent("", "", "")
+_values = attrgetter(*Intent.__slots__)
+_DEFAULTS = _values(Intent("", "", ""))
+_NESTED = (Match, Avoid, Tenant, IntentClass)
 _FILE_KEYS = {
     "source": "from",
     "target": "to",
@@ -21,26 +23,26 @@ _FILE_KEYS = {
 
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, Match | Avoid | Tenant | IntentClass):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+        return list(map(_plain, value))
+    if isinstance(value, _NESTED):
+        return {key: _plain(getattr(value, key)) for key in value.__slots__}
     return value
 
 
 def _frozen(value: Any) -> Any:
     if isinstance(value, list):
         return tuple(map(_frozen, value))
-    return {key: _frozen(item) for key, item in value.items()} if isinstance(value, Mapping) else value
+    return {key: _frozen(item) for key, item in value.items()} if isinstance(value, dict) else value
 
 
 def intent_to_dict(intent: Intent) -> dict[str, Any]:
     """The fields that differ from their defaults."""
-    values = ((key, getattr(intent, key)) for key in Intent.__slots__)
-    return {key: _plain(value) for key, value in values if value != getattr(_BLANK, key)}
+    values = zip(Intent.__slots__, _values(intent), _DEFAULTS, strict=True)
+    return {key: _plain(value) for key, value, default in values if value != default}
 
 
 def intent_from_dict(data: Mapping[str, Any]) -> Intent:
-    values = _frozen(data)
+    values = _frozen(dict(data))
     return Intent(
         **values | {"match": Match(**values.get("match", {})), "avoid": Avoid(**values.get("avoid", {}))}
     )

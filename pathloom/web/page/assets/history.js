@@ -3,15 +3,21 @@
 const SHOWN_CHANGES = 100;
 const PENDING = "pending";
 
-function listLines(policy, sign = "") {
-  return policy.segment_lists.map((list) =>
-    h("div", { class: "labels" }, `${sign}weight ${list.weight}: ${segmentsText(list)}`),
-  );
-}
+const listLines = (policy) =>
+  policy?.segment_lists.map((list) => `weight ${list.weight}: ${segmentsText(list)}`) ?? [];
 
-function policyChange(sign, tone, policy, lines) {
-  const title = `${sign} ${policyTitle(policy)}, color ${policy.color} (${policyOwner(policy)})`;
-  return h("div", { class: `change ${tone}` }, title, lines);
+// `old` is null for a policy that was added, and `now` for one that was removed.
+function policyChange(old, now) {
+  const policy = now ?? old;
+  const [was, is] = [listLines(old), listLines(now)];
+  const line = (text, tone) => h("div", { class: `labels ${tone}` }, text);
+  return h(
+    "div",
+    { class: `change ${old ? (now ? "caution" : "bad") : "good"}` },
+    `${policyTitle(policy)}, color ${policy.color} (${policyOwner(policy)})`,
+    was.map((text) => (is.includes(text) ? line(`  ${text}`, "muted") : line(`− ${text}`, "bad"))),
+    is.map((text) => !was.includes(text) && line(`+ ${text}`, "good")),
+  );
 }
 
 function diffRows(diff) {
@@ -25,12 +31,9 @@ function diffRows(diff) {
       names.length > SHOWN_BREACHES && ` and ${names.length - SHOWN_BREACHES} more`,
     );
   const changes = [
-    ...diff.changed.map(
-      (pair) => () =>
-        policyChange("~", "caution", pair.new, [listLines(pair.old, "− "), listLines(pair.new, "+ ")]),
-    ),
-    ...diff.removed.map((policy) => () => policyChange("−", "bad", policy, listLines(policy))),
-    ...diff.added.map((policy) => () => policyChange("+", "good", policy, listLines(policy))),
+    ...diff.changed.map((pair) => [pair.old, pair.new]),
+    ...diff.removed.map((policy) => [policy, null]),
+    ...diff.added.map((policy) => [null, policy]),
   ];
   return [
     h(
@@ -49,7 +52,7 @@ function diffRows(diff) {
     [...diff.displaced, ...diff.lost]
       .slice(0, SHOWN_BREACHES)
       .map(({ name, reason }) => h("p", { class: "bad" }, h("strong", {}, name), `: ${reason}`)),
-    changes.slice(0, SHOWN_CHANGES).map((draw) => draw()),
+    changes.slice(0, SHOWN_CHANGES).map(([old, now]) => policyChange(old, now)),
     changes.length > SHOWN_CHANGES &&
       h("p", { class: "muted" }, `and ${count(changes.length - SHOWN_CHANGES, "more change")}`),
     !changes.length && h("p", { class: "muted" }, "No policy changes."),

@@ -174,6 +174,13 @@ class TopologyMap {
       const style = { font: "600 11px", ink: "--bad", border: "--bad" };
       overlay.write(link.down ? "down" : "fails", this.middles.get(link.circuit), style);
     }
+    for (const link of links.filter((one) => one.drained)) {
+      overlay.write("drained", this.middles.get(link.circuit), {
+        font: "11px",
+        ink: "--muted",
+        border: "--faint",
+      });
+    }
     for (const [id, color] of routes ?? []) {
       overlay.arrow(nodes[links[id].from], this.middles.get(links[id].circuit), color, this.small ? 10 : 7);
     }

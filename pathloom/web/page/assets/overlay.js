@@ -11,7 +11,7 @@ class Overlay {
 
   isFree(box) {
     const { clientWidth, clientHeight } = this.context.canvas;
-    const visible = box.x > -box.width && box.y > -box.height && box.x < clientWidth && box.y < clientHeight;
+    const visible = box.x >= 0 && box.y >= 0 && box.x + box.width <= clientWidth && box.y < clientHeight;
     return (
       visible &&
       !this.taken.some(
@@ -41,13 +41,12 @@ class Overlay {
     const { x, y } = this.network.canvasToDOM(point);
     context.font = `${font} system-ui, sans-serif`;
     const width = context.measureText(text).width + 8;
-    const [across, down] = distance ? [distance + width / 2, distance + 9] : [0, 0];
-    const boxes = angles.map((angle) => ({
-      x: x + Math.cos(angle) * across - width / 2,
-      y: y + Math.sin(angle) * down - 8,
-      width,
-      height: 16,
-    }));
+    const [across, down] = distance ? [distance - 2 + width / 2, distance + 6] : [0, 0];
+    const boxes = angles.map((angle) => {
+      const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+      const reach = 1 / Math.max(Math.abs(cos), Math.abs(sin));
+      return { x: x + cos * reach * across - width / 2, y: y + sin * reach * down - 8, width, height: 16 };
+    });
     const box = boxes.find((one) => this.isFree(one));
     if (!box) return;
     this.taken.push({
