@@ -12,7 +12,7 @@ from pathloom.network.load import load_network, load_traffic
 from pathloom.network.model import Network
 from pathloom.network.suggest import unknown
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.plan import Plan
+from pathloom.te_engine.plan import Plan, Policy
 from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 DEFAULT_STRATEGY = "optimal"
 COMMIT = "commit"
+PRUNE = "prune"  # the first reaction to a failure: it only drops dead lists, and a real plan follows
 
 Tell = Callable[[str], None]
 
@@ -141,9 +142,16 @@ def violations(problem: Problem, plan: Plan) -> str:
     """The promises that a plan from elsewhere breaks, as indented lines to follow a colon."""
     from pathloom.te_engine.evaluator.evaluate import evaluate
 
-    admitted = [verdict.name for verdict in plan.intents if verdict.admitted]
-    found = evaluate(problem.network, problem.intents, problem.traffic, plan.policies, admitted).violations
+    admitted = dict.fromkeys(verdict.name for verdict in plan.intents if verdict.admitted)
+    policies = [policy for policy in plan.policies if not _promises_nothing(policy, admitted)]
+    found = evaluate(problem.network, problem.intents, problem.traffic, policies, admitted).violations
     lines = [str(violation) for violation in found[:_VIOLATIONS_TOLD]]
     if len(found) > len(lines):
         lines.append(f"and {len(found) - len(lines):,} more")
     return "".join(f"\n  {line}" for line in lines)
+
+
+def _promises_nothing(policy: Policy, admitted: Collection[str]) -> bool:
+    """Whether it is what was left in place for intents that can no longer be met."""
+    reserves = any(entry.reserved_bps for entry in policy.segment_lists)
+    return bool(policy.intents) and not reserves and not any(name in admitted for name in policy.intents)

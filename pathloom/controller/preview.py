@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pathloom.controller.candidate import IntentChanges
-from pathloom.controller.planning import Proposal
+from pathloom.controller.planning import PRUNE, Proposal
 from pathloom.controller.store.revisions import Revision
 from pathloom.controller.topology import Drains, same_network
 from pathloom.controller.workspace import Workspace
@@ -90,6 +90,8 @@ def changes_nothing(proposal: Proposal, rules: Config, base: Revision | None) ->
         return False
     if base is None:
         return inputs.intents == IntentSet() and not Drains.of(inputs.network)
+    if base.action == PRUNE and proposal.action != PRUNE:
+        return False
     return (
         inputs.failed == base.failed
         and inputs.intents == base.intents

@@ -8,7 +8,7 @@ import numpy as np
 
 from pathloom.controller.errors import Stale
 from pathloom.controller.lock import current_user
-from pathloom.controller.planning import Inputs, Proposal, violations
+from pathloom.controller.planning import PRUNE, Inputs, Proposal, violations
 from pathloom.controller.store.revisions import Header, Revision
 from pathloom.controller.topology import Drains, as_planned, same_network
 from pathloom.controller.workspace import Workspace
@@ -61,7 +61,7 @@ def reviewed(workspace: Workspace, inputs: Inputs) -> Proposal | None:
         if (
             head is not None
             and head.number == inputs.base
-            and head.action != ROLLBACK
+            and head.action not in (ROLLBACK, PRUNE)
             and _made_from(head, inputs)
         ):
             return _again(head, inputs)
