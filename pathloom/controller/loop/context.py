@@ -7,7 +7,7 @@ from pathloom.controller import deploy
 from pathloom.controller.loop.inbox import Inbox
 from pathloom.controller.loop.ledger import Ledger
 from pathloom.controller.loop.metrics import Metrics
-from pathloom.controller.loop.replanning import PRUNE, REPAIR, Replanner, Situation
+from pathloom.controller.loop.replanning import REPAIR, Replanner, Situation
 from pathloom.controller.loop.senses import Senses
 from pathloom.controller.loop.settings import Settings
 from pathloom.controller.loop.status import Standing
@@ -15,7 +15,7 @@ from pathloom.controller.loop.suggestions import Suggestions
 from pathloom.controller.loop.tracker import Tracker
 from pathloom.controller.loop.traffic import TrafficSource
 from pathloom.controller.loop.troubles import Troubles, log
-from pathloom.controller.planning import Proposal
+from pathloom.controller.planning import PRUNE, Proposal
 from pathloom.controller.store.edits import Edits
 from pathloom.controller.workspace import Workspace
 from pathloom.intents.lifecycle import State

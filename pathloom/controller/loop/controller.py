@@ -20,6 +20,7 @@ from pathloom.controller.loop.suggestions import Suggestions
 from pathloom.controller.loop.tracker import Tracker
 from pathloom.controller.loop.traffic import TrafficSource
 from pathloom.controller.loop.troubles import Troubles, explained, log
+from pathloom.controller.loop.warm_up import warm_up
 from pathloom.controller.planning import DEFAULT_STRATEGY, Proposal
 from pathloom.controller.store.edits import Edits
 from pathloom.errors import InputError, PathloomError
@@ -174,6 +175,7 @@ class Controller:
         )
 
     def _run(self, cycle: Cycle) -> None:
+        warm_up(cycle.context)
         while not self._stopping.is_set():
             self._wake.clear()
             try:

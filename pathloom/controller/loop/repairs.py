@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from pathloom.controller.errors import Locked, Stale
 from pathloom.controller.loop.context import Context, installing
-from pathloom.controller.loop.replanning import PRUNE, Overtaken, Situation
+from pathloom.controller.loop.replanning import Overtaken, Situation
 from pathloom.controller.loop.tracker import rerouted_intents
 from pathloom.controller.loop.troubles import Backoff, explained
-from pathloom.controller.planning import Proposal
+from pathloom.controller.planning import PRUNE, Proposal
 from pathloom.controller.topology import same_network
 from pathloom.intents.lifecycle import State
 

@@ -8,7 +8,7 @@ from pathloom.controller.loop.ambiguity import unambiguous, without_claimed_traf
 from pathloom.controller.loop.links import Outages
 from pathloom.controller.loop.settings import Planning
 from pathloom.controller.loop.traffic import Matrix
-from pathloom.controller.planning import DEFAULT_STRATEGY, Inputs, Proposal, propose
+from pathloom.controller.planning import COMMIT, DEFAULT_STRATEGY, PRUNE, Inputs, Proposal, propose
 from pathloom.controller.store.revisions import Revision
 from pathloom.controller.topology import Drains
 from pathloom.intents.model import IntentSet
@@ -20,7 +20,7 @@ from pathloom.te_engine.plan import Plan
 from pathloom.te_engine.plan_diff import diff_plans
 from pathloom.te_engine.problem import Monitor
 
-PRUNE, REPAIR, COMMIT, REOPTIMISE = "prune", "repair", "commit", "reoptimise"  # as history calls them
+REPAIR, REOPTIMISE = "repair", "reoptimise"  # as history calls them
 
 
 class Overtaken(Exception):

@@ -9,6 +9,7 @@ from pathloom.errors import InputError
 from pathloom.intents.check import check_intents
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
+from pathloom.templates.environment import Templates
 
 
 class SteadyWorkspace(Workspace):
@@ -17,8 +18,14 @@ class SteadyWorkspace(Workspace):
     def __init__(self, root: Path | str, warn: Tell, troubles: Troubles) -> None:
         super().__init__(root, warn)
         self._troubles = troubles
+        self._templates: Templates | None = None
         self._network: Network | None = None
         self._traffic: tuple[Traffic | None] | None = None
+
+    def templates(self) -> Templates:
+        """Always the same, so that each is compiled once."""
+        self._templates = self._templates or super().templates()
+        return self._templates
 
     def network(self) -> Network:
         try:

@@ -33,7 +33,7 @@ links:
 QUICK = {"damping": {"hold_up": 0, "flaps": 100}, "telemetry": {"interval": 0.2, "traffic": "declared"}}
 
 
-def eventually(check, patience_s=30):
+def eventually(check, patience_s=60):
     """The first true value of `check`."""
     deadline = time.monotonic() + patience_s
     while not (value := check()):
