@@ -32,7 +32,7 @@ class Drains:
         nodes: Collection[str] = (),
     ) -> "Drains":
         """What the words name: `names` may be of either kind, and a link may be named by its two ends."""
-        circuits, routers = {_circuit(network, name) for name in links}, set(nodes)
+        circuits, routers = {circuit_named(network, name) for name in links}, set(nodes)
         for name in nodes:
             if name not in network.node_index:
                 raise InputError(unknown("node", name, network.node_index))
@@ -42,7 +42,7 @@ class Drains:
             if name in network.node_index:
                 routers.add(name)
             else:
-                circuits.add(_circuit(network, name, also=network.node_index))
+                circuits.add(circuit_named(network, name, also=network.node_index))
         return cls(frozenset(circuits), frozenset(routers))
 
     def __bool__(self) -> bool:
@@ -85,7 +85,8 @@ def same_network(one: Network, other: Network) -> bool:
     return one == other or fingerprint(one) == fingerprint(other)
 
 
-def _circuit(network: Network, name: str, also: Collection[str] = ()) -> str:
+def circuit_named(network: Network, name: str, also: Collection[str] = ()) -> str:
+    """A link by its name or by its two ends. `also` are the names of nodes, if those would do too."""
     if name in network.circuit_of:
         return network.circuit_of[name]
     circuits = {link.circuit for link in network.links if name == f"{link.source}-{link.target}"}

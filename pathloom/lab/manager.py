@@ -10,13 +10,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pathloom.errors import InputError
+from pathloom.controller.topology import circuit_named
 from pathloom.intents.model import IntentSet
 from pathloom.lab.credentials import Credentials
 from pathloom.lab.runtime import Demand, LabError, Loadable, Progress, Runtime, load_runtime
 from pathloom.network.codec import fingerprint, network_from_dict, network_to_dict
 from pathloom.network.model import Management, Network
-from pathloom.network.suggest import unknown
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.plan import Plan
 
@@ -105,12 +104,12 @@ class Lab:
     def fail(self, link: str) -> str:
         """Take a link down, and give the name of its circuit."""
         started = self.started()
-        started.runtime.fail(circuit := _circuit(started.network, link))
+        started.runtime.fail(circuit := circuit_named(started.network, link))
         return circuit
 
     def restore(self, link: str) -> str:
         started = self.started()
-        started.runtime.restore(circuit := _circuit(started.network, link))
+        started.runtime.restore(circuit := circuit_named(started.network, link))
         return circuit
 
     def offer(self, demands: Iterable[Demand]) -> None:
@@ -176,18 +175,6 @@ class Lab:
             yield
         finally:
             os.close(folder)
-
-
-def _circuit(network: Network, link: str) -> str:
-    """A link by its name, or by its two ends in either order if only one circuit joins them."""
-    if link in network.circuit_of:
-        return network.circuit_of[link]
-    circuits = {item.circuit for item in network.links if link == f"{item.source}-{item.target}"}
-    if len(circuits) > 1:
-        raise InputError(f"{link} could be any of {', '.join(sorted(circuits))}")
-    if not circuits:
-        raise InputError(unknown("link", link, network.circuit_of))
-    return circuits.pop()
 
 
 def _write(path: Path, **content: Any) -> None:

@@ -7,6 +7,7 @@ from pathloom.controller.planning import propose, violations
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import PathloomError
 from pathloom.intents.model import IntentSet
+from pathloom.te_engine.problem import PlanOptions
 from tests.controller.square import edit, intent, intents, write_square
 
 
@@ -41,7 +42,7 @@ def test_a_refused_intent_may_keep_a_policy_only_if_it_reserves_nothing(workspac
 
 def test_a_pin_holds_until_it_is_released(workspace):
     pinned = IntentSet((intent("one", pinned=True, via=(), bandwidth_bps=5e9),))
-    first = propose(workspace.inputs(intents=pinned)).plan
+    first = propose(workspace.inputs(intents=pinned), PlanOptions(max_lists=1)).plan
     (link,) = [link.name for link in first.links if link.source == "a" and link.load_bps]
     ends = f"[{link.replace('-', ', ')}]"
     edit(workspace.root / "network.yaml", ends, f"{ends}, capacity: 5.5G")
