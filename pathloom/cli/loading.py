@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from pathloom.network.traffic import Traffic
     from pathloom.te_engine.plan import Plan
 
+_INPUT_FILES = ("network.yaml", "network.yml", "intents.yaml", "traffic.csv", "traffic.xlsx", "serve.yaml")
+
 SavedPlan = Annotated[Path | None, typer.Argument(metavar="[PLAN]", help="A file from `plan --out`.")]
 
 
@@ -139,6 +141,17 @@ def remember(workspace: "Workspace", proposal: "Proposal", source: Overrides, pl
         proposals.remember(workspace, proposal, str(planning))
     except PathloomError as error:
         output.warn(f"this plan is not kept for `pathloom commit`: {error}")
+
+
+def protect_inputs(out: Path | None, source: Source) -> None:
+    """Refuse an `--out` that names an input: a slip of the hand must not cost one."""
+    inputs = [
+        Path(name)
+        for name in (source.network, source.traffic, *(source.intents or ()), *_INPUT_FILES)
+        if name
+    ]
+    if out is not None and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"--out: {out} is an input; it is left as it is")
 
 
 def finish(plan: "Plan", warnings: Iterable[str] = ()) -> None:

@@ -71,6 +71,9 @@ def run(arguments: Sequence[str]) -> int:
         return output.fail(error, error.exit_code)
     except typer.TyperException as error:
         context = getattr(error, "ctx", None)
+        if context and error.format_message() == context.get_help():  # a group, given no command
+            output.say(context.get_help())
+            return 0
         hint = f"\nsee `{context.command_path} --help`" if context else ""
         return output.fail(PathloomError(error.format_message() + hint), EXIT_BAD_INPUT)
     except KeyboardInterrupt:

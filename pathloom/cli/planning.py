@@ -43,7 +43,7 @@ def plan(
     from pathloom.controller.planning import Proposal
 
     workspace, inputs = loading.load(source)
-    _refuse_own_file(out, source)
+    loading.protect_inputs(out, source)
     points = _frontier(inputs, planning) if frontier else ()
     proposal = Proposal(inputs, points[-1].plan) if points else loading.planned(inputs, planning)
     if out is not None or as_json:
@@ -158,20 +158,3 @@ def _document(workspace: "Workspace | None", proposal: "Proposal", committable: 
     from pathloom.te_engine.plan_json import plan_to_dict
 
     return plan_to_dict(proposal.plan)
-
-
-def _refuse_own_file(out: Path | None, source: Source) -> None:
-    """A slip of the hand must not cost an input."""
-    usual = (
-        "network.yaml",
-        "network.yml",
-        "intents.yaml",
-        "traffic.csv",
-        "traffic.xlsx",
-        ".pathloom/store.db",
-    )
-    inputs = [
-        Path(name) for name in (source.network, source.traffic, *(source.intents or ()), *usual) if name
-    ]
-    if out is not None and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-        raise InputError(f"--out: {out} is an input; it is left as it is")
