@@ -77,7 +77,7 @@ def _best_effort_load(tracer: Tracer, streams: Sequence[Stream], matrix_bps: Flo
         if stream.routes:
             pair = stream.routes[0][0].start, stream.routes[0][-1].end
             bps_per_weight = plain_bps.item(pair) / sum(stream.weights)
-            route_bps.extend(bps_per_weight * weight for weight in stream.weights)
+            route_bps += [bps_per_weight * weight for weight in stream.weights]
             plain_bps[pair] = 0.0
     bundle = Bundle(tracer.igp, [route for stream in streams for route in stream.routes])
     return bundle.load(np.array(route_bps, dtype=float), plain_bps)

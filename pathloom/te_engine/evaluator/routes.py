@@ -30,6 +30,7 @@ class Tracer:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.igp = Igp(network)
+        self._steps: dict[tuple[int, str, str], Step] = {}  # the sound segments met so far
 
     def trace(self, headend: str, endpoint: str, segments: Sequence[Segment] = ()) -> Route:
         """The steps of a list, or of plain IP where it has no segments."""
@@ -42,8 +43,11 @@ class Tracer:
             return (self._by_igp(router, index[endpoint]),)
         steps = []
         for segment in segments:
-            steps.append(self._labelled(router, segment))
-            router = steps[-1].end
+            key = router, segment.kind, segment.name
+            if (step := self._steps.get(key)) is None:
+                step = self._steps[key] = self._labelled(router, segment)
+            steps.append(step)
+            router = step.end
         if router != index[endpoint]:
             raise UndeliverableError(f"ends at {self._name(router)}, not at {endpoint}")
         return tuple(steps)
@@ -55,11 +59,12 @@ class Tracer:
     def step_links(self, step: Step) -> tuple[int, ...]:
         return self.igp.branches(step.start, step.end) if step.link == BY_IGP else (step.link,)
 
-    def label(self, step: Step) -> int:
-        return (self.network.nodes[step.end] if step.link == BY_IGP else self.network.links[step.link]).label
+    def labels(self, route: Route) -> tuple[int, ...]:
+        nodes, links = self.network.nodes, self.network.links
+        return tuple([nodes[end].label if link == BY_IGP else links[link].label for _, end, link in route])
 
     def _by_igp(self, start: int, end: int) -> Step:
-        if not self.igp.reaches[start, end]:
+        if not self.igp.reaches.item(start, end):
             raise UndeliverableError(f"has no route from {self._name(start)} to {self._name(end)}")
         return Step(start, end, BY_IGP)
 
@@ -71,12 +76,12 @@ class Tracer:
                     f"takes link {segment.name}, which does not leave {self._name(router)}"
                 )
             step = Step(router, self.igp.heads[link], link)
-        elif segment.name not in self.network.node_index:
+        elif (end := self.network.node_index.get(segment.name)) is None:
             raise UndeliverableError(f"names the unknown node {segment.name}")
-        elif segment.name == self._name(router):
+        elif end == router:
             raise UndeliverableError(f"has a segment from {segment.name} to itself")
         else:
-            step = self._by_igp(router, self.network.node_index[segment.name])
+            step = self._by_igp(router, end)
         if self._ip_only:
             self._refuse_ip_only(step)
         return step

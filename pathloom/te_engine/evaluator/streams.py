@@ -18,7 +18,7 @@ class Limits:
     max_lists: int | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Stream:
     """Traffic that one set of weights splits: a policy's, or one intent's on the IGP."""
 
@@ -66,9 +66,8 @@ def find_streams(
         faults: list[str] = []
         stream = _follow_policy(tracer, admitted, policy, limits, faults)
         (streams.guaranteed if policy.intents else streams.best_effort).append(stream)
-        streams.violations.extend(
-            Violation("policy", f"{_title(policy)} {f}", policy.intents) for f in faults
-        )
+        for fault in faults:
+            streams.violations.append(Violation("policy", f"{_title(policy)} {fault}", policy.intents))
     steered = {(name, policy.headend) for policy in policies for name in policy.intents}
     for intent in admitted.values():
         for source, target in directions(intent):
@@ -98,9 +97,12 @@ def _follow_policy(
     tracer: Tracer, admitted: Mapping[str, Intent], policy: Policy, limits: Limits, faults: list[str]
 ) -> Stream:
     """The stream of those lists that deliver. Everything wrong is added to `faults`."""
-    intents = tuple(admitted[name] for name in policy.intents if name in admitted)
-    stream = Stream(policy.headend, policy.endpoint, intents, policy, [], [], [])
-    faults.extend(f"carries {name}, which is not admitted" for name in policy.intents if name not in admitted)
+    stream = Stream(policy.headend, policy.endpoint, (), policy, [], [], [])
+    for name in policy.intents:
+        if name in admitted:
+            stream.intents += (admitted[name],)
+        else:
+            faults.append(f"carries {name}, which is not admitted")
     if not policy.segment_lists:
         faults.append("has no segment list")
     if limits.max_lists is not None and len(policy.segment_lists) > limits.max_lists:
@@ -111,13 +113,14 @@ def _follow_policy(
         except UndeliverableError as error:
             faults.append(f"list {number} {error}")
             continue
-        faults.extend(f"list {number} {f}" for f in _list_faults(tracer, route, segment_list, limits))
+        for fault in _list_faults(tracer, route, segment_list, limits):
+            faults.append(f"list {number} {fault}")
         if segment_list.weight > 0:
             stream.routes.append(route)
             stream.weights.append(segment_list.weight)
             stream.reserved_bps.append(segment_list.reserved_bps)
     if stream.routes:
-        faults.extend(_steering_faults(tracer.network, policy, intents))
+        faults.extend(_steering_faults(tracer.network, policy, stream.intents))
     return stream
 
 
@@ -132,7 +135,7 @@ def _list_faults(tracer: Tracer, route: Route, segment_list: SegmentList, limits
         yield f"has {depth} segments; the limit is {limits.max_segments}"
     if not depth and not headend.plain_ip_lists:
         yield f"is plain IP, which {headend.name} cannot hold in a policy"
-    labels = tuple(map(tracer.label, route)) if depth else ()
+    labels = tracer.labels(route) if depth else ()
     if tuple(segment_list.labels) != labels:
         yield f"has labels {list(segment_list.labels)}; its segments are {list(labels)}"
 
