@@ -58,12 +58,7 @@ def reviewed(workspace: Workspace, inputs: Inputs) -> Proposal | None:
                 return _again(shown, inputs)
             without = f", nor are its options ({shown.message})" if shown.message else ""
             workspace.warn(f"the inputs have changed, so the plan that was last shown is not used{without}")
-        if (
-            head is not None
-            and head.number == inputs.base
-            and head.action not in (ROLLBACK, PRUNE)
-            and _made_from(head, inputs)
-        ):
+        if head is not None and head.number == inputs.base and _planned(head) and _made_from(head, inputs):
             return _again(head, inputs)
     return None
 
@@ -155,6 +150,11 @@ def _evaluated(inputs: Inputs, plan: Plan) -> Plan:
         crossing_time_ms=now.crossing_time_ms,
         slices=plan.slices,
     )
+
+
+def _planned(revision: Revision) -> bool:
+    """Whether its policies were planned for its inputs. Those only evaluated on them have no bound."""
+    return revision.action not in (ROLLBACK, PRUNE) or revision.plan.lower_bound > 0
 
 
 def _made_from(revision: Revision, inputs: Inputs) -> bool:

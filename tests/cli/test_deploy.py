@@ -149,6 +149,14 @@ def test_rollback_brings_back_policies_and_intents_and_keeps_uncommitted_edits(r
     ]
 
 
+def test_after_a_rollback_there_is_nothing_to_commit_unless_it_went_to_no_policies(run):
+    run("commit", "--max-policies", "2", "--yes")
+    run("rollback", "--yes")
+    assert run("diff", "--json").json["changes"] == 2  # for the matrix; the intents are gone
+    run("rollback", "--yes")
+    assert run("diff", "--json").json["empty"]
+
+
 def test_rollback_needs_a_revision(run):
     assert "nothing has been committed" in run("rollback", "--yes", code=1).err
     assert "no revision 7" in run("rollback", "7", "--yes", code=2).err

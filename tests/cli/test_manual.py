@@ -72,3 +72,12 @@ def test_each_help_has_examples_whose_options_exist(name, command):
     assert examples
     for example in examples:
         assert set(re.findall(r"(?<= )--?[a-z-]+", example.partition(" -- ")[0])) <= known
+
+
+@pytest.mark.parametrize(
+    "path", sorted((DOCS.parent / "examples/intents").iterdir()), ids=lambda path: path.stem
+)
+def test_the_example_intents_are_admitted_alone_and_beside_the_packaged_ones(cli, example, path):
+    for others in ((), ("--intents", "intents.yaml")):
+        plan = cli("-C", example, "plan", "--intents", path, *others, "--json").json
+        assert plan["intents"] and not plan["conflicts"]
