@@ -40,6 +40,7 @@ def report(
     from pathloom.web.page import answers
     from pathloom.web.page.html import report_page
 
+    loading.protect_inputs(out, source)
     budget_s, options = parsed("--budget", parse_duration_s, budget), planning.options()
     workspace, inputs = loading.load(source)
     proposal = loading.reviewed(workspace, inputs, source, planning)

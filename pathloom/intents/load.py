@@ -1,6 +1,8 @@
 """Read intents from files or from a request, with every fault at once."""
 
-from collections.abc import Mapping, Sequence
+import gc
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,19 @@ _SECTIONS = ("intents", "classes", "tenants")
 _NONE = IntentSet()
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes a million objects and frees few, so searching them for cycles is wasted time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
+
+
+@_collector_paused()
 def load_intents(
     paths: Sequence[str | Path], network: Network | None = None, *, existing: IntentSet = _NONE
 ) -> tuple[IntentSet, tuple[str, ...]]:
@@ -36,6 +51,7 @@ def load_intents(
     return reader.finish()
 
 
+@_collector_paused()
 def parse_intents(
     data: bytes | str | Mapping[str, Any] | list[Any],
     network: Network | None = None,

@@ -120,3 +120,9 @@ def test_315_nodes_can_be_searched_and_zoomed(cli, tmp_path, page):
     scale = page.evaluate("pathloom.map.network.getScale()")
     page.locator("canvas").dispatch_event("wheel", {"deltaY": -100, "clientX": 400, "clientY": 400})
     assert page.evaluate("pathloom.map.network.getScale()") > scale
+
+
+def test_the_report_never_replaces_an_input(cli, tmp_path):
+    workspace(cli, tmp_path, NETWORK, "", "a,d,14G")
+    cli("-C", tmp_path, "report", "--out", "network.yaml", code=2)
+    assert (tmp_path / "network.yaml").read_text() == NETWORK
