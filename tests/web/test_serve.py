@@ -38,6 +38,8 @@ def test_submit_fail_shift_kill_restart(cli, lab_example):
     (lab_example / "serve.yaml").write_text(SETTINGS)
     with serving(lab_example, token=TOKEN) as (server, announced), client(announced) as api:
         assert api.post("/intents", content=(lab_example / "intents.yaml").read_bytes()).status_code == 202
+        tight = {"name": "tight", "from": "ams", "to": "mil", "match": {"dscp": [5]}, "max_delay": "10ms"}
+        assert api.post("/intents", json=tight).status_code == 202
         eventually(lambda: set(states(api).values()) == {"INSTALLED"})
         eventually(lambda: at_rest(api) and api.get("/status").json()["mlu"] < 1)
         color = api.get("/intents/payments").json()["policies"][0]["color"]
@@ -52,12 +54,12 @@ def test_submit_fail_shift_kill_restart(cli, lab_example):
         assert lists_on_routers(color) != before
         traffic = run("lab", "traffic")
         assert traffic["delivered"] == traffic["sent"]
-        assert (states(api)["payments"], states(api)["voice"]) == ("INSTALLED", "FAILED")
+        assert (states(api)["payments"], states(api)["tight"]) == ("INSTALLED", "FAILED")
         run("lab", "restore", "zrh-mil")
-        eventually(lambda: states(api)["voice"] == "INSTALLED")
+        eventually(lambda: states(api)["tight"] == "INSTALLED")
 
         voice = api.get("/intents/voice").json()["policies"]
-        (lab_example / "shift.csv").write_text("source,destination,bandwidth\nmad,lon,13G\n")
+        (lab_example / "shift.csv").write_text("source,destination,bandwidth\nmad,par,13G\n")
         run("lab", "load", "shift.csv")
 
         def relieved():
@@ -65,7 +67,7 @@ def test_submit_fail_shift_kill_restart(cli, lab_example):
             steered = {
                 (each["headend"], each["endpoint"]) for each in plan["policies"] if not each["intents"]
             }
-            return ("mad", "lon") in steered and plan["mlu"] < 1
+            return ("mad", "par") in steered and plan["mlu"] < 1
 
         eventually(relieved)
         eventually(lambda: at_rest(api))

@@ -102,8 +102,11 @@ class Replanner:
             situation.inputs(intents), situation.intents, lambda inputs: planner(self._round_damped(inputs))
         )
         plan = proposal.plan
-        if plan.refused and situation.plan is not None:
-            plan = keep_working(plan, self._as_the_igp_sees_it(proposal.inputs).problem())
+        if plan.refused and situation.head is not None:
+            problem = self._as_the_igp_sees_it(proposal.inputs).problem()
+            if situation.outages.unusable - situation.head.failed and (pruned := self.pruned()):
+                problem = replace(problem, previous=pruned.plan)
+            plan = keep_working(plan, problem)
         return Proposal(proposal.inputs, plan, action)
 
     def _round_damped(self, inputs: Inputs) -> Inputs:
