@@ -80,7 +80,7 @@ def _containerlab() -> Iterator[Check]:
     path = find_program("containerlab")
     remedy = None if path else "install containerlab: https://containerlab.dev/install/"
     yield Check("containerlab", path is not None, path or "not found", remedy)
-    yield _docker()
+    yield _docker() if path else _program("docker", "docker.io")
     yield _mpls()
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from ipaddress import IPv4Address, IPv4Interface, IPv6Interface
 from typing import Annotated
 
@@ -163,11 +163,18 @@ def _links(
     warnings: list[str],
 ) -> Iterator[Link]:
     """Pair the two directions by their addresses, which tell parallel links apart."""
+    ends = {
+        edge.edge_attributes.local_address: (names[edge.local_vertex_id], edge)
+        for edge in edges
+        if edge.edge_attributes.local_address and edge.local_vertex_id and edge.local_vertex_id in names
+    }
     directed = {}
-    for edge in edges:
-        local, remote = edge.edge_attributes.local_address, edge.edge_attributes.remote_address
-        if local and remote and edge.local_vertex_id is not None and edge.local_vertex_id in names:
-            directed[local, remote] = names[edge.local_vertex_id], edge
+    for local, (source, edge) in ends.items():
+        remote = edge.edge_attributes.remote_address or _neighbour(local, subnets.get(source, ()), ends)
+        if remote is None:
+            warnings.append(f"the far end of {source}'s link at {local} is unknown; it is left out")
+        else:
+            directed[local, remote] = source, edge
     circuits = []
     for (local, remote), (source, _) in directed.items():
         if (remote, local) not in directed:
@@ -179,8 +186,18 @@ def _links(
         uses[name := f"{one}-{other}"] += 1
         name += f"-{uses[name]}" if uses[name] > 1 else ""
         length = _length(local, remote, [*subnets.get(one, ()), *subnets.get(other, ())])
-        yield _link(name, one, other, directed[local, remote][1], length)
-        yield _link(name, other, one, directed[remote, local][1], length)
+        yield _link(name, one, other, directed[local, remote][1], f"{local}/{length}", remote)
+        yield _link(name, other, one, directed[remote, local][1], f"{remote}/{length}", local)
+
+
+def _neighbour(
+    local: IPv4Address, subnets: Sequence[_Subnet], ends: Iterable[IPv4Address]
+) -> IPv4Address | None:
+    """The one other end in the link's subnet. FRR omits it for an adjacency older than `mpls-te on`."""
+    prefixes = [subnet.subnet_id.network for subnet in subnets if local in subnet.subnet_id.network]
+    prefix = max(prefixes, key=lambda prefix: prefix.prefixlen, default=None)
+    others = [end for end in ends if end != local and end in prefix] if prefix else []
+    return others[0] if len(others) == 1 else None
 
 
 def _length(local: IPv4Address, remote: IPv4Address, subnets: Sequence[_Subnet]) -> int:
@@ -190,7 +207,7 @@ def _length(local: IPv4Address, remote: IPv4Address, subnets: Sequence[_Subnet])
     return max(lengths, default=32 - (int(local) ^ int(remote)).bit_length())
 
 
-def _link(name: str, source: str, target: str, edge: _Edge, length: int) -> Link:
+def _link(name: str, source: str, target: str, edge: _Edge, address: str, peer: IPv4Address) -> Link:
     attributes = edge.edge_attributes
     known = attributes.max_link_bandwidth not in (0.0, _UNSET_BANDWIDTH)
     return Link(
@@ -202,6 +219,6 @@ def _link(name: str, source: str, target: str, edge: _Edge, length: int) -> Link
         capacity_bps=float(f"{attributes.max_link_bandwidth * 8:.6g}") if known else None,
         metric=edge.metric,
         delay_ms=None if attributes.delay is None else attributes.delay / 1000,
-        address=f"{attributes.local_address}/{length}",
-        peer_address=str(attributes.remote_address),
+        address=address,
+        peer_address=str(peer),
     )

@@ -11,7 +11,7 @@ from pathlib import Path
 from pathloom.lab.runtime import LabError
 
 _STOP_S = 60.0
-_STATE, _GROUP, _START = 0, 2, 19  # among the fields of /proc/PID/stat that follow the name
+_STATE, _GROUP, _THREADS, _START = 0, 2, 17, 19  # among the fields of /proc/PID/stat that follow the name
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +38,7 @@ class Background:
 
     def running(self) -> bool:
         pid = self._pid()
-        return pid is not None and _stat(pid)[_STATE : _STATE + 1] not in ([], ["Z"])
+        return pid is not None and _is_alive(_stat(pid))
 
     def stop(self) -> None:
         """Kill the group and wait for it. A lab has nothing to save."""
@@ -75,6 +75,11 @@ def _stat(pid: int) -> list[str]:
         return []
 
 
+def _is_alive(stat: list[str]) -> bool:
+    """A process shows as a zombie once its first thread has ended, while the others may hold its ports."""
+    return bool(stat) and (stat[_STATE] != "Z" or int(stat[_THREADS]) > 1)
+
+
 def _identity(pid: int) -> str:
     stat = _stat(pid)
     return f"{stat[_START]} {Path('/proc/sys/kernel/random/boot_id').read_text()}" if stat else ""
@@ -82,4 +87,4 @@ def _identity(pid: int) -> str:
 
 def _has_members(group: int) -> bool:
     stats = (_stat(int(entry.name)) for entry in Path("/proc").iterdir() if entry.name.isdecimal())
-    return any(stat and int(stat[_GROUP]) == group and stat[_STATE] != "Z" for stat in stats)
+    return any(_is_alive(stat) and int(stat[_GROUP]) == group for stat in stats)

@@ -36,6 +36,13 @@ def test_routers_links_and_sids_are_read(document):
     assert (first.capacity_bps, first.delay_ms, warnings) == (None, None, [])
 
 
+def test_ends_are_paired_by_their_subnet_where_the_remote_address_is_missing(document):
+    whole = read(document)
+    for edge in document["ted"]["edges"][1:]:
+        del edge["edge-attributes"]["remote-address"]
+    assert read(document) == whole
+
+
 def test_a_link_known_at_one_end_and_another_srgb_are_pointed_out(document):
     del document["ted"]["edges"][0]
     document["ted"]["vertices"][2]["segment-routing"]["srgb-lower"] = 20000
