@@ -43,14 +43,15 @@ class Graph:
 
     def shortest(self, length: Floats) -> Floats:
         """[source, target] distances under any link lengths from zero to infinity."""
-        order = np.lexsort((length, self.head, self.tail))
-        order = order[np.isfinite(length[order])]
-        _, first = np.unique(self.tail[order] * self.nodes + self.head[order], return_index=True)
-        best = order[first]  # of parallel links, the shortest
-        starts = np.searchsorted(self.tail[best], np.arange(self.nodes + 1))
-        matrix = sparse.csr_matrix((length[best], self.head[best], starts), shape=(self.nodes, self.nodes))
-        distance: Floats = csgraph.dijkstra(matrix)
-        return distance
+        free = length == 0
+        if 2 * free.sum() < self.links:
+            return _dijkstra(self.nodes, self.tail, self.head, length)
+        # Under LP duals most links are free. Nodes that reach each other for nothing count as one.
+        joined = sparse.csr_matrix(
+            (np.ones(free.sum()), (self.tail[free], self.head[free])), (self.nodes,) * 2
+        )
+        groups, group = csgraph.connected_components(joined, connection="strong")
+        return _dijkstra(groups, group[self.tail], group[self.head], length)[group][:, group]
 
     @cached_property
     def distance(self) -> Floats:
@@ -135,3 +136,13 @@ class Graph:
             source = self.end_of(code)
         links = np.flatnonzero(total)
         return links, total[links]
+
+
+def _dijkstra(nodes: int, tail: Ints, head: Ints, length: Floats) -> Floats:
+    order = np.lexsort((length, head, tail))
+    order = order[np.isfinite(length[order])]
+    _, first = np.unique(tail[order] * nodes + head[order], return_index=True)
+    best = order[first]  # of parallel links, the shortest
+    starts = np.searchsorted(tail[best], np.arange(nodes + 1))
+    distance: Floats = csgraph.dijkstra(sparse.csr_matrix((length[best], head[best], starts), (nodes, nodes)))
+    return distance

@@ -12,6 +12,8 @@ _MAX_ROUNDS = 300
 _MANY_SPLITS = (70, 300)  # fractional columns that are too many, among few moves and among very many
 _SLACK = 0.25  # of the gap: how near the floor the level is held while the floor is sought
 _SETTLED = 0.004  # a round that takes less than this share off the objective is a poor one
+_REPAIR_ROUNDS = 4
+_REPAIR_COLUMNS = 150
 _REWEIGHTS = 4
 _NEAR_LEAST = 1.05  # of the LP's fractional count of moves, which no routing goes below
 _DAMPING = 0.3  # of the reweighting
@@ -69,6 +71,19 @@ class Generation:
         job.lift_floor(job.best.mlu / (1 + 2 * _SLACK * job.gap))
         job.prefer_bound()
         return True
+
+    def repair(self, level: float) -> Mix | None:
+        """Meet the level in a few rounds, if it can be: after a small change the old bound still holds."""
+        floor, mix = self.job.floor, self.solve(level)
+        for _ in range(_REPAIR_ROUNDS):
+            offer = self._pricing.offer(_REPAIR_COLUMNS + np.count_nonzero(mix.share), level)
+            if self.job.floor > floor * (1 + _SLACK * self.job.gap) or not len(offer.columns):
+                break
+            self.master.add(offer.columns)
+            mix = self.solve(level)
+            if mix.mlu <= level * (1 + NEGLIGIBLE):
+                return mix
+        return None
 
     def converge(
         self, level: float, rounds: int, rise_cost: float = np.inf, settled: float = _SETTLED

@@ -130,7 +130,7 @@ class Master(Pool):
             cost=np.concatenate(([rise[0]], excess_cost, self.costs(self.columns))),
             lower=np.concatenate((np.zeros(1 + count), self.lower)),
             upper=np.concatenate(([rise[1]], np.full(count, np.inf), self.upper)),
-            rows=sparse.csr_matrix(
+            rows=sparse.csc_matrix(
                 (value, (row, variable)), (count + 1 + len(demands), 1 + count + len(owner))
             ),
             limit=np.concatenate((room, [self.budget or 0.0], np.ones(len(demands)))),

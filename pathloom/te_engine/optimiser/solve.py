@@ -17,6 +17,7 @@ from pathloom.te_engine.optimiser.trimming import with_shorter_lists, without_ne
 from pathloom.te_engine.problem import Monitor, PlanOptions
 
 _AIMS = (0.98, 0.7, 0.4)  # shares of the gap that the LP may use; the later ones where rounding overshoots
+_REPAIR_AIM = 0.9
 _MANY_DEMANDS = 3000  # with fewer, the exact master stays small whatever happens
 _EXACT_UP_TO = 450  # tight links that the exact master can still finish off
 
@@ -47,6 +48,10 @@ def _free(job: Job) -> Rounded:
         return answer
     try:
         generation = Generation(job)
+        if job.base.task.previous_prices is not None and (mix := generation.repair(job.level(_REPAIR_AIM))):
+            answer = _better(job, answer, round_mix(job, mix))
+            if answer.mlu <= job.level(1):
+                return answer
         if not generation.lower_level(persist=job.demands < _MANY_DEMANDS):
             generation = Generation(job)
             if (rough := _anneal(generation)) is not None:

@@ -16,7 +16,7 @@ from pathloom.te_engine.problem import Monitor, PlanOptions
 
 
 def random_case(seed, nodes=10):
-    """A ring with chords, parallel links, unequal capacities, and metrics that tie and differ by direction."""
+    """A ring with chords, parallel links, unequal capacities, and tied and asymmetric metrics."""
     chance = random.Random(seed)
     ends = [(n, (n + 1) % nodes) for n in range(nodes)] + [
         chance.sample(range(nodes), 2) for _ in range(nodes)
