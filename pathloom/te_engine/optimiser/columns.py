@@ -26,7 +26,8 @@ class Tariff:
     def of(self, has_policy: Mask, codes: Ints) -> Floats:
         labels = (codes != END).sum(axis=1)
         cost = np.where(has_policy, np.where(labels == 0, self.remove, self.alter), self.add)
-        return cost + LABEL_COST * np.maximum(labels - 1, 0)
+        total: Floats = cost + LABEL_COST * np.maximum(labels - 1, 0)
+        return total
 
 
 FEWEST_POLICIES = Tariff(add=1.0, alter=0.0, remove=-1.0)

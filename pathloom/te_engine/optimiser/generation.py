@@ -76,7 +76,7 @@ class Generation:
         """Meet the level in a few rounds, if it can be: after a small change the old bound still holds."""
         floor, mix = self.job.floor, self.solve(level)
         for _ in range(_REPAIR_ROUNDS):
-            offer = self._pricing.offer(_REPAIR_COLUMNS + np.count_nonzero(mix.share), level)
+            offer = self._pricing.offer(_REPAIR_COLUMNS + mix.used, level)
             if self.job.floor > floor * (1 + _SLACK * self.job.gap) or not len(offer.columns):
                 break
             self.master.add(offer.columns)
@@ -131,8 +131,8 @@ class Generation:
         return master.solve(self.job.floor, FULLEST)
 
     def _offer(self, level: float, exact: bool = False) -> Offer:
-        count = max(_LEAST_COLUMNS, self.job.demands // 100, np.count_nonzero(self.master.mix.share) * 2 // 3)
-        offer = self._pricing.offer(int(count), level, exact)
+        count = max(_LEAST_COLUMNS, self.job.demands // 100, self.master.mix.used * 2 // 3)
+        offer = self._pricing.offer(count, level, exact)
         if not exact and not len(offer.columns) and offer.possible_saving > 0:
-            return self._pricing.offer(int(count), level, exact=True)
+            return self._pricing.offer(count, level, exact=True)
         return offer

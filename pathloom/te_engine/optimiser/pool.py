@@ -30,6 +30,10 @@ class Mix:
         return cls(Columns.none(base), np.zeros(0), base.load_bps, base.mlu)
 
     @property
+    def used(self) -> int:
+        return int(np.count_nonzero(self.share))
+
+    @property
     def splits(self) -> int:
         """The number of columns that move a part of their demand."""
         return int(((self.share > NEGLIGIBLE) & (self.share < 1 - NEGLIGIBLE)).sum())
