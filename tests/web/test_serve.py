@@ -49,7 +49,8 @@ def test_submit_fail_shift_kill_restart(cli, lab_example):
         with api.stream("GET", "/events") as stream:
             run("lab", "fail", "zrh-mil")
             told = events(stream)
-            assert next(each for each in told if each["kind"] == "link")["state"] == "down"
+            failure = next(each for each in told if each["kind"] == "link")
+            assert (failure["name"], failure["state"]) == ("zrh-mil", "down")
             next(each for each in told if each["kind"] == "revision" and each["action"] == "repair")
         assert lists_on_routers(color) != before
         traffic = run("lab", "traffic")
@@ -89,6 +90,8 @@ def test_submit_fail_shift_kill_restart(cli, lab_example):
         assert api.get("/intents/payments").json()["history"][: len(past)] == past
         assert api.get("/status").json()["backlog"] > backlog / 2 > 0
         assert run("verify")["clean"]
+        with api.stream("GET", "/events", headers={"Last-Event-ID": str(failure["id"] - 1)}) as stream:
+            assert next(events(stream)) == failure
     assert server.returncode == 0
     log = (lab_example / "serve.log").read_text()
     assert "Traceback" not in log

@@ -14,7 +14,6 @@ from pathloom.southbound import drift
 _TOPIC = "drift"
 _ROUTERS_AT_ONCE = 16  # a failure has to wait for them
 _RECHECK_S = 2.0
-_SILENT_RETRY_S = 60.0  # a router may take commits although its telemetry is silent
 
 
 class Audits:
@@ -22,7 +21,6 @@ class Audits:
         self._context = context
         self._due: set[str] = set()
         self._next_round_s = 0.0
-        self._next_silent_s = 0.0
         self._backoff = Backoff(0.5, 30.0)
         self._recheck = Backoff(_RECHECK_S, _RECHECK_S)
         self._differing: dict[str, str] = {}  # routers that a controller which only proposes may not mend
@@ -43,16 +41,14 @@ class Audits:
         """Finishing or undoing a transaction decides nothing new, so it is done in every mode."""
         context, store = self._context, self._context.workspace.store
         interrupted = store.trial() is None and store.journal().pending() is not None
-        if not interrupted and not store.doubts():
+        lost = context.contact.lost()
+        if not interrupted and store.doubts().keys() <= lost:
             self._backoff.reset()
             return False
         if not self._backoff.due:
             return False
-        skip: Collection[str] = context.senses.silent()
-        if time.monotonic() >= self._next_silent_s and not interrupted:
-            self._next_silent_s, skip = time.monotonic() + _SILENT_RETRY_S, ()
         try:
-            deploy.recover(context.workspace, fleet=context.fleet, skip=skip, wait_s=0)
+            deploy.recover(context.workspace, fleet=context.fleet, skip=lost, wait_s=0)
         finally:
             self._backoff.failed()
         return True
@@ -66,10 +62,10 @@ class Audits:
         if self._differing and self._recheck.due:  # somebody may have mended them since
             self._recheck.failed()
             self._due |= self._differing.keys()
-        self._due &= managed - context.senses.silent().keys()
-        if not self._due or context.tracker.stored.on_trial:
+        self._due &= managed
+        routers = set(islice(self._due - context.contact.lost(), _ROUTERS_AT_ONCE))
+        if not routers or context.tracker.stored.on_trial:
             return False
-        routers = set(islice(self._due, _ROUTERS_AT_ONCE))
         with context.workspace.lock(LOCK_WAIT_S):
             self._compare(routers)
         self._due -= routers

@@ -4,10 +4,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from pathloom.controller import deploy
+from pathloom.controller.loop.contact import Contact
 from pathloom.controller.loop.inbox import Inbox
 from pathloom.controller.loop.ledger import Ledger
 from pathloom.controller.loop.metrics import Metrics
-from pathloom.controller.loop.replanning import REPAIR, Replanner, Situation
+from pathloom.controller.loop.replanning import Replanner, Situation
 from pathloom.controller.loop.senses import Senses
 from pathloom.controller.loop.settings import Settings
 from pathloom.controller.loop.status import Standing
@@ -15,8 +16,9 @@ from pathloom.controller.loop.suggestions import Suggestions
 from pathloom.controller.loop.tracker import Tracker
 from pathloom.controller.loop.traffic import TrafficSource
 from pathloom.controller.loop.troubles import Troubles, log
-from pathloom.controller.planning import PRUNE, Proposal
+from pathloom.controller.planning import Proposal
 from pathloom.controller.store.edits import Edits
+from pathloom.controller.topology import as_planned
 from pathloom.controller.workspace import Workspace
 from pathloom.intents.lifecycle import State
 from pathloom.southbound.errors import InDoubt
@@ -36,6 +38,7 @@ class Context:
     senses: Senses
     traffic: TrafficSource
     fleet: Fleet
+    contact: Contact
     suggestions: Suggestions
     troubles: Troubles
     metrics: Metrics = field(default_factory=Metrics)
@@ -43,6 +46,8 @@ class Context:
     def situation(self) -> Situation:
         network = self.workspace.network()
         head = self.workspace.store.head()
+        if head is not None:
+            network = as_planned(network, head.network)
         return Situation(network, head, self.senses.outages(), self.traffic.current(network))
 
     def requests(self, situation: Situation) -> Edits:
@@ -65,7 +70,7 @@ class Context:
         self.ledger.note(kind, name, state=state, reason=reason)
 
     def commit(self, proposal: Proposal, message: str) -> None:
-        """Silent routers do not hold up the others: they are left in doubt, and catch up when they return."""
+        """Lost routers do not hold up the others: they are left in doubt, and catch up when they return."""
         with self.metrics.commit(proposal.action):
             try:
                 deploy.commit(
@@ -75,24 +80,13 @@ class Context:
                     message=message,
                     fleet=self.fleet,
                     fast=proposal.inputs.base > 0,
-                    defer={*self.senses.silent(), *_cut_off(proposal)},
+                    defer=self.contact.lost(),
                     wait_s=LOCK_WAIT_S,
                 )
             except InDoubt as error:
                 if not error.committed:
                     raise
         log.info("%s: %s (MLU %.1f%%)", proposal.action, message, 100 * proposal.plan.mlu)
-
-
-def _cut_off(proposal: Proposal) -> set[str]:
-    """Routers without a working link, which may be dead although they are not yet known to be silent."""
-    inputs = proposal.inputs
-    if proposal.action not in (PRUNE, REPAIR):
-        return set()
-    links = inputs.network.links
-    return {link.source for link in links} - {
-        link.source for link in links if link.circuit not in inputs.failed
-    }
 
 
 def installing(proposal: Proposal, names: Collection[str]) -> Mapping[str, Standing]:

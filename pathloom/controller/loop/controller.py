@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from pathloom import plugins
+from pathloom.controller.loop.contact import Contact
 from pathloom.controller.loop.context import Context
 from pathloom.controller.loop.cycle import Cycle
 from pathloom.controller.loop.inbox import Inbox, submitted_names, withdrawal
@@ -160,7 +161,7 @@ class Controller:
         self._troubles.listener = lambda topic, message: ledger.note("error", topic, reason=message)
         senses = Senses(network, workspace.root, settings, head.failed if head else (), self._wake.set)
         stack.callback(senses.stop)
-        inbox = Inbox(ledger)
+        inbox, fleet = Inbox(ledger), stack.enter_context(workspace.fleet(network))
         return Context(
             workspace,
             settings,
@@ -169,7 +170,8 @@ class Controller:
             Tracker(workspace, ledger, inbox),
             senses,
             TrafficSource(workspace, ledger, senses, settings.telemetry),
-            stack.enter_context(workspace.fleet(network)),
+            fleet,
+            Contact(senses, fleet),
             Suggestions(workspace, ledger),
             self._troubles,
         )

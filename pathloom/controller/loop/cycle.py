@@ -67,6 +67,7 @@ class Cycle:
         self._tell_of_links(situation.outages)
         self._tell_of_routers(context.senses.silent())
         self._tell_of_traffic(situation)
+        context.contact.probe()
         return situation
 
     def _wait_for_trial(self) -> bool:
@@ -105,7 +106,7 @@ class Cycle:
     def _tell_of_routers(self, silent: dict[str, str]) -> None:
         for router in sorted(silent.keys() - self._silent.keys()):
             self.context.announce("router", router, "silent", silent[router])
-        if returned := self._silent.keys() - silent.keys():
+        if returned := self.context.senses.take_returned():
             for router in sorted(returned):
                 self.context.announce("router", router, "back")
             self.audits.suspect(returned)

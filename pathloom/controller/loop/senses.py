@@ -32,6 +32,7 @@ class Senses:
         self._links = LinkWatch(network, settings.damping.damping(), down)
         self._estimator = self._new_estimator(network)
         self._silent: dict[str, str] = {}
+        self._returned: set[str] = set()
         self._telemetry: Telemetry | None = None
         self._expected = ""
 
@@ -69,6 +70,12 @@ class Senses:
         with self._lock:
             return dict(self._silent)
 
+    def take_returned(self) -> set[str]:
+        """The routers that have come back since the last call, however short their silence was."""
+        with self._lock:
+            returned, self._returned = self._returned, set()
+        return returned
+
     def estimate(self, declared: Traffic | None) -> Estimate:
         with self._lock:
             now_s = time.monotonic()
@@ -83,7 +90,9 @@ class Senses:
         up = {name: interface.up for name, interface in sample.state.interfaces.items()}
         with self._lock:
             changed = self._links.report(sample.router, up, now_s)
-            changed |= self._silent.pop(sample.router, None) is not None
+            if self._silent.pop(sample.router, None) is not None:
+                self._returned.add(sample.router)
+                changed = True
             if sample.counters_fresh:
                 self._estimator.add(sample.router, sample.state, now_s - max(time.time() - sample.time_s, 0))
         if changed:

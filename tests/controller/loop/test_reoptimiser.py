@@ -3,7 +3,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.controller.loop.bench import eventually, install, intent
+from pathloom import plugins
+from pathloom.te_engine import planner
+from tests.controller.loop.bench import eventually, install, intent, reaches
 
 BOTH_WAYS = "source,destination,bandwidth\na,d,12G\nd,a,11G\n"
 
@@ -71,3 +73,25 @@ def test_nothing_is_optimised_while_a_head_end_is_silent(bench):
         assert changes(bench) == []
         bench.farm["d"].start()
         eventually(lambda: changes(bench))
+
+
+def test_a_strategy_makes_every_plan_and_its_crash_is_survived(bench, monkeypatch):
+    budgets, crash = [], []
+
+    def strategy(problem, options, monitor):
+        budgets.append(options.max_changes)
+        if crash:
+            raise ZeroDivisionError
+        return planner.plan(problem, options, monitor)
+
+    load = plugins.load
+    monkeypatch.setattr(plugins, "load", lambda kind, name: strategy if name == "mine" else load(kind, name))
+    settings = {"planning": {"strategy": "mine"}, "reoptimise": {"period": 0.05, "max_changes": 1}}
+    with bench.controller(**settings) as controller:
+        eventually(lambda: changes(bench))
+        assert set(budgets) == {0, 1}
+        crash.append(True)
+        controller.submit(intent("x", 1))
+        assert "ZeroDivisionError" in reaches(controller, "x", "FAILED").reason
+        crash.clear()
+        reaches(controller, "x", "INSTALLED")

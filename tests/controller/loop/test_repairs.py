@@ -1,3 +1,5 @@
+import json
+
 from pathloom.controller.loop.status import observed
 from tests.controller.loop.bench import NETWORK, eventually, install, intent, past, reaches
 
@@ -83,6 +85,26 @@ def test_a_silent_head_end_is_corrupt_and_holds_up_no_other(bench, controller):
     bench.farm["d"].start()
     reaches(controller, "back", "FAILED")
     assert bench.waypoints(1, "d") == ["b", "e"]
+
+
+def test_a_router_without_links_is_still_managed(bench, controller):
+    install(controller, intent("x", 1, via=["c"]))
+    for link in ("a-b", "a-c", "a-e"):
+        bench.set_link(link, False)
+    repaired_for(bench, "a-b", "a-c", "a-e")
+    reaches(controller, "x", "FAILED")
+    assert bench.waypoints(1) == []
+
+
+def test_capacities_that_a_commit_assumed_stay_assumed(bench, cli):
+    (bench.root / "network.yaml").write_text(NETWORK.replace("defaults: {capacity: 10G}", ""))
+    (bench.root / "x.yaml").write_text(json.dumps(intent("x", 1)))
+    cli("-C", bench.root, "submit", "x.yaml")
+    cli("-C", bench.root, "plan", "--default-capacity", "10G")
+    cli("-C", bench.root, "commit", "--yes")
+    with bench.controller() as controller:
+        install(controller, intent("x", 1), intent("y", 2))
+    assert bench.actions() == ["commit", "commit"]
 
 
 def test_a_router_that_lost_its_configuration_gets_it_back(bench, controller):
