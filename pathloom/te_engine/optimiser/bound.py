@@ -9,9 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats, Graph, Mask
+from pathloom.te_engine.graph import Floats, Mask
 from pathloom.te_engine.optimiser.baseline import Baseline
+from pathloom.te_engine.optimiser.cuts import tight_across, tightest_router
 from pathloom.te_engine.optimiser.search import Search
+
+_HOT_LINKS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,15 @@ class Bound:
         # Traffic that is on no drained or unmeasured link now never will be, so those need not be counted.
         self._open_links: Mask = search.usable_links | (graph.labelled & (base.load_bps > 1e-3))
         self._igp_open: Mask = ~graph.touches(search.drained_links & (base.load_bps <= 1e-3))
-        self.value, self.prices = _tightest_cut(graph, self._demand_bps)
+        self.value, crossing = tightest_router(graph, self._demand_bps)
+        self.prices: Floats = crossing.astype(float)
+
+    def try_cuts(self, utilisation: Floats) -> None:
+        """Look for tight cuts near the hottest links."""
+        for link in np.argsort(-utilisation, kind="stable")[:_HOT_LINKS].tolist():
+            value, crossing = tight_across(self._task.graph, self._demand_bps, link)
+            if value > self.value:
+                self.value, self.prices = value, crossing.astype(float)
 
     def try_prices(self, prices: Floats, thorough: bool = False) -> Quote:
         """Keep these prices if they prove more. `thorough` adds what the intents' constraints cost."""
@@ -55,14 +66,3 @@ class Bound:
             if paid / income > self.value:
                 self.value, self.prices = paid / income, prices / prices.max()
         return Quote(igp, least)
-
-
-def _tightest_cut(graph: Graph, demand_bps: Floats) -> tuple[float, Floats]:
-    """What a router sends must leave by its links, and what it receives must arrive by them."""
-    value, prices = 0.0, np.zeros(graph.links)
-    for ends, axis in ((graph.tail, 1), (graph.head, 0)):
-        room_bps = np.bincount(ends, graph.capacity_bps, graph.nodes)  # NaN if one is unknown
-        ratio = demand_bps.sum(axis=axis) / np.where(room_bps > 0, room_bps, np.inf)
-        if ratio.max(initial=0.0) > value:
-            value, prices = float(ratio.max()), (ends == ratio.argmax()).astype(float)
-    return value, prices

@@ -119,7 +119,9 @@ class Pricing:
         worth = np.where(pool.closed[demands], 0.0, np.maximum(worth, 0.0))
         if base.task.pricer is None or not worth.any():
             return Columns.none(base), 0.0
-        columns = Columns.of_routes(base, list(base.task.pricer(price + pool.duals.reservation, worth)))
+        columns = Columns.of_routes(
+            base, list(base.task.pricer(price + pool.duals.reservation, worth, exact))
+        )
         gain = np.zeros(base.demands)
         np.maximum.at(gain, columns.demand, -pool.reduced_costs(columns) - savings[columns.demand])
         return columns, float((gain if exact else worth).sum())

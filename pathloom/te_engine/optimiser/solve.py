@@ -52,6 +52,7 @@ def _free(job: Job) -> Rounded:
             answer = _better(job, answer, round_mix(job, mix))
             if answer.mlu <= job.level(1):
                 return answer
+        job.bound.try_cuts(job.base.load_bps / job.base.capacity_bps)
         if not generation.lower_level(persist=job.demands < _MANY_DEMANDS):
             generation = Generation(job)
             if (rough := _anneal(generation)) is not None:

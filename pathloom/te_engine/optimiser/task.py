@@ -31,8 +31,11 @@ class Guaranteed:
 
 
 class Pricer(Protocol):
-    def __call__(self, link_price: Floats, to_beat: Floats) -> Iterable[tuple[int, Route]]:
-        """Offer `(demand, route)` where `link_price[route.links] @ route.load_bps < to_beat[demand]`."""
+    def __call__(self, link_price: Floats, to_beat: Floats, exact: bool) -> Iterable[tuple[int, Route]]:
+        """Offer `(demand, route)` where `link_price[route.links] @ route.load_bps < to_beat[demand]`.
+
+        Unless `exact`, it may search only the demands that promise most.
+        """
 
 
 @dataclass(frozen=True, eq=False)
