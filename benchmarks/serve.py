@@ -33,6 +33,7 @@ from pathloom.lab.manager import Lab
 from pathloom.lab.traffic import matrix_demands
 from pathloom.network.model import Network
 
+_PROGRAM = Path(sys.executable).with_name("pathloom")
 _POLL_S = 0.01
 _PATIENCE_S = 600
 _FAILING = ("zrh-mil", "fra-zrh", "ams-fra", "par-mad", "lon-ams")
@@ -69,7 +70,7 @@ def running() -> Iterator[tuple[Workspace, Lab, httpx.Client]]:
         network = workspace.network()
         traffic = workspace.traffic(network)
         lab.up(network, demands=matrix_demands(network, traffic) if traffic else ())
-        command = [Path(sys.executable).with_name("pathloom"), "-C", folder, "serve", "--port", "0", "--json"]
+        command = [str(_PROGRAM), "-C", folder, "serve", "--port", "0", "--json"]
         server = subprocess.Popen(
             command,
             env=os.environ | {"PATHLOOM_TOKEN": token},

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 from pathloom.controller import deploy, proposals
 from pathloom.controller.loop.controller import Controller
+from pathloom.controller.loop.replanning import Point
 from pathloom.controller.plan_file import from_document
 from pathloom.controller.planning import Proposal
-from pathloom.te_engine.frontier import Point
 from pathloom.te_engine.online import extend
 
 AUTHOR = "REST API"

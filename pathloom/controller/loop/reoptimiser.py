@@ -6,13 +6,12 @@ from dataclasses import asdict, dataclass
 
 from pathloom.controller.errors import Locked, Stale
 from pathloom.controller.loop.context import Context, installing
-from pathloom.controller.loop.replanning import REOPTIMISE, Overtaken, Situation
+from pathloom.controller.loop.replanning import REOPTIMISE, Overtaken, Point, Situation
 from pathloom.controller.loop.tracker import rerouted_intents
 from pathloom.controller.loop.troubles import explained
 from pathloom.controller.planning import Proposal
 from pathloom.intents.lifecycle import State
 from pathloom.te_engine.change_budget import choose
-from pathloom.te_engine.frontier import Point
 from pathloom.te_engine.plan_diff import diff_plans
 
 _FACT = _TOPIC = "reoptimise"

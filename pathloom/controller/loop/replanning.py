@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 from pathloom.controller.loop.ambiguity import unambiguous, without_claimed_traffic
 from pathloom.controller.loop.links import Outages
@@ -13,8 +14,9 @@ from pathloom.controller.store.revisions import Revision
 from pathloom.controller.topology import Drains
 from pathloom.intents.model import IntentSet
 from pathloom.network.model import Network
+from pathloom.te_engine import change_budget
 from pathloom.te_engine.failures import keep_working, withdraw_broken
-from pathloom.te_engine.frontier import Point, frontier
+from pathloom.te_engine.frontier import frontier
 from pathloom.te_engine.online import extend
 from pathloom.te_engine.plan import Plan
 from pathloom.te_engine.plan_diff import diff_plans
@@ -25,6 +27,20 @@ REPAIR, REOPTIMISE = "repair", "reoptimise"  # as history calls them
 
 class Overtaken(Exception):
     """A link failed during long planning, and that comes first."""
+
+
+class Point(change_budget.Point, Protocol):
+    """A point of the frontier, with its plan."""
+
+    @property
+    def plan(self) -> Plan: ...
+
+
+@dataclass(frozen=True, slots=True)
+class _StrategyPoint:
+    changes: int
+    mlu: float
+    plan: Plan
 
 
 @dataclass(frozen=True)
@@ -131,7 +147,8 @@ class Replanner:
         if self._strategy == DEFAULT_STRATEGY:
             options = replace(self._options, max_changes=max_changes)
             return frontier(inputs.problem(), options, Monitor(time.perf_counter, self._give_way))
-        return [_point(inputs, self._optimise(inputs, most)) for most in (0, max_changes)]
+        plans = (self._optimise(inputs, most) for most in (0, max_changes))
+        return [_StrategyPoint(diff_plans(inputs.previous, plan).changes, plan.mlu, plan) for plan in plans]
 
     def _give_way(self, progress: str) -> None:
         if self._overtaken():
@@ -143,7 +160,3 @@ def _without_leftovers(plan: Plan) -> Plan:
     refused = {verdict.name for verdict in plan.refused}
     policies = (each for each in plan.policies if not each.intents or not refused.issuperset(each.intents))
     return replace(plan, policies=tuple(policies))
-
-
-def _point(inputs: Inputs, plan: Plan) -> Point:
-    return Point(diff_plans(inputs.previous, plan).changes, plan.mlu, lambda: plan)
