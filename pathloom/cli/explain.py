@@ -38,7 +38,7 @@ def explain(
     workspace, inputs = loading.load(source)
     names = [intent.name for intent in inputs.intents.intents]
     if name not in names:
-        raise InputError(unknown("intent", name, names) + ("" if names else "; none has been submitted"))
+        raise InputError(unknown("intent", name, names))
     proposal = loading.reviewed(workspace, inputs, source, planning)
     explanation = explain_intent(proposal.inputs.problem(), proposal.plan, name, planning.options())
     if as_json:

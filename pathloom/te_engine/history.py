@@ -20,6 +20,7 @@ class History:
         self.atlas = atlas
         self.policies = previous.policies if previous else ()
         self._previous = previous
+        self._all_connected = bool(self.policies) and bool(np.isfinite(atlas.graph.distance).all())
         self._all_labelled = bool(atlas.graph.labelled.all())
         verdicts = previous.intents if previous else ()
         self._admitted = {verdict.name: verdict for verdict in verdicts if verdict.admitted}
@@ -88,20 +89,20 @@ class History:
         return path if len(path) <= depth else ()
 
     def split(self, policy: Policy) -> Split:
-        paths = ((self.path(policy, entry), entry.weight) for entry in policy.segment_lists)
-        return tuple((path, weight) for path, weight in paths if path is not None)
+        lists = policy.segment_lists
+        return tuple([(path, one.weight) for one in lists if (path := self.path(policy, one)) is not None])
 
     def path(self, policy: Policy, entry: SegmentList) -> Path | None:
         """None if the list no longer gets to the endpoint."""
         atlas, index = self.atlas, self.atlas.network.node_index
-        at, target = index.get(policy.headend), index.get(policy.endpoint)
-        if at is None or target is None or not atlas.connected(at, target):
+        source, target = index.get(policy.headend), index.get(policy.endpoint)
+        if source is None or target is None:
             return None
-        codes = []
+        at, codes = source, []
         for segment in entry.segments:
             if segment.kind == "node":
                 code = index.get(segment.name)
-                if code is None or not atlas.connected(at, code):
+                if code is None or code == at or not (self._all_connected or atlas.connected(at, code)):
                     return None
                 at = code
             else:
@@ -111,11 +112,8 @@ class History:
                 code, at = atlas.graph.nodes + link, atlas.head[link]
             codes.append(code)
         path = tuple(codes)
-        return (
-            path
-            if (at == target or not path) and self._can_push(index[policy.headend], target, path)
-            else None
-        )
+        arrives = at == target if path else atlas.connected(source, target)
+        return path if arrives and self._can_push(source, target, path) else None
 
     def _can_push(self, source: int, target: int, path: Path) -> bool:
         headend, labelled = self.atlas.network.nodes[source], self.atlas.graph.labelled

@@ -8,7 +8,7 @@ from pathloom.intents.model import Match
 from pathloom.te_engine.graph import Floats, Path
 from pathloom.te_engine.history import History, Pair
 from pathloom.te_engine.optimiser.task import Route, Split
-from pathloom.te_engine.plan import Policy, Segment, SegmentList
+from pathloom.te_engine.plan import Policy, SegmentList
 from pathloom.te_engine.routing.atlas import Atlas
 from pathloom.te_engine.routing.demand import Demand, Request, igp_path
 from pathloom.te_engine.routing.routes import follows_igp
@@ -25,10 +25,9 @@ class PolicyWriter:
     def __init__(self, atlas: Atlas, history: History, matrix_bps: Floats) -> None:
         self._atlas, self._matrix_bps = atlas, matrix_bps
         network = self._network = atlas.network
-        self._segments = [Segment("node", node.name) for node in network.nodes]
-        self._segments += [Segment("link", link.name) for link in network.links]
-        self._labels = [node.label for node in network.nodes] + [link.label for link in network.links]
         self._matches = [Match(node.prefixes) for node in network.nodes]
+        # Without prefixes, a rule matches the endpoint's loopback.
+        self._whole = [Match(node.prefixes or tuple(filter(None, [node.loopback]))) for node in network.nodes]
         self._committed = {(policy.headend, policy.color): policy for policy in history.policies}
         self._colors: dict[str, dict[_Owner, int]] = {}
         for policy in history.policies:
@@ -65,7 +64,8 @@ class PolicyWriter:
         # The same object for the same policy lets later stages see at a glance what has not changed.
         earlier = (self._committed.get((policy.headend, policy.color)) for policy in policies)
         return tuple(
-            old if old is not None and old == new else new for old, new in zip(earlier, policies, strict=True)
+            old if old is not None and new.intents and old == new else new
+            for old, new in zip(earlier, policies, strict=True)
         )
 
     def unsteerable(
@@ -75,12 +75,18 @@ class PolicyWriter:
         pairs: set[Pair] = set()
         if all(node.plain_ip_lists for node in self._network.nodes):
             return pairs
-        rules = Rules(enumerate(self._matches))
+        rules = Rules(enumerate(self._whole))
         for source, streams in self._streams(requests, routes).items():
-            for demand, route, match in streams:
+            for stream in streams:
+                demand, route, _ = stream
                 if follows_igp(route, demand.target) and not demand.igp_listable:
-                    pairs |= {(source, target) for target in rules.captors(match)}
+                    pairs |= {(source, target) for target in rules.captors(self._seen(stream))}
         return pairs
+
+    def _seen(self, stream: _Stream) -> Match:
+        """The match as the head-end's rule has it."""
+        demand, _, match = stream
+        return match if match.prefixes else Match(self._whole[demand.target].prefixes, match.dscp)
 
     def _streams(
         self, requests: Mapping[str, Request], routes: Mapping[str, Sequence[Route]]
@@ -97,14 +103,14 @@ class PolicyWriter:
         self, source: int, steered: list[_Stream], following: list[_Stream], splits: dict[int, Split]
     ) -> None:
         """Add, to `steered` and `splits`, the traffic on the IGP that their policies would capture."""
-        rules = Rules((True, match) for *_, match in steered)
+        rules = Rules((True, self._seen(stream)) for stream in steered)
         for target in splits:
-            rules.add(True, self._matches[target])
+            rules.add(True, self._whole[target])
         count = -1
         while count != (count := len(steered) + len(splits)):
             waiting, following = following, []
             for stream in waiting:
-                demand, _, match = stream
+                demand, match = stream[0], self._seen(stream)
                 if demand.igp_listable and any(rules.captors(match)):
                     steered.append(stream)
                     rules.add(True, match)
@@ -114,14 +120,14 @@ class PolicyWriter:
                 if (
                     target not in splits
                     and self._matrix_bps[source, target]
-                    and any(rules.captors(self._matches[target]))
+                    and any(rules.captors(self._whole[target]))
                 ):
                     path = igp_path(self._atlas, source, target)
                     if self._atlas.connected(source, target) and (
                         path or self._network.nodes[source].plain_ip_lists
                     ):
                         splits[target] = ((path, 1),)
-                        rules.add(True, self._matches[target])
+                        rules.add(True, self._whole[target])
 
     def _at(self, source: int, steered: Sequence[_Stream], splits: Mapping[int, Split]) -> Iterator[Policy]:
         nodes = self._network.nodes
@@ -153,5 +159,4 @@ class PolicyWriter:
             )
 
     def _list(self, path: Path, weight: int, reserved_bps: float) -> SegmentList:
-        segments, labels = map(self._segments.__getitem__, path), map(self._labels.__getitem__, path)
-        return SegmentList(weight, reserved_bps, tuple(segments), tuple(labels))
+        return SegmentList(weight, reserved_bps, *self._atlas.spelled(path))

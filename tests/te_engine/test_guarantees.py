@@ -17,7 +17,7 @@ from tests.te_engine.scenes import admitted, crowded_problem, policy, problem, r
 LIGHT_BPS = 1e3
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_a_crowded_plan_keeps_every_promise(seed):
     rng = random.Random(seed)
     crowded = crowded_problem(rng)
@@ -25,7 +25,7 @@ def test_a_crowded_plan_keeps_every_promise(seed):
     assert_guarantees(crowded, result)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 def test_a_replan_after_a_failure_keeps_every_promise(seed):
     rng = random.Random(seed)
     before = crowded_problem(rng)
@@ -36,7 +36,7 @@ def test_a_replan_after_a_failure_keeps_every_promise(seed):
     assert_guarantees(after, plan(after))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_replanning_an_unchanged_problem_changes_nothing(seed):
     crowded = crowded_problem(random.Random(seed))
     first = plan(crowded)

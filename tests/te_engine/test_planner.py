@@ -41,9 +41,10 @@ def test_an_intent_on_the_igp_has_no_policy_unless_it_is_pinned():
     assert paths(result, "free") == ["a-b-d"]
 
 
-def test_an_intent_on_the_igp_is_shielded_from_the_matrixs_policy():
+@pytest.mark.parametrize("prefixes", [("10.3.0.0/16",), ()])
+def test_an_intent_on_the_igp_is_shielded_from_the_matrixs_policy(prefixes):
     voice = Intent("voice", "a", "d", max_delay_ms=2.5)
-    result = plan(problem(network(SQUARE), voice, traffic=BUSY))
+    result = plan(problem(network(SQUARE, d={"prefixes": prefixes}), voice, traffic=BUSY))
     assert [one.intents for one in result.policies] == [(), ("voice",)]
     assert paths(result, "voice") == ["a-b-d"]
 

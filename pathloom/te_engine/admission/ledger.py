@@ -28,6 +28,7 @@ class Ledger:
         self.queues = Queues(atlas)
         self.link_bps: Floats = np.zeros(atlas.graph.links)
         self.router_bps: Floats = np.zeros(atlas.graph.nodes)  # kept only if some router is a queue
+        self.version = 0  # changes whenever the room on offer does
         self._has_queued_routers = bool(len(self.queues.routers))
         self._link_limit_bps = atlas.capacity_bps * _ROUNDING
         self._conditions: Conditions | None = None
@@ -53,9 +54,11 @@ class Ledger:
         """Meanwhile, offer only the room that keeps each link's queue this short."""
         capacity_bps = self.atlas.capacity_bps
         self._usable_bps = np.maximum(capacity_bps - self._packet_ms_bps / queueing_ms, _BUSY * capacity_bps)
+        self.version += 1
         try:
             yield
         finally:
+            self.version += 1
             self._usable_bps = capacity_bps
 
     def room_bps(self, *, guarded: bool = True) -> Floats:
@@ -103,6 +106,7 @@ class Ledger:
         """Change the load without any check."""
         self.link_bps, self.router_bps = self._shifted(source, links, change_bps, entering_bps)
         self._conditions = self._guarded_bps = None
+        self.version += 1
 
     def grow(self, source: int, links: Ints, more_bps: Floats, entering_bps: float) -> Obstacle | None:
         """Add load that enters at `source`, if it fits and leaves every bounded list within its limits."""
@@ -122,6 +126,7 @@ class Ledger:
             if obstacle := self._watch.absorb(self.conditions, after, links):
                 return obstacle
         self.link_bps, self.router_bps, self._conditions = link_bps, router_bps, after
+        self.version += 1
         return None
 
     def envelope(self, utilization: float) -> tuple[Floats, Conditions]:

@@ -32,6 +32,8 @@ class Placer:
     def __init__(self, finder: Finder, ledger: Ledger, solver: Solver) -> None:
         self.finder, self.ledger, self.atlas = finder, ledger, finder.atlas
         self._solver = solver
+        self._failed: set[Demand] = set()  # since the ledger last changed
+        self._failed_at = ledger.version
         self._found: dict[object, Split] = {}
         self._light_bps = np.nan_to_num(_LIGHT * self.atlas.graph.capacity_bps, nan=np.inf)
         self._cuts = Cuts(self.atlas.graph)
@@ -71,15 +73,25 @@ class Placer:
         """
         if not self.atlas.connected(demand.source, demand.target):
             return None
-        if reluctance is not None or banned is not demand.banned or not self._is_light(demand):
+        if reluctance is not None or banned is not demand.banned:
             return self._search(demand, banned, reluctance)
-        # With room to spare everywhere, a search would end where the last one for the same needs did.
+        if self._failed_at != self.ledger.version:
+            self._failed, self._failed_at = set(), self.ledger.version
+        if demand in self._failed:
+            return None
+        route = self._recall(demand) if self._is_light(demand) else self._search(demand, banned, None)
+        if route is None:
+            self._failed.add(demand)
+        return route
+
+    def _recall(self, demand: Demand) -> Route | None:
+        """With room to spare everywhere, a search would end where the last one for the same needs did."""
         key = (demand.needs, demand.depth, demand.igp_allowed, demand.bandwidth_bps > 0)
         known = self._found.get(key)
         route = None if known is None else make_route(self.atlas, demand, known)
         if route is not None and self._books(demand, route):
             return route
-        route = self._search(demand, banned, None)
+        route = self._search(demand, demand.banned, None)
         if route is not None and known is None and len(self._found) < _ROUTES_KEPT:
             self._found[key] = route.split
         return route

@@ -22,7 +22,7 @@ class Nearest:
     def __init__(self, register: Register, name: str, pins: Sequence[str]) -> None:
         self._register, self._pins = register, frozenset(pins)
         self._asked = asked = register.requests[name].intent
-        loosest = {
+        loosest: dict[str, Any] = {
             "max_delay_ms": None,
             "max_jitter_ms": None,
             "max_loss": None,

@@ -11,9 +11,10 @@ import numpy as np
 
 from pathloom.network.model import Network
 from pathloom.te_engine.graph import Floats, Graph, Ints, Mask, Path
+from pathloom.te_engine.plan import Segment
 
 ALL_BRANCHES = 1 - 1e-9  # a share of the traffic that is all of it, but for rounding
-_FOOTPRINTS_KEPT = 100_000
+_KEPT = 100_000  # paths in each cache
 
 Hop = tuple[int, int, int]  # link, tail, head
 
@@ -88,6 +89,7 @@ class Atlas:
             self.leaving[tail].append((link, head))
             self.entering[head].append((link, tail))
         self._footprints: dict[tuple[int, Path], Footprint] = {}
+        self._spelled: dict[Path, tuple[tuple[Segment, ...], tuple[int, ...]]] = {}
 
     @cached_property
     def capacity_bps(self) -> Floats:
@@ -155,7 +157,7 @@ class Atlas:
         key = (source, path or (target,))
         found = self._footprints.get(key)
         if found is None:
-            if len(self._footprints) >= _FOOTPRINTS_KEPT:
+            if len(self._footprints) >= _KEPT:
                 self._footprints.clear()
             found = self._footprints[key] = self._trace(*key)
         return found
@@ -179,6 +181,25 @@ class Atlas:
         repeats = min(1 + sum(map(len, legs)) - len(share), len(legs))
         used, shares = np.array(list(share), dtype=np.int64), np.array(list(share.values()))
         return Footprint(used, shares, tuple(legs), forked, repeats, self.risks_of(share))
+
+    def spelled(self, path: Path) -> tuple[tuple[Segment, ...], tuple[int, ...]]:
+        """A path's segments and labels, as a plan has them."""
+        found = self._spelled.get(path)
+        if found is None:
+            if len(self._spelled) >= _KEPT:
+                self._spelled.clear()
+            segments, labels = self._alphabet
+            found = self._spelled[path] = tuple([segments[c] for c in path]), tuple([labels[c] for c in path])
+        return found
+
+    @cached_property
+    def _alphabet(self) -> tuple[list[Segment], list[int]]:
+        """The segment and the label of each code."""
+        nodes, links = self.network.nodes, self.network.links
+        segments = [Segment("node", node.name) for node in nodes] + [
+            Segment("link", link.name) for link in links
+        ]
+        return segments, [node.label for node in nodes] + [link.label for link in links]
 
     def names(self, links: Sequence[int]) -> tuple[str, ...]:
         """The nodes along consecutive links."""

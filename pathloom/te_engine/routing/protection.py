@@ -37,7 +37,7 @@ class Protection:
         if demand.igp_listable and not demand.igp:
             self.closed[finder.footprint(demand, ()).links] = False  # flows must allow for a plain IP list
 
-    def disjoint_sets(self) -> list[list[Path]]:
+    def disjoint_sets(self, fewest: int = 0, most: int | None = None) -> list[list[Path]]:
         """Disjoint sets of n + 1 lists or more, the best first.
 
         k lists reserve k / (k − n) times the bandwidth, so any set of more than n + 1 comes before that of
@@ -46,7 +46,7 @@ class Protection:
         needed = self.demand.survive + 1
         found: list[tuple[bool, float, list[Path]]] = []
         flows = self._flows(self.terrain.cost, self.terrain.ahead(self.demand.target))
-        for links in islice(flows, needed - 1, None):
+        for links in islice(flows, max(needed, fewest) - 1, most):
             count = len(links)
             if count > needed + 1 and self._cost(links) >= found[-1][1]:
                 break

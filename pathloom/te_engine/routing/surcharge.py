@@ -8,6 +8,7 @@ survive more failures costs no less.
 
 import math
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 
@@ -34,27 +35,28 @@ class Surcharge:
         """`distance[source, target]` is what has been counted already, for each unit of bandwidth."""
         if not self._kinds:
             return 0.0
-        terrain = Terrain(self._finder.atlas, prices, self._idle).surveyed()
+        # Among paths of one price, a search that prefers the fast ones ends sooner.
+        delay_ms = np.nan_to_num(self._finder.atlas.graph.delay_ms)
+        nudge = 1e-13 * prices.max() * (1 + delay_ms) / (1 + delay_ms.max())
+        terrain = Terrain(self._finder.atlas, prices + nudge, self._idle).surveyed()
         return sum(
-            total_bps * max(self._least(demand, terrain) - distance.item(demand.source, demand.target), 0.0)
+            total_bps
+            * max(self._least(demand, terrain, prices) - distance.item(demand.source, demand.target), 0.0)
             for demand, total_bps in self._kinds.values()
         )
 
-    def _least(self, demand: Demand, terrain: Terrain) -> float:
+    def _least(self, demand: Demand, terrain: Terrain, prices: Floats) -> float:
         closed = Protection(self._finder, demand, terrain, demand.banned, 0).closed
-        single = float(terrain.cost[self._finder.links(demand, terrain, closed)].sum())
+        single = float(prices[self._finder.links(demand, terrain, closed)].sum())
         if not demand.survive:
             return single
         least = math.inf
-        cost = np.where(closed, np.inf, terrain.cost).tolist()
-        for paths in disjoint_paths(
-            self._finder.atlas, cost, demand.source, demand.target, terrain.ahead(demand.target)
+        cost, ahead = terrain.open_cost(closed), terrain.ahead(demand.target)
+        for paths in islice(
+            disjoint_paths(self._finder.atlas, cost, demand.source, demand.target, ahead), 1, None
         ):
-            if len(paths) > 1:
-                spread = sum(cost[link] for links in paths for link in links) / (len(paths) - 1)
-                if (
-                    spread >= least or not spread
-                ):  # it falls and then rises, as each path costs more than the last
-                    return max(single, min(least, spread))
-                least = spread
+            spread = sum(prices.item(link) for links in paths for link in links) / (len(paths) - 1)
+            if spread >= least:  # it falls and then rises, as each path costs more than the last
+                break
+            least = spread
         return single if least == math.inf else max(single, least)
