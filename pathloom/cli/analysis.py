@@ -72,11 +72,13 @@ def whatif(
     import time
 
     from pathloom.cli import whatif_view
+    from pathloom.controller.topology import circuit_named
     from pathloom.te_engine import whatif as engine
 
     workspace, inputs = loading.load(source)
     problem, options = inputs.problem(), planning.options()
-    base = engine.Scenario(tuple(links or ()), tuple(nodes or ()), tuple(srlgs or ()), scale)
+    circuits = tuple(circuit_named(problem.network, name) for name in links or ())
+    base = engine.Scenario(circuits, tuple(nodes or ()), tuple(srlgs or ()), scale)
     engine.failed_circuits(problem.network, base)
     if sweep is None and base == engine.Scenario():
         sweep = Sweep.SINGLE
@@ -123,6 +125,8 @@ def export(
 
     from pathloom.te_engine.match_action import match_action_table
 
+    if out is not None:
+        loading.protect_inputs(out, source)
     workspace, inputs = loading.load(source)
     plan = loading.reviewed(workspace, inputs, source, planning).plan
     entries = match_action_table(inputs.problem(), plan, digits)

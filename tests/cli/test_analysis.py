@@ -63,5 +63,11 @@ def test_the_match_action_table_fills_every_bucket(cli, submitted):
     assert len(cli("-C", submitted, "export", "--json").json["entries"]) == len(buckets)
 
 
+def test_an_export_never_replaces_an_input(cli, example):
+    matrix = (example / "traffic.csv").read_text()
+    cli("-C", example, "export", "--out", "traffic.csv", code=2)
+    assert (example / "traffic.csv").read_text() == matrix
+
+
 def test_a_name_is_no_formula():
     assert csv_text([["=cmd()", 'a,"b', -1]]) == '\'=cmd(),"a,""b",-1\n'
