@@ -73,6 +73,14 @@ def _optimised(work: Work, register: Register, immovable: Collection[str], optio
         if barred
         else solution.matrix
     )
+    if options.max_changes is not None:  # to remove a policy that has no traffic would be a wasted change
+        idle = {
+            pair: split
+            for pair, split in work.kept_matrix(register.requests, routes).items()
+            if not work.matrix_bps[pair]
+        }
+        if options.max_policies is None or len(idle.keys() | matrix.keys()) <= options.max_policies:
+            matrix = {**idle, **matrix}
     policies = work.writer.write(register.requests, routes, matrix)
     warnings = (*register.solver.warnings, *solution.warnings)
     return Draft(

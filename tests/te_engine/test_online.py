@@ -146,6 +146,13 @@ class TestFrontier:
             assert point.plan.mlu == pytest.approx(point.mlu)
             assert diff_plans(shifted.previous, point.plan).changes == point.changes
 
+    def test_no_change_is_spent_on_a_policy_that_has_fallen_idle(self):
+        first = plan(problem(SQUARE, traffic=[("a", "d", 12 * G)]))
+        points = frontier(
+            problem(SQUARE, traffic=[("d", "a", 12 * G)], previous=first), PlanOptions(max_changes=1)
+        )
+        assert [(point.changes, round(point.mlu, 1)) for point in points] == [(0, 1.2), (1, 0.6)]
+
     def test_it_stops_at_the_budget(self):
         assert [point.changes for point in frontier(self.shifted(), PlanOptions(max_changes=1))] == [0, 1]
 

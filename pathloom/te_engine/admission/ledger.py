@@ -32,7 +32,7 @@ class Ledger:
         self._has_queued_routers = bool(len(self.queues.routers))
         self._link_limit_bps = atlas.capacity_bps * _ROUNDING
         self._conditions: Conditions | None = None
-        self._watch = Watch(atlas.graph.links)
+        self._watch = Watch(atlas.graph.links, self.conditions)
         self._relaxed: dict[tuple[str, int], tuple[Demand, list[Footprint]]] | None = {}  # None once busy
         self._packet_ms_bps = 8e3 * atlas.network.packet_bytes  # a link's queueing delay × its spare capacity
         self._usable_bps = atlas.capacity_bps  # less any margin
@@ -94,7 +94,6 @@ class Ledger:
     def restore(self, demand: Demand, route: Route) -> None:
         """Reserve without any check, to return to a state that is known to be sound."""
         self._enrol(demand, route)
-        self._watch.distrust()
         self.shift(demand.source, route.links, route.load_bps, sum(route.reserved_bps))
         self._watch_all_if_busy(self.link_bps, self.router_bps)
 
@@ -123,7 +122,7 @@ class Ledger:
         after = None
         if self._watch:
             after = self.queues.under(link_bps, router_bps)
-            if obstacle := self._watch.absorb(self.conditions, after, links):
+            if obstacle := self._watch.absorb(after, links):
                 return obstacle
         self.link_bps, self.router_bps, self._conditions = link_bps, router_bps, after
         self.version += 1

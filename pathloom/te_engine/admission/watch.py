@@ -32,23 +32,20 @@ class Obstacle:
 class Watch:
     """The bounded lists, one to a slot. A slack below zero means that the list must be measured."""
 
-    def __init__(self, links: int) -> None:
+    def __init__(self, links: int, idle: Conditions) -> None:
+        self._basis = idle  # the conditions that the slacks are for
         self._crossings = np.zeros((links, 0), dtype=np.uint8)  # [link, slot]
         self._slack = np.zeros((len(METRICS), 0))  # [metric, slot]
         self._source = np.zeros(0, dtype=np.int64)
         self._lists: dict[int, tuple[Demand, Footprint]] = {}
         self._slots: dict[tuple[str, int], list[int]] = {}
         self._free: list[int] = []
-        self._trusted = True
 
     def __bool__(self) -> bool:
         return bool(self._lists)
 
     def lists(self) -> list[tuple[Demand, Footprint]]:
         return list(self._lists.values())
-
-    def distrust(self) -> None:
-        self._trusted = False
 
     def add(self, demand: Demand, footprints: list[Footprint]) -> None:
         for footprint in footprints:
@@ -67,12 +64,9 @@ class Watch:
             self._slack[:, slot] = np.inf
             self._free.append(slot)
 
-    def absorb(self, before: Conditions, after: Conditions, loaded: Ints) -> Obstacle | None:
-        """Take the change off every slack, unless it would make a list late."""
-        if not self._trusted:
-            for slot in self._lists:
-                self._slack[:, slot] = self._measure(slot, before)
-            self._trusted = True
+    def absorb(self, after: Conditions, loaded: Ints) -> Obstacle | None:
+        """Take all that has risen since the last call off every slack, unless that makes a list late."""
+        before = self._basis
         rise = np.maximum(after.hop - before.hop, 0.0)
         changed = np.flatnonzero(rise.any(axis=0))
         slack = self._slack - rise[:, changed] @ self._crossings[changed]
@@ -85,7 +79,7 @@ class Watch:
                 blame = rise[metric, loaded] * (self._crossings[loaded, slot] + 1e-6)
                 total = victim.limits[metric] - spare[metric]
                 return Obstacle("late", int(loaded[blame.argmax()]), -1, victim, metric, total, footprint)
-        self._slack = slack
+        self._slack, self._basis = slack, after
         return None
 
     def _measure(self, slot: int, conditions: Conditions) -> list[float]:

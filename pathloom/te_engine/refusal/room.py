@@ -1,5 +1,7 @@
 """Why a demand that has a path finds no room on it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pathloom.network.units import format_rate
@@ -20,6 +22,10 @@ def crowded(case: Case, banned: Mask) -> str:
         free = format_rate(cut.room_bps)
         return f"{case.needs_rate}; only {free} is free on {across}, and no path goes around"
     terrain = placer.terrain(demand, demand.bandwidth_bps)
+    if not demand.survive:  # the best path shows what is in the way, however many labels it would take
+        best = case.find(replace(demand, depth=case.loose.depth), banned, terrain)
+        if best is not None and placer.obstacle_to(demand, evenly([best])) is not None:
+            return _on_the_best(case, [best])
     if demand.bounds and (cause := unmet(case, terrain, banned)):
         return f"{cause} with queueing at the present load"
     protection = Protection(case.register.finder, demand, terrain, banned, 0)
