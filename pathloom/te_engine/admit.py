@@ -1,7 +1,5 @@
 """The admission stage of a plan, within its budgets of policies and changes."""
 
-from dataclasses import replace
-
 from pathloom.te_engine.admission.batch import Batch
 from pathloom.te_engine.admission.register import Register
 from pathloom.te_engine.plan_diff import diff_policies
@@ -23,7 +21,7 @@ def admit(work: Work, *, rearrange: bool) -> Admitted:
         register = Register(work.atlas, problem.intents, work.options)
         requests = dict(register.requests)
         for name in unsteered:
-            register.requests[name] = _on_igp_only(requests[name])
+            register.requests[name] = requests[name].without_policy()
         for name in excluded:
             del register.requests[name]
         batch = Batch(register, work.history, problem.released, work.out_of_time, rearrange)
@@ -32,17 +30,13 @@ def admit(work: Work, *, rearrange: bool) -> Admitted:
         if not over:
             break
         excluded |= unsteered.intersection(over)
-        unsteered |= {name for name in requests if name not in keep}
+        unsteered |= {name for name in requests if name not in keep and name not in batch.pins}
     register.requests |= {name: request for name, request in requests.items() if name not in register.routes}
     refusals = {}
     for name, request in requests.items():
         if name not in register.routes and (refusal := _refusal(batch, request, name in unsteered)):
             refusals[name] = refusal
     return Admitted(register, refusals, frozenset(batch.pins), batch.warnings)
-
-
-def _on_igp_only(request: Request) -> Request:
-    return replace(request, demands=tuple(replace(demand, depth=0) for demand in request.demands))
 
 
 def _over_budget(work: Work, batch: Batch) -> tuple[set[str], list[str]]:

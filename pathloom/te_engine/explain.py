@@ -114,6 +114,10 @@ def explain(problem: Problem, plan: Plan, name: str, options: PlanOptions = DEFA
     intents = {intent.name: intent for intent in problem.intents.intents if intent.name in verdicts}
     if name not in intents:
         raise InputError(unknown("intent", name, intents))
+    most_lists = max((len(policy.segment_lists) for policy in plan.policies), default=0)
+    options = replace(
+        options, max_lists=max(options.max_lists, most_lists)
+    )  # it may have been planned with more
     register = Work(replace(problem, previous=plan), options, SILENT).as_committed()
     intent, verdict = intents[name], verdicts[name]
     if name not in register.routes:

@@ -59,62 +59,52 @@ def _cut(budget: int | None, excess: int, spent: int, turn: int) -> int:
 
 
 def _optimised(work: Work, register: Register, immovable: Collection[str], options: PlanOptions) -> Draft:
+    def solve(starts: dict[str, Routes]) -> Solution:
+        timed = replace(options, max_lists=work.options.max_lists, time_limit_s=work.seconds_left())
+        return optimise(_task(work, register, starts), timed, work.monitor)
+
     starts = {request.name: register.routes[request.name] for request in free_requests(register, immovable)}
-    timed = replace(options, max_lists=work.options.max_lists, time_limit_s=work.seconds_left())
-    solution = optimise(_task(work, register, starts), timed, work.monitor)
+    solution = solve(starts)
     if not _move(register, starts, solution):
-        solution = optimise(
-            _task(work, register, {}), replace(timed, time_limit_s=work.seconds_left()), work.monitor
-        )
-    routes = dict(register.routes)
-    barred = work.writer.unsteerable(register.requests, routes)
-    matrix = (
-        {pair: split for pair, split in solution.matrix.items() if pair not in barred}
-        if barred
-        else solution.matrix
-    )
-    if options.max_changes is not None:  # to remove a policy that has no traffic would be a wasted change
-        idle = {
-            pair: split
-            for pair, split in work.kept_matrix(register.requests, routes).items()
-            if not work.matrix_bps[pair]
-        }
-        if options.max_policies is None or len(idle.keys() | matrix.keys()) <= options.max_policies:
-            matrix = {**idle, **matrix}
-    policies = work.writer.write(register.requests, routes, matrix)
-    warnings = (*register.solver.warnings, *solution.warnings)
-    return Draft(
+        solution = solve({})
+    requests, routes, matrix = (
         dict(register.requests),
-        routes,
-        matrix,
-        policies,
-        solution.solver,
-        solution.lower_bound,
-        solution.link_prices,
-        warnings,
+        dict(register.routes),
+        _matrix(work, register, solution, options),
     )
+    policies = work.writer.write(requests, routes, matrix)
+    warnings = (*register.solver.warnings, *solution.warnings)
+    bound, prices = solution.lower_bound, solution.link_prices
+    return Draft(requests, routes, matrix, policies, solution.solver, bound, prices, warnings)
+
+
+def _matrix(work: Work, register: Register, solution: Solution, options: PlanOptions) -> dict[Pair, Split]:
+    """Under a change budget, policies without traffic stay: to remove one would be a wasted change."""
+    matrix = dict(solution.matrix)
+    for pair in work.writer.unsteerable(register.requests, register.routes):
+        matrix.pop(pair, None)
+    if options.max_changes is None:
+        return matrix
+    kept = work.kept_matrix(register.requests, register.routes)
+    with_idle = {pair: split for pair, split in kept.items() if not work.matrix_bps[pair]} | matrix
+    return with_idle if options.max_policies is None or len(with_idle) <= options.max_policies else matrix
 
 
 def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
     graph, ledger = work.atlas.graph, register.ledger
-    matrix_bps, fixed_matrix_bps = work.matrix_bps, np.zeros_like(work.matrix_bps)
-    fixed_bps = np.zeros(graph.links)
-    for name, routes in register.routes.items():
-        for demand, route in (
-            zip(register.requests[name].demands, routes, strict=True) if name not in starts else ()
-        ):
-            fixed_bps[route.links] += route.load_bps
-            fixed_matrix_bps[demand.source, demand.target] += demand.bandwidth_bps
+    matrix_bps = work.matrix_bps
+    fixed_bps, fixed_matrix_bps = _fixed(register, starts)
     movable, pricer, reservable_bps = movables(register, starts), None, work.atlas.capacity_bps - fixed_bps
     if movable:
         load_bps = ledger.link_bps + graph.shares.T @ matrix_bps.ravel()
         mlu = np.nanmax(load_bps / graph.capacity_bps, initial=0.0)  # no better plan fills a link further
         limit_bps, conditions = ledger.envelope(min(float(mlu), _FILL))
         reservable_bps = limit_bps - fixed_bps
-        pricer = RoutePricer(register.finder, movable, conditions, reservable_bps)
-    if barred := sorted(work.writer.unsteerable(register.requests, register.routes)):
+        pricer = RoutePricer(register.finder, movable, conditions, reservable_bps, work.out_of_time)
+    if barred := work.writer.unsteerable(register.requests, register.routes):
         held_bps = np.zeros_like(matrix_bps)
-        held_bps[tuple(np.transpose(barred))] = matrix_bps[tuple(np.transpose(barred))]
+        for pair in barred:
+            held_bps[pair] = matrix_bps[pair]
         matrix_bps, fixed_matrix_bps = matrix_bps - held_bps, fixed_matrix_bps + held_bps
         fixed_bps = fixed_bps + graph.shares.T @ held_bps.ravel()
     demands = (demand for name in register.routes for demand in register.requests[name].demands)
@@ -127,10 +117,22 @@ def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
         pricer=pricer,
         fixed_matrix_bps=fixed_matrix_bps,
         previous=work.history.matrix if work.problem.previous else None,
-        surcharge=Surcharge(register.finder, demands, register.idle.ledger.conditions),
         previous_prices=work.history.prices,
+        surcharge=Surcharge(register.finder, demands, register.idle.ledger.conditions, work.out_of_time),
         tunnels=_tunnels(register, matrix_bps) if work.options.tunnels else None,
     )
+
+
+def _fixed(register: Register, movable: Collection[str]) -> tuple[Floats, Floats]:
+    """The [link] reservations and the [source, target] bandwidth of the intents that stay where they are."""
+    graph = register.atlas.graph
+    link_bps, pair_bps = np.zeros(graph.links), np.zeros((graph.nodes, graph.nodes))
+    for name, routes in register.routes.items():
+        if name not in movable:
+            for demand, route in zip(register.requests[name].demands, routes, strict=True):
+                link_bps[route.links] += route.load_bps
+                pair_bps[demand.source, demand.target] += demand.bandwidth_bps
+    return link_bps, pair_bps
 
 
 def _guaranteed(one: Movable, max_lists: int) -> Guaranteed:

@@ -20,6 +20,7 @@ from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 from pathloom.te_engine.refusal.diagnose import diagnose, no_room_for_both
 from pathloom.te_engine.routing.conditions import DELAY, METRICS, UNBOUNDED, as_asked
 from pathloom.te_engine.routing.demand import Request
+from pathloom.te_engine.routing.routes import follows_igp
 from pathloom.te_engine.steering import overlapped
 from pathloom.te_engine.work import Admitted, Draft, Refusal, Work
 
@@ -209,19 +210,16 @@ class OnlineAdmission:
         register, network = self._register, self._problem.network
         if all(network.node(end).plain_ip_lists for end in (intent.source, intent.target)):
             return register.enter(intent)
-        known = [request.intent for request in register.requests.values()]
+        known = (request.intent for request in register.requests.values())
         request = register.enter(intent, intent.name in overlapped(network, [*known, intent]))
-        for name, routes in register.routes.items():
-            other = register.requests[name]
-            plain = any(
-                not d.igp_listable and not r.split[0][0] for d, r in zip(other.demands, routes, strict=True)
-            )
-            if plain and name in overlapped(network, (other.intent, intent)):
-                demands = (
-                    replace(d, depth=0, igp_allowed=d.igp_allowed and not intent.pinned)
-                    for d in request.demands
-                )
-                request = register.requests[intent.name] = replace(request, demands=tuple(demands))
+        plain_ip = (
+            register.requests[name].intent
+            for name, routes in register.routes.items()
+            for demand, route in zip(register.requests[name].demands, routes, strict=True)
+            if follows_igp(route, demand.target) and not demand.igp_listable
+        )
+        if any(other.name in overlapped(network, (other, intent)) for other in plain_ip):
+            request = register.requests[intent.name] = request.without_policy()
         return request
 
     def _weights_in_use(self, intent: Intent) -> dict[Pair, list[Split]]:

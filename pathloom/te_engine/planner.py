@@ -1,5 +1,6 @@
 """The engine's entry: admit, optimise, write the policies, and have them evaluated."""
 
+from collections.abc import Iterator
 from dataclasses import fields, replace
 from hashlib import sha256
 from operator import attrgetter
@@ -11,6 +12,7 @@ from pathloom.te_engine.admit import admit
 from pathloom.te_engine.assemble import assemble, check
 from pathloom.te_engine.improve import improve
 from pathloom.te_engine.plan import Plan
+from pathloom.te_engine.plan_diff import diff_plans
 from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 from pathloom.te_engine.routing.routes import follows_igp
 from pathloom.te_engine.work import Admitted, Draft, Work
@@ -38,6 +40,7 @@ def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Moni
         draft, result = fewer, assemble(work, admitted, fewer)
     return replace(
         result,
+        warnings=(*result.warnings, *_overspent(problem, options, result)),
         pinning_cost=_pinning_cost(work, admitted, result),
         fingerprint="" if work.out_of_time() else stamp,
         solve_seconds=work.elapsed_s(),
@@ -58,6 +61,15 @@ def _fingerprint(problem: Problem, options: PlanOptions) -> str:
     if problem.traffic is not None:
         digest.update(np.ascontiguousarray(problem.traffic.bps, dtype=float).data)
     return digest.hexdigest()[:32]
+
+
+def _overspent(problem: Problem, options: PlanOptions, result: Plan) -> Iterator[str]:
+    if (most := options.max_policies) is not None and len(result.policies) > most:
+        yield f"pins and drains need more policies than the budget: {len(result.policies)}, not {most}"
+    if (most := options.max_changes) is not None:
+        changes = diff_plans(problem.previous, result).changes
+        if changes > most:
+            yield f"intents and failures force more changes than the budget: {changes}, not {most}"
 
 
 def _back_to_igp(work: Work, admitted: Admitted, draft: Draft, result: Plan) -> Draft | None:

@@ -36,6 +36,18 @@ def test_a_replan_after_a_failure_keeps_every_promise(seed):
     assert_guarantees(after, plan(after))
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_budgets_hold_and_so_does_every_promise(seed):
+    rng = random.Random(seed)
+    crowded, most = crowded_problem(rng), rng.randint(0, 6)
+    first = plan(crowded, PlanOptions(max_policies=most))
+    assert len(first.policies) <= most
+    second = plan(replace(crowded, previous=first), PlanOptions(max_changes=most))
+    assert diff_plans(first, second).changes <= most or "force more changes" in second.warnings[-1]
+    assert_guarantees(crowded, first)
+    assert_guarantees(crowded, second)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_replanning_an_unchanged_problem_changes_nothing(seed):
     crowded = crowded_problem(random.Random(seed))

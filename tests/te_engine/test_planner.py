@@ -1,9 +1,11 @@
 """Which policies a plan has, and what stays the same from one plan to the next."""
 
 import os
+import random
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -16,9 +18,10 @@ from pathloom.te_engine import policies
 from pathloom.te_engine.assemble import UnsoundPlanError
 from pathloom.te_engine.plan_diff import diff_plans
 from pathloom.te_engine.planner import plan
-from pathloom.te_engine.problem import PlanOptions, Problem
+from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 from tests.support import shared
-from tests.te_engine.scenes import G, admitted, network, paths, policy, problem, verdict
+from tests.te_engine.oracle import assert_guarantees
+from tests.te_engine.scenes import G, admitted, crowded_problem, network, paths, policy, problem, verdict
 
 SQUARE = "a-b b-d a-c c-e e-d"  # the IGP takes a-b-d
 AROUND_B = Avoid(nodes=("b",))
@@ -172,6 +175,25 @@ def test_budgets_hold_over_intents_matrix_and_shields_together(budget, most):
     assert admitted(result) == {"igp", *["p2", "p1"][:most]}
     assert all(f"budget of {most}" in refusal.reason for refusal in result.refused)
     assert (result.mlu < 1) == (most == 4)
+
+
+def test_a_budget_that_cannot_hold_gives_a_warning():
+    pinned = problem(network(SQUARE), Intent("x", "a", "d", pinned=True))
+    first = plan(pinned)
+    assert (
+        "policies than the budget: 1, not 0"
+        in plan(replace(pinned, previous=first), PlanOptions(max_policies=0)).warnings[0]
+    )
+    assert (
+        "changes than the budget: 1, not 0"
+        in plan(problem(network(SQUARE), previous=first), PlanOptions(max_changes=0)).warnings[0]
+    )
+
+
+def test_a_plan_that_runs_out_of_time_is_valid():
+    crowded = crowded_problem(random.Random(3))
+    late = Monitor(clock_s=count().__next__)
+    assert_guarantees(crowded, plan(crowded, PlanOptions(time_limit_s=0.5), late))
 
 
 def test_a_plan_that_fails_the_evaluator_is_never_returned(monkeypatch):

@@ -70,6 +70,18 @@ class Request:
     def name(self) -> str:
         return self.intent.name
 
+    def without_policy(self) -> "Request":
+        """The same request, to be met on the IGP or not at all. A pin would need a policy even there."""
+        demands = (
+            replace(
+                demand,
+                depth=0,
+                igp_allowed=demand.igp_allowed and not (self.intent.pinned and demand.igp_listable),
+            )
+            for demand in self.demands
+        )
+        return replace(self, demands=tuple(demands))
+
 
 class Compiler:
     """Turns intents into requests, sharing the masks of those that avoid the same things."""

@@ -1,6 +1,6 @@
 """Offers guaranteed demands the routes that are cheapest under an LP's link prices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -36,8 +36,14 @@ class RoutePricer:
     """
 
     def __init__(
-        self, finder: Finder, movable: Sequence[Movable], conditions: Conditions, limit_bps: Floats
+        self,
+        finder: Finder,
+        movable: Sequence[Movable],
+        conditions: Conditions,
+        limit_bps: Floats,
+        out_of_time: Callable[[], bool] = lambda: False,
     ) -> None:
+        self._out_of_time = out_of_time
         self._finder, self._movable, self._conditions, self._limit_bps = (
             finder,
             movable,
@@ -72,6 +78,8 @@ class RoutePricer:
             demand = one.demand
             needs = (demand.needs, id(one.banned), len(one.start.split) if demand.survive else 1)
             if needs not in found:
+                if self._out_of_time():
+                    return
                 if (searches >= _SEARCHES and not exact) or self._hopeless(
                     one, price, distance, to_beat[index]
                 ):

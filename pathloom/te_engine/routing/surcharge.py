@@ -7,7 +7,7 @@ survive more failures costs no less.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import islice
 
 import numpy as np
@@ -22,8 +22,14 @@ from pathloom.te_engine.routing.terrain import Terrain
 
 
 class Surcharge:
-    def __init__(self, finder: Finder, demands: Iterable[Demand], idle: Conditions) -> None:
-        self._finder, self._idle = finder, idle
+    def __init__(
+        self,
+        finder: Finder,
+        demands: Iterable[Demand],
+        idle: Conditions,
+        out_of_time: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self._finder, self._idle, self._out_of_time = finder, idle, out_of_time
         self._kinds: dict[object, tuple[Demand, float]] = {}  # with the bandwidth of all that are alike
         for demand in demands:
             constrained = demand.survive or demand.via or demand.bounds or demand.banned.any()
@@ -43,6 +49,7 @@ class Surcharge:
             total_bps
             * max(self._least(demand, terrain, prices) - distance.item(demand.source, demand.target), 0.0)
             for demand, total_bps in self._kinds.values()
+            if not self._out_of_time()  # what is left out only weakens the bound
         )
 
     def _least(self, demand: Demand, terrain: Terrain, prices: Floats) -> float:
