@@ -1,11 +1,12 @@
 """The exact search over node and link segments, for when the label depth binds.
 
 A* over labels (node, waypoints passed, segments used, cost, metrics). For the cost and each metric, min-plus
-products give the least that can remain from every node with every number of segments left; these order the
-labels and discard those that cannot arrive in time.
+products give the least that can remain from every node, with every number of waypoints behind and of segments
+left; these order the labels and discard those that cannot arrive in time.
 """
 
 from heapq import heappop, heappush
+from itertools import product
 
 import numpy as np
 
@@ -38,19 +39,43 @@ class _Search:
         toll = 1e-3 * terrain.cost.min()  # of equal lists, the shorter wins, then that of node segments
         self.by_node[0] += toll
         self.by_link[0] += 2 * toll
+        stages = range(len(demand.via) + 1)
+        # The waypoints passed after a segment: [stage][source, target] and [stage, link].
+        through = [graph.segment_cost(1.0 * (graph.head == node)) >= ALL_BRANCHES for node in demand.via]
+        self.after_node = [self._stages_after(stage, through) for stage in stages]
+        arriving = np.array(
+            [[advance(demand.via, stage, node) for node in range(graph.nodes)] for stage in stages]
+        )
+        self.after_link: Ints = arriving[:, graph.head]
         self.remaining = self._least_remaining()
-        self.through = [graph.segment_cost(1.0 * (graph.head == node)) >= ALL_BRANCHES for node in demand.via]
+
+    def _stages_after(self, stage: int, through: list[Mask]) -> Ints:
+        """A waypoint counts if every branch passes it, and no sooner than the one before."""
+        nodes = self.graph.nodes
+        stages = np.full((nodes, nodes), stage)
+        passing, behind = np.ones((nodes, nodes), dtype=bool), np.zeros((nodes, 1))
+        for waypoint, passes in zip(self.demand.via[stage:], through[stage:], strict=True):
+            distance = self.graph.distance[:, [waypoint]]
+            passing &= passes & (distance >= behind)
+            stages += passing
+            behind = distance
+        return stages
 
     def _least_remaining(self) -> list[Floats]:
-        """[segments left][quantity, node]."""
-        least = np.full((len(self.by_link), self.graph.nodes), np.inf)
-        least[:, self.demand.target] = 0.0
-        tables = [least]
+        """[segments left][quantity, stage, node]."""
+        graph, last = self.graph, len(self.demand.via)
+        tables = [np.full((len(self.by_link), last + 1, graph.nodes), np.inf)]
+        tables[0][:, last, self.demand.target] = 0.0
         for _ in range(self.demand.depth - 1):
-            least = np.minimum(least, (self.by_node + least[:, None, :]).min(axis=2))
-            for quantity, row in enumerate(least):
+            fewer, least = tables[-1], tables[-1].copy()
+            for quantity, stage in product(range(len(fewer)), range(last + 1)):
+                onward, row = fewer[quantity], least[quantity, stage]
+                beyond = (
+                    onward[last] if stage == last else onward[self.after_node[stage], np.arange(graph.nodes)]
+                )
+                np.minimum(row, (self.by_node[quantity] + beyond).min(axis=1), out=row)
                 np.minimum.at(
-                    row, self.graph.tail, self.by_link[quantity] + tables[-1][quantity, self.graph.head]
+                    row, graph.tail, self.by_link[quantity] + onward[self.after_link[stage], graph.head]
                 )
             tables.append(least)
         return tables
@@ -81,23 +106,10 @@ class _Search:
         links = np.array([link for link, _ in self.atlas.leaving[node]], dtype=np.int64)
         heads = self.graph.head[links]
         codes, ends = np.concatenate((nodes, self.graph.nodes + links)), np.concatenate((nodes, heads))
-        over_links = [advance(self.demand.via, stage, head) for head in heads.tolist()]
-        stages = np.concatenate((self._stages(node, stage), np.array(over_links, dtype=np.int64)))
+        stages = np.concatenate((self.after_node[stage][node], self.after_link[stage, links]))
         total = taken[:, None] + np.concatenate((self.by_node[:, node], self.by_link[:, links]), axis=1)
-        least = total + self.remaining[left - 1][:, ends]
+        least = total + self.remaining[left - 1][:, stages, ends]
         viable = np.flatnonzero(np.isfinite(least[0]) & (least[1:] <= self.limits[:, None]).all(axis=0))
         columns = (least[0], codes, ends, stages)
         estimate, code, end, reached = (column[viable].tolist() for column in columns)
         return zip(estimate, code, end, reached, total.T[viable], strict=True)
-
-    def _stages(self, node: int, stage: int) -> Ints:
-        """[end] the waypoints that every branch has passed after the node segment from here."""
-        stages = np.full(self.graph.nodes, stage)
-        passing, behind = np.ones(self.graph.nodes, dtype=bool), 0.0
-        for waypoint, through in zip(self.demand.via[stage:], self.through[stage:], strict=True):
-            if self.graph.distance[node, waypoint] < behind:
-                break
-            behind = self.graph.distance[node, waypoint]
-            passing &= through[node]
-            stages += passing
-        return stages
