@@ -4,7 +4,8 @@
 
 The intent is split over three paths of two links. The second link of a path is failed in the middle of a
 steady stream, so the head-end's own links stay up and it cannot see the failure. Two of them are tried:
-one that a node segment crosses, and one that a link segment names.
+one that a node segment crosses, and one that a link segment names. A last trial without the controller
+shows what a list that is never repaired loses; a result near that one means that the stream ended first.
 """
 
 import argparse
@@ -32,7 +33,12 @@ from pathloom.templates.frr.base import ACCESS_PORT
 
 NETWORK = """\
 defaults: {capacity: 10G, metric: 10, delay: 1ms}
-nodes: {head: {prefixes: [192.0.2.0/24]}, end: {prefixes: [203.0.113.0/24]}, a: {}, b: {}, c: {}}
+nodes:
+  head: {management: &gnmi {protocol: gnmi, host: 127.0.0.1}}
+  end: {management: *gnmi, prefixes: [203.0.113.0/24]}
+  a: {management: *gnmi}
+  b: {management: *gnmi}
+  c: {management: *gnmi}
 links:
   - {ends: [head, a]}
   - {ends: [head, b]}
@@ -41,12 +47,12 @@ links:
   - {ends: [b, end], metric: 50}
   - {ends: [c, end], metric: 50}
 """
-INTENTS = "intents: [{name: protected, from: head, to: end, bandwidth: 12G, survive: 1}]\n"
-FLOWS = [Flow("head", "end", f"203.0.113.{2 + n % 250}", 0, 10000 + n, 9) for n in range(500)]
-SECONDS = 12  # each flow sends one packet a second
+INTENTS = "intents: [{name: protected, from: head, to: end, bandwidth: 9G, survive: 1}]\n"
+FLOWS = [Flow("head", "end", f"203.0.113.{2 + n % 250}", 0, 10000 + n, 9) for n in range(200)]
+SECONDS = 24  # each flow sends one packet a second
 FAIL_AFTER_S = 2
 PATIENCE_S = 180
-PATHLOOM = (sys.executable, "-c", "from pathloom.cli.main import main; main()")
+PATHLOOM = (sys.executable, "-m", "pathloom")
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,9 +132,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument(
-        "--trials", type=int, default=5, help="for each link, with and without the controller"
-    )
+    parser.add_argument("--trials", type=int, default=5, help="for each of the two links")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
@@ -139,10 +143,9 @@ def main() -> None:
             Lab(root).up(Workspace(root).network(), "vm", lambda text: print(text, file=sys.stderr))
             lab = Lab(root).started().runtime
             assert isinstance(lab, RouterLab)
-            for circuit in ("a-end", "b-end"):
-                for with_server in (True, False):
-                    trials = [trial(root, lab, circuit, with_server) for _ in range(options.trials)]
-                    report(circuit, with_server, trials)
+            for circuit in ("b-end", "a-end"):
+                report(circuit, True, [trial(root, lab, circuit, True) for _ in range(options.trials)])
+            report("b-end", False, [trial(root, lab, "b-end", False)])
         finally:
             Lab(root).down()
 

@@ -133,7 +133,7 @@ def _print_checks(title: str, group: "list[Check]", needed: "list[Check]") -> No
     from pathloom.lab.requirements import remedies
 
     output.heading(title.capitalize() if not title.endswith(" lab") else title)
-    rows = []
+    rows: list[list[output.Part]] = []
     for check in group:
         lacking = output.bad("FAIL") if check in needed else output.caution("no")
         rows.append([output.good("ok") if check.ok else lacking, check.name, check.detail])

@@ -5,6 +5,7 @@ import pytest
 from pathloom.lab.requirements import checks, remedies
 
 TOLERANCE = 0.04
+PATIENCE_S = 180
 
 
 def require_guest():
