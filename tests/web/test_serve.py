@@ -86,7 +86,7 @@ def test_submit_fail_shift_kill_restart(cli, lab_example):
         serving(lab_example, "--reoptimise", "off", token=TOKEN) as (server, announced),
         client(announced) as api,
     ):
-        eventually(lambda: states(api) == known | {"late": "INSTALLED"})
+        eventually(lambda: states(api) == dict.fromkeys([*known, "late"], "INSTALLED"))
         assert api.get("/intents/payments").json()["history"][: len(past)] == past
         assert api.get("/status").json()["backlog"] > backlog / 2 > 0
         assert run("verify")["clean"]

@@ -62,6 +62,8 @@ class Controller:
             stack.callback(self.workspace.store.close)
             cycle = Cycle(self._open(stack))
             cycle.look()
+            if cycle.context.tracker.stored.staged and not self.settings.commit_staged:
+                log.warning("staged intents wait for `pathloom commit`; --commit-staged would install them")
             self._cycle = cycle
             thread = threading.Thread(target=self._run, args=(cycle,), name="control-loop", daemon=True)
             thread.start()
