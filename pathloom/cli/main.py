@@ -64,7 +64,7 @@ def pathloom(
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and give its exit code."""
-    output.begin(as_json="--json" in takewhile(lambda word: word != "--", arguments))
+    output.begin(as_json=_wants_json(arguments))
     try:
         code = typer.main.get_command(app).main(list(arguments), "pathloom", standalone_mode=False)
     except PathloomError as error:
@@ -85,6 +85,17 @@ def run(arguments: Sequence[str]) -> int:
     if code == EXIT_INTERRUPTED:
         return output.fail(PathloomError("interrupted"), EXIT_INTERRUPTED)
     return code if isinstance(code, int) else 0
+
+
+def _wants_json(arguments: Sequence[str]) -> bool:
+    return "--json" in takewhile(lambda word: word != "--", arguments)
+
+
+def _reserve_stdout() -> None:
+    """What C libraries and child processes print, such as Gurobi on Ctrl-C, goes to stderr from here on."""
+    with suppress(OSError):
+        sys.stdout = os.fdopen(os.dup(1), "w", buffering=1)
+        os.dup2(2, 1)
 
 
 def _unforeseen(error: BaseException) -> str:
@@ -109,6 +120,8 @@ def main() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:  # under nohup, SIGHUP stays ignored
             signal.signal(number, signal.default_int_handler)
+    if _wants_json(sys.argv[1:]):
+        _reserve_stdout()
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -6,11 +6,12 @@ Results go to stdout; warnings, notes and progress to stderr. Under `--json`, st
 import itertools
 import json
 import os
+import select
 import shutil
 import sys
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
@@ -21,6 +22,7 @@ from pathloom.cli.layout import escaped, line_text, table_text
 from pathloom.errors import Fault, InputError, PathloomError
 
 _LOG_EVERY_S = 10
+_SIGNAL_CHECK_S = 0.2
 _HOT, _FULL = 0.8, 1 + 1e-9
 
 
@@ -117,7 +119,7 @@ def fail(error: PathloomError, exit_code: int) -> int:
 def ask(question: str) -> None:
     """Go on only after a yes."""
     _write(sys.stderr, f"{escaped(question)} [y/N] ")
-    answer = sys.stdin.readline() if sys.stdin else ""
+    answer = _answer() if sys.stdin else ""
     if not answer or not sys.stdin.isatty():
         note()
     if not answer:
@@ -185,6 +187,14 @@ def write_file(path: Path, text: str) -> None:
         ) from None
     except OSError as error:
         raise PathloomError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _answer() -> str:
+    """A blocking read would sit out Ctrl-C: Gurobi leaves SIGINT set to restart system calls."""
+    with suppress(OSError, ValueError):  # stdin is no real file
+        while not select.select([sys.stdin], [], [], _SIGNAL_CHECK_S)[0]:
+            pass
+    return sys.stdin.readline()
 
 
 def _occasional(title: str) -> Callable[[str], None]:

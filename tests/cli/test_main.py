@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from importlib.metadata import version
 
 import pytest
@@ -84,16 +85,25 @@ def test_an_unforeseen_error_has_no_traceback(cli, tmp_path, monkeypatch):
 def test_a_signal_ends_a_command_cleanly(tmp_path, number):
     command = [*PATHLOOM, "-C", write_square(tmp_path), "commit", "--json"]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    heard = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731 - a background job ignores it
-    with subprocess.Popen(command, preexec_fn=heard, **pipes) as process:
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
+    process = subprocess.Popen(command, **pipes)
+    signal.signal(signal.SIGINT, inherited)
+    with process:
         said = b""
         while not said.endswith(b"[y/N] "):
             said += (more := process.stderr.read1())
             assert more, said
+        time.sleep(0.1)  # so that it is waiting for the answer by now, which is the harder case
         process.send_signal(number)
-        assert process.wait() == 130
+        assert process.wait(120) == 130
         assert json.loads(process.stdout.read())["error"] == "interrupted"
         assert b"Traceback" not in process.stderr.read()
+
+
+def test_what_a_library_prints_stays_out_of_the_json(tmp_path):
+    script = "import atexit, os, pathloom.cli.main as m; atexit.register(os.write, 1, b'noise'); m.main()"
+    result = pathloom("init", tmp_path, "--json", program=(sys.executable, "-c", script))
+    assert json.loads(result.stdout)["files"] and result.stderr == "noise"
 
 
 def test_a_closed_pipe_is_no_error(tmp_path):

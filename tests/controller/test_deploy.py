@@ -123,7 +123,9 @@ def test_without_a_lab_routers_are_reached_as_network_yaml_says(square):
 
 
 def test_a_router_that_is_a_head_end_no_more_is_emptied(square):
+    square.workspace().store.edit(intents("one"))
     commit(square.workspace())
+    assert square.held()["d"]
     edit(square.folder / "network.yaml", "d: {", "d: {headend: false, ")
     commit(square.workspace())
     assert square.held()["a"] and square.held()["d"] == ()
