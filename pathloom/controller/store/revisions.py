@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
-from functools import cached_property
 from hashlib import blake2b
 from typing import Any, Literal
 
@@ -40,29 +39,30 @@ class Revision(Header):
 
     digests: Mapping[str, str] = field(repr=False)
     parts: Parts = field(repr=False, compare=False)
+    _loaded: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
-    @cached_property
+    @property
     def plan(self) -> Plan:
         plan: Plan = self._part("plan")
         return plan
 
-    @cached_property
+    @property
     def intents(self) -> IntentSet:
         intents: IntentSet = self._part("intents")
         return intents
 
-    @cached_property
+    @property
     def network(self) -> Network:
         """Whole, with its drains marked. How to reach its routers is not kept."""
         network: Network = self._part("network")
         return network
 
-    @cached_property
+    @property
     def traffic(self) -> Traffic | None:
         traffic: Traffic | None = self._part("traffic")
         return traffic
 
-    @cached_property
+    @property
     def rules(self) -> Config:
         rules: Config = self._part("rules")
         return rules
@@ -86,7 +86,10 @@ class Revision(Header):
         }
 
     def _part(self, kind: str) -> Any:
-        return self.parts.get(kind, self.digests[kind])
+        """Not a cached_property: on Python 3.11 its lock would deadlock with the database's."""
+        if kind not in self._loaded:
+            self._loaded[kind] = self.parts.get(kind, self.digests[kind])
+        return self._loaded[kind]
 
 
 def iso_time(seconds: float) -> str:

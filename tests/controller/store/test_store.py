@@ -133,6 +133,17 @@ def test_edits_from_many_writers_are_all_kept(workspace):
     assert sorted(names(workspace.store)) == sorted(f"i{number}" for number in range(24))
 
 
+def test_a_thread_that_waits_for_the_store_does_not_block_the_one_that_has_it(workspace):
+    record(workspace)
+    store = reopened(workspace)
+    theirs, ours = store.head(), store.head()
+    with ThreadPoolExecutor(1) as pool, store.transaction():
+        waiting = pool.submit(lambda: theirs.plan)
+        time.sleep(0.1)
+        plan = ours.plan
+    assert waiting.result() == plan
+
+
 def test_the_version_follows_every_writer(workspace):
     versions = [workspace.store.version()]
     for store in (reopened(workspace), workspace.store, reopened(workspace)):
