@@ -51,6 +51,8 @@ def _optimise(native: gurobipy.Model, start: Basis | None, seconds: float | None
         native.setAttr("VBasis", np.where(start.basic, GRB.BASIC, nonbasic).tolist())
         native.setAttr("CBasis", np.where(start.loose, GRB.BASIC, GRB.NONBASIC_LOWER).tolist())
     native.optimize()
+    if native.Status == GRB.INTERRUPTED:  # Gurobi takes Ctrl-C for itself while it solves
+        raise KeyboardInterrupt
     if native.Status == GRB.TIME_LIMIT:
         raise OutOfTime("the time limit passed")
     if native.Status != GRB.OPTIMAL:
