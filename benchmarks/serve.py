@@ -35,7 +35,7 @@ from pathloom.network.model import Network
 
 _PROGRAM = Path(sys.executable).with_name("pathloom")
 _POLL_S = 0.01
-_PATIENCE_S = 600
+_PATIENCE_S = 300
 _FAILING = ("zrh-mil", "fra-zrh", "ams-fra", "par-mad", "lon-ams")
 
 

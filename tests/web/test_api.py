@@ -1,4 +1,5 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from fastapi.testclient import TestClient
@@ -168,3 +169,18 @@ def test_topology_and_metrics_follow_the_network(bench, api):
     assert values["pathloom_intents", "INSTALLED"] == values["pathloom_intents", "FAILED"] == 1
     assert values["pathloom_links_down",] == 1
     assert values["pathloom_commits_total", "commit", "done"] >= 1
+
+
+def test_many_clients_at_once(bench, api):
+    def work(number):
+        assert api.post("/intents", json=intent(f"x{number}", number, bandwidth="1M")).status_code == 202
+        for path in ("/intents", "/status", "/plan", "/view"):
+            assert api.get(path).status_code == 200
+        if number % 2:
+            assert api.delete(f"/intents/x{number}").status_code == 202
+
+    with ThreadPoolExecutor(6) as clients:
+        list(clients.map(work, range(1, 13)))
+    wanted = {f"x{number}": "WITHDRAWN" if number % 2 else "INSTALLED" for number in range(1, 13)}
+    eventually(lambda: {row["name"]: row["state"] for row in api.get("/intents").json()["intents"]} == wanted)
+    assert sorted(rule.dscp[0] for rule in bench.farm["a"].dataplane.rules) == [2, 4, 6, 8, 10, 12]

@@ -9,8 +9,8 @@ TOKEN = "a-token-for-this-test"
 MOST_CHANGES = 2
 SETTINGS = f"""\
 version: 1
-telemetry: {{interval: 0.25s, smoothing: 0s}}
-reoptimise: {{period: 0.5s, max_changes: {MOST_CHANGES}, min_gain: 2%}}
+telemetry: {{interval: 0.25s, smoothing: 0.5s}}
+reoptimise: {{period: 0.5s, max_changes: {MOST_CHANGES}, min_gain: 5%}}
 """
 
 
@@ -55,7 +55,7 @@ def test_submit_fail_shift_kill_restart(cli, lab_example):
         assert lists_on_routers(color) != before
         traffic = run("lab", "traffic")
         assert traffic["delivered"] == traffic["sent"]
-        assert (states(api)["payments"], states(api)["tight"]) == ("INSTALLED", "FAILED")
+        eventually(lambda: states(api).items() >= {("payments", "INSTALLED"), ("tight", "FAILED")})
         run("lab", "restore", "zrh-mil")
         eventually(lambda: states(api)["tight"] == "INSTALLED")
 

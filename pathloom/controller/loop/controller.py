@@ -34,6 +34,7 @@ IntentData = bytes | str | Mapping[str, Any] | list[Any]
 
 _IDLE_S = 0.2  # how often files, the store and timers are looked at; events do not wait for it
 _POLL_S = 0.01
+_LAST_COMMIT_S = 60.0
 _TOPIC = "loop"
 
 
@@ -196,5 +197,5 @@ class Controller:
     def _stop(self, thread: threading.Thread) -> None:
         self._stopping.set()
         self._wake.set()
-        thread.join()
+        thread.join(_LAST_COMMIT_S)  # one that takes longer is recovered like any interrupted commit
         self._cycle = None
