@@ -2,7 +2,7 @@
 
 `pathloom serve` runs as a process of its own against the example's sim lab, whose agents it reaches over
 NETCONF and gNMI. Of the intents, a third each are pinned, protected or have a waypoint, so nearly
-all need a policy. A clock stops when the API first shows the result, and the routers are then read back.
+all need a policy. A clock stops when the controller shows the result, and the routers are then read back.
 
     python -m benchmarks.serve [--sizes 1 1000 5000] [--repeats 9]
 """
@@ -109,21 +109,27 @@ def install_s(api: httpx.Client, batch: list[dict[str, Any]]) -> float:
     return seconds
 
 
-def repair_s(workspace: Workspace, lab: Lab, api: httpx.Client, link: str) -> float:
-    """To the end of the replan's commit, which comes after the one that withdraws broken lists."""
-    before = workspace.store.head_number()
-    with api.stream("GET", "/events") as stream:
-        started = time.perf_counter()
-        lab.fail(link)
-        for line in stream.iter_lines():
-            event = json.loads(line.removeprefix("data: ")) if line.startswith("data: ") else {}
-            if event.get("kind") == "revision" and event["revision"] > before:
-                break
-        seconds = time.perf_counter() - started
+def failure_s(workspace: Workspace, lab: Lab, link: str) -> tuple[float, float]:
+    """Until the routers have confirmed the first commit after a failure, and until they have the replan's."""
+    store = workspace.store
+
+    def confirmed(failed: set[str], *actions: str) -> bool:
+        with store.transaction():
+            head = store.head()
+            return (
+                head is not None and head.failed == failed and head.action in actions and not store.doubts()
+            )
+
+    started = time.perf_counter()
+    lab.fail(link)
+    until(lambda: confirmed({link}, "prune", "repair"))
+    withdrawn_s = time.perf_counter() - started
+    until(lambda: confirmed({link}, "repair"))
+    repaired_s = time.perf_counter() - started
     check_routers(workspace)
     lab.restore(link)
-    until(lambda: not api.get("/history", params={"limit": 1}).json()["revisions"][0]["failed"], 0.2)
-    return seconds
+    until(lambda: confirmed(set(), "repair"), 0.2)
+    return withdrawn_s, repaired_s
 
 
 def check_routers(workspace: Workspace) -> None:
@@ -163,8 +169,9 @@ def main() -> None:
             if size == 1:
                 example = (workspace.root / "intents.yaml").read_bytes()
                 api.post("/intents", content=example, params={"wait": _PATIENCE_S}).raise_for_status()
-            repairs = [repair_s(workspace, lab, api, link) for link in _FAILING]
-            report("  link down to routers repaired", repairs, workspace)
+            failures = [failure_s(workspace, lab, link) for link in _FAILING]
+            report("  link down to broken lists withdrawn", [first for first, _ in failures], workspace)
+            report("  link down to replan on the routers", [last for _, last in failures], workspace)
 
 
 if __name__ == "__main__":
