@@ -19,6 +19,7 @@ _UDP = 17
 _TTL = 255
 
 # A sender that falls behind catches up, so that the packets lost in an outage are its length times the rate.
+# It sends in bursts, ten a second, because waking for each packet would keep an emulated CPU busy.
 _SENDER = """\
 import socket, sys, time
 port, count, interval = sys.argv[1], int(sys.argv[2]), float(sys.argv[3])
@@ -28,7 +29,7 @@ wire.bind((port, 0))
 start = time.monotonic()
 for number in range(count):
     if (wait := start + number * interval - time.monotonic()) > 0:
-        time.sleep(wait)
+        time.sleep(max(wait, 0.1))
     wire.send(frames[number % len(frames)])
 """
 
