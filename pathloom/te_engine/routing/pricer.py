@@ -17,8 +17,8 @@ from pathloom.te_engine.routing.terrain import Terrain
 
 _EFFORT = 4
 _CLEARLY_LESS = 1 - 1e-7
-_SEARCHES = 1500  # in a call that need not be exact
-_PROTECTED_SEARCH = 10  # counts as so many
+_SEARCHES = 450  # in a call that need not be exact
+_PROTECTED_SEARCH = 3  # counts as so many
 
 
 @dataclass(frozen=True, eq=False)
