@@ -27,19 +27,20 @@ def tight_across(graph: Graph, demand_bps: Floats, link: int) -> Cut:
     distance = np.nan_to_num(graph.distance, posinf=0.0)
     to_tail, to_head = distance[:, graph.tail[link]], distance[:, graph.head[link]]
     side = to_tail - to_head
-    rank = np.argsort(np.lexsort((np.sign(side) * to_tail, side)))
+    order = np.lexsort((np.sign(side) * to_tail, side))
+    rank = np.argsort(order)
     capacity_bps = np.zeros_like(demand_bps)
     ample_bps = float(np.nansum(graph.capacity_bps))  # keeps the search away from links of unknown capacity
     np.add.at(capacity_bps, (graph.tail, graph.head), np.nan_to_num(graph.capacity_bps, nan=ample_bps))
     forward = rank[:, None] < rank
     sent_bps, room_bps = (
-        np.cumsum(np.bincount(rank, part.sum(axis=1) - part.sum(axis=0)))[:-1]
+        np.cumsum((part.sum(axis=1) - part.sum(axis=0))[order], dtype=np.float64)[:-1]
         for part in (demand_bps * forward, capacity_bps * forward)
     )
     inside = _improved(rank <= _ratio(sent_bps, room_bps).argmax(), demand_bps, capacity_bps)
     crossing = inside[graph.tail] & ~inside[graph.head]
-    sent_bps, room_bps = inside @ demand_bps @ ~inside, graph.capacity_bps[crossing].sum()
-    return float(sent_bps / room_bps) if room_bps > 0 else 0.0, crossing
+    across_bps = float(graph.capacity_bps[crossing].sum())
+    return float(inside @ demand_bps @ ~inside) / across_bps if across_bps > 0 else 0.0, crossing
 
 
 def _improved(inside: Mask, demand_bps: Floats, capacity_bps: Floats) -> Mask:
