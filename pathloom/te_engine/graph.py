@@ -51,7 +51,9 @@ class Graph:
             (np.ones(free.sum()), (self.tail[free], self.head[free])), (self.nodes,) * 2
         )
         groups, group = csgraph.connected_components(joined, connection="strong")
-        return _dijkstra(groups, group[self.tail], group[self.head], length)[np.ix_(group, group)]
+        between = _dijkstra(groups, group[self.tail], group[self.head], length)
+        distance: Floats = between[np.ix_(group, group)]
+        return distance
 
     @cached_property
     def distance(self) -> Floats:
