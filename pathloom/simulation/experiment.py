@@ -57,13 +57,15 @@ class Experiment:
 
 
 def load_experiment(source: str, files: Files, *, full: bool = False) -> Experiment:
-    document, faults = _read(source), list[Fault]()
+    warnings, faults = list[str](), list[Fault]()
+    document = _read(source, warnings)
     given = {str(key).lower(): value for key, value in document.value.items()}
     own = {key: value for key, value in document.value.items() if str(key).lower() in _Frame.model_fields}
     frame = salvage(_Frame, document.holding(own), faults) or _Frame()
     if frame.study is None or frame.study.lower() not in STUDIES:
-        cause = "'study' is missing" if frame.study is None else unknown("study", frame.study, STUDIES)
-        raise InputError([*faults, document.fault(("study",), f"{cause} (one of {', '.join(STUDIES)})")])
+        missing = f"'study' is missing; expected one of {', '.join(STUDIES)}"
+        cause = missing if frame.study is None else unknown("study", frame.study, STUDIES)
+        raise InputError([*faults, document.fault(("study",), cause)])
     study = STUDIES[frame.study.lower()]
     keys = {key: value for key, value in document.value.items() if key not in own}
     settings = validate(study.settings, document.holding(keys), faults)
@@ -79,16 +81,16 @@ def load_experiment(source: str, files: Files, *, full: bool = False) -> Experim
     refuse(faults)
     assert settings is not None
     inputs, notes = _inputs(study, settings, _files(frame, files, Path(source).parent))
-    return Experiment(study, settings, inputs, frame.seed, methods, sweeps, notes)
+    return Experiment(study, settings, inputs, frame.seed, methods, sweeps, (*warnings, *notes))
 
 
-def _read(source: str) -> Document:
+def _read(source: str, warnings: list[str]) -> Document:
     if source in STUDIES:
         return Document({"study": source}, source)
     if not Path(source).exists() and not Path(source).suffix:
         choices = f"give a YAML file or one of {', '.join(STUDIES)}{did_you_mean(source, STUDIES)}"
         raise InputError(f"no study is called {source!r}: {choices}")
-    documents = read_documents(read_bytes(source), source)
+    documents = read_documents(read_bytes(source), source, warnings)
     if len(documents) != 1 or not isinstance(documents[0].value, dict):
         raise InputError(Fault("expected one mapping, with a line such as 'study: tebro'", source))
     return documents[0]
