@@ -51,13 +51,14 @@ class Annealing:
         return smooth.mix
 
     def settle(self, level: float, ceiling: float) -> Mix | None:
-        """Go on with the columns at hand until the MLU is below the ceiling, if that happens."""
+        """Go on at a lower level until the MLU is below the ceiling, if that happens."""
         smooth = self._smooth
-        for _ in range(_ROUNDS):
+        for _ in range(_THINNING_ROUNDS):
             if smooth.mix.mlu <= ceiling:
-                return smooth.mix
+                break
+            self._price(new_share=0.005)
             self._solve(Pull(smooth.price, _FIRM / level, level))
-        return None
+        return smooth.mix if smooth.mix.mlu <= ceiling else None
 
     def _price(self, new_share: float) -> None:
         smooth = self._smooth

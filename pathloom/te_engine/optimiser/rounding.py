@@ -37,11 +37,14 @@ def unchanged(base: Baseline) -> Rounded:
 
 
 def round_mix(job: Job, mix: Mix) -> Rounded:
-    return _Rounding(job, _with_fewer_splits(job.base, mix)).run()
+    return _Rounding(job, mix).run()
 
 
-def _with_fewer_splits(base: Baseline, mix: Mix) -> Mix:
-    """Of very many split demands, the small ones go whole one way, drawn in proportion to their shares."""
+def with_fewer_splits(base: Baseline, mix: Mix) -> Mix:
+    """Of very many split demands, the small ones go whole one way, drawn in proportion to their shares.
+
+    That spares rounding most of its work and can cost a few per cent of MLU, so it is for when time is up.
+    """
     split = np.flatnonzero((mix.share > NEGLIGIBLE) & (mix.share < 1 - NEGLIGIBLE))
     demands = np.unique(mix.columns.demand[split])
     if len(demands) <= _MOST_SPLITS:

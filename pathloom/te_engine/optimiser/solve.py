@@ -10,7 +10,7 @@ from pathloom.te_engine.optimiser.generation import Generation
 from pathloom.te_engine.optimiser.job import Job
 from pathloom.te_engine.optimiser.lp import OutOfTime
 from pathloom.te_engine.optimiser.pool import Mix
-from pathloom.te_engine.optimiser.rounding import Rounded, round_mix, unchanged
+from pathloom.te_engine.optimiser.rounding import Rounded, round_mix, unchanged, with_fewer_splits
 from pathloom.te_engine.optimiser.search import Search
 from pathloom.te_engine.optimiser.task import Solution, Task
 from pathloom.te_engine.optimiser.trimming import with_shorter_lists, without_needless
@@ -63,7 +63,7 @@ def _free(job: Job) -> Rounded:
             mix = within_lists(generation, generation.thin_out(job.level(aim)), job.level(aim), np.inf)
             answer = _better(job, answer, round_mix(job, generation.centre(mix)))
     except OutOfTime:
-        answer = _better(job, answer, round_mix(job, job.best))
+        answer = _better(job, answer, round_mix(job, with_fewer_splits(job.base, job.best)))
     return answer
 
 
@@ -76,7 +76,7 @@ def _anneal(generation: Generation) -> Mix | None:
     level = max(job.level(_AIMS[0]), lowest.mlu)
     mix = annealing.thin_out(level)
     if near and not job.base.task.guaranteed and mix.tight_links(job.base) > _EXACT_UP_TO:
-        return annealing.settle(max(job.level(0.6), lowest.mlu), job.level(0.9)) or lowest
+        return annealing.settle(max(job.level(0.4), lowest.mlu), job.level(0.9)) or lowest
     generation.adopt(mix, level)
     if not near:
         generation.lower_level()
