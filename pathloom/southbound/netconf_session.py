@@ -4,6 +4,7 @@ import logging
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from math import ceil
 from pathlib import Path
 from threading import Event, Timer
 from typing import Any
@@ -25,6 +26,8 @@ _BUSY_TAGS = ("lock-denied", "in-use")
 _UNSURE_TAGS = ("rollback-failed", "partial-operation")
 _KEEPALIVE_S = 30
 _READ_BYTES = 1 << 22
+_YUMA = "http://netconfcentral.org/ns/yuma"  # how the capabilities of netconfd and its offspring begin
+_KNOCK_EVERY_S = 0.5
 
 # Without a handler, Python prints paramiko's tracebacks on stderr. We report each failure ourselves.
 logging.getLogger("ncclient").addHandler(logging.NullHandler())
@@ -76,6 +79,8 @@ class NetconfSession:
         self._connect()
         self._manager = manager.Manager(self._ssh, handler, timeout=access.timeout_s)
         self._manager.raise_mode = RaiseMode.ERRORS
+        if any(capability.startswith(_YUMA) for capability in self._manager.server_capabilities):
+            self._knock()
 
     def supports(self, capability: str) -> bool:
         """For a URI, or a short form such as `:candidate`."""
@@ -146,6 +151,20 @@ class NetconfSession:
         finally:
             watchdog.cancel()
 
+    def _knock(self) -> None:
+        """Ask for nothing until it answers: netconfd drops a request that it reads along with the hello."""
+        self._manager.async_mode = True
+        try:
+            for _ in range(ceil(self._access.timeout_s / _KNOCK_EVERY_S)):
+                if self.call("get_config", source="running", filter=_filter("")).event.wait(_KNOCK_EVERY_S):
+                    return
+            raise self._timed_out("the first request")
+        except RouterError:
+            self.close()
+            raise
+        finally:
+            self._manager.async_mode = False
+
     def _login_failure(self, error: Exception) -> RouterError:
         address, management = self._access.address, self._access.management
         if isinstance(error, SSHUnknownHostError) or "no acceptable host key" in str(error):
@@ -189,15 +208,11 @@ def _known_hosts(access: Access) -> _KnownHosts:
     default = Path("~/.ssh/known_hosts").expanduser()
     path = access.file(access.management.known_hosts_file or (str(default) if default.exists() else None))
     keys = _KnownHosts()
-    if path is not None:
-        for line in map(str.strip, decode(read_bytes(path), path).splitlines()):
-            with suppress(paramiko.hostkeys.InvalidHostKey, paramiko.SSHException, ValueError):
-                if not line.startswith(("#", "@")) and (
-                    entry := paramiko.hostkeys.HostKeyEntry.from_line(line)
-                ):
-                    keys._entries.append(
-                        entry
-                    )  # `load` is quadratic, and stops at a line that it cannot read
+    # `keys.load` is quadratic, and stops at a line that it cannot read.
+    for line in map(str.strip, decode(read_bytes(path), path).splitlines() if path else ()):
+        with suppress(paramiko.hostkeys.InvalidHostKey, paramiko.SSHException, ValueError):
+            if not line.startswith(("#", "@")) and (entry := paramiko.hostkeys.HostKeyEntry.from_line(line)):
+                keys._entries.append(entry)
     return keys
 
 

@@ -3,6 +3,7 @@
 import time
 from contextlib import contextmanager
 
+import paramiko
 import pytest
 
 from pathloom.network.model import Network, Node
@@ -70,6 +71,21 @@ def test_a_trial_is_confirmed_or_cancelled_from_another_session(fleet, journal):
     assert fleet.read().values == SECOND
     cancel(fleet, journal)
     assert fleet.read().values == FIRST
+
+
+def test_a_request_that_it_reads_together_with_the_hello_is_not_waited_for_in_vain(fleet, monkeypatch):
+    send, held = paramiko.Channel.send, []
+
+    def hold_the_hello(channel, data):
+        if b"hello" in data:
+            held.append(data)
+        else:
+            whole = (held.pop() if held else b"") + data
+            assert send(channel, whole) == len(whole)
+        return len(data)
+
+    monkeypatch.setattr(paramiko.Channel, "send", hold_the_hello)
+    assert fleet.read().values == {"r": ()}
 
 
 def test_an_unconfirmed_commit_reverts_by_itself(fleet, journal):
