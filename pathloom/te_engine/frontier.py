@@ -102,5 +102,5 @@ def _mlu(work: Work, draft: Draft) -> float:
         for path, weight in split:
             footprint = atlas.footprint(*pair, path)
             load_bps[footprint.links] += per_weight_bps * weight * footprint.shares
-    load_bps += atlas.graph.shares.T @ plain_bps.ravel()
+    load_bps += atlas.graph.load(plain_bps)
     return float(np.nanmax(load_bps / atlas.graph.capacity_bps, initial=0.0))

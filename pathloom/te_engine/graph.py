@@ -91,6 +91,11 @@ class Graph:
         cost: Floats = (self.shares @ per_link).reshape(self.nodes, self.nodes)
         return cost
 
+    def load(self, sent_bps: Floats) -> Floats:
+        """[link] load when `sent_bps[source, target]` follows the IGP."""
+        load_bps: Floats = self.shares.T @ sent_bps.ravel()
+        return load_bps
+
     def touches(self, links: Mask) -> Mask:
         """[source, target]: whether any branch of the node segment crosses one of these links."""
         if not links.any():

@@ -96,7 +96,7 @@ def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
     fixed_bps, fixed_matrix_bps = _fixed(register, starts)
     movable, pricer, reservable_bps = movables(register, starts), None, work.atlas.capacity_bps - fixed_bps
     if movable:
-        load_bps = ledger.link_bps + graph.shares.T @ matrix_bps.ravel()
+        load_bps = ledger.link_bps + graph.load(matrix_bps)
         mlu = np.nanmax(load_bps / graph.capacity_bps, initial=0.0)  # no better plan fills a link further
         limit_bps, conditions = ledger.envelope(min(float(mlu), _FILL))
         reservable_bps = limit_bps - fixed_bps
@@ -106,7 +106,7 @@ def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
         for pair in barred:
             held_bps[pair] = matrix_bps[pair]
         matrix_bps, fixed_matrix_bps = matrix_bps - held_bps, fixed_matrix_bps + held_bps
-        fixed_bps = fixed_bps + graph.shares.T @ held_bps.ravel()
+        fixed_bps = fixed_bps + graph.load(held_bps)
     demands = (demand for name in register.routes for demand in register.requests[name].demands)
     return Task(
         graph,
