@@ -2,6 +2,7 @@
 
 import random
 import time
+import timeit
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -33,20 +34,21 @@ def intents_yaml(network: Network, count: int) -> str:
     return "intents:\n" + "".join(entries)
 
 
-def report(what: str, read: Callable[[], object]) -> None:
-    """The least processor time of three runs."""
-    seconds = []
-    for _ in range(3):
-        start = time.process_time()
-        read()
-        seconds.append(time.process_time() - start)
-    print(f"{what:<40}{min(seconds):7.3f} s")
+def report(what: str, read: Callable[[], object], times: int = 1) -> float:
+    """The processor time of one read: the least of three runs, each of which reads this many times."""
+    seconds = min(timeit.repeat(read, "import gc; gc.enable()", time.process_time, 3, times)) / times
+    print(f"{what:<40}{seconds:7.3f} s")
+    return seconds
 
 
 def main() -> None:
     network = barabasi_albert(315)
-    for count in (5_000, 50_000):
-        report(f"{count:,} intents", partial(parse_intents, intents_yaml(network, count), network))
+    # Runs of the same length, since the least of several short ones would catch the machine's best moment.
+    few_s, many_s = (
+        report(f"{count:,} intents", partial(parse_intents, intents_yaml(network, count), network), times)
+        for count, times in ((5_000, 10), (50_000, 1))
+    )
+    print(f"{'ten times the intents take':<40}{many_s / few_s:7.1f} times as long")
     rows = "".join(f"{one},{other},{bps:.0f}\n" for one, other, bps in gravity(network, 1e12).demands())
     report("traffic.csv, 98,910 demands", partial(parse_traffic, "src,dst,bandwidth\n" + rows, network))
     if (graph := RF1239.with_suffix(".graph")).exists():

@@ -56,10 +56,12 @@ class Scope:
         """The settings with each name spelled as it was defined."""
         resolved = dict(settings)
         for key, value in settings.items():
-            kind, keys = _REFERENCES.get(key, ("", ()))
-            if not value or kind not in self._names:
+            if key not in _REFERENCES or not value:
                 continue
-            names, words = self._names[kind], [value] if isinstance(value, str) else list(value)
+            kind, keys = _REFERENCES[key]
+            if (names := self._names.get(kind)) is None or value in names:
+                continue
+            words = [value] if isinstance(value, str) else list(value)
             for at, word in enumerate(words):
                 if (name := names.find(word)) is None:
                     complain((*keys, at), f"{'.'.join(keys)}: {names.cause(word)}")

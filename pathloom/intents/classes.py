@@ -12,6 +12,7 @@ BUILT_IN = (
     IntentClass("qos3", (("max_delay_ms", 150.0), ("survive", 1), ("priority", 300))),
     IntentClass("vip", (("pinned", True), ("priority", 400))),
 )
+_ANY, _NOTHING = Match(), Avoid()
 
 
 def intent_of(name: str, settings: Mapping[str, Any]) -> Intent:
@@ -20,4 +21,6 @@ def intent_of(name: str, settings: Mapping[str, Any]) -> Intent:
     for key, value in settings.items():
         group, _, field = key.rpartition(".")
         values[group][field] = value
-    return Intent(name, match=Match(**values["match"]), avoid=Avoid(**values["avoid"]), **values[""])
+    match = Match(**values["match"]) if values["match"] else _ANY
+    avoid = Avoid(**values["avoid"]) if values["avoid"] else _NOTHING
+    return Intent(name, match=match, avoid=avoid, **values[""])

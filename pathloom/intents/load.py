@@ -73,8 +73,9 @@ def _is_one_intent(document: Document) -> bool:
     return keys.isdisjoint(_SECTIONS) and not keys.isdisjoint(("name", "from", "to", "type"))
 
 
-def _is_label(value: object) -> bool:
-    return isinstance(value, str) and value.isprintable() and bool(value)
+def _subject(intent: Document) -> str:
+    name = intent.at("name").value
+    return f"intent {name[:80]}" if name and isinstance(name, str) and name.isprintable() else "intent"
 
 
 class _Reader:
@@ -111,10 +112,8 @@ class _Reader:
             entries = list(listed(document.at("intents"), "intents", self.faults))
         for entry in entries:
             for place in self._compiled(entry):
-                name = place.at("name").value
-                subject = f"intent {name[:80]}" if _is_label(name) else "intent"
-                if intent := salvage(IntentEntry, place, self.faults, subject):
-                    self._keep("intent", intent.name, intent, place)
+                if intent := salvage(IntentEntry, place, self.faults, _subject(place)):
+                    self._keep("intent", intent.name, intent.settings(), place)
 
     def _compiled(self, entry: Document) -> list[Document]:
         """An entry with a `type` is in another language, which a plug-in turns into ours."""
@@ -151,7 +150,9 @@ class _Reader:
         classes = self._resolve_classes(scope)
         names = Names("class", self._classes)
         tenants = [self._tenant(name, *entry, scope) for name, entry in self._entries["tenant"].items()]
-        intents = [self._intent(*entry, scope, names) for entry in self._entries["intent"].values()]
+        intents = [
+            self._intent(name, *entry, scope, names) for name, entry in self._entries["intent"].items()
+        ]
         refuse(self.faults)
         return IntentSet(tuple(filter(None, intents)), tuple(tenants), classes), tuple(self._warnings)
 
@@ -190,9 +191,11 @@ class _Reader:
         nodes = scope.resolved({"nodes": entry.nodes}, self._complainer(f"tenant {name}", place))["nodes"]
         return Tenant(name, entry.priority, entry.max_delay_ms, nodes, tuple(forecast))
 
-    def _intent(self, entry: IntentEntry, place: Document, scope: Scope, classes: Names) -> Intent | None:
-        complain = self._complainer(f"intent {entry.name}", place)
-        settings = scope.resolved(self._inherit(entry.settings(), classes, complain), complain)
+    def _intent(
+        self, name: str, own: dict[str, Any], place: Document, scope: Scope, classes: Names
+    ) -> Intent | None:
+        complain = self._complainer(f"intent {name}", place)
+        settings = scope.resolved(self._inherit(own, classes, complain), complain)
         for field, key in (("source", "from"), ("target", "to")):
             if not settings.get(field) and place.at(key).value is None:  # or else its fault is known
                 complain((), f"'{key}' is missing")
@@ -200,9 +203,8 @@ class _Reader:
             return None
         if settings["source"] == settings["target"]:
             complain(("to",), f"'from' and 'to' are both {shown(settings['source'])}")
-        others = settings.get("disjoint_from", ())
-        if entry.name in entry.disjoint_from:
+        if name in own.get("disjoint_from", ()):
             complain(("disjoint_from",), "disjoint_from: it names the intent itself")
-        # A class may list all its members.
-        settings["disjoint_from"] = tuple(other for other in others if other != entry.name)
-        return intent_of(entry.name, settings)
+        if others := settings.get("disjoint_from"):  # a class may list all its members
+            settings["disjoint_from"] = tuple(other for other in others if other != name)
+        return intent_of(name, settings)

@@ -1,5 +1,6 @@
 """The schema of intents.yaml. Fields carry the names of the model's, and the file's keys as aliases."""
 
+from sys import intern
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
@@ -114,13 +115,13 @@ class ClassEntry(Strict):
 
     def settings(self) -> dict[str, Any]:
         """What the entry itself states, in the form that `IntentClass` keeps."""
-        settings: dict[str, Any] = {}
-        for key in self.model_fields_set:
-            value = getattr(self, key)
-            if isinstance(value, Strict):
-                settings |= {f"{key}.{part}": getattr(value, part) for part in value.model_fields_set}
-            elif key not in ("name", "match", "avoid"):
-                settings[key] = value
+        values = vars(self)
+        settings = {key: values[key] for key in self.model_fields_set}
+        settings.pop("name", None)
+        for group in ("match", "avoid"):
+            if entry := settings.pop(group, None):
+                for part in entry.model_fields_set:
+                    settings[intern(f"{group}.{part}")] = getattr(entry, part)
         return settings
 
 

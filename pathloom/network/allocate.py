@@ -171,11 +171,7 @@ def allocate(network: Network, keep: Network | None = None) -> Network:
             if not address:
                 own = subnets[link.circuit] + (link.source > link.target)
                 address, peer = f"{_dotted(own)}/31", _dotted(own ^ 1)
-            done[node.name, link.name] = replace(
-                link,
-                interface=interfaces[link.name],
-                label=labels[link.name],
-                address=address,
-                peer_address=peer,
+            done[node.name, link.name] = link.allocated(
+                interfaces[link.name], address, peer, labels[link.name]
             )
     return replace(network, nodes=nodes, links=tuple(done[link.source, link.name] for link in network.links))

@@ -9,19 +9,19 @@ _LISTED = 5
 
 def islands(nodes: Sequence[str], ends: Iterable[tuple[str, str]]) -> list[list[str]]:
     """The groups of nodes that links join, largest first, each in the order of `nodes`."""
-    parent = {node: node for node in nodes}
-
-    def root(node: str) -> str:
-        while parent[node] != node:
-            parent[node] = parent[parent[node]]
-            node = parent[node]
-        return node
-
+    neighbours: dict[str, list[str]] = {node: [] for node in nodes}
     for source, target in ends:
-        parent[root(source)] = root(target)
+        neighbours[source].append(target)
+        neighbours[target].append(source)
+    first_of: dict[str, str] = {}  # the first node of each node's group
     groups: dict[str, list[str]] = {}
     for node in nodes:
-        groups.setdefault(root(node), []).append(node)
+        waiting = [node]
+        while waiting:
+            if (reached := waiting.pop()) not in first_of:
+                first_of[reached] = node
+                waiting += neighbours[reached]
+        groups.setdefault(first_of[node], []).append(node)
     return sorted(groups.values(), key=len, reverse=True)
 
 

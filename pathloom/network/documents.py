@@ -9,7 +9,7 @@ import contextlib
 import json
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
@@ -72,8 +72,9 @@ class Document:
     def items(self) -> Iterator[tuple[Any, "Document"]]:
         """The entries of a mapping by key, or of a list by position."""
         if isinstance(self.value, dict | list):
-            for step in self.value if isinstance(self.value, dict) else range(len(self.value)):
-                yield step, self.at(step)
+            lines = getattr(self.value, "lines", None)
+            for step, item in self.value.items() if isinstance(self.value, dict) else enumerate(self.value):
+                yield step, Document(item, self.file, lines[step] if lines else self.line)
 
     def holding(self, mapping: dict[str, Any]) -> "Document":
         """This document with some of its mapping's keys dropped or emptied, and the rest on their lines."""
@@ -153,7 +154,7 @@ class _Open:
     anchor: str | None
     values_before: int
     key: str | None = None
-    merged: list[Any] = field(default_factory=list)
+    merged: tuple[Any, ...] = ()  # the values of its << keys
 
 
 class _Builder:
@@ -176,26 +177,47 @@ class _Builder:
                 self._faults.clear()
 
     def _root(self, parser: Any) -> tuple[Any, int]:
+        """The loop that every value passes through, so the usual cases take no call of ours."""
         stack: list[_Open] = []
+        next_event, one_copy = parser.get_event, dict[str, str]().setdefault
         while True:
-            event = parser.get_event()
-            kind, line = type(event), event.start_mark.line + 1
+            event = next_event()
+            kind = type(event)
             if kind is yaml.ScalarEvent:
-                value = event.value
+                value, line = event.value, event.start_mark.line + 1
+                value = one_copy(value, value)  # keys and node names repeat
                 self._values += 1
                 if value in _NULLS or event.anchor or event.tag or self._values > MAX_VALUES:
                     value = self._unusual_scalar(event, line, stack)
-            elif kind is yaml.AliasEvent:
-                value = self._alias(event.anchor, line)
             elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
-                stack.append(self._open(event, line, len(stack)))
+                stack.append(self._open(event, event.start_mark.line + 1, len(stack)))
                 continue
+            elif kind is yaml.AliasEvent:
+                line = event.start_mark.line + 1
+                value = self._alias(event.anchor, line)
             else:
-                line = stack[-1].line
-                value = self._close(stack.pop())
+                closed = stack.pop()
+                value, line = closed.value, closed.line
+                if closed.merged or closed.anchor:
+                    self._close(closed)
             if not stack:
                 return value, line
-            self._add(stack[-1], value, line)
+            parent = stack[-1]
+            collection, key = parent.value, parent.key
+            if type(collection) is _List:
+                collection.append(value)
+                collection.lines.append(line)
+            elif key is None:
+                if type(value) is not str or value in collection:
+                    self._refuse_key(value, collection, line)
+                parent.key = value
+                collection.lines.setdefault(value, line)
+            else:
+                parent.key = None
+                if key == "<<":
+                    parent.merged += tuple(value) if type(value) is _List else (value,)
+                else:
+                    collection.setdefault(key, value)
 
     def _check(self, event: Any, line: int) -> None:
         if self._values > MAX_VALUES:
@@ -233,7 +255,7 @@ class _Builder:
         self._check(event, line)
         return opened
 
-    def _close(self, closed: _Open) -> Any:
+    def _close(self, closed: _Open) -> None:
         value = closed.value
         for merged in closed.merged:
             if type(merged) is not _Map:
@@ -243,24 +265,9 @@ class _Builder:
                     value[key], value.lines[key] = merged[key], merged.lines[key]
         if closed.anchor:
             self._anchors[closed.anchor] = value, self._values - closed.values_before
-        return value
 
-    def _add(self, parent: _Open, value: Any, line: int) -> None:
-        collection = parent.value
-        if type(collection) is _List:
-            collection.append(value)
-            collection.lines.append(line)
-        elif parent.key is None:
-            if type(value) is not str:
-                raise self._error("a key must be text, not a list or a mapping", line)
-            if value in collection:
-                cause = f"duplicate key {shown(value)}; it is already on line {collection.lines[value]}"
-                self._faults.append(Fault(cause, self._name, line))
-            parent.key = value
-            collection.lines.setdefault(value, line)
-        else:
-            if parent.key == "<<":
-                parent.merged += value if type(value) is _List else [value]
-            else:
-                collection.setdefault(parent.key, value)
-            parent.key = None
+    def _refuse_key(self, key: Any, mapping: _Map, line: int) -> None:
+        if type(key) is not str:
+            raise self._error("a key must be text, not a list or a mapping", line)
+        cause = f"duplicate key {shown(key)}; it is already on line {mapping.lines[key]}"
+        self._faults.append(Fault(cause, self._name, line))

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from socket import inet_aton
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -40,7 +41,8 @@ _EXPECTED = {
     "tuple_type": "a list",
     "string_type": "text",
 }
-_PLAIN_PREFIX = re.compile(r"N\.N\.N\.N/N".replace("N", "(0|[1-9][0-9]{0,2})"))
+_OCTET = "(?:25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
+_PLAIN_PREFIX = re.compile(rf"({_OCTET}(?:\.{_OCTET}){{3}})/(3[0-2]|[12]?[0-9])")
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 
 
@@ -117,10 +119,9 @@ def parse_interface_address(text: str) -> ipaddress.IPv4Interface:
 
 
 def _prefix(text: str) -> str:
-    if plain := _PLAIN_PREFIX.fullmatch(text):  # five times faster than ipaddress, for 50,000 intents
-        *octets, length = map(int, plain.groups())
-        if max(octets) < 256 and length <= 32 and int.from_bytes(bytes(octets)) % 2 ** (32 - length) == 0:
-            return text
+    plain = _PLAIN_PREFIX.fullmatch(text)  # ipaddress takes ten times as long
+    if plain and int.from_bytes(inet_aton(plain[1])) % (1 << 32 - int(plain[2])) == 0:
+        return text
     address = parse_interface_address(text)
     if address.ip != address.network.network_address:
         raise ValueError(f"{shown(text)} has host bits set; did you mean '{address.network}'?")
@@ -134,11 +135,11 @@ def _version(text: str) -> int:
 
 
 def _listed(value: object) -> object:
-    if value is None:
-        return ()
-    if isinstance(value, list) and len(value) > MAX_ITEMS:
+    if not isinstance(value, list):
+        return () if value is None else value if isinstance(value, tuple | Mapping) else (value,)
+    if len(value) > MAX_ITEMS:
         raise ValueError(f"a list of {len(value):,} is longer than the limit of {MAX_ITEMS:,}")
-    return value if isinstance(value, list | tuple | Mapping) else (value,)
+    return tuple(value)
 
 
 class _OneOrMany:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, Literal
 
 SRGB_BASE = 16000
@@ -82,11 +83,18 @@ class Link:
     loss: float = 0.0
     srlgs: tuple[str, ...] = ()
     tags: tuple[str, ...] = ()
+    drained: bool = False  # still in the IGP, but to carry no traffic
     interface: str = ""  # on `source`; empty until allocated, like the three below
     address: str = ""  # of that interface, with its length
     peer_address: str = ""  # of the far end, without a length
     label: int = 0  # static link SID, local to `source`
-    drained: bool = False  # still in the IGP, but to carry no traffic
+
+    def allocated(self, interface: str, address: str, peer_address: str, label: int) -> "Link":
+        """Like `dataclasses.replace` for the last four fields, in a third of its time."""
+        return Link(*(*_before_allocated(self), interface, address, peer_address, label))
+
+
+_before_allocated = attrgetter(*Link.__slots__[:-4])
 
 
 def duplex(source: str, target: str, name: str | None = None, **values: Any) -> tuple[Link, Link]:

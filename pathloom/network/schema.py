@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
-from pathloom import plugins
 from pathloom.network.fields import (
     Flag,
     Item,
@@ -46,7 +45,9 @@ _PLATFORMS = ("frr", "srlinux")
 def _platform(text: str) -> str:
     if text.lower() in _PLATFORMS:
         return text.lower()
-    names = Names("platform", (*_PLATFORMS, *plugins.names("drivers")))
+    from importlib.metadata import entry_points
+
+    names = Names("platform", (*_PLATFORMS, *entry_points(group="pathloom.drivers").names))
     if (platform := names.find(text)) is None:
         raise ValueError(names.cause(text))
     return platform

@@ -38,6 +38,10 @@ class Names:
             self._folded.setdefault(alias.casefold(), name)
         self._causes: dict[str, str] = {}
 
+    def __contains__(self, word: object) -> bool:
+        """Whether it is a name, spelled exactly as it was defined."""
+        return word in self._exact
+
     def find(self, word: str) -> str | None:
         """The name as it was defined."""
         return word if word in self._exact else self._folded.get(word.casefold())

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pathloom.network.model import Network
 
@@ -14,7 +13,7 @@ class Traffic:
     """`bps[source, destination]`, in the order of `nodes`, with a zero diagonal."""
 
     nodes: tuple[str, ...]
-    bps: NDArray[np.float64]
+    bps: np.ndarray
 
     @classmethod
     def of(cls, network: Network, demands: Iterable[tuple[str, str, float]] = ()) -> "Traffic":

@@ -1,6 +1,7 @@
 """What a reader makes of a file, before defaults and allocation."""
 
-from collections.abc import Iterable
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from pathloom.network.model import Network
@@ -31,12 +32,24 @@ class Namer:
         return name
 
 
+class Circuits:
+    """For formats that list each direction: an edge joins the first unpaired one that runs the other way."""
+
+    def __init__(self) -> None:
+        self._unpaired: dict[tuple[str, str], deque[str]] = defaultdict(deque)
+
+    def of(self, source: str, target: str, new_name: Callable[[], str]) -> str:
+        """The circuit of the next edge."""
+        if opposite := self._unpaired.get((target, source)):
+            return opposite.popleft()
+        self._unpaired[source, target].append(name := new_name())
+        return name
+
+
 def node_names(labels: dict[str, str]) -> dict[str, str]:
     """Names by id, for formats whose labels may repeat or be missing. Those that repeat gain their id."""
-    printable = {key: " ".join("".join(filter(_fits, label)).split()) for key, label in labels.items()}
-    counts: dict[str, int] = {}
-    for label in printable.values():
-        counts[label] = counts.get(label, 0) + 1
+    printable = {key: _one_line(label) for key, label in labels.items()}
+    counts = Counter(printable.values())
     namer = Namer(label for label, count in counts.items() if count == 1)
     return {
         key: label if label and counts[label] == 1 else namer(f"{label}-{key}" if label else key)
@@ -44,8 +57,10 @@ def node_names(labels: dict[str, str]) -> dict[str, str]:
     }
 
 
-def _fits(character: str) -> bool:
-    return character.isprintable() or character.isspace()
+def _one_line(label: str) -> str:
+    if not label.isprintable():
+        label = "".join(letter for letter in label if letter.isprintable() or letter.isspace())
+    return " ".join(label.split())
 
 
 def position(latitude: object, longitude: object) -> tuple[float, float] | tuple[None, None]:

@@ -3,14 +3,14 @@
 Capacities and flow sizes are Mbit/s. Each entry of links.json is one direction.
 """
 
-from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pathloom.errors import Fault
 from pathloom.network.documents import Document, read_documents
 from pathloom.network.model import Link, Network, Node
-from pathloom.network.readers.draft import Draft, Namer
+from pathloom.network.readers.draft import Circuits, Draft, Namer
 from pathloom.network.text import clean_name, read_bytes, refuse
 from pathloom.network.units import parse_rate
 
@@ -70,17 +70,12 @@ def read_network(document: Document, path: Path) -> Draft:
     else:
         listed = _beside(path, "nodes.json") if path.with_name("nodes.json").exists() else Document([], "")
     names = [name for (name,), _ in _entries(listed, 1, faults)]
-    namer, links = Namer(), []
-    unpaired: dict[tuple[str, str], list[str]] = defaultdict(list)
+    namer, circuits, links = Namer(), Circuits(), []
     for (source, target), values in _entries(document, 2, faults):
         capacity_bps = _rate_bps(values.at("capacity"), faults)
         if source == target or capacity_bps == 0:
             faults.append(values.fault((), "a link needs two different ends and a capacity above zero"))
-        if unpaired[target, source]:
-            name = unpaired[target, source].pop(0)
-        else:
-            name = namer(f"{source}-{target}")
-            unpaired[source, target].append(name)
+        name = circuits.of(source, target, partial(namer, f"{source}-{target}"))
         links.append(Link(name, source, target, name, capacity_bps))
         names += (source, target)
     refuse(faults)

@@ -1,9 +1,7 @@
 """REPETITA's `.graph` and `.demands` files, in which rates are kbit/s and delays are microseconds."""
 
 import math
-from collections import defaultdict, deque
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +9,7 @@ import numpy as np
 from pathloom.errors import Fault, InputError
 from pathloom.network.connectivity import cut_off
 from pathloom.network.model import MAX_METRIC, Link, Network, Node
-from pathloom.network.readers.draft import Draft, Namer, node_names, position
+from pathloom.network.readers.draft import Circuits, Draft, Namer, node_names, position
 from pathloom.network.text import MAX_FAULTS, refuse
 from pathloom.network.traffic import Traffic
 from pathloom.network.units import parse_number, shown
@@ -79,38 +77,27 @@ def _nodes(rows: list[Row]) -> list[Node]:
     ]
 
 
-def _link(words: list[str], nodes: list[Node], namer: Namer) -> Link:
-    source, target = (nodes[_node_number(word, len(nodes))].name for word in words[1:3])
+def _link(words: list[str], nodes: list[Node], namer: Namer, circuits: Circuits) -> Link:
+    source, target = nodes[_node_number(words[1], len(nodes))], nodes[_node_number(words[2], len(nodes))]
     metric, capacity, delay = map(_amount, words[3:], _COLUMNS["EDGES"][3:])
     if not 1 <= metric <= MAX_METRIC or metric != math.floor(metric):
         raise ValueError(f"weight: expected a whole number from 1 to {MAX_METRIC:,}, found {shown(words[3])}")
     if capacity == 0:
         raise ValueError("bw: must be above zero")
     name = namer(words[0])
-    return Link(name, source, target, name, capacity * _BPS_PER_UNIT, int(metric), delay / _UNITS_PER_MS)
-
-
-def _paired(links: list[Link]) -> tuple[Link, ...]:
-    """Each edge joins the circuit of the first unpaired edge that runs the other way."""
-    unpaired: dict[tuple[str, str], deque[str]] = defaultdict(deque)
-    paired = []
-    for link in links:
-        if opposite := unpaired[link.target, link.source]:
-            paired.append(replace(link, circuit=opposite.popleft()))
-        else:
-            unpaired[link.source, link.target].append(link.circuit)
-            paired.append(link)
-    return tuple(paired)
+    circuit = circuits.of(source.name, target.name, lambda: name)
+    capacity_bps, delay_ms = capacity * _BPS_PER_UNIT, delay / _UNITS_PER_MS
+    return Link(name, source.name, target.name, circuit, capacity_bps, int(metric), delay_ms)
 
 
 def read_graph(text: str, path: Path) -> Draft:
-    file, namer = str(path), Namer()
+    file, namer, circuits = str(path), Namer(), Circuits()
     faults: list[Fault] = []
     node_rows, edge_rows = _sections(text, file, ("NODES", "EDGES"), faults)
     nodes, links, warnings = _nodes(node_rows), [], []
     for line, words in edge_rows:
         try:
-            link = _link(words, nodes, namer) if len(words) == len(_COLUMNS["EDGES"]) else None
+            link = _link(words, nodes, namer, circuits) if len(words) == len(_COLUMNS["EDGES"]) else None
         except ValueError as error:
             faults.append(Fault(str(error), file, line))
             continue
@@ -119,7 +106,7 @@ def read_graph(text: str, path: Path) -> Draft:
         elif link:
             links.append(link)
     refuse(faults if nodes else [Fault("the network has no nodes", file, 1)])
-    network = Network(path.stem, tuple(nodes), _paired(links))
+    network = Network(path.stem, tuple(nodes), tuple(links))
     apart = cut_off(list(network.node_index), ((link.source, link.target) for link in links))
     refuse(Fault(cause, file, node_rows[network.node_index[node]][0]) for node, cause in apart)
     return Draft(network, warnings)
