@@ -1,6 +1,7 @@
 """Commits submissions and withdrawals, as many as have gathered, in one revision."""
 
 from collections import defaultdict, deque
+from dataclasses import replace
 
 from pathloom.controller.errors import Locked, Stale
 from pathloom.controller.loop.context import Context, installing
@@ -76,7 +77,7 @@ class Admissions:
         try:
             tracker.begin(dict.fromkeys(submitted, (State.COMPILING, "being planned")))
             wanted = batch.on(situation.intents)
-            if faults := check_intents(wanted, situation.network):
+            if faults := check_intents(replace(wanted, intents=batch.put.intents), situation.network):
                 raise InputError(faults)
             proposal = context.replanner(situation).extended(wanted)
             leaving = dict.fromkeys(withdrawn, (State.WITHDRAWING, "being removed from the routers"))

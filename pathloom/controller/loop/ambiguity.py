@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 from pathloom.controller.planning import Inputs, Proposal
+from pathloom.controller.store.edits import differing
 from pathloom.intents.matching import DSCP_VALUES, clashes, intent_claims
 from pathloom.intents.model import Intent, IntentSet
 from pathloom.network.traffic import Traffic
@@ -17,10 +18,9 @@ from pathloom.te_engine.plan import Plan, Verdict
 
 def unambiguous(inputs: Inputs, committed: IntentSet, planner: Callable[[Inputs], Plan]) -> Proposal:
     """Plan `inputs` without conflicts. Of two rivals, one that is served unchanged from `committed` wins."""
-    serving = _admitted(inputs.previous)
-    standing = {intent.name for intent in set(committed.intents).intersection(inputs.intents.intents)}
-    standing &= serving
     wanted = inputs.intents
+    changed = {intent.name for intent in differing(wanted.intents, committed.intents)}
+    standing = _admitted(inputs.previous) - changed
     inputs = without_claimed_traffic(inputs, standing)
     beaten: dict[str, str] = {}
     while (plan := planner(replace(inputs, intents=wanted.without(beaten)))).conflicts:

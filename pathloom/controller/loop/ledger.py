@@ -11,6 +11,7 @@ import time
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -89,7 +90,7 @@ class Ledger:
             with self._db:
                 rows = [(*move, now) for move in moved]
                 self._db.executemany("REPLACE INTO statuses VALUES (?, ?, ?, ?)", rows)
-                self._append(now, "intent", [(name, {"state": to, "reason": why}) for name, to, why in moved])
+                self._append(now, "intent", [(name, _standing_json(to, why)) for name, to, why in moved])
             self._statuses = statuses
 
     def purge(self, names: Collection[str]) -> None:
@@ -97,14 +98,14 @@ class Ledger:
         rows = [(name,) for name in names]
         with self._guarded():
             with self._db:
-                self._append(time.time(), "purge", [(name, {}) for name in names])
+                self._append(time.time(), "purge", [(name, "{}") for name in names])
                 self._db.executemany("DELETE FROM statuses WHERE name = ?", rows)
                 self._db.executemany("DELETE FROM events WHERE name = ? AND kind = 'intent'", rows)
             self._statuses = {name: status for name, status in self._statuses.items() if name not in names}
 
     def note(self, kind: str, name: str, **details: Any) -> None:
         with self._guarded(), self._db:
-            self._append(time.time(), kind, [(name, details)])
+            self._append(time.time(), kind, [(name, json.dumps(details))])
 
     def events(self, after: int, limit: int = 1000) -> list[Event]:
         return self._select("id > ? ORDER BY id LIMIT ?", (after, limit))
@@ -122,10 +123,11 @@ class Ledger:
         with self._guarded(), self._db:
             self._db.execute("REPLACE INTO facts VALUES (?, ?)", (key, json.dumps(value)))
 
-    def _append(self, now: float, kind: str, events: list[tuple[str, dict[str, Any]]]) -> None:
+    def _append(self, now: float, kind: str, events: list[tuple[str, str]]) -> None:
+        """Each event is a name, and its details as JSON."""
         self._db.executemany(
             "INSERT INTO events (time, kind, name, details) VALUES (?, ?, ?, ?)",
-            [(now, kind, name, json.dumps(details)) for name, details in events],
+            [(now, kind, name, details) for name, details in events],
         )
         self.last_event = self._db.execute("SELECT max(id) FROM events").fetchone()[0] or 0
         self._db.execute("DELETE FROM events WHERE id <= ?", (self.last_event - KEPT_EVENTS,))
@@ -142,3 +144,9 @@ class Ledger:
                 yield
             except sqlite3.Error as error:
                 raise StoreError(f"cannot use {self._path}: {error}") from error
+
+
+@lru_cache(maxsize=64)
+def _standing_json(state: str, reason: str) -> str:
+    """Thousands of intents move together, for one reason."""
+    return json.dumps({"state": state, "reason": reason})

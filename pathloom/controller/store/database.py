@@ -1,5 +1,6 @@
 """The SQLite file itself: its schema, its transactions, and its failures in plain words."""
 
+import errno
 import os
 import sqlite3
 import threading
@@ -21,6 +22,9 @@ PRAGMA user_version = {FORMAT};
 
 -- Compressed JSON, by digest: revisions share what did not change between them.
 CREATE TABLE parts (digest TEXT PRIMARY KEY, data BLOB NOT NULL);
+
+-- Those of them that no committed revision needs.
+CREATE TABLE loose (digest TEXT PRIMARY KEY) WITHOUT ROWID;
 
 -- Beside the committed ones: the draft of the pending transaction, and the plan that was last reviewed.
 CREATE TABLE revisions (
@@ -171,6 +175,8 @@ _CAUSES = {
 
 def make_state_dir(folder: Path) -> None:
     """It may come to hold a lab's keys, so it keeps itself out of git."""
+    if not folder.is_dir() and not folder.parent.stat().st_mode & 0o222:  # root would be let in
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
     folder.mkdir(exist_ok=True)
     if not (folder / ".gitignore").exists():
         with suppress(OSError):

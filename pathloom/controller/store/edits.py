@@ -25,7 +25,8 @@ class Edits:
         return bool(self.removed) or self.put != IntentSet()
 
     def on(self, committed: IntentSet) -> IntentSet:
-        return _without(committed.merged(self.put), self.removed) if self else committed
+        merged = committed if self.put == IntentSet() else committed.merged(self.put)
+        return _without(merged, self.removed) if self.removed else merged
 
     def then(self, later: "Edits") -> "Edits":
         return Edits(later.on(self.put), self.removed - keys_of(later.put) | later.removed)
@@ -33,11 +34,11 @@ class Edits:
     def beyond(self, committed: IntentSet) -> "Edits":
         """Those that make a difference to `committed`."""
         put = IntentSet(
-            _differing(self.put.intents, committed.intents),
-            _differing(self.put.tenants, committed.tenants),
-            _differing(self.put.classes, committed.classes),
+            differing(self.put.intents, committed.intents),
+            differing(self.put.tenants, committed.tenants),
+            differing(self.put.classes, committed.classes),
         )
-        return Edits(put, self.removed & keys_of(committed))
+        return Edits(put, self.removed and self.removed & keys_of(committed))
 
 
 def keys_of(intents: IntentSet) -> frozenset[Key]:
@@ -73,6 +74,7 @@ def _without(intents: IntentSet, keys: Collection[Key]) -> IntentSet:
     )
 
 
-def _differing(items: Iterable[Named], others: Iterable[Named]) -> tuple[Named, ...]:
+def differing(items: Iterable[Named], others: Iterable[Named]) -> tuple[Named, ...]:
+    """The items that `others` lack, or have otherwise under the same name."""
     known = {other.name: other for other in others}
-    return tuple(item for item in items if known.get(item.name) != item)
+    return tuple(item for item in items if (other := known.get(item.name)) is not item and other != item)

@@ -1,73 +1,49 @@
-"""The large values of revisions, stored once each under their digest."""
+"""The large values of revisions, in pieces that are stored once each under their digest.
+
+A part is a table of contents: for each section of the value, the digests of its pieces. A piece is a run of
+texts. The texts themselves decide where a run ends, so one that is added or changed alters only its own
+piece, and a revision takes the room of what it changed.
+"""
 
 import json
+import sqlite3
 import zlib
 from collections import deque
-from collections.abc import Callable, Collection
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
 from hashlib import blake2b
-from typing import Any, NamedTuple
+from typing import Any
 
+from pathloom.controller.store.codecs import codecs
 from pathloom.controller.store.database import Database
 from pathloom.errors import InputError
-from pathloom.intents.codec import intents_from_dict, intents_to_dict
-from pathloom.network.codec import network_from_dict, network_to_dict, traffic_from_dict, traffic_to_dict
-from pathloom.network.model import Network
-from pathloom.southbound.journal import dump_config, load_config
-from pathloom.te_engine.plan_json import parse_plan, plan_to_dict
+
+KINDS = tuple(codecs())  # also the columns of `revisions` that name a part
 
 _CACHED = 3  # values of each kind: the head's, the one before and a draft's
-
-
-class _Codec(NamedTuple):
-    dump: Callable[[Any], str]
-    load: Callable[[str], Any]
-
-
-def _compact(document: object) -> str:
-    return json.dumps(document, separators=(",", ":"))
-
-
-def _without_management(network: Network) -> Network:
-    return replace(network, nodes=tuple(replace(node, management=None) for node in network.nodes))
-
-
-_CODECS = {
-    "plan": _Codec(lambda plan: _compact(plan_to_dict(plan)), parse_plan),
-    "intents": _Codec(
-        lambda intents: _compact(intents_to_dict(intents)), lambda text: intents_from_dict(json.loads(text))
-    ),
-    "network": _Codec(
-        lambda network: _compact(network_to_dict(_without_management(network))),
-        lambda text: network_from_dict(json.loads(text)),
-    ),
-    "traffic": _Codec(
-        lambda traffic: _compact(traffic and traffic_to_dict(traffic)),
-        lambda text: (packed := json.loads(text)) and traffic_from_dict(packed),
-    ),
-    "rules": _Codec(dump_config, load_config),
-}
-KINDS = tuple(_CODECS)  # also the columns of `revisions` that name a part
+_TEXTS_PER_PIECE = 128  # on average
 
 
 class Parts:
-    """Recent values are kept as objects, so a server neither encodes nor parses what has not changed."""
+    """Recent values are kept as objects, so a server does not parse what it has written itself.
+
+    What is put is loose until it is kept, and only what is loose is ever deleted.
+    """
 
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._codecs = codecs()
         self._recent = {kind: deque[tuple[str, Any]](maxlen=_CACHED) for kind in KINDS}
 
     def put(self, kind: str, value: object) -> str:
         with self._database.transaction(write=True) as sql:
             for digest, known in self._recent[kind]:
-                if (
-                    known is value
-                    and sql.execute("SELECT 1 FROM parts WHERE digest = ?", (digest,)).fetchone()
-                ):
+                if known is value and _is_stored(sql, digest):
                     return digest
-            data = _CODECS[kind].dump(value).encode()
-            digest = _digest(data)
-            sql.execute("INSERT OR IGNORE INTO parts VALUES (?, ?)", (digest, zlib.compress(data, level=1)))
+            contents = {
+                section: [_write(sql, piece) for piece in _pieces(texts)]
+                for section, texts in self._codecs[kind].dump(value).items()
+            }
+            digest = _write(sql, json.dumps(contents).encode())
             self._recent[kind].appendleft((digest, value))
             return digest
 
@@ -76,22 +52,73 @@ class Parts:
             for known, value in self._recent[kind]:
                 if known == digest:
                     return value
-            row = sql.execute("SELECT data FROM parts WHERE digest = ?", (digest,)).fetchone()
+            sections = {
+                section: [text for piece in pieces for text in self._read(sql, piece).split("\n")]
+                for section, pieces in json.loads(self._read(sql, digest)).items()
+            }
             try:
-                data = zlib.decompress(row[0]) if row else b""
-                if _digest(data) != digest:
-                    raise ValueError("it is missing or altered")
-                value = _CODECS[kind].load(data.decode())
-            except (zlib.error, ValueError, TypeError, InputError) as error:
+                value = self._codecs[kind].load(sections)
+            except (ValueError, TypeError, KeyError, InputError) as error:
                 raise self._database.damaged(f"the {kind} of a revision cannot be read: {error}") from error
             self._recent[kind].appendleft((digest, value))
             return value
 
-    def release(self, digests: Collection[str]) -> None:
-        """Delete those that no revision names."""
-        unused = f"digest = ?1 AND NOT EXISTS (SELECT 1 FROM revisions WHERE ?1 IN ({', '.join(KINDS)}))"
+    def keep(self, digests: Iterable[str]) -> None:
+        """Keep these parts for good."""
         with self._database.transaction(write=True) as sql:
-            sql.executemany(f"DELETE FROM parts WHERE {unused}", [(digest,) for digest in digests])
+            sql.executemany("DELETE FROM loose WHERE digest = ?", _loose(sql) & self._rows(sql, digests))
+
+    def sweep(self, needed: Iterable[str]) -> None:
+        """Delete all that is loose, except these parts."""
+        with self._database.transaction(write=True) as sql:
+            if unused := _loose(sql):
+                unused -= self._rows(sql, needed)
+                sql.executemany("DELETE FROM parts WHERE digest = ?", unused)
+                sql.executemany("DELETE FROM loose WHERE digest = ?", unused)
+
+    def _rows(self, sql: sqlite3.Connection, digests: Iterable[str]) -> set[tuple[str]]:
+        """The keys of these parts and of all their pieces."""
+        rows = set()
+        for digest in digests:
+            contents = json.loads(self._read(sql, digest))
+            rows |= {(digest,), *((piece,) for pieces in contents.values() for piece in pieces)}
+        return rows
+
+    def _read(self, sql: sqlite3.Connection, digest: str) -> str:
+        row = sql.execute("SELECT data FROM parts WHERE digest = ?", (digest,)).fetchone()
+        try:
+            if row and _digest(data := zlib.decompress(row[0])) == digest:
+                return data.decode()
+        except (zlib.error, TypeError):
+            pass
+        raise self._database.damaged("a part of a revision is missing or altered")
+
+
+def _pieces(texts: Sequence[str]) -> Iterator[bytes]:
+    run: list[bytes] = []
+    for text in map(str.encode, texts):
+        run.append(text)
+        if zlib.crc32(text) % _TEXTS_PER_PIECE == 0:
+            yield b"\n".join(run)
+            run = []
+    if run:
+        yield b"\n".join(run)
+
+
+def _write(sql: sqlite3.Connection, data: bytes) -> str:
+    digest = _digest(data)
+    if not _is_stored(sql, digest):
+        sql.execute("INSERT INTO parts VALUES (?, ?)", (digest, zlib.compress(data, level=1)))
+        sql.execute("INSERT OR IGNORE INTO loose VALUES (?)", (digest,))
+    return digest
+
+
+def _is_stored(sql: sqlite3.Connection, digest: str) -> bool:
+    return bool(sql.execute("SELECT 1 FROM parts WHERE digest = ?", (digest,)).fetchone())
+
+
+def _loose(sql: sqlite3.Connection) -> set[tuple[str]]:
+    return set(sql.execute("SELECT digest FROM loose"))
 
 
 def _digest(data: bytes) -> str:

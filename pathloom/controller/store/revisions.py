@@ -120,28 +120,32 @@ class Revisions:
         values = (proposal.plan, inputs.intents, inputs.network, inputs.traffic, proposal.rules or {})
         text = json.dumps(asdict(header) | {"failed": sorted(header.failed)})
         with self._database.transaction(write=True) as sql:
-            self.drop(state)
             digests = [self._parts.put(kind, value) for kind, value in zip(KINDS, values, strict=True)]
+            sql.execute("DELETE FROM revisions WHERE state = ?", (state,))
             sql.execute(
                 "INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
                 (state, header.number, text, *digests),
             )
+            self._sweep()
 
     def commit_draft(self) -> None:
         """A reviewed plan outlasts a rollback or a repair, so that its user can be told that it is stale."""
         with self._database.transaction(write=True) as sql:
-            draft = self.newest("draft")
+            if (draft := self.newest("draft")) is None:
+                return
             sql.execute("UPDATE revisions SET state = 'committed' WHERE state = 'draft'")
-            if draft is not None and draft.action == COMMIT:
+            self._parts.keep(draft.digests.values())
+            if draft.action == COMMIT:
                 self.drop("reviewed")
 
     def drop(self, state: State) -> None:
         with self._database.transaction(write=True) as sql:
-            rows = sql.execute(
-                f"SELECT {', '.join(KINDS)} FROM revisions WHERE state = ?", (state,)
-            ).fetchall()
             sql.execute("DELETE FROM revisions WHERE state = ?", (state,))
-            self._parts.release([digest for row in rows for digest in row])
+            self._sweep()
+
+    def _sweep(self) -> None:
+        uncommitted = self.find("draft") + self.find("reviewed")
+        self._parts.sweep(digest for revision in uncommitted for digest in revision.digests.values())
 
     def _revision(self, text: str, *digests: str) -> Revision:
         try:

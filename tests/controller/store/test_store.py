@@ -11,6 +11,8 @@ import pytest
 from pathloom.controller.errors import StoreError
 from pathloom.controller.planning import propose
 from pathloom.controller.proposals import header, remember
+from pathloom.controller.store.database import Database
+from pathloom.controller.store.parts import Parts
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import InputError
 from pathloom.intents.model import IntentSet
@@ -54,6 +56,14 @@ def names(store):
 def test_reading_makes_no_file(workspace):
     assert workspace.inputs().base == 0
     assert workspace.store.history() == []
+    assert not workspace.state_dir.exists()
+
+
+def test_a_read_only_folder_gets_no_store_even_from_root(workspace):
+    workspace.root.chmod(0o555)
+    with pytest.raises(StoreError, match="Permission denied"):
+        workspace.store.edit(intents("one"))
+    workspace.root.chmod(0o755)
     assert not workspace.state_dir.exists()
 
 
@@ -121,7 +131,34 @@ def test_revisions_and_reviews_share_their_parts(workspace):
         workspace.store.edit(IntentSet((intent("one", bandwidth_bps=1e6 * (number + 1)),)))
         remember(workspace, propose(workspace.inputs()))
         counts += sql(workspace, "SELECT count(*) FROM parts")
-    assert counts == [(8,)] * 3  # five of the revision; then a plan, intents and no rules
+    assert counts == [counts[0]] * 3
+    assert reopened(workspace).reviewed().intents == workspace.store.candidate()
+
+
+def test_a_commit_keeps_what_it_shares_with_a_review(workspace):
+    workspace.store.edit(intents("one"))
+    remember(workspace, propose(workspace.inputs()))
+    proposal = record(workspace)
+    workspace.store.edit(intents("one", "two"))
+    remember(workspace, propose(workspace.inputs()))
+    head = reopened(workspace).head()
+    assert (head.plan, head.intents) == (proposal.plan, proposal.inputs.intents)
+
+
+def test_a_revision_takes_the_room_of_what_it_changes(workspace):
+    def stored_bytes():
+        return sql(workspace, "SELECT sum(length(data)) FROM parts")[0][0]
+
+    many = IntentSet(tuple(intent(f"i{number}", bandwidth_bps=number) for number in range(5000)))
+    versions = [many, many.merged(intents("i2500")), many.without(["i7"])]
+    path = workspace.state_dir / "store.db"
+    parts, digests, sizes = Parts(Database(path)), [], []
+    for version in versions:
+        digests.append(parts.put("intents", version))
+        sizes.append(stored_bytes())
+    assert sizes[-1] < 1.3 * sizes[0]
+    again = Parts(Database(path))
+    assert [again.get("intents", digest) for digest in digests] == versions
 
 
 def test_edits_from_many_writers_are_all_kept(workspace):

@@ -1,0 +1,138 @@
+"""The large values of a revision as sections of JSON texts, and back.
+
+A text is one intent, verdict or policy, or the rules of one router. Most of those are the very objects that
+the revision before had, so their texts are remembered and only what changed is encoded.
+"""
+
+import json
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
+from operator import attrgetter
+from typing import Any, Generic, Protocol, TypeVar
+
+from pathloom.intents.codec import intent_to_dict, intents_from_dict, intents_to_dict
+from pathloom.intents.model import IntentSet
+from pathloom.network.codec import network_from_dict, network_to_dict, traffic_from_dict, traffic_to_dict
+from pathloom.network.model import Network
+from pathloom.network.traffic import Traffic
+from pathloom.southbound.journal import dump_rules, load_rules
+from pathloom.te_engine.plan import Plan, Verdict
+from pathloom.te_engine.plan_json import plan_to_dict, policy_to_dict, verdict_to_dict
+from pathloom.te_engine.plan_reader import read_plan
+from pathloom.templates.rules import Config
+
+T = TypeVar("T")
+Sections = Mapping[str, Sequence[str]]
+
+# Queueing makes these follow every change of load, so they are kept apart from the rest of a verdict.
+_FIGURES = ("delay_ms", "loss", "jitter_ms")
+_figures_of = attrgetter(*_FIGURES)
+_rest_of = attrgetter(*(field.name for field in fields(Verdict) if field.name not in _FIGURES))
+_text = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+class Codec(Protocol):
+    def dump(self, value: Any) -> Sections: ...
+
+    def load(self, sections: Sections) -> Any: ...
+
+
+def codecs() -> dict[str, Codec]:
+    """By the kind of value. They are not thread-safe."""
+    return {
+        "plan": _PlanCodec(),
+        "intents": _IntentsCodec(),
+        "network": _NetworkCodec(),
+        "traffic": _TrafficCodec(),
+        "rules": _RulesCodec(),
+    }
+
+
+class _Encoder(Generic[T]):
+    """Encodes only the items that the last call did not have. It holds those, so no id is used twice."""
+
+    def __init__(self, encode: Callable[[T], str], key: Callable[[T], Hashable] = id) -> None:
+        self._encode = encode
+        self._key = key
+        self._items: Sequence[T] = ()
+        self._texts: dict[Hashable, str] = {}
+
+    def __call__(self, items: Sequence[T]) -> list[str]:
+        keys, known = list(map(self._key, items)), self._texts
+        texts = [known.get(key) or self._encode(item) for key, item in zip(keys, items, strict=True)]
+        self._items, self._texts = items, dict(zip(keys, texts, strict=True))
+        return texts
+
+
+class _PlanCodec:
+    def __init__(self) -> None:
+        self._verdicts = _Encoder(_verdict_without_figures, _rest_of)
+        self._policies = _Encoder(lambda policy: _text(policy_to_dict(policy)))
+
+    def dump(self, plan: Plan) -> Sections:
+        return {
+            "rest": [_text(plan_to_dict(replace(plan, intents=(), policies=())))],
+            "verdicts": self._verdicts(plan.intents),
+            "figures": [_text(list(map(_figures_of, plan.intents)))],
+            "policies": self._policies(plan.policies),
+        }
+
+    def load(self, sections: Sections) -> Plan:
+        (rest,), (figures,) = _values(sections["rest"]), _values(sections["figures"])
+        verdicts = _values(sections["verdicts"])
+        for verdict, own in zip(verdicts, figures, strict=True):
+            for key, figure in zip(_FIGURES, own, strict=True):
+                verdict[key] = figure if figure is not None and math.isfinite(figure) else None
+        return read_plan(rest | {"intents": verdicts, "policies": _values(sections["policies"])}, "plan")
+
+
+class _IntentsCodec:
+    def __init__(self) -> None:
+        self._intents = _Encoder(lambda intent: _text(intent_to_dict(intent)))
+
+    def dump(self, intents: IntentSet) -> Sections:
+        rest = intents_to_dict(replace(intents, intents=()))
+        return {"rest": [_text(rest)], "intents": self._intents(intents.intents)}
+
+    def load(self, sections: Sections) -> IntentSet:
+        (rest,) = _values(sections["rest"])
+        return intents_from_dict(rest | {"intents": _values(sections["intents"])})
+
+
+class _NetworkCodec:
+    def dump(self, network: Network) -> Sections:
+        nodes = tuple(replace(node, management=None) for node in network.nodes)
+        return {"network": [_text(network_to_dict(replace(network, nodes=nodes)))]}
+
+    def load(self, sections: Sections) -> Network:
+        return network_from_dict(*_values(sections["network"]))
+
+
+class _TrafficCodec:
+    def dump(self, traffic: Traffic | None) -> Sections:
+        return {} if traffic is None else {"traffic": [_text(traffic_to_dict(traffic))]}
+
+    def load(self, sections: Sections) -> Traffic | None:
+        return traffic_from_dict(*_values(sections["traffic"])) if sections else None
+
+
+class _RulesCodec:
+    def __init__(self) -> None:
+        self._routers = _Encoder(dump_rules)
+
+    def dump(self, config: Config) -> Sections:
+        texts = self._routers(list(config.values()))
+        return {router: [text] for router, text in zip(config, texts, strict=True)}
+
+    def load(self, sections: Sections) -> Config:
+        return {router: load_rules(text) for router, (text,) in sections.items()}
+
+
+def _verdict_without_figures(verdict: Verdict) -> str:
+    return _text({key: value for key, value in verdict_to_dict(verdict).items() if key not in _FIGURES})
+
+
+def _values(texts: Iterable[str]) -> list[Any]:
+    values: list[Any] = json.loads(f"[{','.join(texts)}]")
+    return values
