@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from pathloom.controller.planning import Proposal
     from pathloom.controller.workspace import Workspace
 
-_LONGEST_TRIAL_S = 7 * 24 * 3600
-
 app = typer.Typer()
 
 Names = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Links or nodes.")]
@@ -36,14 +34,9 @@ class Committing:
     as_json: Json = False
 
     def confirm_s(self) -> float | None:
-        from pathloom.network.units import parse_duration_s
+        from pathloom.controller.deploy import parse_trial_s
 
-        if self.confirm is None:
-            return None
-        seconds = parsed("--confirm", parse_duration_s, self.confirm)
-        if not 1 <= seconds <= _LONGEST_TRIAL_S:
-            raise InputError(f"--confirm: expected a time from 1s to 7 days, found {self.confirm}")
-        return seconds
+        return None if self.confirm is None else parsed("--confirm", parse_trial_s, self.confirm)
 
 
 @app.command()
@@ -113,7 +106,7 @@ def rollback(
         proposal = loading.planned(proposals.rollback_inputs(workspace, number, down), Planning())
     else:
         proposal = proposals.rollback(workspace, number, failed=down)
-    message = f"to revision {number}" + (f": {committing.message}" if committing.message else "")
+    message = proposals.rollback_message(number, committing.message)
     _commit(workspace, replace(proposal, action=proposals.ROLLBACK), replace(committing, message=message))
     if replan:
         loading.exit_if_refused(proposal.plan)

@@ -17,6 +17,7 @@ from pathloom.controller.store.revisions import Revision, iso_time
 from pathloom.controller.topology import as_planned, same_network
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import Fault, InputError, PathloomError
+from pathloom.network.units import parse_duration_s
 from pathloom.southbound import drift, recovery, transaction
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.errors import Aborted, InDoubt
@@ -24,6 +25,7 @@ from pathloom.southbound.fleet import Fleet
 from pathloom.templates.rules import Config, Rules, policies_of
 
 _CONFLICTS_TOLD = 20
+_LONGEST_TRIAL_S = 7 * 24 * 3600
 _NO_ROUTERS = (
     "no router can be reached: start a lab with `pathloom lab up`, or add `management` to network.yaml"
 )
@@ -185,6 +187,14 @@ def in_sync(workspace: Workspace) -> bool:
         _recover(workspace, fleet)
         running = workspace.store.running()
         return not drift.verify(fleet, _wanted(fleet, running.rules if running else {}, {})).changes
+
+
+def parse_trial_s(text: str) -> float:
+    """How long a commit waits to be confirmed. Raises ValueError."""
+    seconds = parse_duration_s(text)
+    if not 1 <= seconds <= _LONGEST_TRIAL_S:
+        raise ValueError(f"expected a time from 1s to 7 days, found {text}")
+    return seconds
 
 
 def refuse_conflicts(proposal: Proposal) -> None:

@@ -77,11 +77,23 @@ def drained(
 
 
 def rollback_target(workspace: Workspace, number: int | None) -> int:
-    """By default the revision before the newest. Revision 0 is the network without policies."""
-    newest = workspace.store.head_number()
-    if number is None and newest == 0:
+    """By default the revision before the newest. Revision 0 is the network without policies.
+
+    A prune and the repair that follows it are two steps of one change, so the default passes over prunes.
+    """
+    if number is not None:
+        return number
+    store = workspace.store
+    number = store.head_number() - 1
+    if number < 0:
         raise PathloomError("nothing has been committed, so there is nothing to roll back")
-    return newest - 1 if number is None else number
+    while number > 0 and store.revision(number).action == PRUNE:
+        number -= 1
+    return number
+
+
+def rollback_message(number: int, why: str) -> str:
+    return f"to revision {number}: {why}" if why else f"to revision {number}"
 
 
 def rollback_inputs(workspace: Workspace, number: int, failed: Collection[str] = ()) -> Inputs:
@@ -113,7 +125,8 @@ def rollback(workspace: Workspace, number: int | None = None, *, failed: Collect
     if number == 0:
         return Proposal(inputs, _evaluated(inputs, Plan("none", 0.0, 0.0, 0.0, 0.0, (), (), ())), ROLLBACK)
     target = workspace.store.revision(number)
-    if same_network(inputs.network, target.network) and inputs.failed == target.failed:
+    as_it_was = same_network(inputs.network, target.network) and inputs.failed == target.failed
+    if as_it_was and target.action != PRUNE:  # a prune may have broken promises even then
         same = _same_traffic(inputs.traffic, target.traffic)
         return Proposal(
             inputs, target.plan if same else _evaluated(inputs, target.plan), ROLLBACK, target.rules

@@ -4,12 +4,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
 
+from pathloom.controller.deploy import parse_trial_s
 from pathloom.controller.loop import manual
 from pathloom.controller.preview import between
 from pathloom.errors import Fault, InputError
 from pathloom.network.documents import read_documents
 from pathloom.network.fields import Strict, Whole, validate
-from pathloom.network.units import parse_duration_s
 from pathloom.te_engine.plan_json import plan_to_dict
 from pathloom.web.common import Json, RawBody, Running, parsed, takes
 from pathloom.web.documents import proposal_document
@@ -59,9 +59,7 @@ def frontier(controller: Running, max_changes: Annotated[int | None, Query(ge=0)
 @router.post("/commit", openapi_extra=_SAVED_PLAN)
 def commit(controller: Running, body: RawBody, message: str = "", confirm: str | None = None) -> Json:
     """Commit the plan in the body or, without one, the candidate intents. `confirm` is a time such as 5m."""
-    confirm_s = None if confirm is None else parsed("confirm", parse_duration_s, confirm)
-    if confirm_s is not None and confirm_s < 1:
-        raise InputError("confirm: expected a second or more")
+    confirm_s = None if confirm is None else parsed("confirm", parse_trial_s, confirm)
     saved = b"" if body.strip() == b"{}" else body.strip()
     return Json(manual.commit(controller, saved, message, confirm_s).as_json())
 

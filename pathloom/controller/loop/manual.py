@@ -65,7 +65,7 @@ def rollback(controller: Controller, number: int | None, message: str) -> deploy
             return deploy.Committed(workspace.store.head(), False, {})
         number = proposals.rollback_target(workspace, number)
         proposal = proposals.rollback(workspace, number, failed=context.senses.outages().unusable)
-        message = message or f"back to revision {number}"
+        message = proposals.rollback_message(number, message)
         return deploy.commit(workspace, proposal, author=AUTHOR, message=message, fleet=context.fleet)
 
 

@@ -26,6 +26,15 @@ def test_broken_lists_go_first_and_protection_is_then_restored(bench, controller
     assert observed(bench.workspace).down == {"c-d"}
 
 
+def test_a_rollback_never_returns_to_the_half_way_step_of_a_repair(bench, controller, cli):
+    install(controller, intent("x", 1, survive=1, max_delay="25ms", pinned=False))
+    bench.set_link("c-d", False)
+    repaired_for(bench, "c-d")
+    assert "revision 1 do not hold" in cli("-C", bench.root, "rollback", "--yes", code=1).err
+    assert "revision 2 do not hold" in cli("-C", bench.root, "rollback", "2", "--yes", code=1).err
+    assert bench.waypoints(1) == ["b", "e"]
+
+
 def test_a_failed_replan_leaves_the_working_path_and_is_retried(bench, controller):
     install(controller, intent("x", 1, survive=1, max_delay="11ms"))
     assert bench.waypoints(1) == ["b", "c"]
