@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from operator import attrgetter
 from typing import Any
 
+from pathloom.intents.lifecycle import Status
 from pathloom.intents.model import Avoid, Intent, IntentClass, IntentSet, Match, Tenant
 from pathloom.network.codec import FORMAT, check_format
 from pathloom.network.units import exact_rate, exact_time
@@ -82,3 +83,17 @@ def intent_document(intent: Intent) -> dict[str, Any]:
         if values.get(key) is not None:
             values[key] = write(values[key])
     return {_FILE_KEYS.get(key, key): value for key, value in values.items()}
+
+
+def status_document(status: Status, intent: Intent | None) -> dict[str, Any]:
+    """An entry of the list of intents. One that is withdrawn has no `intent`."""
+    return {
+        "name": status.name,
+        "state": status.state.value,
+        "reason": status.reason,
+        "since": status.since,
+        "from": intent and intent.source,
+        "to": intent and intent.target,
+        "bandwidth_bps": intent and intent.bandwidth_bps,
+        "priority": intent and intent.priority,
+    }

@@ -7,10 +7,11 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from pathloom.controller.loop.controller import Controller
+from pathloom.controller.loop.inbox import names_in
 from pathloom.controller.plan_file import to_document
 from pathloom.controller.planning import Proposal
 from pathloom.controller.preview import preview
-from pathloom.intents.codec import intent_document
+from pathloom.intents.codec import intent_document, status_document
 from pathloom.intents.lifecycle import State, Status
 from pathloom.intents.model import Intent
 from pathloom.te_engine.plan_json import policy_to_dict
@@ -116,6 +117,8 @@ def overview(controller: Controller) -> Document:
         "policies": len(situation.plan.policies) if situation.plan else 0,
         "on_trial": context.tracker.stored.on_trial,
         "propose_only": settings.propose_only,
+        "commit_staged": settings.commit_staged,
+        "staged": sorted(names_in(context.tracker.stored.staged)),
         "proposal": context.suggestions.current and context.suggestions.current.reason,
         "down": sorted(situation.outages.down),
         "damped": sorted(situation.outages.damped),
@@ -135,14 +138,5 @@ def _asked(controller: Controller) -> dict[str, Intent]:
 
 
 def _row(status: Status, intent: Intent | None, delay_ms: float | None) -> Document:
-    return {
-        "name": status.name,
-        "state": status.state.value,
-        "reason": status.reason,
-        "since": status.since,
-        "from": intent and intent.source,
-        "to": intent and intent.target,
-        "bandwidth_bps": intent and intent.bandwidth_bps,
-        "priority": intent and intent.priority,
-        "delay_ms": delay_ms if delay_ms is not None and math.isfinite(delay_ms) else None,
-    }
+    bounded = delay_ms is not None and math.isfinite(delay_ms)
+    return status_document(status, intent) | {"delay_ms": delay_ms if bounded else None}

@@ -6,7 +6,9 @@ from typing import Any
 from pathloom.cli import output
 from pathloom.cli.views.common import listed, signed
 from pathloom.controller.candidate import IntentChanges
-from pathloom.intents.codec import intent_document
+from pathloom.controller.loop.status import commits_staged
+from pathloom.controller.workspace import Workspace
+from pathloom.intents.codec import intent_document, status_document
 from pathloom.intents.lifecycle import State, Status
 from pathloom.intents.model import Intent
 from pathloom.network.units import format_rate
@@ -32,17 +34,7 @@ def print_intents(entries: Sequence[tuple[Status, Intent | None]]) -> None:
 
 
 def intent_json(status: Status, intent: Intent | None) -> dict[str, Any]:
-    return {
-        "name": status.name,
-        "state": status.state,
-        "reason": status.reason,
-        "since": status.since,
-        "from": intent and intent.source,
-        "to": intent and intent.target,
-        "bandwidth_bps": intent and intent.bandwidth_bps,
-        "priority": intent and intent.priority,
-        "intent": intent and intent_document(intent),
-    }
+    return status_document(status, intent) | {"intent": intent and intent_document(intent)}
 
 
 def print_intent_changes(changes: IntentChanges, everything: bool = False) -> None:
@@ -55,3 +47,14 @@ def print_intent_changes(changes: IntentChanges, everything: bool = False) -> No
             output.say(
                 signed(sign, f"{output.count(len(names), 'intent')} {verb}: {listed(names, everything)}")
             )
+
+
+def print_next_step(workspace: Workspace) -> None:
+    """After an edit of the candidate: who will commit it."""
+    by_controller = commits_staged(workspace)
+    if by_controller:
+        output.say("The running controller commits this; `pathloom intents` shows how far it is.")
+        return
+    output.say("The candidate has changed; `pathloom plan` and `pathloom diff` show what a commit would do.")
+    if by_controller is not None:
+        output.say("The running controller leaves it for `pathloom commit`, since it has no --commit-staged.")

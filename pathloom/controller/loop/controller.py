@@ -16,6 +16,7 @@ from pathloom.controller.loop.ledger import LEDGER_FILE, Ledger
 from pathloom.controller.loop.presence import serving
 from pathloom.controller.loop.senses import Senses
 from pathloom.controller.loop.settings import Settings, load_settings
+from pathloom.controller.loop.status import COMMITS_STAGED_FACT
 from pathloom.controller.loop.steady import SteadyWorkspace
 from pathloom.controller.loop.suggestions import Suggestions
 from pathloom.controller.loop.tracker import Tracker
@@ -63,8 +64,6 @@ class Controller:
             stack.callback(self.workspace.store.close)
             cycle = Cycle(self._open(stack))
             cycle.look()
-            if cycle.context.tracker.stored.staged and not self.settings.commit_staged:
-                log.warning("staged intents wait for `pathloom commit`; --commit-staged would install them")
             self._cycle = cycle
             thread = threading.Thread(target=self._run, args=(cycle,), name="control-loop", daemon=True)
             thread.start()
@@ -161,6 +160,7 @@ class Controller:
         workspace.traffic(network)
         ledger = Ledger(workspace.state_dir / LEDGER_FILE)
         stack.callback(ledger.close)
+        ledger.remember(COMMITS_STAGED_FACT, settings.commit_staged and not settings.propose_only)
         self._troubles.listener = lambda topic, message: ledger.note("error", topic, reason=message)
         senses = Senses(network, workspace.root, settings, head.failed if head else (), self._wake.set)
         stack.callback(senses.stop)

@@ -2,7 +2,7 @@
 
 import time
 
-from pathloom.controller.loop.admissions import Admissions
+from pathloom.controller.loop.admissions import Admissions, summary
 from pathloom.controller.loop.advice import Advice
 from pathloom.controller.loop.audits import Audits
 from pathloom.controller.loop.context import Context
@@ -12,6 +12,8 @@ from pathloom.controller.loop.reoptimiser import Reoptimiser
 from pathloom.controller.loop.repairs import Repairs
 from pathloom.controller.loop.replanning import Situation
 from pathloom.controller.loop.status import DOWN_FACT, TRAFFIC_FACT
+from pathloom.controller.loop.troubles import log
+from pathloom.controller.store.edits import Edits
 from pathloom.intents.lifecycle import State
 from pathloom.network.codec import traffic_to_dict
 from pathloom.network.model import Network
@@ -32,6 +34,7 @@ class Cycle:
         self._silent: dict[str, str] = {}
         self._source: str | None = None
         self._traffic_due_s = 0.0
+        self._staged = Edits()
 
     def turn(self) -> bool:
         """Returns whether it did any work, after which more may be waiting."""
@@ -67,6 +70,7 @@ class Cycle:
         self._tell_of_links(situation.outages)
         self._tell_of_routers(context.senses.silent())
         self._tell_of_traffic(situation)
+        self._tell_of_staged(context.tracker.stored.staged)
         context.contact.probe()
         return situation
 
@@ -112,6 +116,13 @@ class Cycle:
             self.audits.suspect(returned)
             self._admissions.hurry()
         self._silent = silent
+
+    def _tell_of_staged(self, staged: Edits) -> None:
+        if staged and staged != self._staged and not self.context.settings.commit_staged:
+            log.warning(
+                "staged, and left for `pathloom commit` (or `serve --commit-staged`): %s", summary(staged)
+            )
+        self._staged = staged
 
     def _tell_of_traffic(self, situation: Situation) -> None:
         """Leave the matrix where the command line finds it, so that its plans and ours agree."""

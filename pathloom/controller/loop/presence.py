@@ -1,6 +1,5 @@
 """Whether a controller runs in a workspace. It holds a lock, which dies with its process."""
 
-import fcntl
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from pathloom.controller.errors import Locked
 from pathloom.controller.lock import exclusive
 from pathloom.controller.planning import ignore
+from pathloom.locks import is_held
 
 _LOCK_FILE = "serve.lock"
 _PROBE_S = 1.0  # `is_serving` holds the lock for a moment
@@ -25,11 +25,4 @@ def serving(state_dir: Path) -> Iterator[None]:
 
 
 def is_serving(state_dir: Path) -> bool:
-    try:
-        with (state_dir / _LOCK_FILE).open("rb") as file:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
-    except OSError:
-        pass
-    return False
+    return is_held(state_dir / _LOCK_FILE)

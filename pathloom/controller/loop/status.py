@@ -23,6 +23,7 @@ Standing = tuple[State, str]
 
 DOWN_FACT = "down"
 TRAFFIC_FACT = "traffic"
+COMMITS_STAGED_FACT = "commits staged"
 
 _UNDER_WAY = (State.COMPILING, State.INSTALLING, State.RECOMPILING, State.WITHDRAWING, State.CORRUPT)
 
@@ -61,6 +62,14 @@ def observed(workspace: Workspace) -> Observed:
     with closing(Ledger(workspace.state_dir / LEDGER_FILE)) as ledger:
         traffic = ledger.recall(TRAFFIC_FACT)
         return Observed(frozenset(ledger.recall(DOWN_FACT, ())), traffic and traffic_from_dict(traffic))
+
+
+def commits_staged(workspace: Workspace) -> bool | None:
+    """Whether the running controller commits what the command line stages; None if none runs."""
+    if not is_serving(workspace.state_dir):
+        return None
+    with closing(Ledger(workspace.state_dir / LEDGER_FILE)) as ledger:
+        return bool(ledger.recall(COMMITS_STAGED_FACT))
 
 
 def statuses(workspace: Workspace) -> list[Status]:
