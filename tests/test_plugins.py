@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from pathloom import plugins
+from pathloom import Controller, Settings, plugins
+from pathloom.controller.workspace import Workspace
 from pathloom.errors import InputError
+from tests.controller.loop.bench import NETWORK, eventually, install, intent
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "plugin"
 
@@ -56,6 +58,37 @@ def test_a_faulty_plug_in_is_named_and_harms_no_other(register, module, source, 
     with pytest.raises(plugins.PluginError, match=cause):
         plugins.load("strategies", name)
     assert plugins.load("drivers", "frr")
+
+
+def test_an_outside_platform_driver_is_planned_for_committed_to_and_watched(register, cli, tmp_path):
+    source = Path(__file__).with_name("notebook_platform.py").read_text()
+    register("notebook", source, "[pathloom.drivers]\nnotebook = notebook:Notebook\n")
+    root = tmp_path / "net"
+    root.mkdir()
+    own = "platform: notebook, management: {protocol: gnmi, host: 127.0.0.1}"
+    (root / "network.yaml").write_text(NETWORK.replace("a: {", f"a: {{{own}, "))
+    (root / "traffic.csv").write_text("source,destination,bandwidth\na,d,12G\n")
+
+    def run(*arguments, code=0):
+        return cli("-C", root, *arguments, "--json", code=code).json
+
+    run("commit", "--yes")
+    (policy,) = run("show")["policies"]
+    assert len(policy["segment_lists"]) == 2  # its limit, where three would do better
+    run("render", "--out", tmp_path / "out")
+    assert (tmp_path / "out" / "a.txt").read_text() == f"steer 10.4.0.0/16 color {policy['color']}\n"
+    (root / "a.rules").unlink()
+    assert run("verify", code=4)["differences"].keys() == {"a"}
+    run("verify", "--repair")
+    assert run("show")["policies"] == [policy]
+    run("rollback", "--yes")
+    assert run("show")["policies"] == []
+
+    port = next(link.interface for link in Workspace(root).network().links if link.name == "a-c")
+    with Controller(root, Settings(telemetry={"interval": 0.05})) as controller:
+        install(controller, intent("x", 1, via=["c"], max_delay="11ms"))
+        (root / "a.down").write_text(port)
+        eventually(lambda: controller.status("x").state == "FAILED")
 
 
 def test_the_example_plug_in_installs_and_runs(example, tmp_path):
