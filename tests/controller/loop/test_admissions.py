@@ -101,7 +101,7 @@ def test_the_command_line_works_beside_it(bench, controller, cli):
         return listed
 
     (bench.root / "staged.yaml").write_text(json.dumps(intent("staged", 1, via=["c"])))
-    cli("-C", bench.root, "submit", "staged.yaml")
+    assert "leaves it for `pathloom commit`" in cli("-C", bench.root, "submit", "staged.yaml").out
     install(controller, intent("posted", 2, via=["e"]))
     assert states() == {"staged": "INSTALL_REQ", "posted": "INSTALLED"}
     assert bench.waypoints(1) == []
@@ -130,6 +130,6 @@ def test_it_waits_for_a_commit_on_trial(bench, controller, cli):
 def test_staged_edits_are_committed_on_request(bench, cli):
     (bench.root / "staged.yaml").write_text(json.dumps(intent("staged", 1, via=["c"])))
     with bench.controller(commit_staged=True) as controller:
-        cli("-C", bench.root, "submit", "staged.yaml")
+        assert "controller commits this" in cli("-C", bench.root, "submit", "staged.yaml").out
         reaches(controller, "staged", "INSTALLED")
     assert bench.waypoints(1) == ["c"]
