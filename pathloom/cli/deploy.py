@@ -200,6 +200,8 @@ def _commit(workspace: "Workspace", proposal: "Proposal", committing: Committing
     deploy.refuse_trial(workspace)
     shown = preview(workspace, proposal)
     asks = not (committing.yes or committing.dry_run)
+    if shown.diff.added and not committing.dry_run:
+        deploy.refuse_unmanaged(workspace.managed(workspace.network()))
     if asks or not committing.as_json:
         print_preview(shown, committing.everything)
     workspace.warn(*proposal.plan.warnings, *shown.warnings)

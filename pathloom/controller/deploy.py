@@ -17,6 +17,7 @@ from pathloom.controller.store.revisions import Revision, iso_time
 from pathloom.controller.topology import as_planned, same_network
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import Fault, InputError, PathloomError
+from pathloom.network.model import Network
 from pathloom.network.units import parse_duration_s
 from pathloom.southbound import drift, recovery, transaction
 from pathloom.southbound.change import RuleChange
@@ -119,8 +120,8 @@ def commit(
         wanted = _wanted(fleet, rules, committed)
         if changes_nothing(proposal, rules, head):
             return _recommit(workspace, fleet, head, {} if fast else wanted, defer)
-        if any(wanted.values()) and not any(node.management for node in fleet.network.nodes):
-            raise PathloomError(_NO_ROUTERS)
+        if any(wanted.values()):
+            refuse_unmanaged(fleet.network)
         draft = header(proposal, author=author, message=message), replace(proposal, rules=rules)
         outcome = transaction.commit(
             fleet,
@@ -205,6 +206,11 @@ def refuse_conflicts(proposal: Proposal) -> None:
             causes.append(f"and {len(conflicts) - len(causes):,} more")
         remedy = "nothing was committed: give each a `match` of its own, by prefix or DSCP"
         raise InputError(map(Fault, [*causes, remedy]))
+
+
+def refuse_unmanaged(network: Network) -> None:
+    if not any(node.management for node in network.nodes):
+        raise PathloomError(_NO_ROUTERS)
 
 
 def refuse_trial(workspace: Workspace) -> None:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -115,8 +115,13 @@ def propose(
     if strategy == DEFAULT_STRATEGY:
         from pathloom.te_engine import planner
 
-        return Proposal(inputs, planner.plan(problem, options, monitor))
+        plan = planner.plan(problem, options, monitor)
+    else:
+        plan = _from_plug_in(strategy, problem, options, monitor)
+    return Proposal(inputs, _with_platform_warnings(plan, problem))
 
+
+def _from_plug_in(strategy: str, problem: Problem, options: PlanOptions, monitor: Monitor) -> Plan:
     from pathloom import plugins
 
     plan = plugins.load("strategies", strategy)(problem, options, monitor)
@@ -124,7 +129,16 @@ def propose(
         raise plugins.PluginError(f"the TE strategy {strategy!r} gave a {type(plan).__name__}, not a Plan")
     if broken := violations(problem, plan):
         raise PathloomError(f"the plan of the TE strategy {strategy!r} fails the evaluator:{broken}")
-    return Proposal(inputs, plan)
+    return plan
+
+
+def _with_platform_warnings(plan: Plan, problem: Problem) -> Plan:
+    if all(node.partial_prefixes for node in problem.network.nodes):
+        return plan
+    from pathloom.southbound.transit import transit_warnings
+
+    found = transit_warnings(problem.network, plan, problem.intents, problem.traffic)
+    return replace(plan, warnings=tuple(dict.fromkeys((*plan.warnings, *found))))
 
 
 def checked_release(intents: IntentSet, names: Collection[str]) -> Collection[str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pathloom.controller.candidate import IntentChanges
+from pathloom.controller.claims import admitted_names
 from pathloom.controller.planning import PRUNE, Proposal
 from pathloom.controller.store.revisions import Revision
 from pathloom.controller.topology import Drains, same_network
@@ -95,13 +96,9 @@ def changes_nothing(proposal: Proposal, rules: Config, base: Revision | None) ->
     return (
         inputs.failed == base.failed
         and inputs.intents == base.intents
-        and _promises(proposal.plan) == _promises(base.plan)
+        and admitted_names(proposal.plan) == admitted_names(base.plan)
         and same_network(inputs.network, base.network)
     )
-
-
-def _promises(plan: Plan) -> set[str]:
-    return {verdict.name for verdict in plan.intents if verdict.admitted}
 
 
 def _preview(
@@ -130,4 +127,4 @@ def _mlu_now(base: Revision, proposal: Proposal) -> float:
     if traffic is not None and traffic.nodes != tuple(base.network.node_index):
         return base.plan.mlu
     network = base.network.without(base.failed)
-    return evaluate(network, base.intents, traffic, base.plan.policies, _promises(base.plan)).mlu
+    return evaluate(network, base.intents, traffic, base.plan.policies, admitted_names(base.plan)).mlu

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from pathloom.controller.claims import in_force, without_claimed_traffic
 from pathloom.controller.lock import DEFAULT_WAIT_S, exclusive
 from pathloom.controller.planning import Inputs, Tell, as_able, ignore
 from pathloom.controller.store.store import Store
@@ -107,7 +108,7 @@ class Workspace:
         if faults := check_intents(intents, network):
             remedy = "submit it anew, or withdraw it"
             raise InputError(replace(fault, cause=f"{fault.cause} ({remedy})") for fault in faults)
-        return Inputs(
+        inputs = Inputs(
             network,
             intents,
             self.traffic(network) if traffic is None else reordered(traffic, network),
@@ -116,6 +117,13 @@ class Workspace:
             head.plan if head else None,
             measured,
         )
+        if head is None:
+            return inputs
+        # A running controller lets an intent take an entry's place, and that must not block later commits.
+        narrowed = without_claimed_traffic(inputs, in_force(inputs, head.intents))
+        if narrowed is not inputs:
+            self.warn("entries of the traffic matrix that committed intents match in full are left out")
+        return narrowed
 
     def managed(self, network: Network) -> Network:
         """The network as it is reached: while a lab is up, the lab stands in for every router."""

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from pathloom.controller.loop.ambiguity import unambiguous, without_claimed_traffic
+from pathloom.controller.claims import without_claimed_traffic
+from pathloom.controller.loop.ambiguity import unambiguous
 from pathloom.controller.loop.links import Outages
 from pathloom.controller.loop.settings import Planning
 from pathloom.controller.loop.traffic import Matrix
@@ -103,8 +104,8 @@ class Replanner:
         free = self._proposal(intents, REPAIR, self._optimise)
         return min(least, free, key=lambda proposal: (len(proposal.plan.refused), proposal.plan.mlu))
 
-    def optimised(self, intents: IntentSet) -> Proposal:
-        return self._proposal(intents, COMMIT, self._optimise)
+    def optimised(self, intents: IntentSet, max_changes: int | None) -> Proposal:
+        return self._proposal(intents, COMMIT, lambda inputs: self._optimise(inputs, max_changes))
 
     def reoptimised(self, max_changes: int | None, choose: Callable[[Sequence[Point]], Point]) -> Proposal:
         """Build the frontier of MLU against changes, and propose the point that `choose` takes from it."""

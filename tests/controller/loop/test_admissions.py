@@ -61,11 +61,13 @@ def test_a_second_claim_on_the_same_traffic_fails_and_blocks_nothing(bench, cont
     assert bench.waypoints(1) == ["e"]
 
 
-def test_an_intent_for_all_traffic_takes_the_place_of_the_matrix_entry(bench, controller):
+def test_an_intent_for_all_traffic_takes_the_place_of_the_matrix_entry(bench, controller, cli):
     (bench.root / "traffic.csv").write_text("source,destination,bandwidth\na,d,3G\nd,a,1G\n")
     install(controller, intent("all", 0, match={}, via=["e"]))
     assert bench.waypoints(None) == ["e"]
     assert list(bench.store.head().traffic.demands()) == [("d", "a", 1e9)]
+    assert "left out" in cli("-C", bench.root, "drain", "a-b", "--yes").err
+    assert (bench.actions(), bench.waypoints(None)) == (["commit", "drain"], ["e"])
 
 
 def test_a_router_that_refuses_fails_only_its_own_intents(bench, controller):
