@@ -15,6 +15,7 @@ from pathloom.controller.errors import StoreError
 from pathloom.controller.loop.controller import Controller, UnknownIntent
 from pathloom.controller.loop.troubles import explained, log
 from pathloom.errors import DriftError, Fault, InputError, PathloomError
+from pathloom.network.suggest import unknown
 from pathloom.web import intents, monitoring, network, revisions
 from pathloom.web.common import Json, Running
 from pathloom.web.documents import Failure
@@ -40,7 +41,10 @@ def create_app(controller: Controller, token: str, closing: Callable[[], bool] =
     app.state.controller, app.state.closing = controller, closing
     api = APIRouter(
         prefix=PREFIX,
-        dependencies=[Depends(HTTPBearer(auto_error=False))],  # for OpenAPI; the guard does the checking
+        dependencies=[
+            Depends(HTTPBearer(auto_error=False)),  # for OpenAPI; the guard does the checking
+            Depends(_refuse_unknown_parameters),
+        ],
         responses={"4XX": {"model": Failure}, "5XX": {"model": Failure}},
     )
     for module in (intents, revisions, network, monitoring):
@@ -50,10 +54,11 @@ def create_app(controller: Controller, token: str, closing: Callable[[], bool] =
     for path, route in (
         ("/", page),
         ("/health", health),
+        (f"{PREFIX}/health", health),
         ("/metrics", monitoring.metrics),
         (f"{PREFIX}/openapi.json", lambda: Json(app.openapi())),
     ):
-        app.add_api_route(path, route, include_in_schema=False)
+        app.add_api_route(path, route, methods=["GET", "HEAD"], include_in_schema=False)
     for kind in (PathloomError, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(kind, _explain)
     return Guard(app, token, controller.settings.listen.max_body_bytes, _OPEN_PATHS)
@@ -70,6 +75,14 @@ async def health(controller: Running) -> Json:
     troubles = controller.context.troubles.present()
     status = "failing" if "loop" in troubles else "degraded" if troubles else "ok"
     return Json({"status": status}, 503 if status == "failing" else 200)
+
+
+async def _refuse_unknown_parameters(request: Request) -> None:
+    """A misspelt `dry_run` must not install anything."""
+    if request.method != "GET":
+        known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
+        if strays := [name for name in request.query_params if name not in known]:
+            raise InputError(Fault(unknown("parameter", name, known)) for name in strays)
 
 
 def _explain(request: Request, error: Exception) -> Json:

@@ -12,7 +12,7 @@ from fastapi.concurrency import run_in_threadpool
 from pathloom.controller.loop.controller import Controller, UnknownIntent
 from pathloom.controller.preview import preview
 from pathloom.intents.lifecycle import State
-from pathloom.te_engine.plan_json import plan_to_dict
+from pathloom.te_engine.plan_json import verdict_to_dict
 from pathloom.web.common import Json, RawBody, Running, takes
 from pathloom.web.documents import IntentList, IntentRow, intent_details, intent_rows
 
@@ -61,9 +61,10 @@ async def submit(
 def try_out(controller: Running, body: RawBody) -> Json:
     """What submitting these intents would do. Nothing is stored."""
     names, proposal = controller.dry_run(body)
-    verdicts = {verdict["name"]: verdict for verdict in plan_to_dict(proposal.plan)["intents"]}
+    verdicts = {verdict.name: verdict for verdict in proposal.plan.intents}
+    rows = [verdict_to_dict(verdicts[name]) for name in names]
     diff = preview(controller.workspace, proposal).as_json()
-    return Json({"intents": [verdicts[name] for name in names], "mlu": proposal.plan.mlu, "diff": diff})
+    return Json({"intents": rows, "mlu": proposal.plan.mlu, "diff": diff})
 
 
 @router.get("/{name:path}", response_model=IntentRow)

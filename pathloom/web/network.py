@@ -6,10 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from pathloom.controller.loop import manual
-from pathloom.network.load import parse_traffic
 from pathloom.network.units import parse_duration_s
 from pathloom.te_engine.whatif import Scenario, analyse
 from pathloom.web import documents
+from pathloom.web.bodies import read_traffic
 from pathloom.web.common import Json, RawBody, Running, parsed, takes
 from pathloom.web.page.view import build_view
 
@@ -19,7 +19,11 @@ Names = Annotated[list[str] | None, Query()]
 
 _REVISIONS_SHOWN = 50
 _MATRIX = takes(
-    "Any file that serves as traffic.csv", {"text/csv": "source,destination,bandwidth\nams,mil,6G\n"}
+    "Any file that serves as traffic.csv, or a list of demands in YAML or JSON",
+    {
+        "text/csv": "source,destination,bandwidth\nams,mil,6G\n",
+        "application/json": {"demands": [{"from": "ams", "to": "mil", "bandwidth": "6G"}]},
+    },
 )
 
 
@@ -57,7 +61,7 @@ def traffic(controller: Running) -> Json:
 def upload_traffic(controller: Running, body: RawBody, lasting: str = "1h") -> Json:
     """Plan with this matrix in place of the measured one, for as long as `lasting`."""
     lasting_s = parsed("lasting", parse_duration_s, lasting)
-    matrix, warnings = parse_traffic(body, controller.workspace.network(), "request")
+    matrix, warnings = read_traffic(body, controller.workspace.network())
     controller.context.traffic.upload(matrix, lasting_s)
     controller.wake()
     return Json({"total_bps": float(matrix.bps.sum()), "lasting_s": lasting_s, "warnings": warnings})

@@ -1,26 +1,45 @@
 """The routes that plan, commit, roll back and look back."""
 
+import re
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
 
 from pathloom.controller.deploy import parse_trial_s
 from pathloom.controller.loop import manual
+from pathloom.controller.loop.settings import Count
 from pathloom.controller.preview import between
-from pathloom.errors import Fault, InputError
-from pathloom.network.documents import read_documents
-from pathloom.network.fields import Strict, Whole, validate
+from pathloom.network.fields import Name, Strict, Whole
 from pathloom.te_engine.plan_json import plan_to_dict
+from pathloom.web.bodies import read_options
 from pathloom.web.common import Json, RawBody, Running, parsed, takes
 from pathloom.web.documents import proposal_document
 
 router = APIRouter(tags=["plans and revisions"])
 
-_SAVED_PLAN = takes("A document from POST /plan or GET /proposal", {"application/json": {}}, required=False)
-_ROLLBACK = takes("In place of the parameters", {"application/json": {"revision": 3}}, required=False)
+Changes = Annotated[int | None, Query(ge=0)]
+
+_SAVED_PLAN = re.compile(rb'"policies"\s*:')
+_IN_PLACE = "In place of the parameters"
+_PLANNING = takes(_IN_PLACE, {"application/json": {"max_changes": 5}}, required=False)
+_ROLLBACK = takes(_IN_PLACE, {"application/json": {"revision": 3}}, required=False)
+_COMMIT = takes(
+    "A document from POST /plan or GET /proposal; or else the parameters",
+    {"application/json": {"message": "Fibre works"}},
+    required=False,
+)
 
 
-class Rollback(Strict):
+class _Planning(Strict):
+    max_changes: Count | None = None
+
+
+class _Commit(Strict):
+    message: str = ""
+    confirm: Name | None = None
+
+
+class _Rollback(Strict):
     revision: Whole | None = None
     message: str = ""
 
@@ -34,10 +53,11 @@ def committed_plan(controller: Running) -> Json:
     return Json(plan_to_dict(revision.plan) | {"revision": revision.number})
 
 
-@router.post("/plan")
-def plan(controller: Running) -> Json:
+@router.post("/plan", openapi_extra=_PLANNING)
+def plan(controller: Running, body: RawBody, max_changes: Changes = None) -> Json:
     """Optimise for the candidate intents, and give the plan with its diff. Nothing changes."""
-    return Json(proposal_document(controller, manual.plan(controller)))
+    asked = read_options(body, _Planning.model_construct(max_changes=max_changes))
+    return Json(proposal_document(controller, manual.plan(controller, asked.max_changes)))
 
 
 @router.get("/proposal")
@@ -50,18 +70,22 @@ def proposal(controller: Running) -> Json:
 
 
 @router.get("/frontier")
-def frontier(controller: Running, max_changes: Annotated[int | None, Query(ge=0)] = None) -> Json:
+def frontier(controller: Running, max_changes: Changes = None) -> Json:
     """The MLU that each number of changed policies would reach."""
     points = manual.frontier(controller, max_changes)
     return Json({"points": [{"changes": point.changes, "mlu": point.mlu} for point in points]})
 
 
-@router.post("/commit", openapi_extra=_SAVED_PLAN)
+@router.post("/commit", openapi_extra=_COMMIT)
 def commit(controller: Running, body: RawBody, message: str = "", confirm: str | None = None) -> Json:
     """Commit the plan in the body or, without one, the candidate intents. `confirm` is a time such as 5m."""
-    confirm_s = None if confirm is None else parsed("confirm", parse_trial_s, confirm)
-    saved = b"" if body.strip() == b"{}" else body.strip()
-    return Json(manual.commit(controller, saved, message, confirm_s).as_json())
+    asked, saved = _Commit.model_construct(message=message, confirm=confirm), b""
+    if _SAVED_PLAN.search(body):
+        saved = body
+    else:
+        asked = read_options(body, asked)
+    confirm_s = None if asked.confirm is None else parsed("confirm", parse_trial_s, asked.confirm)
+    return Json(manual.commit(controller, saved, asked.message, confirm_s).as_json())
 
 
 @router.post("/confirm")
@@ -73,12 +97,8 @@ def confirm(controller: Running) -> Json:
 @router.post("/rollback", openapi_extra=_ROLLBACK)
 def rollback(controller: Running, body: RawBody, revision: int | None = None, message: str = "") -> Json:
     """Return to the previous revision, or to the one named, as a new revision."""
-    faults: list[Fault] = []
-    for document in read_documents(body, "request"):
-        if (asked := validate(Rollback, document, faults)) is None:
-            raise InputError(faults)
-        revision, message = revision if asked.revision is None else asked.revision, asked.message or message
-    return Json(manual.rollback(controller, revision, message).as_json())
+    asked = read_options(body, _Rollback.model_construct(revision=revision, message=message))
+    return Json(manual.rollback(controller, asked.revision, asked.message).as_json())
 
 
 @router.get("/history")

@@ -96,12 +96,19 @@ def test_faults_come_with_their_lines(api):
         ("POST", "/intents", b"\x00\xff{", 400),
         ("POST", "/intents", b"3", 400),
         ("POST", "/intents?wait=nan", json.dumps(ONOS), 400),
+        ("POST", "/intents?dryrun=true", json.dumps(ONOS), 400),
         ("GET", "/intents?state=HAPPY", None, 400),
         ("GET", "/intents/nobody", None, 404),
         ("DELETE", "/intents/nobody", None, 404),
         ("PUT", "/traffic", b"source,destination,bandwidth\na,z,1G", 400),
         ("PUT", "/traffic?lasting=soon", b"source,destination,bandwidth\na,d,1G", 400),
+        ("PUT", "/traffic", b'[{"from": "a", "to": "z", "bandwidth": 1}]', 400),
+        ("PUT", "/traffic", b'[{"from": "a", "source": "b", "to": "d", "bandwidth": 1}]', 400),
+        ("PUT", "/traffic", b'{"a": {"d": 1}}', 400),
+        ("POST", "/plan", b'{"gap": 1}', 400),
         ("POST", "/commit", b"[]", 400),
+        ("POST", "/commit", b'{"policies": []}', 400),
+        ("POST", "/commit?confirm=30d", None, 400),
         ("POST", "/confirm", None, 409),
         ("POST", "/rollback?revision=9999", None, 400),
         ("POST", "/rollback", b'{"revison": 1}', 400),
@@ -124,6 +131,7 @@ def test_upload_plan_commit_and_roll_back(bench, api):
     first, *_, last = api.get("/frontier").json()["points"]
     assert (first["changes"], first["mlu"], last["changes"]) == (0, pytest.approx(1.2), 1)
 
+    assert api.post("/plan", json={"max_changes": 0}).json()["diff"]["changes"] == 0
     plan = api.post("/plan").json()
     assert (plan["diff"]["changes"], bench.waypoints(None)) == (1, [])
     revision = api.post("/commit?message=spread", json=plan).json()["revision"]
@@ -140,11 +148,26 @@ def test_upload_plan_commit_and_roll_back(bench, api):
 
 def test_a_commit_on_trial_can_be_undone(bench, api):
     api.put("/traffic", content="source,destination,bandwidth\na,d,12G")
-    assert api.post("/commit?confirm=5m").json()["confirm_by"]
+    assert api.post("/commit", json={"confirm": "5m"}).json()["confirm_by"]
     assert api.get("/status").json()["on_trial"]
     assert bench.waypoints(None) == ["b", "c", "e"]
     assert api.post("/rollback").status_code == 200
     assert bench.waypoints(None) == []
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        '[{"source": "a", "destination": "d", "bandwidth": "2G"}]',
+        "# peak hour\n- {from: a, to: d, bandwidth: 2G}",
+        "demands:\n- {from: A, to: d, bandwidth: 1G}\n- {from: a, to: d, bandwidth: 1G}",
+    ],
+)
+def test_traffic_in_yaml_or_json(api, body):
+    assert api.post("/traffic", content=body).status_code == 200
+    shown = api.get("/traffic").json()
+    assert shown["demands"] == [{"from": "a", "to": "d", "bandwidth_bps": 2e9}]
+    assert api.put("/traffic", json=shown).json()["total_bps"] == 2e9
 
 
 def test_an_upload_runs_out(api):

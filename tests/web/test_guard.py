@@ -49,6 +49,7 @@ def test_every_route_but_health_needs_the_token(door):
     for method, path in [*routes, ("get", "/metrics"), ("get", "/api/v1/view")]:
         expected = 200 if path == "/api/v1/health" else 401
         assert client.request(method, path).status_code == expected, (method, path)
+    assert client.head("/health").status_code == 200
 
 
 @pytest.mark.parametrize(

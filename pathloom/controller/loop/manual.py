@@ -13,12 +13,12 @@ from pathloom.te_engine.online import extend
 AUTHOR = "REST API"
 
 
-def plan(controller: Controller) -> Proposal:
-    """Optimise for the candidate intents and for any requests that wait, with no change budget."""
+def plan(controller: Controller, max_changes: int | None = None) -> Proposal:
+    """Optimise for the candidate intents and for any requests that wait."""
     context = controller.context
     situation = context.situation()
     wanted = context.inbox.requests.on(controller.workspace.store.candidate())
-    return context.replanner(situation, give_way=False).optimised(wanted)
+    return context.replanner(situation, give_way=False).optimised(wanted, max_changes)
 
 
 def standing(controller: Controller) -> Proposal:

@@ -1,0 +1,70 @@
+"""Request bodies in YAML or JSON, other than intents."""
+
+import re
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, Field, model_validator
+
+from pathloom.errors import Fault, InputError
+from pathloom.network.documents import read_documents
+from pathloom.network.fields import Name, Rate, Strict, validate
+from pathloom.network.load import parse_traffic
+from pathloom.network.model import Network
+from pathloom.network.suggest import Names
+from pathloom.network.text import refuse
+from pathloom.network.traffic import Traffic
+
+Options = TypeVar("Options", bound=BaseModel)
+
+_NAME = "request"
+_NOT_A_TABLE = re.compile(rb"(\xef\xbb\xbf)?(\s|#.*\n)*+([\[{]|---|- |\w+:\s)")
+_SAME_KEYS = {"source": "from", "destination": "to", "bandwidth_bps": "bandwidth"}
+
+
+class _Demand(Strict):
+    """In the keys of an intent, of traffic.csv, or of GET /traffic."""
+
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    bandwidth_bps: Rate = Field(alias="bandwidth")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_spelling(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        return {key if _SAME_KEYS.get(key) in data else _SAME_KEYS.get(key, key): data[key] for key in data}
+
+
+def read_options(body: bytes, parameters: Options) -> Options:
+    """A route's parameters, with any that the body gives in their place."""
+    for document in read_documents(body, _NAME):
+        faults = list(document.faults)
+        given = validate(type(parameters), document, faults)
+        if given is None or faults:
+            raise InputError(faults)
+        parameters = parameters.model_copy(update=given.model_dump(exclude_unset=True))
+    return parameters
+
+
+def read_traffic(body: bytes, network: Network) -> tuple[Traffic, tuple[str, ...]]:
+    """Any form of traffic.csv; or a list of demands, bare or under `demands`. Also gives warnings."""
+    if not _NOT_A_TABLE.match(body):
+        return parse_traffic(body, network, _NAME)
+    nodes, demands, faults = Names("node", network.node_index), [], list[Fault]()
+    for document in read_documents(body, _NAME):
+        faults += document.faults
+        entries = document.at("demands") if isinstance(document.value, dict) else document
+        if not isinstance(entries.value, list):
+            raise InputError(
+                entries.fault((), "expected a list of demands, each with from, to and bandwidth")
+            )
+        for _, entry in entries.items():
+            if demand := validate(_Demand, entry, faults, "demand"):
+                ends = demand.source, demand.target
+                faults += (entry.fault((), nodes.cause(end)) for end in ends if not nodes.find(end))
+                source, target = (nodes.find(end) or end for end in ends)
+                demands.append((source, target, demand.bandwidth_bps))
+    if faults:
+        refuse(faults)
+    return Traffic.of(network, demands), ()
