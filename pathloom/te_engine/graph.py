@@ -3,23 +3,33 @@
 A *pair* is `source * nodes + target`. A *path* is a tuple of segment codes: `j` for the node segment to `j`,
 `nodes + e` for the link segment over `e`. The empty path is plain IP.
 
-With B[pair, link] the first-hop shares and P[pair, pair] the next-hop shares towards each target, the share
-of a pair's traffic on each link is F = B + PB + P²B + …
+Each IGP next hop takes a share of a pair's traffic over one link, and leaves it to the pair that starts at
+that link's head. Costs are summed along these hops from the targets outwards, and loads the other way.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from pathloom.network.model import Network
+from pathloom.te_engine.distances import all_pairs
+from pathloom.te_engine.sparse import Rows, in_order, ranges, summed
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Path = tuple[int, ...]
+
+_BRANCHING = 2.5  # how far the branches of a spread may multiply before those that have met are joined
+
+
+class _Hops(NamedTuple):
+    pair: Ints
+    link: Ints
+    remaining: Ints  # the pair from the link's head to the same target
+    share: Floats
 
 
 class Graph:
@@ -43,17 +53,7 @@ class Graph:
 
     def shortest(self, length: Floats) -> Floats:
         """[source, target] distances under any link lengths from zero to infinity."""
-        free = length == 0
-        if 2 * free.sum() < self.links:
-            return _dijkstra(self.nodes, self.tail, self.head, length)
-        # Under LP duals most links are free. Nodes that reach each other for nothing count as one.
-        joined = sparse.csr_matrix(
-            (np.ones(free.sum()), (self.tail[free], self.head[free])), (self.nodes,) * 2
-        )
-        groups, group = csgraph.connected_components(joined, connection="strong")
-        between = _dijkstra(groups, group[self.tail], group[self.head], length)
-        distance: Floats = between[np.ix_(group, group)]
-        return distance
+        return all_pairs(self.nodes, self.tail, self.head, length)
 
     @cached_property
     def distance(self) -> Floats:
@@ -61,39 +61,75 @@ class Graph:
         return self.shortest(self.metric)
 
     @cached_property
-    def _next_hops(self) -> tuple[Ints, Ints, Ints]:
-        """Every IGP next hop as `(pair, link, pair that remains)`, sorted by pair."""
-        beyond = self.distance[self.head]
-        on_path = (beyond + self.metric[:, None] == self.distance[self.tail]) & np.isfinite(beyond)
-        link, target = np.nonzero(on_path)
-        pair = self.tail[link] * self.nodes + target
-        order = np.argsort(pair, kind="stable")
+    def _hops(self) -> _Hops:
+        """Sorted by pair."""
+        distance = np.where(np.isfinite(self.distance), self.distance, np.nan)
+        on_path = distance[self.head] + self.metric[:, None] == distance[self.tail]
+        link, target = np.divmod(np.flatnonzero(on_path), self.nodes)
+        pair, order = in_order(self.tail[link] * self.nodes + target)
         link = link[order]
-        return pair[order], link, self.head[link] * self.nodes + target[order]
+        return _Hops(pair, link, self.head[link] * self.nodes + target[order], 1.0 / np.bincount(pair)[pair])
 
     @cached_property
-    def shares(self) -> sparse.csr_matrix:
-        """F[pair, link]."""
-        pair, link, remaining = self._next_hops
-        pairs = self.nodes**2
-        fan_out = np.bincount(pair, minlength=pairs)
-        starts = np.concatenate(([0], np.cumsum(fan_out)))
-        split = 1.0 / fan_out[pair]
-        step = sparse.csr_matrix((split, remaining, starts), shape=(pairs, pairs))
-        total = sparse.csr_matrix((split, link, starts), shape=(pairs, self.links))
-        while step.nnz:  # each turn doubles the number of hops that `total` covers
-            total = total + step @ total
-            step = step @ step
-        return total
+    def _hops_of(self) -> tuple[Ints, Ints]:
+        """[pair] the place of its first next hop, and how many it has."""
+        count = np.bincount(self._hops.pair, minlength=self.nodes**2)
+        return count.cumsum() - count, count
+
+    @cached_property
+    def _levels(self) -> list[_Hops]:
+        """The next hops in groups, each of which leads only to pairs of earlier ones."""
+        hops, levels = self._hops, []
+        left, waiting = np.arange(len(hops.pair)), self._hops_of[1] > 0
+        while len(left):
+            pair, blocked = hops.pair[left], np.zeros_like(waiting)
+            blocked[pair[waiting[hops.remaining[left]]]] = True
+            later = blocked[pair]
+            ready = left[~later]
+            levels.append(_Hops(hops.pair[ready], hops.link[ready], hops.remaining[ready], hops.share[ready]))
+            left, waiting = left[later], blocked
+        return levels
+
+    def spread(self, row: Ints, pair: Ints, amount: Floats) -> tuple[Ints, Ints, Floats]:
+        """Send each amount along its pair's node segment. Gives `(row, link, amount)`, with repeats."""
+        hops, (first, fan_out) = self._hops, self._hops_of
+        parts, growth = [(row[:0], row[:0], amount[:0])], 1.0
+        while len(going := fan_out[pair].nonzero()[0]):
+            pair = pair[going]
+            hop = ranges(first[pair], fan_out[pair])
+            going = going.repeat(fan_out[pair])
+            growth *= len(hop) / len(pair)
+            row, pair, amount = row[going], hops.remaining[hop], amount[going] * hops.share[hop]
+            parts.append((row, hops.link[hop], amount))
+            if growth > _BRANCHING:  # on a grid, branches that are never joined again multiply without end
+                (row, pair, amount), growth = summed(row, pair, amount, self.nodes**2), 1.0
+        rows, links, amounts = zip(*parts, strict=True)
+        return np.concatenate(rows), np.concatenate(links), np.concatenate(amounts)
+
+    def shares_of(self, pairs: Ints) -> Rows:
+        """[row, link] the share of each pair's traffic that crosses the link."""
+        entries = self.spread(np.arange(len(pairs)), pairs, np.ones(len(pairs)))
+        return Rows.of_entries(*entries, (len(pairs), self.links))
+
+    @cached_property
+    def shares(self) -> Rows:
+        """[pair, link] for all pairs, which the optimiser never needs."""
+        return self.shares_of(np.arange(self.nodes**2))
 
     def segment_cost(self, per_link: Floats) -> Floats:
         """[source, target] mean of a per-link sum over each node segment's branches; 0 without a route."""
-        cost: Floats = (self.shares @ per_link).reshape(self.nodes, self.nodes)
-        return cost
+        cost = np.zeros(self.nodes**2)
+        for pair, link, remaining, share in self._levels:
+            np.add.at(cost, pair, share * (per_link[link] + cost[remaining]))
+        return cost.reshape(self.nodes, self.nodes)
 
     def load(self, sent_bps: Floats) -> Floats:
         """[link] load when `sent_bps[source, target]` follows the IGP."""
-        load_bps: Floats = self.shares.T @ sent_bps.ravel()
+        present_bps, load_bps = sent_bps.astype(float).ravel(), np.zeros(self.links)
+        for pair, link, remaining, share in reversed(self._levels):
+            passed_bps = share * present_bps[pair]
+            np.add.at(present_bps, remaining, passed_bps)
+            np.add.at(load_bps, link, passed_bps)
         return load_bps
 
     def touches(self, links: Mask) -> Mask:
@@ -105,25 +141,10 @@ class Graph:
     def worst(self, per_link: Floats) -> Floats:
         """[source, target] greatest sum of non-negative link values over a node segment's branches."""
         worst = np.zeros(self.nodes**2)
-        for pairs, starts, link, remaining in self._levels:
-            worst[pairs] = np.maximum.reduceat(per_link[link] + worst[remaining], starts)
+        with np.errstate(invalid="ignore"):
+            for pair, link, remaining, _ in self._levels:
+                np.maximum.at(worst, pair, per_link[link] + worst[remaining])
         return np.where(np.isfinite(self.distance), worst.reshape(self.nodes, self.nodes), np.inf)
-
-    @cached_property
-    def _levels(self) -> list[tuple[Ints, Ints, Ints, Ints]]:
-        """Next hops grouped so that each group depends on earlier ones only."""
-        pair, link, remaining = self._next_hops
-        levels = []
-        waiting = np.zeros(self.nodes**2, dtype=bool)
-        waiting[pair] = True
-        while len(pair):
-            blocked = np.zeros_like(waiting)
-            blocked[pair[waiting[remaining]]] = True
-            ready = ~blocked[pair]
-            pairs, starts = np.unique(pair[ready], return_index=True)
-            levels.append((pairs, starts, link[ready], remaining[ready]))
-            pair, link, remaining, waiting = pair[~ready], link[~ready], remaining[~ready], blocked
-        return levels
 
     def end_of(self, code: int) -> int:
         """The node where a segment ends."""
@@ -143,13 +164,3 @@ class Graph:
             source = self.end_of(code)
         links = np.flatnonzero(total)
         return links, total[links]
-
-
-def _dijkstra(nodes: int, tail: Ints, head: Ints, length: Floats) -> Floats:
-    order = np.lexsort((length, head, tail))
-    order = order[np.isfinite(length[order])]
-    _, first = np.unique(tail[order] * nodes + head[order], return_index=True)
-    best = order[first]  # of parallel links, the shortest
-    starts = np.searchsorted(tail[best], np.arange(nodes + 1))
-    distance: Floats = csgraph.dijkstra(sparse.csr_matrix((length[best], head[best], starts), (nodes, nodes)))
-    return distance

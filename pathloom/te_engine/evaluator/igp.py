@@ -11,7 +11,6 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csgraph
 
 from pathloom.network.model import Network
 
@@ -26,13 +25,31 @@ class Igp:
         self.tail: Ints = np.array([index[link.source] for link in network.links], dtype=np.intp)
         self.head: Ints = np.array([index[link.target] for link in network.links], dtype=np.intp)
         self._metric = np.array([link.metric for link in network.links], dtype=float)
-        backwards = np.full((self.nodes, self.nodes), np.inf)
-        np.minimum.at(backwards, (self.head, self.tail), self._metric)
-        self._remaining: Floats = csgraph.dijkstra(backwards)  # [destination, router]
+        self._remaining: Floats = self._distance_vectors().T.copy()  # [destination, router]
         self.reaches: NDArray[np.bool_] = np.isfinite(self._remaining).T  # [source, destination]
         self._next_links: dict[tuple[int, int], list[int]] = {}
         self._branches: dict[tuple[int, int], tuple[int, ...]] = {}
         self._schedule_hops()
+
+    def _distance_vectors(self) -> Floats:
+        """[router, destination]. Each router in turn hears its neighbours, until none has any news."""
+        distance = np.full((self.nodes, self.nodes), np.inf)
+        np.fill_diagonal(distance, 0.0)
+        heard = [(self.head[links], self._metric[links, None]) for links in self._links_from]
+        listeners = [self.tail[self.head == router] for router in range(self.nodes)]
+        order = sorted(range(self.nodes), key=lambda router: len(listeners[router]))
+        stale = np.array([len(links) > 0 for links in self._links_from], dtype=bool)
+        while stale.any():
+            for router in order:
+                if stale[router]:
+                    stale[router] = False
+                    neighbours, metric = heard[router]
+                    offered = np.minimum.reduce(distance[neighbours] + metric)
+                    offered[router] = 0.0
+                    if (offered < distance[router]).any():
+                        distance[router], stale[listeners[router]] = offered, True
+            order.reverse()
+        return distance
 
     def _schedule_hops(self) -> None:
         remaining = np.where(self.reaches, self._remaining.T, np.nan).copy("C")  # [router, destination]

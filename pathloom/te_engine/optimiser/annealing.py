@@ -63,7 +63,7 @@ class Annealing:
     def _price(self, new_share: float) -> None:
         smooth = self._smooth
         offer = self._pricing.offer(max(300, self._job.demands // 20, len(smooth.columns) // 2), level=None)
-        at_stake = offer.columns.sizes_bps() @ smooth.duals.link
+        at_stake = abs(offer.columns.change_bps) @ smooth.duals.link
         smooth.add(offer.columns.select(np.flatnonzero(offer.gain > _NOTABLE * at_stake)), new_share)
 
     def _solve(self, pull: Pull, steps: int = _STEPS) -> None:

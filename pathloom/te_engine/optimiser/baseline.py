@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from pathloom.te_engine.graph import Floats, Ints, Mask
-from pathloom.te_engine.optimiser.paths import Routing, incidence
+from pathloom.te_engine.optimiser.paths import END, Routing, link_totals, path_prices
 from pathloom.te_engine.optimiser.task import Route, Task
+from pathloom.te_engine.sparse import Rows, ranges
 
 
 class Baseline:
@@ -26,22 +26,17 @@ class Baseline:
         self.demands = self.pairs + len(task.guaranteed)
         self.capacity_bps: Floats = np.where(graph.capacity_bps > 0, graph.capacity_bps, np.inf)
         self.volume_bps: Floats = np.where(np.isfinite(graph.distance), task.matrix_bps, 0.0).ravel()
-        self.steered, self._shares = routing.link_shares(graph)
+        self.steered, self._policy, self._list_share = routing.shares()
         self.has_policy: Mask = np.zeros(self.demands, dtype=bool)
         self.has_policy[self.steered] = True
         self.starts = route_loads([demand.start for demand in task.guaranteed], graph.links)
-        self.reserved_bps: Floats = self.starts.T @ np.ones(len(task.guaranteed))
+        self.reserved_bps: Floats = self.starts.weighted_sum(np.ones(len(task.guaranteed)))
         self.reservable_bps: Floats = np.where(
             np.isfinite(self.capacity_bps + task.reservable_bps),
             np.maximum(task.reservable_bps, self.reserved_bps),
             np.inf,
         )
-        self.load_bps: Floats = (
-            task.fixed_bps
-            + self.reserved_bps
-            + graph.shares.T @ np.where(self.has_policy[: self.pairs], 0.0, self.volume_bps)
-            + self._shares.T @ self.volume_bps[self.steered]
-        )
+        self.load_bps: Floats = task.fixed_bps + self.reserved_bps + routing.load(graph, self.volume_bps)
 
     @property
     def mlu(self) -> float:
@@ -55,34 +50,35 @@ class Baseline:
     @cached_property
     def scarcity(self) -> Floats:
         """[link] how much more of it a bit/s takes than of a typical link."""
-        known = self.capacity_bps[np.isfinite(self.capacity_bps)]
-        return (float(np.median(known)) if len(known) else 0.0) / self.capacity_bps
+        known = np.sort(self.capacity_bps[np.isfinite(self.capacity_bps)])
+        return (float(known[len(known) // 2]) if len(known) else 0.0) / self.capacity_bps
 
     def mlu_of(self, load_bps: Floats) -> float:
         return float((load_bps / self.capacity_bps).max(initial=0.0))
 
-    def link_shares(self, pairs: Ints) -> sparse.csr_matrix:
-        """[row, link] where each pair's traffic is now."""
-        steered = self.has_policy[pairs]
-        if not steered.any():
-            return self.graph.shares[pairs]
-        plain = incidence(np.flatnonzero(~steered), pairs[~steered], len(pairs), self.pairs)
-        policy = np.searchsorted(self.steered, pairs[steered])
-        chosen = incidence(np.flatnonzero(steered), policy, len(pairs), len(self.steered))
-        return plain @ self.graph.shares + chosen @ self._shares
+    def changes_bps(self, pairs: Ints, codes: Ints) -> Rows:
+        """[row, link] the load that comes and goes when each pair moves from where it is to its list."""
+        first, last = (np.searchsorted(self.routing.pair, pairs, side) for side in ("left", "right"))
+        rows, plain = np.arange(len(pairs)), np.flatnonzero(first == last)
+        held = ranges(first, last - first)
+        owner = np.concatenate((rows, plain, rows.repeat(last - first)))
+        lists = np.concatenate((codes, np.full_like(codes[plain], END), self.routing.codes[held]))
+        share = np.concatenate((np.ones(len(rows)), -np.ones(len(plain)), -self._list_share[held]))
+        moved = pairs[owner]
+        return link_totals(self.graph, moved, lists, share * self.volume_bps[moved], owner, len(pairs))
 
     def unit_prices(self, link_price: Floats, igp_price: Floats) -> Floats:
-        """[pair] what a unit pays now."""
-        price = igp_price.copy()
-        price[self.steered] = self._shares @ link_price
+        """[pair] what a unit pays now, given the [source, target] prices of the node segments."""
+        routing, price = self.routing, igp_price.flatten()
+        paid = path_prices(self.graph, routing.pair, routing.codes, link_price, igp_price)
+        price[self.steered] = np.bincount(self._policy, self._list_share * paid)
         return price
 
 
-def route_loads(routes: Sequence[Route], links: int) -> sparse.csr_matrix:
+def route_loads(routes: Sequence[Route], links: int) -> Rows:
     """[route, link] bit/s."""
     if not routes:
-        return sparse.csr_matrix((0, links))
+        return Rows.empty(links)
     starts = np.cumsum([0] + [len(route.links) for route in routes])
     indices = np.concatenate([route.links for route in routes])
-    data = np.concatenate([route.load_bps for route in routes])
-    return sparse.csr_matrix((data, indices, starts), (len(routes), links))
+    return Rows(starts, indices, np.concatenate([route.load_bps for route in routes]), links)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from pathloom.te_engine.graph import Floats, Ints, Mask
 from pathloom.te_engine.optimiser.baseline import Baseline, route_loads
-from pathloom.te_engine.optimiser.paths import END, link_shares, scale_rows
+from pathloom.te_engine.optimiser.paths import END
 from pathloom.te_engine.optimiser.task import Route
+from pathloom.te_engine.sparse import Rows
 
 LABEL_COST = 0.002  # of each label after the first, where a policy costs 1
 
@@ -38,22 +38,21 @@ FEWEST_CHANGES = Tariff(add=1.5, alter=1.0, remove=0.5)  # leans to removal, so 
 class Columns:
     demand: Ints
     cost: Floats
-    change_bps: sparse.csr_matrix  # [column, link]
+    change_bps: Rows  # [column, link]
     codes: Ints  # [column, place] the list, for a pair of the matrix
     route: NDArray[np.object_]  # [column] the Route, for a guaranteed demand
 
     @classmethod
     def none(cls, base: Baseline) -> "Columns":
-        change = sparse.csr_matrix((0, base.graph.links))
+        change = Rows.empty(base.graph.links)
         return cls(np.zeros(0, dtype=np.int64), np.zeros(0), change, base.routing.codes[:0], np.full(0, None))
 
     @classmethod
     def of_lists(cls, base: Baseline, tariff: Tariff, pairs: Ints, codes: Ints) -> "Columns":
         if not len(pairs):
             return cls.none(base)
-        change = link_shares(base.graph, pairs, codes) - base.link_shares(pairs)
         cost = tariff.of(base.has_policy[pairs], codes)
-        return cls(pairs, cost, scale_rows(change, base.volume_bps[pairs]), codes, np.full(len(pairs), None))
+        return cls(pairs, cost, base.changes_bps(pairs, codes), codes, np.full(len(pairs), None))
 
     @classmethod
     def of_routes(cls, base: Baseline, offers: Sequence[tuple[int, Route]]) -> "Columns":
@@ -65,7 +64,7 @@ class Columns:
         return cls(
             base.pairs + index,
             1.0 + LABEL_COST * labels,
-            route_loads(routes, base.graph.links) - base.starts[index],
+            route_loads(routes, base.graph.links) - base.starts.select(index),
             np.full((len(routes), base.routing.codes.shape[1]), END, dtype=np.int64),
             np.array(routes, dtype=object),
         )
@@ -79,20 +78,14 @@ class Columns:
         return Columns(
             np.concatenate((self.demand, other.demand)),
             np.concatenate((self.cost, other.cost)),
-            sparse.vstack((self.change_bps, other.change_bps), format="csr"),
+            self.change_bps.above(other.change_bps),
             np.concatenate((self.codes, other.codes)),
             np.concatenate((self.route, other.route)),
         )
-
-    def sizes_bps(self) -> sparse.csr_matrix:
-        """[column, link] the changes without their signs."""
-        change = self.change_bps
-        return sparse.csr_matrix((np.abs(change.data), change.indices.copy(), change.indptr), change.shape)
 
     def select(self, rows: Ints) -> "Columns":
         """These columns; `rows` is sorted."""
         if len(rows) == len(self):
             return self
-        return Columns(
-            self.demand[rows], self.cost[rows], self.change_bps[rows], self.codes[rows], self.route[rows]
-        )
+        change_bps = self.change_bps.select(rows)
+        return Columns(self.demand[rows], self.cost[rows], change_bps, self.codes[rows], self.route[rows])

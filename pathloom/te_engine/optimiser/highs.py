@@ -46,17 +46,11 @@ def _load(model: Model) -> highspy.Highs:
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("presolve", "off")
     highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
-    matrix = model.rows.tocsc()
-    rows, columns = matrix.shape
+    matrix = model.by_column()
+    columns, rows = matrix.shape
     highs.passModel(
-        *(
-            columns,
-            rows,
-            matrix.nnz,
-            int(highspy.MatrixFormat.kColwise),
-            int(highspy.ObjSense.kMinimize),
-            0.0,
-        ),
+        *(columns, rows, len(matrix.data)),
+        *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
         *(model.cost, model.lower, model.upper, np.full(rows, -np.inf), model.limit),
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
         np.zeros(columns, dtype=np.int32),

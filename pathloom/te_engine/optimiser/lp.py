@@ -7,13 +7,15 @@ model can move from one solver to the other without losing its warm start.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
-
-from scipy import sparse
+from typing import TYPE_CHECKING, Protocol
 
 from pathloom.errors import PathloomError
 from pathloom.te_engine.graph import Floats, Mask
 from pathloom.te_engine.problem import SolverName
+from pathloom.te_engine.sparse import Rows
+
+if TYPE_CHECKING:
+    from scipy.sparse import spmatrix
 
 
 class SolverError(PathloomError):
@@ -33,8 +35,15 @@ class Model:
     cost: Floats
     lower: Floats
     upper: Floats
-    rows: sparse.spmatrix
+    rows: "Rows | spmatrix"
     limit: Floats
+
+    def by_column(self) -> Rows:
+        """[variable, row]."""
+        if isinstance(self.rows, Rows):
+            return self.rows.transposed()
+        matrix = self.rows.tocsc()
+        return Rows(matrix.indptr, matrix.indices, matrix.data, len(self.limit))
 
 
 @dataclass(frozen=True, eq=False)

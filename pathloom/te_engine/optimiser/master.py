@@ -14,13 +14,13 @@ round and keeps each price between 0 and the penalty, which stops the duals from
 """
 
 import numpy as np
-from scipy import sparse
 
 from pathloom.te_engine.graph import Floats, Ints, Mask
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.columns import Columns
 from pathloom.te_engine.optimiser.lp import Basis, Model, Optimum, Solver
 from pathloom.te_engine.optimiser.pool import Duals, Mix, Pool
+from pathloom.te_engine.sparse import Rows
 
 FULLEST = 0.999  # the rise cost at which the LP minimises the fullest link's load alone
 _NEAR = 0.9  # a link gets its row from this share of its limit
@@ -95,7 +95,7 @@ class Master(Pool):
     def _changes(self) -> _Entries:
         """What each column adds to each limit, in bit/s."""
         change = self.columns.change_bps
-        column = np.repeat(np.arange(len(self.columns)), np.diff(change.indptr))
+        column = change.row_of
         reserves = self.columns.demand[column] >= self.base.pairs
         return (
             np.concatenate((change.indices, self.base.graph.links + change.indices[reserves])),
@@ -130,9 +130,7 @@ class Master(Pool):
             cost=np.concatenate(([rise[0]], excess_cost, self.costs(self.columns))),
             lower=np.concatenate((np.zeros(1 + count), self.lower)),
             upper=np.concatenate(([rise[1]], np.full(count, np.inf), self.upper)),
-            rows=sparse.csc_matrix(
-                (value, (row, variable)), (count + 1 + len(demands), 1 + count + len(owner))
-            ),
+            rows=Rows.of_distinct(row, variable, value, (count + 1 + len(demands), 1 + count + len(owner))),
             limit=np.concatenate((room, [self.budget or 0.0], np.ones(len(demands)))),
         )
         variable_ids = np.concatenate(([0], 1 + rows, 1 + limits + np.arange(len(owner))))

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from pathloom.te_engine.graph import Floats, Graph, Ints, Mask, Path
 from pathloom.te_engine.optimiser.task import Split
+from pathloom.te_engine.sparse import Rows, among
 
 END = -1  # a row of nothing else follows the IGP
 
@@ -33,15 +33,29 @@ def segments(graph: Graph, pairs: Ints, codes: Ints) -> tuple[Ints, Ints, Ints]:
     return row, np.where(place == 0, source[row], np.roll(end, 1)), code
 
 
-def link_shares(graph: Graph, pairs: Ints, codes: Ints) -> sparse.csr_matrix:
+def link_shares(graph: Graph, pairs: Ints, codes: Ints) -> Rows:
     """[row, link] the share of each list's traffic that crosses the link."""
+    return link_totals(graph, pairs, codes, np.ones(len(pairs)), np.arange(len(pairs)), len(pairs))
+
+
+def link_totals(graph: Graph, pairs: Ints, codes: Ints, amount: Floats, owner: Ints, owners: int) -> Rows:
+    """[owner, link] what an owner's lists put on each link together, when each carries its `amount`."""
     row, start, code = segments(graph, pairs, codes)
     by_node = code < graph.nodes
-    crossing = incidence(row[by_node], (start * graph.nodes + code)[by_node], len(pairs), graph.nodes**2)
-    shares = crossing @ graph.shares
-    if by_node.all():
-        return shares
-    return shares + incidence(row[~by_node], code[~by_node] - graph.nodes, len(pairs), graph.links)
+    nodes, links = row[by_node], row[~by_node]
+    spread = graph.spread(owner[nodes], (start * graph.nodes + code)[by_node], amount[nodes])
+    return Rows.of_entries(
+        np.concatenate((spread[0], owner[links])),
+        np.concatenate((spread[1], code[~by_node] - graph.nodes)),
+        np.concatenate((spread[2], amount[links])),
+        (owners, graph.links),
+    )
+
+
+def link_changes(graph: Graph, pairs: Ints, before: Ints, after: Ints, volume_bps: Floats) -> Rows:
+    """[row, link] the load that comes and goes when a volume moves from one list to another."""
+    rows, amount = np.tile(np.arange(len(pairs)), 2), np.concatenate((-volume_bps, volume_bps))
+    return link_totals(graph, pairs[rows], np.concatenate((before, after)), amount, rows, len(pairs))
 
 
 def path_prices(graph: Graph, pairs: Ints, codes: Ints, link_price: Floats, segment_price: Floats) -> Floats:
@@ -54,19 +68,6 @@ def path_prices(graph: Graph, pairs: Ints, codes: Ints, link_price: Floats, segm
         link_price[np.where(by_node, 0, code - graph.nodes)],
     )
     return np.bincount(row, price, len(pairs)).astype(float)
-
-
-def incidence(
-    row: Ints, column: Ints, rows: int, columns: int, value: Floats | None = None
-) -> sparse.csr_matrix:
-    """A sparse matrix from entries that are sorted by row; ones unless values are given."""
-    starts = np.searchsorted(row, np.arange(rows + 1))
-    return sparse.csr_matrix((np.ones(len(row)) if value is None else value, column, starts), (rows, columns))
-
-
-def scale_rows(matrix: sparse.csr_matrix, factor: Floats) -> sparse.csr_matrix:
-    data = matrix.data * np.repeat(factor, np.diff(matrix.indptr))
-    return sparse.csr_matrix((data, matrix.indices, matrix.indptr), matrix.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ class Routing:
 
     def overridden(self, other: "Routing") -> "Routing":
         """These policies, with those of `other` in place of any for the same pair."""
-        kept = self.select(~np.isin(self.pair, other.pair))
+        kept = self.select(~among(self.pair, other.pair))
         both = Routing(
             np.concatenate((kept.pair, other.pair)),
             np.concatenate((kept.codes, other.codes)),
@@ -107,9 +108,19 @@ class Routing:
         )
         return both.select(np.argsort(both.pair, kind="stable"))
 
-    def link_shares(self, graph: Graph) -> tuple[Ints, sparse.csr_matrix]:
-        """The pairs that have a policy, and [policy, link] the share of each one's traffic."""
+    def shares(self) -> tuple[Ints, Ints, Floats]:
+        """The pairs that have a policy, and for each list its policy and its share of the traffic."""
         pairs, policy = np.unique(self.pair, return_inverse=True)
-        share = self.weight / np.bincount(policy, self.weight)[policy]
-        mix = incidence(policy, np.arange(len(policy)), len(pairs), len(policy), share)
-        return pairs, mix @ link_shares(graph, self.pair, self.codes)
+        return pairs, policy, self.weight / np.bincount(policy, self.weight)[policy]
+
+    def load(self, graph: Graph, volume_bps: Floats) -> Floats:
+        """[link] load when each pair sends its volume by its policy, or else by the IGP."""
+        row, start, code = segments(graph, self.pair, self.codes)
+        carried_bps = (volume_bps[self.pair] * self.shares()[2])[row]
+        by_node = code < graph.nodes
+        sent_bps = volume_bps.copy()
+        sent_bps[self.pair] = 0.0
+        np.add.at(sent_bps, (start * graph.nodes + code)[by_node], carried_bps[by_node])
+        load_bps = graph.load(sent_bps)
+        np.add.at(load_bps, code[~by_node] - graph.nodes, carried_bps[~by_node])
+        return load_bps

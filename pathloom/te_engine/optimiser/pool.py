@@ -7,6 +7,7 @@ import numpy as np
 from pathloom.te_engine.graph import Floats, Ints, Mask
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.columns import Columns
+from pathloom.te_engine.sparse import among
 
 NEGLIGIBLE = 1e-7
 
@@ -22,7 +23,7 @@ class Mix:
 
     @classmethod
     def of(cls, base: Baseline, columns: Columns, share: Floats) -> "Mix":
-        load_bps = base.load_bps + columns.change_bps.T @ share
+        load_bps = base.load_bps + columns.change_bps.weighted_sum(share)
         return cls(columns, share, load_bps, base.mlu_of(load_bps))
 
     @classmethod
@@ -45,7 +46,7 @@ class Mix:
         """With only the `most` largest moves."""
         demands, moved = self.moved()
         kept = demands[np.argsort(-moved * base.size_bps[demands], kind="stable")[:most]]
-        return Mix.of(base, self.columns, self.share * np.isin(self.columns.demand, kept))
+        return Mix.of(base, self.columns, self.share * among(self.columns.demand, kept))
 
     def moved(self) -> tuple[Ints, Floats]:
         """The demands that have left the baseline, and how much of each."""

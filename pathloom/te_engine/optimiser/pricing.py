@@ -53,7 +53,7 @@ class Pricing:
             fullness = np.minimum(pool.mix.load_bps / (level * base.capacity_bps), 1.0)
             price = duals + _CROWDING * scale * (0.02 + fullness**8) * base.scarcity
         quote = self._job.bound.try_prices(duals)
-        now = base.unit_prices(duals, quote.igp.ravel())
+        now = base.unit_prices(duals, quote.igp)
         columns, saving = self._lists(quote, now, savings, price, _LABEL_PRICE * scale, count, exact)
         if len(base.steered):
             columns += self._removals(quote, now, savings, count)

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from math import gcd
 
 import numpy as np
-from scipy import sparse
 
 from pathloom.te_engine.graph import Floats, Ints, Mask
 from pathloom.te_engine.optimiser.baseline import Baseline, route_loads
 from pathloom.te_engine.optimiser.job import Job
-from pathloom.te_engine.optimiser.paths import END, Routing, link_shares, scale_rows
+from pathloom.te_engine.optimiser.paths import END, Routing, link_shares
 from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, Mix
 from pathloom.te_engine.optimiser.task import Route
 from pathloom.te_engine.plan import MAX_WEIGHT
+from pathloom.te_engine.sparse import Rows, among, distinct
 
 Weighted = tuple[tuple[Route, int], ...]
 _MOST_SPLITS = 5000  # that are rounded one by one
@@ -46,11 +46,11 @@ def with_fewer_splits(base: Baseline, mix: Mix) -> Mix:
     That spares rounding most of its work and can cost a few per cent of MLU, so it is for when time is up.
     """
     split = np.flatnonzero((mix.share > NEGLIGIBLE) & (mix.share < 1 - NEGLIGIBLE))
-    demands = np.unique(mix.columns.demand[split])
+    demands = distinct(mix.columns.demand[split])
     if len(demands) <= _MOST_SPLITS:
         return mix
     small = demands[np.argsort(-base.size_bps[demands], kind="stable")[_MOST_SPLITS:]]
-    columns = split[np.isin(mix.columns.demand[split], small)]
+    columns = split[among(mix.columns.demand[split], small)]
     columns = columns[np.argsort(mix.columns.demand[columns], kind="stable")]
     owner, share = mix.columns.demand[columns], mix.share[columns]
     below = np.cumsum(share) - share
@@ -77,15 +77,15 @@ class _Rounding:
         )
         used = np.flatnonzero(mix.share > NEGLIGIBLE)
         self._columns, self._share = mix.columns.select(used), mix.share[used]
-        self._load_bps = base.load_bps + self._columns.change_bps.T @ self._share
+        self._load_bps = base.load_bps + self._columns.change_bps.weighted_sum(self._share)
         reserves = self._columns.demand >= base.pairs
-        self._reserved_bps = base.reserved_bps + self._columns.change_bps.T @ (self._share * reserves)
+        self._reserved_bps = base.reserved_bps + self._columns.change_bps.weighted_sum(self._share * reserves)
 
     def run(self) -> Rounded:
         guaranteed = self._guaranteed()
         routing = self._matrix()
-        moved = np.unique(self._columns.demand)
-        policies = len(np.unique(routing.pair)) + int((moved >= self._base.pairs).sum())
+        moved = distinct(self._columns.demand)
+        policies = len(distinct(routing.pair)) + int((moved >= self._base.pairs).sum())
         return Rounded(
             routing, guaranteed, self._load_bps, self._base.mlu_of(self._load_bps), len(moved), policies
         )
@@ -140,9 +140,7 @@ class _Rounding:
         weight = np.ones(len(pair), dtype=np.int64)
         pairs, first, count = np.unique(pair, return_index=True, return_counts=True)
         split = np.flatnonzero(np.repeat(count > 1, count))
-        load_bps = scale_rows(
-            link_shares(base.graph, pair[split], codes[split]), base.volume_bps[pair[split]]
-        )
+        load_bps = link_shares(base.graph, pair[split], codes[split]).scaled(base.volume_bps[pair[split]])
         plain = codes[:, 0] == END
         by_label = self._search.usable.ravel()[pair]
         as_ip = np.array([node.plain_ip_lists for node in base.graph.network.nodes])[pair // base.graph.nodes]
@@ -150,10 +148,10 @@ class _Rounding:
             rows = slice(first[group], first[group] + count[group])
             place = int(np.searchsorted(split, first[group]))
             limit = 1 if (plain[rows] & ~by_label[rows] & ~as_ip[rows]).any() else self._max_lists
-            weight[rows] = self._weights(load_bps[place : place + count[group]], share[rows], limit)
-        steered = np.isin(pair, pair[~plain & (weight > 0)])
+            weight[rows] = self._weights(load_bps.select(place + np.arange(count[group])), share[rows], limit)
+        steered = among(pair, pair[~plain & (weight > 0)])
         codes[plain & by_label, 0] = pair[plain & by_label] % base.graph.nodes
-        untouched = base.routing.select(~np.isin(base.routing.pair, pairs))
+        untouched = base.routing.select(~among(base.routing.pair, pairs))
         return untouched.overridden(Routing(pair, codes, weight).select(steered & (weight > 0)))
 
     def _entries(self) -> tuple[Ints, Ints, Floats]:
@@ -162,8 +160,8 @@ class _Rounding:
         mine = self._columns.demand < base.pairs
         pair, codes, share = self._columns.demand[mine], self._columns.codes[mine], self._share[mine]
         left = 1.0 - np.bincount(pair, share, base.pairs)
-        plain = np.unique(pair[~base.has_policy[pair]])
-        old = base.routing.select(np.isin(base.routing.pair, pair))
+        plain = distinct(pair[~base.has_policy[pair]])
+        old = base.routing.select(among(base.routing.pair, pair))
         old_share = old.weight / np.bincount(old.pair, old.weight, base.pairs)[old.pair]
         pair = np.concatenate((pair, plain, old.pair))
         codes = np.concatenate((codes, np.full((len(plain), codes.shape[1]), END), old.codes))
@@ -174,13 +172,11 @@ class _Rounding:
         kept: Mask = total > NEGLIGIBLE
         return rows[kept, 0], rows[kept, 1:], total[kept]
 
-    def _weights(
-        self, load_bps: sparse.csr_matrix, share: Floats, limit: int, reserves: bool = False
-    ) -> Ints:
+    def _weights(self, load_bps: Rows, share: Floats, limit: int, reserves: bool = False) -> Ints:
         """Integer weights for options that load the links by `load_bps[option, link]`."""
         links, place = np.unique(load_bps.indices, return_inverse=True)
         dense_bps = np.zeros((len(share), len(links)))
-        dense_bps[np.repeat(np.arange(len(share)), np.diff(load_bps.indptr)), place] = load_bps.data
+        dense_bps[load_bps.row_of, place] = load_bps.data
         kept = share * (np.argsort(np.argsort(-share, kind="stable")) < limit)
         choices = np.vstack((np.eye(len(share))[np.argsort(-share)], np.rint(_SCALES * kept / kept.max())))
         change_bps = (choices / choices.sum(axis=1, keepdims=True) - share) @ dense_bps

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pathloom.te_engine.graph import Floats, Graph, Ints, Mask, Path
 from pathloom.te_engine.optimiser.paths import END, link_shares, pack, segments
+from pathloom.te_engine.sparse import distinct
 
 _Prices = NDArray[np.float32]
 _BLOCK = 1 << 17  # entries that stay in the processor's cache
@@ -80,7 +81,7 @@ class Search:
             if not len(rows):
                 break
             if length > 2:
-                reach.append(_min_plus(reach[-1], onward, np.unique(source[rows])))
+                reach.append(_min_plus(reach[-1], onward, distinct(source[rows])))
             waypoint, value = _best_waypoint(reach[-1], inward, source[rows], target[rows])
             better = value < best[rows] * np.float32(0.99999)
             rows, waypoint = rows[better], waypoint[better]

@@ -57,11 +57,8 @@ class Smooth(Pool):
 
     def solve(self, pull: Pull, steps: int) -> Mix:
         """Take some steps, then restart from the mean of their second half, which damps the swings."""
-        capacity_bps, change_bps, size_bps = (
-            self.base.capacity_bps,
-            self.columns.change_bps,
-            self.columns.sizes_bps(),
-        )
+        capacity_bps = self.base.capacity_bps
+        change_bps, size_bps = self.columns.change_bps.to_scipy(), abs(self.columns.change_bps).to_scipy()
         by_link_bps, cost, anchor = change_bps.T, self.costs(self.columns), np.log(pull.anchor)
         demands, owner = np.unique(self.columns.demand, return_inverse=True)
         share, price, before = self._share, self.price, None

@@ -7,6 +7,7 @@ import numpy as np
 from pathloom.te_engine.optimiser.paths import END, Routing
 from pathloom.te_engine.optimiser.search import Search
 from pathloom.te_engine.optimiser.task import Split, Task
+from pathloom.te_engine.sparse import among
 
 
 def surviving(
@@ -22,14 +23,15 @@ def surviving(
     routing = Routing.of(splits, search.width)
     routing = routing.select(search.allows(routing.pair, routing.codes))
     detours = (routing.codes[:, 0] != END) & (routing.codes[:, 0] != routing.pair % nodes)
-    return routing.select(np.isin(routing.pair, routing.pair[detours]))
+    return routing.select(among(routing.pair, routing.pair[detours]))
 
 
 def off_drains(task: Task, search: Search, routing: Routing | None = None) -> Routing:
     """Add a policy for each pair whose IGP paths cross something drained, where one can avoid it."""
     routing = routing or Routing.of({}, search.width)
     stuck = (search.crosses_drain & search.movable & (task.matrix_bps > 0)).ravel()
-    pairs = np.setdiff1d(np.flatnonzero(stuck), routing.pair)
+    stuck[routing.pair] = False
+    pairs = np.flatnonzero(stuck)
     if not len(pairs):
         return routing
     metric = task.graph.metric

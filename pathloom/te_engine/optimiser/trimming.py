@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from pathloom.te_engine.graph import Floats, Ints, Mask
 from pathloom.te_engine.optimiser.job import Job
-from pathloom.te_engine.optimiser.paths import END, Routing, link_shares, scale_rows
+from pathloom.te_engine.optimiser.paths import END, Routing, link_changes, link_totals
 from pathloom.te_engine.optimiser.rounding import Rounded
+from pathloom.te_engine.sparse import Rows, among
 
 _SHORTENED_TO = (1, 2, 2, 3)  # labels, pass by pass
 _SEARCHED = 5000  # lists in a pass, the smallest first
@@ -21,18 +21,21 @@ def without_needless(job: Job, answer: Rounded, old: Ints) -> Rounded:
     replan's change small, and stops replanning from piling policies up.
     """
     base, routing = job.base, answer.routing
-    pairs, shares = routing.link_shares(base.graph)
-    change_bps = scale_rows(base.graph.shares[pairs] - shares, base.volume_bps[pairs])
+    pairs, policy, share = routing.shares()
+    owner = np.concatenate((np.arange(len(pairs)), policy))
+    lists = np.concatenate((np.full((len(pairs), job.search.width), END), routing.codes))
+    moved_bps = base.volume_bps[pairs[owner]] * np.concatenate((np.ones(len(pairs)), -share))
+    change_bps = link_totals(base.graph, pairs[owner], lists, moved_bps, owner, len(pairs))
     ceiling_bps = max(answer.mlu, job.level(1)) * base.capacity_bps
     retired = ~job.search.crosses_drain.ravel()[pairs]
-    load_bps = answer.load_bps + change_bps.T @ retired
+    load_bps = answer.load_bps + change_bps.weighted_sum(retired.astype(float))
     if (load_bps > ceiling_bps).any():
-        is_old = np.isin(pairs, old)
+        is_old = among(pairs, old)
         order = np.argsort(base.volume_bps[pairs], kind="stable")
         most = int((~is_old).sum()) if len(old) else len(pairs)
         load_bps = answer.load_bps.copy()
         retired = _take(change_bps, order[retired[order]], load_bps, ceiling_bps, most)
-    routing = routing.select(~np.isin(routing.pair, pairs[retired]))
+    routing = routing.select(~among(routing.pair, pairs[retired]))
     return replace(answer, routing=routing, load_bps=load_bps, mlu=base.mlu_of(load_bps))
 
 
@@ -41,34 +44,31 @@ def with_shorter_lists(job: Job, answer: Rounded, old: Ints) -> Rounded:
     base, routing, load_bps = job.base, answer.routing, answer.load_bps.copy()
     ceiling_bps = answer.mlu * base.capacity_bps
     codes, volume_bps = routing.codes.copy(), base.volume_bps[routing.pair]
-    free = (np.bincount(routing.pair)[routing.pair] == 1) & ~np.isin(routing.pair, old)
+    free = (np.bincount(routing.pair)[routing.pair] == 1) & ~among(routing.pair, old)
     for depth in _SHORTENED_TO:
         rows = np.flatnonzero(free & ((codes != END).sum(axis=1) > depth))
         if depth == 1:  # one label that is not the IGP's is a link to the endpoint
-            rows = rows[np.isin(routing.pair[rows], base.graph.tail * base.graph.nodes + base.graph.head)]
+            rows = rows[among(routing.pair[rows], base.graph.tail * base.graph.nodes + base.graph.head)]
         rows = rows[np.argsort(volume_bps[rows], kind="stable")[:_SEARCHED]]
         if not len(rows):
             continue
         pairs = routing.pair[rows]
-        room_bps = np.maximum(ceiling_bps - load_bps, 0.0) + 0.1 * np.median(volume_bps[rows])
+        room_bps = np.maximum(ceiling_bps - load_bps, 0.0) + 0.1 * volume_bps[rows[len(rows) // 2]]
         shorter, found = job.search.cheapest(pairs, 1.0 / room_bps, 0.0, np.zeros(len(rows)), depth)
-        change = link_shares(base.graph, pairs, shorter) - link_shares(base.graph, pairs, codes[rows])
+        change_bps = link_changes(base.graph, pairs, codes[rows], shorter, volume_bps[rows])
         detours = np.flatnonzero(found & (shorter[:, 0] != pairs % base.graph.nodes))
-        taken = _take(scale_rows(change, volume_bps[rows]), detours, load_bps, ceiling_bps, len(rows))
+        taken = _take(change_bps, detours, load_bps, ceiling_bps, len(rows))
         codes[rows[taken]] = shorter[taken]
     routing = Routing(routing.pair, codes, routing.weight)
     return replace(answer, routing=routing, load_bps=load_bps, mlu=base.mlu_of(load_bps))
 
 
-def _take(
-    change_bps: sparse.csr_matrix, order: Ints, load_bps: Floats, ceiling_bps: Floats, most: int
-) -> Mask:
+def _take(change_bps: Rows, order: Ints, load_bps: Floats, ceiling_bps: Floats, most: int) -> Mask:
     """Make up to `most` of the changes, in order, that keep under the ceiling. Updates `load_bps`."""
     starts, links, added_bps = change_bps.indptr, change_bps.indices, change_bps.data
-    taken = np.zeros(change_bps.shape[0], dtype=bool)
-    row_of = np.repeat(np.arange(len(taken)), np.diff(starts))
-    hopeless = row_of[(added_bps > 0) & (load_bps[links] + added_bps > ceiling_bps[links])]
-    for row in order[~np.isin(order, hopeless)].tolist():
+    taken = np.zeros(len(change_bps), dtype=bool)
+    hopeless = change_bps.row_of[(added_bps > 0) & (load_bps[links] + added_bps > ceiling_bps[links])]
+    for row in order[~among(order, hopeless)].tolist():
         if most <= 0:
             break
         entries = slice(starts[row], starts[row + 1])
