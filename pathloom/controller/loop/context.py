@@ -23,6 +23,7 @@ from pathloom.controller.workspace import Workspace
 from pathloom.intents.lifecycle import State
 from pathloom.southbound.errors import InDoubt
 from pathloom.southbound.fleet import Fleet
+from pathloom.te_engine.extender import Extender
 
 AUTHOR = "pathloom serve"
 LOCK_WAIT_S = 2.0
@@ -42,6 +43,7 @@ class Context:
     suggestions: Suggestions
     troubles: Troubles
     metrics: Metrics = field(default_factory=Metrics)
+    extender: Extender = field(default_factory=Extender)
 
     def situation(self) -> Situation:
         network = self.workspace.network()
@@ -57,13 +59,13 @@ class Context:
             requests = self.tracker.stored.staged.then(requests)
         return requests.beyond(situation.intents) if requests else requests
 
-    def replanner(self, situation: Situation, *, give_way: bool = True) -> Replanner:
-        """With `give_way`, long planning is abandoned when another link fails."""
+    def replanner(self, situation: Situation) -> Replanner:
+        """For the control loop alone. Long planning is abandoned when another link fails."""
 
         def overtaken() -> bool:
-            return give_way and not self.senses.outages().unusable <= situation.outages.unusable
+            return not self.senses.outages().unusable <= situation.outages.unusable
 
-        return Replanner(self.settings.planning, situation, overtaken)
+        return Replanner(self.settings.planning, situation, overtaken, self.extender)
 
     def announce(self, kind: str, name: str, state: str, reason: str = "") -> None:
         log.info("%s %s: %s%s", kind, name, state, reason and f" ({reason})")

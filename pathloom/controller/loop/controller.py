@@ -14,6 +14,7 @@ from pathloom.controller.loop.cycle import Cycle
 from pathloom.controller.loop.inbox import Inbox, submitted_names, withdrawal
 from pathloom.controller.loop.ledger import LEDGER_FILE, Ledger
 from pathloom.controller.loop.presence import serving
+from pathloom.controller.loop.replanning import Replanner
 from pathloom.controller.loop.senses import Senses
 from pathloom.controller.loop.settings import Settings, load_settings
 from pathloom.controller.loop.status import COMMITS_STAGED_FACT
@@ -98,7 +99,7 @@ class Controller:
         submitted, context = self._read(intents), self.context
         situation = context.situation()
         wanted = context.requests(situation).then(Edits(submitted)).on(situation.intents)
-        proposal = context.replanner(situation, give_way=False).extended(wanted)
+        proposal = Replanner(self.settings.planning, situation).extended(wanted)
         return [intent.name for intent in submitted.intents], proposal
 
     def withdraw(self, name: str, *, purge: bool = False) -> Status:

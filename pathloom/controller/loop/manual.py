@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from pathloom.controller import deploy, proposals
 from pathloom.controller.loop.controller import Controller
-from pathloom.controller.loop.replanning import Point
+from pathloom.controller.loop.replanning import Point, Replanner
 from pathloom.controller.plan_file import from_document
 from pathloom.controller.planning import Proposal
 from pathloom.te_engine.online import extend
@@ -18,7 +18,7 @@ def plan(controller: Controller, max_changes: int | None = None) -> Proposal:
     context = controller.context
     situation = context.situation()
     wanted = context.inbox.requests.on(controller.workspace.store.candidate())
-    return context.replanner(situation, give_way=False).optimised(wanted, max_changes)
+    return Replanner(context.settings.planning, situation).optimised(wanted, max_changes)
 
 
 def standing(controller: Controller) -> Proposal:
@@ -36,7 +36,7 @@ def frontier(controller: Controller, max_changes: int | None) -> Sequence[Point]
         points[:] = found
         return found[0]
 
-    context.replanner(context.situation(), give_way=False).reoptimised(max_changes, keep)
+    Replanner(context.settings.planning, context.situation()).reoptimised(max_changes, keep)
     return points
 
 

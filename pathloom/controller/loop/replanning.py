@@ -16,9 +16,9 @@ from pathloom.controller.topology import Drains
 from pathloom.intents.model import IntentSet
 from pathloom.network.model import Network
 from pathloom.te_engine import change_budget
+from pathloom.te_engine.extender import Extender
 from pathloom.te_engine.failures import keep_working, withdraw_broken
 from pathloom.te_engine.frontier import frontier
-from pathloom.te_engine.online import extend
 from pathloom.te_engine.plan import Plan
 from pathloom.te_engine.plan_diff import diff_plans
 from pathloom.te_engine.problem import Monitor
@@ -76,11 +76,18 @@ class Situation:
 class Replanner:
     """`overtaken` is asked between the optimiser's rounds."""
 
-    def __init__(self, settings: Planning, situation: Situation, overtaken: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        settings: Planning,
+        situation: Situation,
+        overtaken: Callable[[], bool] = lambda: False,
+        extender: Extender | None = None,
+    ) -> None:
         self._strategy = settings.strategy
         self._options = settings.options()
         self._situation = situation
         self._overtaken = overtaken
+        self._extender = extender or Extender()
 
     def pruned(self) -> Proposal | None:
         """The committed plan less its broken lists, or None if it has none."""
@@ -137,7 +144,7 @@ class Replanner:
     def _extend(self, inputs: Inputs) -> Plan:
         if self._strategy != DEFAULT_STRATEGY:
             return self._optimise(inputs)
-        return extend(inputs.problem(), self._options, Monitor(time.perf_counter))
+        return self._extender(inputs.problem(), self._options, Monitor(time.perf_counter))
 
     def _optimise(self, inputs: Inputs, max_changes: int | None = None) -> Plan:
         options = replace(self._options, max_changes=max_changes)
