@@ -1,9 +1,10 @@
 """A slice of the network for each tenant, with as few links in common as the topology allows.
 
 The tenant of highest priority gets a minimum spanning tree by delay, the lowest a maximum spanning tree, and
-the others trees from what remains. Each tree is cut back to the tenant's sites, then repaired with paths from
-the whole graph until its sites are within the tenant's delay bound of each other. A slice also holds whatever
-its tenant's routes had to take beyond that: this is re-slicing.
+the others trees from what remains. Each tree is cut back to the tenant's sites. One whose paths need more
+labels than their head-ends can push is drawn towards the middle of the network, which shortens them. Then it
+is repaired with paths from the whole graph until its sites are within the tenant's delay bound of each other.
+A slice also holds whatever its tenant's routes had to take beyond that: this is re-slicing.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,9 +15,11 @@ from pathloom.intents.model import Intent, Tenant
 from pathloom.te_engine.graph import Floats, Ints, Mask
 from pathloom.te_engine.plan import Slice
 from pathloom.te_engine.routing.atlas import Atlas
-from pathloom.te_engine.routing.link_search import constrained_path, shortest_tree, walk_back
+from pathloom.te_engine.routing.link_search import constrained_path, encode, shortest_tree, walk_back
 
-_SHARING = 100.0  # how many free links a slice would sooner take than one of another's
+_RELUCTANCE = np.array((1.0, 100.0, 10.0))  # to take a link that no slice, one slice or several slices hold
+_PULLS = (0.0, 0.05, 0.2, 1.0)  # what a hop from the middle weighs, in lengths of the longest link
+_LEAVES_TRIED = 24  # of a tree, to judge how many labels its paths need
 
 
 class Slices:
@@ -50,8 +53,8 @@ class Slices:
         self._routes[tenant][links] += change
 
     def reluctance(self, tenant: str) -> Floats:
-        """[link] none for the tenant's own, some for a free link, and much for another's."""
-        return np.where(self.links(tenant), 0.0, np.where(self._taken(), _SHARING, 1.0))
+        """[link] none for the tenant's own, and most for one that another tenant has to itself."""
+        return np.where(self.links(tenant), 0.0, _RELUCTANCE[np.minimum(self._holders(), 2)])
 
     def describe(self, used: Mapping[str, Mask]) -> tuple[Slice, ...]:
         """The slices when each tenant's routes cross the links of `used`."""
@@ -72,11 +75,9 @@ class Slices:
         chosen[self._circuit[links]] = True
         return chosen[self._circuit]
 
-    def _taken(self) -> Mask:
-        taken = np.zeros(self._atlas.graph.links, dtype=bool)
-        for tenant in self._carved:
-            taken |= self.links(tenant)
-        return taken
+    def _holders(self) -> Ints:
+        """[link] how many slices hold it."""
+        return sum(map(self.links, self._carved), np.zeros(self._atlas.graph.links, dtype=np.int64))
 
     def _sites(self, tenant: Tenant, intents: Sequence[Intent]) -> list[int]:
         index = self._atlas.network.node_index
@@ -89,21 +90,49 @@ class Slices:
         return sorted(index[name] for name in names or index if name in index)
 
     def _carve(self, tenant: Tenant, sites: list[int], longest: bool) -> None:
-        import networkx as nx
-
-        atlas, span = self._atlas, float(self._length.max(initial=0.0)) + 1.0
-        weight = (span - self._length if longest else self._length) + span * (self._taken() + 2 * self._unfit)
-        whole = nx.MultiGraph()
-        for link, ends in enumerate(zip(atlas.tail, atlas.head, strict=True)):
-            whole.add_edge(*ends, key=link, weight=weight[link])
-        tree = nx.minimum_spanning_tree(whole)
-        joined = set(sites)
-        while leaves := [node for node, degree in tree.degree if degree <= 1 and node not in joined]:
-            tree.remove_nodes_from(leaves)
-        links = np.array([link for *_, link in tree.edges(keys=True)], dtype=np.int64)
-        self._carved[tenant.name] = self._both_ways(links)
+        length = self._length / (self._length.max(initial=0.0) + 1e-9)
+        remoteness = self._remoteness(sites)
+        shunned = np.array((0, 2, 1))[np.minimum(self._holders(), 2)] + 3 * self._unfit
+        weight = (1 - length if longest else length) + shunned * (2 + remoteness.max(initial=0.0))
+        fewest = np.inf
+        for pull in _PULLS:
+            links, leaves = self._tree(weight + pull * remoteness, sites)
+            if (too_deep := self._too_deep(links, leaves)) < fewest:
+                self._carved[tenant.name], fewest = links, too_deep
+            if not too_deep:
+                break
         if tenant.max_delay_ms is not None:
             self._repair(tenant.name, sites, tenant.max_delay_ms)
+
+    def _remoteness(self, sites: list[int]) -> Floats:
+        """[link] the hops to its two ends from the router that is fewest hops from the sites."""
+        graph = self._atlas.graph
+        hops = np.minimum(graph.shortest(np.ones(graph.links)), graph.nodes)
+        from_middle: Floats = hops[hops[:, sites].sum(axis=1).argmin()]
+        return from_middle[graph.tail] + from_middle[graph.head]
+
+    def _tree(self, weight: Floats, sites: list[int]) -> tuple[Mask, list[int]]:
+        """The links and the leaves of the lightest spanning tree, cut back to the sites."""
+        import networkx as nx
+
+        whole = nx.MultiGraph()
+        for link, ends in enumerate(zip(self._atlas.tail, self._atlas.head, strict=True)):
+            whole.add_edge(*ends, key=link, weight=weight[link])
+        tree = nx.minimum_spanning_tree(whole)
+        while needless := (leaves := {node for node, degree in tree.degree if degree <= 1}) - {*sites}:
+            tree.remove_nodes_from(needless)
+        links = np.array([link for *_, link in tree.edges(keys=True)], dtype=np.int64)
+        return self._both_ways(links), sorted(leaves)
+
+    def _too_deep(self, links: Mask, leaves: list[int]) -> int:
+        """How many paths between leaves need more labels than their head-end can push."""
+        atlas, cost, count = self._atlas, np.where(links, 1.0, np.inf).tolist(), 0
+        tried = leaves[:: len(leaves) // _LEAVES_TRIED + 1]
+        for source in tried:
+            tree, depth = shortest_tree(atlas, cost, source), int(atlas.graph.msd[source])
+            paths = (walk_back(atlas, tree, target) for target in tried)
+            count += sum(len(path) > depth and len(encode(atlas, path)) > depth for path in paths)
+        return count
 
     def _repair(self, tenant: str, sites: list[int], max_delay_ms: float) -> None:
         """Join the slowest pair of sites by the timely path that shares least, until none is too slow."""

@@ -67,3 +67,26 @@ def test_an_intent_leaves_most_room_for_the_forecast(expected_at, taken):
     result = plan(problem(network("a-b b-c c-d d-a"), intent, tenants=[tenant]))
     assert len(links(result)["t"]) == 4
     assert paths(result, "x") == [taken]
+
+
+def wheel(msd):
+    """A hub, and a rim of slightly faster links that the IGP never takes for more than one hop."""
+    rim = {f"r{n}-r{(n + 1) % 8}": {"metric": 30, "delay_ms": 1 + n / 100} for n in range(8)}
+    spokes = {f"hub-r{n}": {"metric": 20, "delay_ms": 1.1} for n in range(8)}
+    return network(rim | spokes, **{f"r{n}": {"msd": msd} for n in range(8)})
+
+
+@pytest.mark.parametrize(("msd", "follows_the_rim"), [(8, True), (3, False)])
+def test_a_tree_is_the_lightest_unless_its_paths_need_too_many_labels(msd, follows_the_rim):
+    tenant = Tenant("t", nodes=("hub", *(f"r{n}" for n in range(8))))
+    intents = [Intent(f"to-{n}", "r0", f"r{n}", bandwidth_bps=G, tenant="t") for n in range(1, 8)]
+    result = plan(problem(wheel(msd), *intents, tenants=[tenant]))
+    assert len(admitted(result)) == 7
+    assert len(links(result)["t"]) == 8  # still a tree: no intent had to leave it
+    assert (sum(name.startswith("r") for name in links(result)["t"]) == 7) == follows_the_rim
+
+
+def test_a_tenant_that_must_share_leaves_the_others_their_own_links():
+    tenants = [Tenant(f"t{rank}", rank) for rank in range(4)]
+    result = plan(problem(network("a-b a-b-2"), *one_each(*tenants), tenants=tenants))
+    assert sorted(piece.shared_links for piece in result.slices) == [0, 1, 1, 1]
