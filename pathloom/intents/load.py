@@ -70,7 +70,9 @@ def parse_intents(
 
 def _is_one_intent(document: Document) -> bool:
     keys = {str(key).lower() for key in document.value} if isinstance(document.value, dict) else set()
-    return keys.isdisjoint(_SECTIONS) and not keys.isdisjoint(("name", "from", "to", "type"))
+    return keys.isdisjoint((*_SECTIONS, "version", "links")) and not keys.isdisjoint(
+        ("name", "from", "to", "type")
+    )
 
 
 def _subject(intent: Document) -> str:

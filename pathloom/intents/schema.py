@@ -1,7 +1,7 @@
 """The schema of intents.yaml. Fields carry the names of the model's, and the file's keys as aliases."""
 
 from sys import intern
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, Field
 
@@ -34,13 +34,6 @@ DSCP_NAMES = {
     **{f"af{group}{drop}": 8 * group + 2 * drop for group in range(1, 5) for drop in range(1, 4)},
     **{"le": 1, "va": 44, "voice-admit": 44, "ef": 46},
 }
-_SYNONYMS = {
-    **dict.fromkeys(("source", "src", "headend"), "from"),
-    **dict.fromkeys(("destination", "dst", "target", "endpoint"), "to"),
-    **dict.fromkeys(("latency", "max_latency", "delay"), "max_delay"),
-    **dict.fromkeys(("bw", "rate"), "bandwidth"),
-    **{"dscp": "match: {dscp: ...}", "prefixes": "match: {prefixes: ...}", "waypoints": "via"},
-}
 
 
 def _dscp(text: str) -> int:
@@ -52,7 +45,7 @@ def _dscp(text: str) -> int:
     except ValueError:
         value = -1
     if not 0 <= value < DSCP_VALUES:
-        hint = did_you_mean(word, DSCP_NAMES) if value < 0 else ""
+        hint = did_you_mean(word, DSCP_NAMES) if value < 0 and word.isalnum() else ""
         raise ValueError(f"expected 0 to 63 or a name such as ef or af41, found {shown(text)}{hint}")
     return value
 
@@ -84,6 +77,16 @@ class AvoidEntry(Strict):
 class ClassEntry(Strict):
     """Settings that intents share. An intent's own keys win."""
 
+    synonyms: ClassVar = {
+        **dict.fromkeys(("source", "src", "headend"), "from"),
+        **dict.fromkeys(("destination", "dst", "target", "endpoint"), "to"),
+        **dict.fromkeys(("latency", "max_latency", "delay"), "max_delay"),
+        **dict.fromkeys(("bw", "rate"), "bandwidth"),
+        **dict.fromkeys(("protect", "protected", "protection"), "survive"),
+        **{"dscp": "match: {dscp: ...}", "prefixes": "match: {prefixes: ...}"},
+        **{"waypoints": "via", "exclude": "avoid"},
+    }
+
     source: Name | None = Field(default=None, alias="from", description="The head-end.")
     target: Name | None = Field(default=None, alias="to", description="The endpoint.")
     match: MatchEntry | None = None
@@ -108,10 +111,6 @@ class ClassEntry(Strict):
     avoid: AvoidEntry | None = None
     disjoint_from: NameSet = Field(default=(), description="Intents to share no link with.")
     bidirectional: Flag = Field(default=False, description="Ask the same for the way back.")
-
-    @classmethod
-    def advice(cls, key: str) -> str | None:
-        return f"unknown key {shown(key)}; did you mean '{_SYNONYMS[key]}'?" if key in _SYNONYMS else None
 
     def settings(self) -> dict[str, Any]:
         """What the entry itself states, in the form that `IntentClass` keeps."""

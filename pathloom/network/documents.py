@@ -123,7 +123,10 @@ def _as_json(text: str, name: str, error: Exception) -> Document:
 
     try:
         return Document(json.loads(text, object_pairs_hook=mapping, parse_int=str, parse_float=str), name)
-    except (ValueError, RecursionError):
+    except (ValueError, RecursionError) as about_json:
+        if isinstance(about_json, json.JSONDecodeError) and name.lower().endswith(".json"):
+            cause = f"not valid JSON: {about_json.msg[0].lower()}{about_json.msg[1:]}"
+            raise InputError(Fault(cause, name, about_json.lineno)) from None
         raise InputError(_syntax_fault(text, name, error)) from None
 
 

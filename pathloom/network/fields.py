@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from socket import inet_aton
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -23,7 +23,7 @@ from pydantic_core import ErrorDetails
 from pathloom.errors import Fault
 from pathloom.network import units
 from pathloom.network.documents import Document, Location
-from pathloom.network.suggest import Names
+from pathloom.network.suggest import Names, unknown
 from pathloom.network.text import MAX_FAULTS, clean_name, refuse
 from pathloom.network.units import shown
 
@@ -102,7 +102,7 @@ def parse_flag(text: str) -> bool:
 
 
 def parse_whole(text: str) -> int:
-    number = units.parse_number(text)
+    number = units.parse_number(text, "a whole number")
     if number != math.floor(number):
         raise ValueError(f"expected a whole number, found {shown(text)}")
     return int(number)
@@ -185,15 +185,23 @@ class Strict(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
+    synonyms: ClassVar[Mapping[str, str]] = {}  # what people write, and the key that they mean
+
     @classmethod
-    def advice(cls, key: str) -> str | None:
-        """What to say of an unknown key, where the nearest known one would not help."""
-        return None
+    def advice(cls, key: str) -> str:
+        """What to say of an unknown key."""
+        if meant := cls.synonyms.get(key.lower()):
+            return f"unknown key {shown(key)}; did you mean '{meant}'?"
+        keys, _ = _keys(cls)
+        return unknown("key", key, keys, listed=len(keys))
 
     @model_validator(mode="before")
     @classmethod
     def _fold_keys(cls, data: Any) -> Any:
         exact, names = _keys(cls)
+        if isinstance(data, (list, str)):
+            keys = ", ".join(sorted(exact))
+            raise ValueError(f"expected a mapping, found {described(data)}; its keys are {keys}")
         if not isinstance(data, dict) or data.keys() <= exact:
             return data
         folded: dict[str, Any] = {}
@@ -203,7 +211,7 @@ class Strict(BaseModel):
                 cause = f"stray {shown(key)}: inside braces a comma ends a value, so use a decimal point"
                 folded[key] = _Stray(cause)
             elif known is None:
-                folded[key] = _Stray(cls.advice(key.lower()) or names.cause(key))
+                folded[key] = _Stray(cls.advice(key))
             elif known != key and (known in data or known in folded):
                 folded[key] = _Stray(f"duplicate key {shown(key)}, in another letter case")
             else:

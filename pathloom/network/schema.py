@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
@@ -105,6 +105,15 @@ def _each_way(value: object) -> object:
     return _two(value) if isinstance(value, list | tuple | Mapping) else (value, value)
 
 
+def _bracketed(value: object) -> object:
+    """Nothing checks a label's spelling, so two that were taken for one would go unnoticed."""
+    if isinstance(value, str) and "," in value:
+        raise ValueError(
+            f"{shown(value)} has a comma: write a list in brackets, or quote one name inside them"
+        )
+    return value
+
+
 class _OneOrTwo:
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
         pair = handler(schema)
@@ -113,6 +122,7 @@ class _OneOrTwo:
 
 Pair = Annotated[tuple[Item, Item], BeforeValidator(_two)]
 EachWay = Annotated[tuple[Item, Item], BeforeValidator(_each_way), _OneOrTwo()]
+Labels = Annotated[Many[Name], BeforeValidator(_bracketed)]
 Platform = Annotated[Name, AfterValidator(_platform), json_types("string", examples=list(_PLATFORMS))]
 Protocol = Annotated[Literal["netconf", "gnmi"], scalar(str.lower, "netconf or gnmi")]
 Distance = Annotated[float, scalar(parse_distance_km, "a distance"), json_types("string")]
@@ -138,6 +148,8 @@ Position = Annotated[
 class ManagementEntry(Strict):
     """How to reach the router. Credentials are named, never written here."""
 
+    synonyms: ClassVar = dict.fromkeys(("address", "ip"), "host")
+
     protocol: Protocol | None = None
     host: Name | None = None
     port: Annotated[Whole, within(1, 65535)] | None = Field(
@@ -159,12 +171,10 @@ class ManagementEntry(Strict):
     known_hosts_file: str | None = None
 
     @classmethod
-    def advice(cls, key: str) -> str | None:
-        return (
-            "keep the password out of this file: use password_env or password_file"
-            if key == "password"
-            else None
-        )
+    def advice(cls, key: str) -> str:
+        if key.lower() == "password":
+            return "keep the password out of this file: use password_env or password_file"
+        return super().advice(key)
 
 
 class NodeSettings(Strict):
@@ -186,6 +196,13 @@ class NodeSettings(Strict):
 class NodeEntry(NodeSettings):
     """A router."""
 
+    synonyms: ClassVar = {
+        **dict.fromkeys(("lat", "lon", "latitude", "longitude"), "position: [latitude, longitude]"),
+        **dict.fromkeys(("networks", "subnets"), "prefixes"),
+        **dict.fromkeys(("kind", "os", "vendor"), "platform"),
+        **{"router_id": "loopback", "mgmt": "management"},
+    }
+
     prefixes: Many[Prefix] = Field(default=(), description="The networks behind its access ports.")
     loopback: Annotated[str, scalar(_loopback, "an address")] | None = None
     sid: Annotated[int, scalar(_node_sid, "a SID")] | None = Field(
@@ -195,6 +212,14 @@ class NodeEntry(NodeSettings):
 
 
 class LinkSettings(Strict):
+    synonyms: ClassVar = {
+        **dict.fromkeys(("from", "to", "src", "dst", "source", "target", "nodes"), "ends: [one, other]"),
+        **dict.fromkeys(("bandwidth", "bw", "speed"), "capacity"),
+        **dict.fromkeys(("cost", "weight"), "metric"),
+        **dict.fromkeys(("affinity", "color", "colors"), "tags"),
+        **{"latency": "delay", "length": "distance"},
+    }
+
     capacity: EachWay[Annotated[Rate, Positive] | None] = Field(
         default=(None, None), description="Each direction."
     )
@@ -205,8 +230,8 @@ class LinkSettings(Strict):
     loss: EachWay[Loss] = Field(
         default=(0.0, 0.0), description="The share of packets that the line itself loses."
     )
-    srlgs: Many[Name] = Field(default=(), description="Shared-risk groups: links that fail together.")
-    tags: Many[Name] = Field(default=(), description="Labels that an intent may avoid.")
+    srlgs: Labels = Field(default=(), description="Shared-risk groups: links that fail together.")
+    tags: Labels = Field(default=(), description="Labels that an intent may avoid.")
 
 
 class LinkEntry(LinkSettings):
@@ -230,6 +255,8 @@ class Defaults(NodeSettings, LinkSettings):
 
 class NetworkFile(Strict):
     """A Pathloom network."""
+
+    synonyms: ClassVar = {"routers": "nodes", "devices": "nodes", "edges": "links", "circuits": "links"}
 
     version: Version = 1
     name: Name | None = None

@@ -16,11 +16,11 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     return f"; did you mean {shown(folded[near[0]])}?" if near else ""
 
 
-def unknown(kind: str, word: str, choices: Iterable[str]) -> str:
+def unknown(kind: str, word: str, choices: Iterable[str], listed: int = _LISTED) -> str:
     """The cause for a name that is not among the choices."""
     choices = list(choices)
     hint = did_you_mean(word, choices)
-    if not hint and len(choices) <= _LISTED:
+    if not hint and len(choices) <= listed:
         hint = f"; expected one of {', '.join(sorted(choices))}" if choices else "; none is defined"
     return f"unknown {kind} {shown(word)}{hint}"
 

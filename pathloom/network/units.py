@@ -12,10 +12,12 @@ _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for m
 _SPACERS = re.compile(r"['’_\s]")
 _PLAIN = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
 _RATE_UNIT = re.compile(r"(k|m|g|t|kilo|mega|giga|tera)?(?:(b|bits?|bytes?)(ps|/s|/sec)?)?", re.IGNORECASE)
+_GIGABIT_ETHERNET = re.compile(r"gb?e|gige?", re.IGNORECASE)  # as in 100GE and 10GbE
 _POWERS = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}
 _MILLISECONDS = {
     "ns": "1e-6", "us": "1e-3", "µs": "1e-3", "μs": "1e-3", "usec": "1e-3", "ms": "1", "msec": "1",
     "s": "1e3", "sec": "1e3", "min": "6e4", "h": "36e5", "d": "864e5",
+    "microseconds": "1e-3", "milliseconds": "1", "seconds": "1e3", "minutes": "6e4", "hours": "36e5",
 }  # fmt: skip
 _KILOMETRES = {"m": "1e-3", "km": "1", "mi": "1.609344"}
 _LONGEST = 64
@@ -80,11 +82,11 @@ def _amount(text: str, expected: str, mark: DecimalMark | None = None) -> tuple[
     return number, unit
 
 
-def parse_number(text: str) -> float:
+def parse_number(text: str, expected: str = "a number") -> float:
     """A finite number of either sign, without a unit."""
-    number, unit = _split(text, "a number")
+    number, unit = _split(text, expected)
     if unit:
-        raise ValueError(f"expected a number, found {shown(text)}")
+        raise ValueError(f"expected {expected}, found {shown(text)}")
     return float(number)
 
 
@@ -108,6 +110,8 @@ def parse_rate(text: str, *, bare_bps: int = 1, mark: DecimalMark | None = None)
         return float(int(text) * bare_bps)
     expected = "a rate such as 500M or 2.5 Gbps"
     number, unit = _amount(text, expected, mark)
+    if _GIGABIT_ETHERNET.fullmatch(unit):
+        unit = "G"
     scale = rate_unit_bps(unit) if unit else bare_bps
     if scale is None:
         raise ValueError(f"expected {expected}, found {shown(text)}")
@@ -155,6 +159,8 @@ def format_rate(bps: float) -> str:
 
 
 def format_time(ms: float) -> str:
+    if 0 < abs(ms) < 0.1:
+        return f"{ms * 1000:.4g} µs"
     return f"{ms:.0f} ms" if abs(ms) >= 1000 else f"{ms:.4g} ms"
 
 

@@ -196,6 +196,10 @@ def test_the_json_schema_agrees_with_the_reader():
     assert not validator.is_valid(yaml.safe_load(FULL.replace("survive", "survives")))
 
 
+def test_an_oshi_flow_without_a_size_is_refused():
+    assert_refused(lambda: read('{"0": ["ams", "mil", {"out": {"size": null}}]}'), (1, "'size' is missing"))
+
+
 def test_the_oshi_catalogue():
     path = shared("data/colt-flows/flow_catalogue.json")
     intents = load_intents([path], load_network(path.parent).network)[0].intents

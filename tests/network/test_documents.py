@@ -50,6 +50,10 @@ def test_json_that_libyaml_refuses():
     assert values('{"name": "\\ud83d\\ude00", "n": 1.50}') == [{"name": "😀", "n": "1.50"}]
 
 
+def test_a_broken_json_file_is_not_called_yaml():
+    assert_refused(lambda: read_documents('{"a": 1,\n"b": [}', "f.json"), (2, "not valid JSON: expecting"))
+
+
 def test_tabs_are_read_only_where_their_width_does_not_matter():
     assert values("a:\n\t- b: 1\n\t\tc: 2\n") == [{"a": [{"b": "1", "c": "2"}]}]
     assert_refused(lambda: values("a:\n    b:\n\tc: 2\n"), (3, "has a tab"))

@@ -134,6 +134,32 @@ def test_all_faults_come_at_once(tmp_path):
     )
 
 
+def test_other_tools_words_get_a_suggestion(tmp_path):
+    text = """
+    nodes: {a: {role: pe}, b: }
+    links:
+      - ends: [a, b]
+        cost: 5
+        srlgs: duct, bridge
+      - [a, b]
+    """
+    assert_refused(
+        lambda: loaded(tmp_path, text),
+        (1, "unknown key 'role'; expected one of dscp_match, headend,"),
+        (4, "did you mean 'metric'?"),
+        (5, "write a list in brackets"),
+        (6, "found a list; its keys are addresses,"),
+    )
+
+
+def test_a_link_that_is_listed_each_way_is_doubted(tmp_path):
+    text = "defaults: {capacity: 10GE}\nnodes: [a, b]\nlinks:\n- {ends: [a, b]}\n- {ends: [b, a]}"
+    result = loaded(tmp_path, text)
+    assert [link.capacity_bps for link in result.network.links] == [10e9] * 4
+    assert "b-a is a second one beside that on line 4" in result.warnings[0]
+    assert loaded(tmp_path, text.replace("[b, a]", "[b, a], name: spare")).warnings == ()
+
+
 def test_a_disconnected_network_is_refused(tmp_path):
     text = "nodes:\n  a:\n  b:\n  c:\n  d:\n  e:\nlinks: [{ends: [a, b]}, {ends: [b, c]}, {ends: [d, e]}]"
     assert_refused(lambda: loaded(tmp_path, text), (5, "disconnected: no path joins 'd', 'e' to 'a'"))

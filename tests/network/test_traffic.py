@@ -52,6 +52,11 @@ FORMS = {
     "square with a unit": "Mbps,010,no,Zürich,Total\nno,1500,0,0,1500\nZürich,0,2.5\n010,0,0,1.125\n",
     "square without a corner": "Zürich,no,010\nZürich,0,2.5M,0\nno,0,0,1.5G\n010,1.125M,0,0\n",
     "square under a title": "Demands in Mbps\n,,Zürich,no,010\n,Zürich,,2.5\n,no,,,1500\n,010,1.125\n",
+    "a year in the title": "Matrix 2024, Mbit/s\nZürich,no,2.5\nno,010,1500\n010,Zürich,1.125\n",
+    "carrier's words": "A End,Z End,Peak Traffic Demand Mb\nZürich,no,2.5\nno,010,1500\n010,Zürich,1.125\n",
+    "a column of units": "src,dst,bw (peak),Unit\nZürich,no,2.5,Mbps\nno,010,1.5,G\n010,Zürich,1125000\n",
+    "a row of units": "src,dst,bw\n,,[Mbps]\nZürich,no,2.5\nno,010,1500\n010,Zürich,1.125\n",
+    "transposed square": "To\\From (M),Zürich,no,010\nZürich,,,1.125\nno,2.5\n010,,1500\n",
     "REPETITA": "DEMANDS 3\nlabel src dest bw\nd0 0 1 2500\nd1 1 2 1500000\nd2 2 0 1125\n",
     "workbook": workbook(
         About=[["Exported on Monday"]],
@@ -83,6 +88,13 @@ def test_rules_that_were_applied_are_reported():
         "traffic.csv:2: read '1,500' with a decimal comma, like the other numbers in the file",
         "traffic.csv:3: no to 010 is also on line 2; repeated pairs (1) are added up",
     )
+
+
+def test_a_matrix_that_has_lost_its_unit_is_doubted():
+    network = Network("n", NETWORK.nodes[1:], duplex("no", "010", capacity_bps=10e9))
+    (warning,) = parse_traffic("src,dst,bw\nno,010,6000", network)[1]
+    assert "only 6 kbit/s" in warning
+    assert parse_traffic("src,dst,kbps\nno,010,6", network)[1] == ()
 
 
 def test_all_faults_come_at_once():

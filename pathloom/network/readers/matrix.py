@@ -2,54 +2,23 @@
 
 import re
 from collections.abc import Iterator
-from itertools import pairwise
 
 from pathloom.errors import Fault, InputError
 from pathloom.network.model import Network
+from pathloom.network.readers import headings
 from pathloom.network.readers.draft import Demand
 from pathloom.network.readers.tables import Row
 from pathloom.network.suggest import Names, did_you_mean
 from pathloom.network.text import MAX_FAULTS, refuse
 from pathloom.network.traffic import Traffic
-from pathloom.network.units import DecimalMark, decimal_mark_of, parse_rate, rate_unit_bps, shown
+from pathloom.network.units import DecimalMark, decimal_mark_of, format_rate, parse_rate, rate_unit_bps, shown
 
-_SYNONYMS = {
-    "source": ("source", "src", "from", "origin", "ingress", "headend", "head end"),
-    "destination": ("destination", "dst", "dest", "to", "target", "egress", "endpoint", "tailend", "sink"),
-    "bandwidth": ("bandwidth", "bw", "rate", "demand", "traffic", "load", "volume", "throughput", "value"),
-}
-_COLUMN_OF = {word: column for column, words in _SYNONYMS.items() for word in words}
-_FILLERS = frozenset(("node", "router", "name", "id", "site", "pop", "in"))
-_REMARKS = frozenset(("comment", "comments", "note", "notes", "description", "remark", "remarks", "label"))
-_TOTALS = frozenset(("total", "totals", "sum", "grand total"))
-_PREFIXES = frozenset(("kilo", "mega", "giga", "tera"))
 _NO_TRAFFIC = frozenset(("", "-", "–", "—"))
-_WORDS = re.compile(r"[^\W_]+(?:/s(?:ec)?\b)?", re.IGNORECASE)
-_BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _UNCLEAR = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9.,])")
 _HEADER_ROWS = 50  # how far down the header may stand
+_NEGLIGIBLE = 1e-5  # of the smallest capacity: a matrix below this has most likely lost its unit
 
 Cell = tuple[int, str, str, str]  # a line, a source, a destination and the text of their rate
-
-
-def _words(heading: str) -> list[str]:
-    return _WORDS.findall(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", heading))
-
-
-def _is_unit(word: str) -> bool:
-    try:
-        return len(word) > 2 and word.lower() not in _PREFIXES and rate_unit_bps(word) is not None
-    except ValueError:
-        return True
-
-
-def _column(heading: str) -> str | None:
-    """Which of the three columns a heading names."""
-    words = _words(_BRACKETED.sub(" ", heading))
-    plain = " ".join(word.lower() for word in words if word.lower() not in _FILLERS and not _is_unit(word))
-    if not plain and any(map(_is_unit, _words(heading))):
-        return "bandwidth"
-    return _COLUMN_OF.get(plain)
 
 
 class Table:
@@ -74,7 +43,7 @@ class Table:
 
     def _is_list_header(self, cells: list[str]) -> bool:
         """Two of the three will do, so that a slip in the third is named and its unit is not lost."""
-        return len({_column(cell) for cell in cells if not self._nodes.find(cell)} - {None}) >= 2
+        return len({headings.column_of(cell) for cell in cells if not self._nodes.find(cell)} - {None}) >= 2
 
     def _opens_bare_list(self, at: int) -> bool:
         """Whether this row is the first demand of a list that has no header."""
@@ -104,7 +73,7 @@ class Table:
             raise self._no_header(*next(iter(self._rows), (1, [])))
         titles, (header, *body) = self._rows[: self._header], self._rows[self._header :]
         for line, cells in titles:
-            self._read_title(line, " ".join(cells))
+            self._read_title(line, ", ".join(cells))
         body = [row for row in body if not self._is_aside(row[1], header[1])]
         if self._is_list_header(header[1]):
             found = self._listed(header, body)
@@ -112,17 +81,24 @@ class Table:
             for line, cells in titles:
                 if len(cells) >= 3 and not cells[0].startswith("#"):  # a header or a demand, so no title
                     raise self._no_header(line, cells)
-            found = self._listed((header[0], list(_SYNONYMS)), [header, *body])
+            found = self._listed((header[0], list(headings.COLUMNS)), [header, *body])
         else:
             found = self._square(header, body)
-        demands = list(self._demands(list(found)))
+        traffic = Traffic.of(self._network, self._demands(list(found)))
         refuse(self._faults)
-        return Traffic.of(self._network, demands)
+        self._doubt_unit(header[0], float(traffic.bps.max()))
+        return traffic
+
+    def _doubt_unit(self, line: int, largest_bps: float) -> None:
+        smallest_bps = min(filter(None, (link.capacity_bps for link in self._network.links)), default=0.0)
+        if self._bare_bps == 1 and 0 < largest_bps < _NEGLIGIBLE * smallest_bps:
+            self.warnings.append(
+                f"{self._name}:{line}: the largest demand is only {format_rate(largest_bps)}; bare numbers "
+                "are bit/s unless the header has a unit, as in 'bandwidth (Mbps)'"
+            )
 
     def _read_title(self, line: int, title: str) -> None:
-        """`Demands in Mbps` names a unit, and `The 100 Gbps core` does not."""
-        words = pairwise(["", *_words(title.replace("(", " in ").replace("[", " in "))])
-        if units := [word for before, word in words if _is_unit(word) and not before.isdigit()]:
+        if units := headings.title_units(title):
             self._take_unit(line, units)
             self.warnings.append(f"{self._name}:{line}: the title makes {units[-1]} the unit of bare numbers")
 
@@ -131,7 +107,7 @@ class Table:
         first = cells[0] or next(filter(None, cells))
         if self._nodes.find(first):
             return False
-        return first.startswith("#") or first.lower().rstrip(":") in _TOTALS or cells == header
+        return first.startswith("#") or first.lower().rstrip(":") in headings.TOTALS or cells == header
 
     def _take_unit(self, line: int, words: list[str]) -> None:
         for word in words:
@@ -146,49 +122,57 @@ class Table:
 
     def _listed(self, header: Row, body: list[Row]) -> Iterator[Cell]:
         columns = self._columns(*header)
-        source, destination, bandwidth = (columns[column] for column in _SYNONYMS)
+        unit = columns.pop("unit", None)
+        source, destination, bandwidth = (columns[column] for column in headings.COLUMNS)
         width = len(header[1])
+        if body and body[0][1][:-1] == [""] * bandwidth:  # the unit, in a row of its own
+            (line, cells), *body = body
+            self._take_unit(line, headings.column_units(cells[-1]) or cells[-1:])
         for line, cells in body:
             if len(cells) > width:
                 hint = "a number with a comma needs quotes"
                 self._fault(line, f"expected {width} cells, found {len(cells)}; {hint}")
                 continue
             cells = cells + [""] * (width - len(cells))
-            if missing := [column for column, at in columns.items() if not cells[at]]:
-                self._fault(line, f"no {' and no '.join(missing)}")
+            if cells[source] and cells[destination] and (rate := cells[bandwidth]):
+                if unit is not None and rate not in _NO_TRAFFIC:
+                    rate = f"{rate} {cells[unit]}"
+                yield line, cells[source], cells[destination], rate
             else:
-                yield line, cells[source], cells[destination], cells[bandwidth]
+                missing = (column for column, at in columns.items() if not cells[at])
+                self._fault(line, f"no {' and no '.join(missing)}")
 
-    def _columns(self, line: int, headings: list[str]) -> dict[str, int]:
+    def _columns(self, line: int, cells: list[str]) -> dict[str, int]:
         columns: dict[str, int] = {}
         others = []
-        for at, heading in enumerate(headings):
-            column = _column(heading)
+        for at, heading in enumerate(cells):
+            column = "unit" if heading.lower() in headings.UNIT_COLUMNS else headings.column_of(heading)
             if column in columns:
-                self._fault(
-                    line, f"{shown(headings[columns[column]])} and {shown(heading)} are both the {column}"
-                )
+                first = cells[columns[column]]
+                self._fault(line, f"{shown(first)} and {shown(heading)} are both the {column}")
             elif column:
                 columns[column] = at
-            elif heading and heading.lower() not in _REMARKS:
+            elif heading and heading.lower() not in headings.REMARKS:
                 others.append(heading)
-        for column in _SYNONYMS.keys() - columns.keys():
-            hints = (f"; found {shown(other)}{did_you_mean(other, [column])}" for other in others)
-            self._fault(line, f"no {column} column{max(hints, key=lambda hint: '?' in hint, default='')}")
+        for column in headings.COLUMNS:
+            if column not in columns:
+                hints = (f"; found {shown(other)}{did_you_mean(other, [column])}" for other in others)
+                hint = max(hints, key=lambda hint: "?" in hint, default="")
+                self._fault(line, f"no {column} column{hint}")
         refuse(self._faults)
         if others:
             self.warnings.append(f"{self._name}:{line}: columns not read: {', '.join(map(shown, others))}")
-        heading = headings[columns["bandwidth"]]
-        self._take_unit(line, list(filter(_is_unit, _words(heading))) or _BRACKETED.findall(heading))
+        self._take_unit(line, headings.column_units(cells[columns["bandwidth"]]))
         return columns
 
     def _square(self, header: Row, body: list[Row]) -> Iterator[Cell]:
-        """Sources down the side and destinations along the top."""
+        """Sources down the side and destinations along the top, unless the corner says otherwise."""
         top_line, top = header
         if self._nodes.find(top[0]) and top[0] not in top[1:]:
             top = ["", *top]  # no corner cell
         first = next(at for at, cell in enumerate(top) if at and cell and (at > 1 or self._is_top(top, body)))
-        self._take_unit(top_line, [word for cell in top[:first] for word in _words(cell) if _is_unit(word)])
+        self._take_unit(top_line, [unit for cell in top[:first] for unit in headings.corner_units(cell)])
+        transposed = any(map(headings.is_transposed, top[:first]))
         wanted = [at for at in range(first, len(top)) if self._top_node(top_line, top[at])]
         for line, cells in body:
             if len(cells) > len(top):
@@ -196,14 +180,18 @@ class Table:
             elif len(cells) < first or not cells[first - 1]:
                 self._fault(line, "the row does not start with its source")
             elif self._node(line, cells[first - 1]):
-                yield from ((line, cells[first - 1], top[at], cells[at]) for at in wanted if at < len(cells))
+                side = cells[first - 1]
+                for at in wanted:
+                    if at < len(cells):
+                        source, destination = (top[at], side) if transposed else (side, top[at])
+                        yield line, source, destination, cells[at]
 
     def _is_top(self, top: list[str], body: list[Row]) -> bool:
         """Whether the second column holds rates, rather than the sources of a table that is set in by one."""
         return bool(top[0] or self._nodes.find(top[1]) or not body or body[0][1][0])
 
     def _top_node(self, line: int, cell: str) -> bool:
-        if cell.lower() in _TOTALS | _REMARKS and not self._nodes.find(cell):
+        if cell.lower() in headings.TOTALS | headings.REMARKS and not self._nodes.find(cell):
             return False
         return self._node(line, cell) is not None
 
@@ -244,7 +232,8 @@ class Table:
             if source and destination:
                 if (source, destination) in seen:
                     repeats.append((line, source, destination))
-                seen.setdefault((source, destination), line)
+                else:
+                    seen[source, destination] = line
                 yield source, destination, rate_bps
         if repeats:
             line, source, destination = repeats[0]

@@ -26,7 +26,7 @@ def read(documents: list[Document], path: Path) -> Draft:
     reader = _Reader(path)
     for document in documents:
         reader.add(document)
-    return Draft(reader.network())
+    return Draft(reader.network(), reader.warnings)
 
 
 def _given(entry: Any) -> dict[str, Any]:
@@ -44,6 +44,8 @@ class _Reader:
         self._links: list[tuple[LinkEntry, Defaults, Document]] = []
         self._places: dict[Hashable, Document] = {}
         self._links_unread = False
+        self._unnamed: dict[tuple[str, str], int | None] = {}  # the line of such a link, by its ends
+        self.warnings: list[str] = []
 
     def add(self, document: Document) -> None:
         self._faults += document.faults
@@ -116,6 +118,8 @@ class _Reader:
                 name = entry.name or namer("-".join(ends))
                 links += _directions(name, ends, entry, defaults)
                 self._check_addressing(links[-2:], place)
+                if not entry.name:
+                    self._doubt_way_back(ends, place)
         if not self._nodes and not self._faults:
             self._faults.append(Fault("the network has no nodes", str(self._path), 1))
         if not self._links_unread:  # or else a node may only seem cut off
@@ -138,6 +142,16 @@ class _Reader:
             self._faults.append(place.fault(("ends",), f"{_subject(place)}: both ends are {shown(source)}"))
             return None
         return source, target
+
+    def _doubt_way_back(self, ends: tuple[str, str], place: Document) -> None:
+        """A file that lists each direction would get twice the links and twice the capacity. Say so once."""
+        source, target = ends
+        if (target, source) in self._unnamed and not self.warnings:
+            self.warnings.append(
+                f"{place.file}:{place.line}: a link runs both ways, so {source}-{target} is a second one "
+                f"beside that on line {self._unnamed[target, source]}; if you mean that, give it a name"
+            )
+        self._unnamed.setdefault(ends, place.line)
 
     def _check_addressing(self, directions: list[Link], place: Document) -> None:
         for link in directions:

@@ -87,7 +87,9 @@ def flow_entries(document: Document, faults: list[Fault]) -> list[Document]:
     intents = []
     for (first, second), flow in _entries(document, 2, faults):
         for way, source, target in (("out", first, second), ("in", second, first)):
-            if (size_bps := _rate_bps(flow.at(way, "size"), faults)) is not None:
+            if flow.at(way).value is not None and flow.at(way, "size").value is None:
+                faults.append(flow.fault((way, "size"), f"{way}: 'size' is missing"))
+            elif (size_bps := _rate_bps(flow.at(way, "size"), faults)) is not None:
                 name = f"flow-{flow.at('id').value or flow.line}-{way}"
                 entry: dict[str, Any] = {"name": name, "from": source, "to": target, "bandwidth": size_bps}
                 intents.append(Document(entry, document.file, flow.at(way).line))
