@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -20,14 +19,11 @@ _WORK = 50_000_000  # pairs of routers, over all rounds
 Place = tuple[float, float]
 
 
-@dataclass(frozen=True)
-class Layout:
-    points: tuple[Place, ...]  # in the order of the nodes; y grows downwards
-    geographic: bool
+def layout(network: Network) -> tuple[Place, ...]:
+    """A point for each router, with y growing downwards.
 
-
-def layout(network: Network) -> Layout:
-    """Geographic if half of the routers have a position; the others then sit among their neighbours."""
+    It is geographic if half of the routers have a position; the others then sit among their neighbours.
+    """
     index = network.node_index
     places = tuple(
         None if node.latitude is None or node.longitude is None else (node.latitude, node.longitude)
@@ -37,7 +33,7 @@ def layout(network: Network) -> Layout:
 
 
 @lru_cache(maxsize=4)
-def _layout(places: tuple[Place | None, ...], edges: tuple[tuple[int, int], ...]) -> Layout:
+def _layout(places: tuple[Place | None, ...], edges: tuple[tuple[int, int], ...]) -> tuple[Place, ...]:
     ends = np.array(edges, dtype=int).reshape(-1, 2).T
     adjacent = sparse.csr_matrix((np.ones(len(edges)), tuple(ends)), shape=(len(places),) * 2)
     adjacent += adjacent.T
@@ -46,7 +42,7 @@ def _layout(places: tuple[Place | None, ...], edges: tuple[tuple[int, int], ...]
     points = _among_neighbours(adjacent, _projected(known)) if geographic else _by_hops(adjacent)
     points -= points.min(axis=0)
     points *= SIDE / (points.max() or 1.0)
-    return Layout(_apart(points), geographic)
+    return _apart(points)
 
 
 def _projected(places: dict[int, Place]) -> dict[int, Place]:

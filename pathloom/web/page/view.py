@@ -26,18 +26,16 @@ def build_view(
     """`plan` is the plan of `inputs`; without one, the view shows the IGP alone."""
     network = inputs.network
     plan = plan or _without_policies(inputs)
-    placed, routes = layout(network), _Routes(inputs)
+    routes = _Routes(inputs)
     return {
         "name": network.name,
         "revision": inputs.base,
-        "solver": plan.solver,
         "mlu": plan.mlu,
         "igp_mlu": plan.igp_mlu,
         "lower_bound": plan.lower_bound,
         "gap": plan.gap,
         "warnings": [*plan.conflicts, *plan.warnings],
-        "geographic": placed.geographic,
-        "nodes": _nodes(network, placed.points),
+        "nodes": _nodes(network, layout(network)),
         "links": _links(inputs, plan.links),
         "intents": _intents(inputs, plan, statuses, routes),
         "policies": [routes.policy(policy) for policy in plan.policies],

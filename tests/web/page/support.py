@@ -2,6 +2,13 @@
 
 OVERLOADED = (0xCF, 0x1F, 0x3D)
 
+_SETTLED = """async () => {
+  const canvas = document.querySelector("canvas");
+  const frame = () => new Promise((drawn) => requestAnimationFrame(() => setTimeout(drawn)));
+  while (canvas.height !== canvas.clientHeight) await frame();
+  await frame();
+  await frame();
+}"""
 _PLACE = """([circuit, source, share]) => {
   const { view, map } = pathloom;
   const start = view.nodes.find((node) => node.name === source), middle = map.middles.get(circuit);
@@ -18,6 +25,7 @@ _PIXEL = """async ({ x, y }) => {
 
 def on_link(page, circuit, source, share=0.9):
     """A point of the map, on the half of a link that leaves `source`."""
+    page.evaluate(_SETTLED)  # the map is fitted again once the header has its size
     return page.evaluate(_PLACE, [circuit, source, share])
 
 

@@ -72,6 +72,19 @@ def test_the_report_tells_the_plan_and_asks_the_network_for_nothing(cli, tmp_pat
     assert requests == [page.url]
 
 
+def test_a_failure_names_the_intents_that_it_puts_at_risk(cli, tmp_path, page):
+    intents = """
+    - {name: upper, from: a, to: d, match: {dscp: ef}, bandwidth: 6G, avoid: {nodes: c}}
+    - {name: lower, from: a, to: c, match: {dscp: ef}, bandwidth: 6G}
+    """
+    workspace(cli, tmp_path, NETWORK, intents, "src,dst,bw")
+    cli("-C", tmp_path, "report", "--budget", "1h")
+    page.goto((tmp_path / "plan.html").as_uri())
+    tab(page, "Links")
+    row(page, "a-b").click()
+    expect(row(page, "a-b")).to_contain_text("lower is at risk")
+
+
 def test_markup_in_names_stays_text(cli, tmp_path, page):
     first, second, third = MARKUP
     links = [{"ends": [first, second], "name": third, "srlgs": MARKUP}, {"ends": [first, "c"]}]
@@ -109,9 +122,8 @@ def test_315_nodes_can_be_searched_and_zoomed(cli, tmp_path, page):
     assert "0 busiest of 626 links" in result.err
     page.goto((tmp_path / "plan.html").as_uri())
     expect(page.locator("#panel")).to_contain_text("426 more rows")
-    page.locator("canvas").click(
-        position=page.evaluate("pathloom.map.network.canvasToDOM(pathloom.view.nodes[0])")
-    )
+    link = network.links[0]
+    page.locator("canvas").click(position=on_link(page, link.circuit, link.source, share=0))
     expect(page.locator("#search")).not_to_be_empty()
     page.locator("#search").fill("n314")
     expect(page.locator(".item")).to_have_count(2)

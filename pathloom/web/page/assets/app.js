@@ -18,12 +18,22 @@ class Page {
       onNothing: () => this.view && this.choose(null),
       onHover: (found, x, y) => this.showTip(found, x, y),
     });
+    addEventListener("pointerdown", ({ button }) => button === 0 && this.holdStill());
     byId("fit").addEventListener("click", () => this.map.fit());
     byId("search").addEventListener("input", ({ target }) => {
       this.filter = target.value;
       if (this.view) this.showPanel();
     });
     addEventListener("keydown", ({ key }) => key === "Escape" && this.view && this.choose(null));
+  }
+
+  // Drawing the page anew between a press and its release would lose the click, so news awaits `released`.
+  holdStill() {
+    this.released = new Promise((resolve) => {
+      for (const end of ["pointerup", "pointercancel"]) {
+        addEventListener(end, () => setTimeout(resolve), { once: true });
+      }
+    });
   }
 
   showStanding(text, tone = "muted") {
@@ -36,12 +46,16 @@ class Page {
     if (basis !== this.basis) this.answers = new Map();
     this.basis = basis;
     this.view = view;
-    this.tab ??= view.intents.length ? intentsTab : linksTab;
+    this.tab ??= this.firstTab();
     this.map.load(view);
     document.title = `${view.name} · Pathloom`;
     show("name", view.name);
     this.showFigures();
     this.render();
+  }
+
+  firstTab() {
+    return this.view.intents.length ? intentsTab : linksTab;
   }
 
   // The answer so far: { value }, { error }, or nothing yet. The page is drawn again when it comes.
@@ -55,6 +69,7 @@ class Page {
           (value) => (answer.value = value),
           (error) => (answer.error = error.message),
         )
+        .then(() => this.released)
         .then(() => this.render());
     }
     return this.answers.get(key);
@@ -105,11 +120,11 @@ class Page {
     const more = warnings.length - SHOWN_WARNINGS;
     show(
       "panel",
-      this.tab.panel(this),
-      this.tab === intentsTab && [
+      this.tab === this.firstTab() && [
         warnings.slice(0, SHOWN_WARNINGS).map((warning) => note(warning, "caution")),
         more > 0 && note(`and ${count(more, "more warning")}`),
       ],
+      this.tab.panel(this),
     );
     [...document.querySelectorAll(".row")]
       .find((row) => row.dataset.key === focused)
@@ -142,6 +157,10 @@ class Page {
         ),
       ),
     );
+    this.showLegend(Boolean(scene.routes?.size));
+  }
+
+  showLegend(routed) {
     const limits = LOAD_STEPS.map((step) => `≤ ${percent(step, 0)}`);
     show(
       "legend",
@@ -149,7 +168,7 @@ class Page {
       h("span", {}, "● head-end"),
       this.view.nodes.some((node) => node.sr && !node.headend) && h("span", {}, "○ transit"),
       this.view.nodes.some((node) => !node.sr) && h("span", {}, "□ IP only"),
-      h("span", {}, "each half: traffic leaving that end"),
+      h("span", {}, routed ? "arrows: the chosen segment lists" : "each half: load leaving that end"),
     );
   }
 
@@ -157,12 +176,12 @@ class Page {
     const { mlu, igp_mlu: igpMlu, lower_bound: bound, gap, intents, policies } = this.view;
     const judged = intents.filter((intent) => "admitted" in intent);
     const admitted = judged.filter((intent) => intent.admitted).length;
-    const figure = (name, value) => h("div", {}, h("dt", {}, name), h("dd", {}, value));
+    const figure = (name, value, title = "") => h("div", { title }, h("dt", {}, name), h("dd", {}, value));
     show(
       "figures",
-      figure("MLU on the IGP", loadText(igpMlu)),
-      figure("MLU with the plan", loadText(mlu)),
-      bound > 0 && figure("Gap to the bound", percent(gap, 2)),
+      figure("Fullest link, IGP", loadText(igpMlu), "The maximum link utilisation (MLU) without policies"),
+      figure("Fullest link, plan", loadText(mlu), "The maximum link utilisation (MLU) with these policies"),
+      bound > 0 && figure("Best possible", `≥ ${percent(bound)}`, `Proven; the gap is ${percent(gap, 2)}`),
       figure("Policies", policies.length.toLocaleString("en")),
       judged.length > 0 &&
         figure(

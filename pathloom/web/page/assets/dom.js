@@ -22,7 +22,8 @@ const show = (id, ...children) => fill(byId(id), {}, children);
 
 const short = (number) => String(Number(number.toPrecision(3)));
 const percent = (share, digits = 1) => (share == null ? "unknown" : `${(share * 100).toFixed(digits)}%`);
-const time = (ms) => (ms == null ? "unknown" : `${short(ms)} ms`);
+const time = (ms) =>
+  ms == null ? "unknown" : ms && Math.abs(ms) < 0.1 ? `${short(ms * 1000)} µs` : `${short(ms)} ms`;
 const count = (number, one, many = `${one}s`) =>
   `${number.toLocaleString("en")} ${number === 1 ? one : many}`;
 

@@ -55,7 +55,7 @@ const frontierTab = {
     h(
       "div",
       { class: "detail" },
-      h("h3", {}, "MLU against changes"),
+      h("h3", {}, "Fullest link (MLU) against changes"),
       awaiting(
         page.ask("frontier"),
         "Planning for each budget of changes…",
@@ -64,6 +64,7 @@ const frontierTab = {
             "p",
             { class: "muted" },
             from ? `Starting from revision ${from}.` : "Starting from routers without policies.",
+            points[0]?.changes > 0 && ` The intents alone take ${count(points[0].changes, "change")}.`,
           ),
           points.length > 1
             ? frontierChart(points, page.view.lower_bound)

@@ -46,12 +46,9 @@ function diffRows(diff) {
       ` · ${count(diff.routers.length, "router")}`,
     ),
     Object.entries(diff.intents).map(([what, names]) => named(`Intents ${what}`, names)),
-    ["drained", "undrained"].map((what) =>
-      named(what === "drained" ? "Drained" : "Undrained", Object.values(diff[what]).flat()),
-    ),
-    [...diff.displaced, ...diff.lost]
-      .slice(0, SHOWN_BREACHES)
-      .map(({ name, reason }) => h("p", { class: "bad" }, h("strong", {}, name), `: ${reason}`)),
+    named("Drained", Object.values(diff.drained).flat()),
+    named("Undrained", Object.values(diff.undrained).flat()),
+    breachRows([...diff.displaced, ...diff.lost], "bad"),
     changes.slice(0, SHOWN_CHANGES).map(([old, now]) => policyChange(old, now)),
     changes.length > SHOWN_CHANGES &&
       h("p", { class: "muted" }, `and ${count(changes.length - SHOWN_CHANGES, "more change")}`),

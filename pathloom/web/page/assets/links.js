@@ -15,12 +15,21 @@ function circuitsOf(view, layer) {
     .sort(([one], [other]) => fullestFirst(one, other));
 }
 
+function breachRows(breaches, tone, what = "") {
+  const more = breaches.length - SHOWN_BREACHES;
+  return [
+    breaches
+      .slice(0, SHOWN_BREACHES)
+      .map(({ name, reason }) => h("p", { class: tone }, h("strong", {}, name), `${what}: ${reason}`)),
+    more > 0 && h("p", { class: tone }, `and ${count(more, "more intent")}`),
+  ];
+}
+
 function impactRows(view, title, impact) {
   const fullest = impact.loads.reduce(
     (best, load, id) => ((load ?? -1) > (impact.loads[best] ?? -1) ? id : best),
     -1,
   );
-  const more = impact.broken.length - SHOWN_BREACHES;
   return [
     h("h3", {}, title),
     h(
@@ -33,12 +42,10 @@ function impactRows(view, title, impact) {
     ),
     impact.unrouted_bps > 0 &&
       h("p", { class: "bad" }, `${rate(impact.unrouted_bps)} of best effort has no route.`),
-    impact.broken
-      .slice(0, SHOWN_BREACHES)
-      .map(({ name, reason }) => h("p", { class: "bad" }, h("strong", {}, name), `: ${reason}`)),
-    more > 0 && h("p", { class: "bad" }, `and ${count(more, "more intent")}`),
-    !impact.broken.length &&
-      view.intents.length > 0 &&
+    breachRows(impact.broken, "bad"),
+    breachRows(impact.at_risk, "caution", " is at risk"),
+    impact.broken.length + impact.at_risk.length === 0 &&
+      view.intents.some((intent) => intent.admitted) &&
       h("p", { class: "good" }, "Every admitted intent keeps its SLA."),
   ];
 }
@@ -58,11 +65,10 @@ function linkDetail(page, links) {
       [
         ["IGP", (link) => loadText(link.igp)],
         ["Plan", (link) => loadText(link.plan)],
-        ["Reserved", (link) => `${rate(link.reserved_bps)} of ${rate(link.capacity_bps)}`],
-        [
-          "Metric",
-          (link) => `${link.metric} · ${link.delay_ms == null ? "delay unknown" : time(link.delay_ms)}`,
-        ],
+        ["Capacity", (link) => rate(link.capacity_bps)],
+        ["Reserved", (link) => rate(link.reserved_bps)],
+        ["Metric", (link) => link.metric],
+        ["Delay", (link) => time(link.delay_ms)],
       ].map(([name, cell]) => [h("span", { class: "muted" }, name), ...links.map(cell)]),
     ),
     failure &&
@@ -70,7 +76,7 @@ function linkDetail(page, links) {
         impactRows(view, "If it fails", before),
         after
           ? impactRows(view, "Once replanned", after)
-          : h("p", { class: "muted" }, error ?? "Replanning was not worked out for this link."),
+          : h("p", { class: "muted" }, error ?? "This report's --budget ran out before replanning."),
       ]),
   ];
 }
@@ -79,7 +85,7 @@ const linksTab = {
   title: "Links",
 
   panel(page) {
-    const layer = page.layer === "igp" ? "igp" : "plan";
+    const [layer, other] = page.layer === "igp" ? ["igp", "plan"] : ["plan", "igp"];
     return accordion(page, circuitsOf(page.view, layer), {
       key: ([link]) => link.circuit,
       text: (links) =>
@@ -93,7 +99,11 @@ const linksTab = {
               meter(link[layer], loadColor(link[layer])),
               h("span", { class: "number" }, loadText(link[layer])),
             ],
-        below: `${direction(page.view, link)} · ${rate(link.capacity_bps)}${link.drained ? " · drained" : ""}`,
+        below: [
+          direction(page.view, link),
+          !link.down && [" · ", loadText(link[other]), other === "igp" ? " on the IGP" : " with the plan"],
+          link.drained && " · drained",
+        ],
         detail: () => linkDetail(page, [link, ...back]),
       }),
     });

@@ -4,6 +4,9 @@
 const SMALL_NETWORK = 30;
 const PARALLEL_GAP = 22;
 const LONGEST_LABEL = 26;
+const END_RADIUS = 8;
+const SHOWN_LOADS = 12;
+const TURNS = [0, 1, -1, 2, -2, 3, -3, 4]; // where a name may go: eighths of a circle from its best place
 
 class TopologyMap {
   constructor(container, { onLink, onNode, onNothing, onHover }) {
@@ -126,7 +129,7 @@ class TopologyMap {
     const ink = this.color(marked ? "--accent" : node.drained ? "--faint" : this.small ? "--ink" : "--muted");
     return {
       shape: node.sr ? "dot" : "square",
-      size: (marked ? Math.max(8, this.radius) : this.radius) * (node.sr ? 1 : 0.85) * pixel,
+      size: (marked ? Math.max(END_RADIUS, this.radius) : this.radius) * (node.sr ? 1 : 0.85) * pixel,
       borderWidth: (this.small ? 2 : 1) * pixel,
       color: { border: ink, background: node.headend || marked ? ink : this.color("--paper") },
     };
@@ -140,7 +143,7 @@ class TopologyMap {
     const { loads, routes, circuit } = this.scene;
     const thin = this.small ? 3 : Math.max(0.7, Math.min(2, 500 / this.view.links.length));
     let color = loadColor(loads[id]);
-    let width = thin + (this.small ? 1.2 : 0.9) * loadLevel(loads[id]);
+    let width = thin + 1.2 * loadLevel(loads[id]);
     let opacity = 1;
     const routed = routes?.get(id) ?? this.routed.get(link.circuit);
     if (routed) [color, width, opacity] = [routed, thin + 2.5, 1];
@@ -154,53 +157,59 @@ class TopologyMap {
     };
   }
 
+  // In the order of importance, since a text gives way to those before it.
   annotate(context) {
     const { nodes, links } = this.view;
-    const { loads, routes, ends, circuit } = this.scene;
+    const { routes, ends } = this.scene;
     const overlay = new Overlay(context, this.network, this.color);
-    const name = (id) => {
-      const text = nodes[id].name;
-      overlay.write(text.length > LONGEST_LABEL ? `${text.slice(0, LONGEST_LABEL - 1)}…` : text, nodes[id], {
-        angles: [this.clearest[id], Math.PI / 2, -Math.PI / 2],
-        distance: this.radius + 3,
-        font: this.small ? "600 14px" : "11px",
-        ink: ends?.has(nodes[id].name) ? "--accent" : "--ink",
-        margin: this.small ? 0 : Math.min(40, nodes.length / 8),
-      });
-    };
-    const marked = (id) => this.small || ends?.has(nodes[id].name);
-    this.byDegree.filter(marked).forEach(name);
-    for (const link of links.filter((one) => this.isOut(one))) {
-      const style = { font: "600 11px", ink: "--bad", border: "--bad" };
-      overlay.write(link.down ? "down" : "fails", this.middles.get(link.circuit), style);
-    }
-    for (const link of links.filter((one) => one.drained)) {
-      overlay.write("drained", this.middles.get(link.circuit), {
-        font: "11px",
-        ink: "--muted",
-        border: "--faint",
-      });
+    overlay.markDots(nodes, this.radius - 1);
+    for (const link of links.filter((one) => this.isOut(one) || one.drained)) {
+      const [ink, border] = this.isOut(link) ? ["--bad", "--bad"] : ["--muted", "--faint"];
+      const text = link.down ? "down" : this.isOut(link) ? "fails" : "drained";
+      overlay.write(text, this.middles.get(link.circuit), { font: "600 11px", ink, border });
     }
     for (const [id, color] of routes ?? []) {
       overlay.arrow(nodes[links[id].from], this.middles.get(links[id].circuit), color, this.small ? 10 : 7);
     }
-    const worthy = [...links.keys()].filter(
-      (id) =>
-        loads[id] != null && !this.isOut(links[id]) && (routes?.size ? routes.has(id) : loads[id] >= 0.005),
-    );
-    worthy.sort((one, other) => loads[other] - loads[one]);
-    for (const id of this.small
-      ? worthy
-      : worthy.filter((one, rank) => rank < 8 || links[one].circuit === circuit)) {
+    const isEnd = (id) => ends?.has(nodes[id].name);
+    const onRoute = new Set([...(routes?.keys() ?? [])].flatMap((id) => [links[id].from, links[id].to]));
+    const needed = this.byDegree.filter((id) => this.small || isEnd(id) || onRoute.has(id));
+    for (const id of [...needed.filter(isEnd), ...needed.filter((one) => !isEnd(one))]) {
+      this.writeName(overlay, id, true);
+    }
+    if (routes?.size) return; // beside a route, loads would be taken for its shares
+    this.writeLoads(overlay);
+    for (const id of this.byDegree.filter((one) => !needed.includes(one))) this.writeName(overlay, id, false);
+  }
+
+  writeName(overlay, id, needed) {
+    const node = this.view.nodes[id];
+    const isEnd = this.scene.ends?.has(node.name);
+    const text = node.name.length > LONGEST_LABEL ? `${node.name.slice(0, LONGEST_LABEL - 1)}…` : node.name;
+    overlay.write(text, node, {
+      angles: TURNS.map((turn) => this.clearest[id] + (turn * Math.PI) / 4),
+      distance: (isEnd ? Math.max(END_RADIUS, this.radius) : this.radius) + 3,
+      font: this.small ? "600 14px" : needed ? "600 11px" : "11px",
+      ink: isEnd ? "--accent" : "--ink",
+      margin: needed ? 0 : Math.min(30, this.view.nodes.length / 12),
+      optional: !needed,
+    });
+  }
+
+  // Every load on a small map; on a large one, the highest and those of the chosen link.
+  writeLoads(overlay) {
+    const { nodes, links } = this.view;
+    const { loads, circuit } = this.scene;
+    const loaded = [...links.keys()].filter((id) => loads[id] >= 0.005 && !this.isOut(links[id]));
+    loaded.sort((one, other) => loads[other] - loads[one]);
+    loaded.forEach((id, rank) => {
+      if (!this.small && rank >= SHOWN_LOADS && links[id].circuit !== circuit) return;
       const [start, middle] = [nodes[links[id].from], this.middles.get(links[id].circuit)];
       const point = { x: 0.42 * start.x + 0.58 * middle.x, y: 0.42 * start.y + 0.58 * middle.y };
-      overlay.write(percent(loads[id], 0), point, {
-        font: "11px",
-        ink: "--ink",
-        border: loadColor(loads[id]),
-      });
-    }
-    this.byDegree.filter((id) => !marked(id)).forEach(name);
+      const optional = !this.small && rank > 0 && loads[id] <= 1;
+      const style = { font: "11px", ink: "--ink", border: loadColor(loads[id]), optional };
+      overlay.write(percent(loads[id], 0), point, style);
+    });
   }
 }
 

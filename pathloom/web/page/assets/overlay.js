@@ -1,27 +1,33 @@
 // Text and arrows over the map, at a constant size. Whatever would cover an earlier text waits for a closer zoom.
 
+const overlap = (one, other) =>
+  one.x < other.x + other.width &&
+  other.x < one.x + one.width &&
+  one.y < other.y + other.height &&
+  other.y < one.y + one.height;
+
 class Overlay {
   constructor(context, network, color) {
     this.context = context;
     this.network = network;
     this.color = color;
     this.taken = [];
+    this.dots = [];
     this.ratio = context.canvas.width / context.canvas.clientWidth;
+  }
+
+  // Routers, which a text may be told not to cover.
+  markDots(points, radius) {
+    this.dots = points.map((point) => {
+      const { x, y } = this.network.canvasToDOM(point);
+      return { x: x - radius, y: y - radius, width: 2 * radius, height: 2 * radius };
+    });
   }
 
   isFree(box) {
     const { clientWidth, clientHeight } = this.context.canvas;
     const visible = box.x >= 0 && box.y >= 0 && box.x + box.width <= clientWidth && box.y < clientHeight;
-    return (
-      visible &&
-      !this.taken.some(
-        (other) =>
-          box.x < other.x + other.width &&
-          other.x < box.x + box.width &&
-          box.y < other.y + other.height &&
-          other.y < box.y + box.height,
-      )
-    );
+    return visible && !this.taken.some((other) => overlap(box, other));
   }
 
   arrow(from, to, color, size) {
@@ -36,7 +42,8 @@ class Overlay {
   }
 
   // The text stands `distance` pixels from the point, at the first of `angles` that has room.
-  write(text, point, { angles = [0], distance = 0, font, ink, border, margin = 0 }) {
+  // It covers a router only if it has no other place and is not `optional`.
+  write(text, point, { angles = [0], distance = 0, font, ink, border, margin = 0, optional = false }) {
     const { context } = this;
     const { x, y } = this.network.canvasToDOM(point);
     context.font = `${font} system-ui, sans-serif`;
@@ -47,7 +54,8 @@ class Overlay {
       const reach = 1 / Math.max(Math.abs(cos), Math.abs(sin));
       return { x: x + cos * reach * across - width / 2, y: y + sin * reach * down - 8, width, height: 16 };
     });
-    const box = boxes.find((one) => this.isFree(one));
+    const free = boxes.filter((one) => this.isFree(one));
+    const box = free.find((one) => !this.dots.some((dot) => overlap(one, dot))) ?? (!optional && free[0]);
     if (!box) return;
     this.taken.push({
       x: box.x - margin,

@@ -114,6 +114,7 @@ class Server {
       this.stale = false;
       try {
         const view = await this.get("view");
+        await this.page.released;
         this.page.update(view);
         const what = view.revision ? `revision ${view.revision}` : "nothing committed";
         if (this.connected) this.page.showStanding(`● live · ${what}`, "good");
