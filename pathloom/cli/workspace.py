@@ -11,6 +11,7 @@ from pathloom.errors import InputError
 
 if TYPE_CHECKING:
     from pathloom.controller.candidate import IntentChanges
+    from pathloom.controller.workspace import Workspace
 
 app = typer.Typer()
 
@@ -65,7 +66,7 @@ def submit(
     existing = IntentSet() if replace else workspace.store.candidate()
     wanted, warnings = load_intents(files, workspace.network(), existing=existing)
     workspace.warn(*warnings)
-    _report(candidate.submit(workspace, wanted, replace=replace), as_json)
+    _report(workspace, candidate.submit(workspace, wanted, replace=replace), as_json)
 
 
 @app.command()
@@ -91,9 +92,10 @@ def withdraw(
         raise InputError("name the intents to withdraw, or else pass --all")
     workspace = loading.workspace()
     if everything:
-        _report(candidate.submit(workspace, IntentSet(), replace=True), as_json)
+        changes = candidate.submit(workspace, IntentSet(), replace=True)
     else:
-        _report(candidate.withdraw(workspace, names or (), tenant or ()), as_json)
+        changes = candidate.withdraw(workspace, names or (), tenant or ())
+    _report(workspace, changes, as_json)
 
 
 @app.command()
@@ -105,7 +107,7 @@ def discard(as_json: Json = False) -> None:
     """
     from pathloom.controller import candidate
 
-    _report(candidate.discard(loading.workspace()), as_json)
+    _report(None, candidate.discard(loading.workspace()), as_json)
 
 
 @app.command()
@@ -129,15 +131,17 @@ def intents(as_json: Json = False) -> None:
         print_intents(entries)
 
 
-def _report(changes: "IntentChanges", as_json: bool) -> None:
-    from pathloom.cli.views.intents import print_intent_changes
+def _report(staged_in: "Workspace | None", changes: "IntentChanges", as_json: bool) -> None:
+    """`staged_in` is None if the changes leave nothing to commit."""
+    from pathloom.cli.views.intents import print_intent_changes, print_next_step
 
     if as_json:
         output.emit(changes.as_json() | {"unchanged": list(changes.unchanged)})
     elif changes:
         print_intent_changes(changes)
-        output.say(
-            "The candidate has changed; `pathloom plan` and `pathloom diff` show what a commit would do."
-        )
+        if staged_in is None:
+            output.say("The candidate has no uncommitted edits now.")
+        else:
+            print_next_step(staged_in)
     else:
         output.say("No intent of the candidate has changed.")
