@@ -29,7 +29,8 @@ POLL_S = 0.1
 class Executor:
     scheduler: str | None = None  # the address of a Dask scheduler; None is this machine
     workers: int | None = None  # local processes; None is one for each core
-    patience_s: float = 30.0  # how long a cluster may be unreachable or without a worker
+    answer_s: float = 30.0  # how long the scheduler may take to answer
+    unstaffed_s: float = 30.0  # how long the cluster may be without a worker
 
     def map(
         self,
@@ -56,7 +57,7 @@ class Executor:
             if self.scheduler is None:
                 finished = _in_processes(pickled, batches, workers)
             else:
-                finished = _on_cluster(pickled, batches, self.scheduler, self.patience_s)
+                finished = _on_cluster(pickled, batches, self)
             with closing(finished):
                 for batch in finished:
                     results.update(batch)
@@ -101,40 +102,39 @@ def _follow_parent(lifeline: Connection) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_cluster(
-    pickled: bytes, batches: Sequence[Batch], address: str, patience_s: float
-) -> Generator[Batch, None, None]:
+def _on_cluster(pickled: bytes, batches: Sequence[Batch], executor: Executor) -> Generator[Batch, None, None]:
+    address, answer_s = executor.scheduler, executor.answer_s
     try:
         import distributed
     except ImportError as error:
         raise InputError("--scheduler needs Dask: pip install 'pathloom[dask]'") from error
     try:
-        client = distributed.Client(address, timeout=patience_s, set_as_default=False)
+        client = distributed.Client(address, timeout=answer_s, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(
             f"cannot use {address} as a Dask scheduler, such as tcp://HOST:8786: {error}"
         ) from error
     except OSError as error:
-        raise PathloomError(f"no Dask scheduler answered at {address} within {patience_s:g} s") from error
+        raise PathloomError(f"no Dask scheduler answered at {address} within {answer_s:g} s") from error
     with client:
         # A task and not scattered data, so that the scheduler can make it again if its worker is lost.
         shared = client.submit(bytes, pickled, pure=False)
         waiting = {client.submit(_run_batch, batch, shared, pure=False) for batch in batches}
         try:
-            yield from _gather(client, waiting, patience_s)
+            yield from _gather(client, waiting, executor)
         except (distributed.KilledWorker, CancelledError, OSError, ImportError) as error:
             raise PathloomError(f"the Dask cluster at {address} could not finish: {error}") from error
 
 
-def _gather(client: Any, waiting: set[Any], patience_s: float) -> Iterator[Batch]:
+def _gather(client: Any, waiting: set[Any], executor: Executor) -> Iterator[Batch]:
     staffed_s = time.monotonic()
     while waiting:
         time.sleep(POLL_S)
         for future in [future for future in waiting if future.done()]:
             with suppress(TimeoutError):  # its worker was lost just now, so it is running again
-                yield future.result(timeout=patience_s)
+                yield future.result(timeout=executor.answer_s)
                 waiting.remove(future)
         if client.status == "running" and client.nthreads():
             staffed_s = time.monotonic()
-        elif waiting and time.monotonic() - staffed_s > patience_s:
-            raise ConnectionError(f"it has had no worker for {patience_s:g} s")
+        elif waiting and time.monotonic() - staffed_s > executor.unstaffed_s:
+            raise ConnectionError(f"it has had no worker for {executor.unstaffed_s:g} s")

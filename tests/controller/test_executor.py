@@ -1,5 +1,6 @@
 """The executor on local processes, and on a real Dask cluster on loopback."""
 
+import json
 import math
 import os
 import signal
@@ -7,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -17,12 +18,6 @@ from pathloom.network.generate import barabasi_albert, gravity
 from pathloom.te_engine import planner
 from pathloom.te_engine.problem import PlanOptions, Problem
 from pathloom.te_engine.whatif import Scenario, WhatIf, sweep
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def test_processes_keep_the_order_and_report_progress():
@@ -47,10 +42,13 @@ def test_a_dead_process_is_an_error_and_no_hang():
 
 
 def test_a_scheduler_that_is_not_there():
-    with pytest.raises(PathloomError, match="no Dask scheduler answered"):
-        Executor(f"tcp://127.0.0.1:{free_port()}", patience_s=0.3).map(abs, [1])
-    with pytest.raises(InputError, match="cannot use"):
-        Executor("pigeon://127.0.0.1:1").map(abs, [1])
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        place = f"127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(PathloomError, match="no Dask scheduler answered"):
+            Executor(f"tcp://{place}", answer_s=0.3).map(abs, [1])
+        with pytest.raises(InputError, match="cannot use"):
+            Executor(f"pigeon://{place}").map(abs, [1])
 
 
 @pytest.fixture
@@ -65,15 +63,22 @@ def cluster(tmp_path):
         stack.callback(process.kill)
         return process
 
-    port = free_port()
-    address = f"tcp://127.0.0.1:{port}"
+    meeting = ["--scheduler-file", str(tmp_path / "scheduler.json")]
     with ExitStack() as stack:
-        start(stack, "scheduler", "--port", str(port))
-        worker = ["worker", address, "--no-nanny", "--nthreads", "1", "--local-directory", str(tmp_path)]
+        scheduler = start(stack, "scheduler", "--port", "0", *meeting)
+        worker = ["worker", *meeting, "--no-nanny", "--nthreads", "1", "--local-directory", str(tmp_path)]
         workers = [start(stack, *worker) for _ in range(2)]
+        while not (address := announced(tmp_path / "scheduler.json")):
+            assert scheduler.poll() is None
+            time.sleep(0.1)
         with distributed.Client(address, timeout=180, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=180)
         yield address, workers
+
+
+def announced(path):
+    with suppress(OSError, ValueError):  # not there yet, or half written
+        return json.loads(path.read_text())["address"]
 
 
 def test_a_sweep_on_a_cluster_that_loses_a_worker_gives_the_same_results(cluster):
@@ -84,9 +89,9 @@ def test_a_sweep_on_a_cluster_that_loses_a_worker_gives_the_same_results(cluster
     scenarios = sweep(network, "single", Scenario())
 
     # The worker dies at the first result, holding work that it has not finished.
-    results = Executor(address, patience_s=120).map(what_if, scenarios, workers[0].kill)
+    results = Executor(address, answer_s=120, unstaffed_s=120).map(what_if, scenarios, workers[0].kill)
 
     assert workers[0].wait(timeout=60) == -signal.SIGKILL
     assert results == list(map(what_if, scenarios))
     with pytest.raises(PathloomError, match="no worker"):
-        Executor(address, patience_s=2).map(time.sleep, [1] * 60, workers[1].kill)
+        Executor(address, answer_s=120, unstaffed_s=0.5).map(time.sleep, [0.3] * 200, workers[1].kill)
