@@ -116,7 +116,7 @@ def _show(results: "Results") -> None:
         for metric in (metric for metric in experiment.study.headline if metric in measured[0]):
             output.heading(f"{metric} against {key}")
             rows = [
-                [value, *(format_values(metric, by_metric(comparison[m])[metric]) for m in methods)]
+                [value, *(format_values(metric, by_metric(comparison[m]).get(metric, ())) for m in methods)]
                 for value, comparison in points.items()
             ]
             output.table([key, *methods], rows, right=columns)

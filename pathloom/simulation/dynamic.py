@@ -19,30 +19,21 @@ from pathloom.network.fields import (
     Strict,
     TimeMs,
     Whole,
-    scalar,
     within,
 )
 from pathloom.network.generate import gravity
-from pathloom.network.units import parse_share
 from pathloom.simulation import matrices
 from pathloom.simulation.events import Controller, Tally, World
-from pathloom.simulation.study import Curve, Inputs, Settings
+from pathloom.simulation.study import Curve, Inputs, Settings, share_or
 from pathloom.simulation.workload import Arrivals, Flow, Service, generate_flows, generate_outages
 from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.routing.atlas import Atlas
 
 LONGEST_S = 31 * 86_400
 QUEUEING_ALLOWANCE = 1.01  # so that the farthest pair can meet a bound of one diameter on a loaded path
+READS = {"traffic": {"load": "given"}}
 SPRINT_STAND_IN = "topohub:topozoo/AttMpls"
 SPRINT = "Sprint's map of 25 nodes and 53 links"
-
-
-def _parse_load(text: str) -> float | str:
-    if text.lower() in ("admissible", "given"):
-        return text.lower()
-    if not (load := parse_share(text)):
-        raise ValueError("must be above zero")
-    return load
 
 
 class ServiceClass(Strict):
@@ -64,7 +55,7 @@ class ServiceClass(Strict):
 
 
 Duration = Annotated[DurationS, within(1, LONGEST_S)]
-Load = Annotated[float | Literal["admissible", "given"], scalar(_parse_load, "a share")]
+Load = Annotated[float | Literal["admissible", "given"], share_or("admissible", "given")]
 Sizes = Annotated[Many[Annotated[Rate, Positive]], Field(min_length=1)]
 Classes = Annotated[Many[ServiceClass], Field(min_length=1)]
 EdgeRouters = Annotated[Whole, Field(ge=2)] | None
@@ -87,12 +78,17 @@ class DynamicSettings(Settings):
             raise ValueError("two classes have the same name")
         return self
 
+    @property
+    def mix(self) -> tuple[ServiceClass, ...]:
+        """The classes that are on sale."""
+        return self.classes
+
 
 def build_world(settings: DynamicSettings, inputs: Inputs, seed: int, samples: int) -> World:
     matrix_rng, flow_rng, outage_rng, sample_rng = np.random.default_rng(seed).spawn(4)
     atlas = Atlas(inputs.network)
     services = _services(settings, atlas)
-    shares = np.array([kind.share for kind in settings.classes])
+    shares = np.array([kind.share for kind in settings.mix])
     peak_bps = _class_shares(services, shares, atlas) * _peak_matrix_bps(settings, inputs, atlas, matrix_rng)
     arrivals = Arrivals(settings.duration, settings.flow_duration, settings.flow_sizes, settings.trough)
     circuits = list(dict.fromkeys(link.circuit for link in inputs.network.links))
@@ -121,7 +117,7 @@ def _services(settings: DynamicSettings, atlas: Atlas) -> list[Service]:
             kind.best_effort,
             kind.bursty,
         )
-        for kind in settings.classes
+        for kind in settings.mix
     ]
 
 
@@ -136,28 +132,30 @@ def _class_shares(services: list[Service], shares: Floats, atlas: Atlas) -> Floa
 def _peak_matrix_bps(
     settings: DynamicSettings, inputs: Inputs, atlas: Atlas, rng: np.random.Generator
 ) -> Floats:
-    nodes = atlas.graph.nodes
     if inputs.traffic is not None:
         demand_bps = inputs.traffic.bps
     elif settings.load == "given":
         raise InputError("'load: given' needs a traffic file")
     else:
-        steers = np.flatnonzero(atlas.graph.steers)
-        edge = np.isin(np.arange(nodes), rng.permutation(steers)[: settings.edge_routers])
-        total_bps = float(atlas.capacity_bps.sum())
-        demand_bps = gravity(inputs.network, total_bps, seed=int(rng.integers(2**32))).bps * np.outer(
-            edge, edge
-        )
+        demand_bps = _gravity_bps(atlas, settings.edge_routers, rng)
     demand_bps = matrices.routable(atlas.graph, demand_bps)
     if not demand_bps.any():
         raise InputError(
             "there is no traffic to simulate: it takes two connected head-ends, or a traffic file"
         )
-    if settings.load == "given" or (inputs.traffic is not None and "load" not in settings.model_fields_set):
+    if settings.load == "given":
         return demand_bps
     if settings.load == "admissible":
         return matrices.admissible(atlas, demand_bps)
     return matrices.scaled_to_optimum(atlas.graph, demand_bps, settings.load)
+
+
+def _gravity_bps(atlas: Atlas, edge_routers: int | None, rng: np.random.Generator) -> Floats:
+    """Between so many head-ends, drawn at random."""
+    graph = atlas.graph
+    edge = np.isin(np.arange(graph.nodes), rng.permutation(np.flatnonzero(graph.steers))[:edge_routers])
+    everywhere = gravity(atlas.network, float(atlas.capacity_bps.sum()), seed=int(rng.integers(2**32)))
+    return everywhere.bps * np.outer(edge, edge)
 
 
 class Congestion:
@@ -184,14 +182,14 @@ def curve_of(world: World, tally: Tally, name: str, unit_s: float) -> Curve:
     return Curve([time_s / unit_s for time_s in world.samples_s], [sample[name] for sample in tally.samples])
 
 
-def admission_metrics(world: World, tally: Tally) -> dict[str, float]:
+def admission_metrics(settings: DynamicSettings, world: World, tally: Tally) -> dict[str, float]:
     metrics = {
         "rejected_share": tally.rejected / max(tally.requests, 1),
         "rejected_bandwidth_share": tally.rejected_bps / (tally.requested_bps or 1.0),
         "rejected_bandwidth_bps": tally.rejected_bps,
         "requests": tally.requests,
     }
-    if world.outages:
+    if settings.failure_every:
         metrics |= {
             "failures": len(world.outages),
             "interrupted": tally.interrupted,

@@ -57,17 +57,15 @@ class Experiment:
 
 
 def load_experiment(source: str, files: Files, *, full: bool = False) -> Experiment:
+    """`source` is a study's name or a file. `full` adds the study's own sweeps."""
     warnings, faults = list[str](), list[Fault]()
     document = _read(source, warnings)
-    given = {str(key).lower(): value for key, value in document.value.items()}
-    own = {key: value for key, value in document.value.items() if str(key).lower() in _Frame.model_fields}
-    frame = salvage(_Frame, document.holding(own), faults) or _Frame()
-    if frame.study is None or frame.study.lower() not in STUDIES:
-        missing = f"'study' is missing; expected one of {', '.join(STUDIES)}"
-        cause = missing if frame.study is None else unknown("study", frame.study, STUDIES)
-        raise InputError([*faults, document.fault(("study",), cause)])
-    study = STUDIES[frame.study.lower()]
-    keys = {key: value for key, value in document.value.items() if key not in own}
+    framing = {key: value for key, value in document.value.items() if str(key).lower() in _Frame.model_fields}
+    frame = salvage(_Frame, document.holding(framing), faults) or _Frame()
+    study = _study(frame, document, faults)
+    files = _files(study, frame, files, Path(source).parent)
+    stated = {key: value for key, value in document.value.items() if key not in framing}
+    keys = _with_implied(study, files, stated)
     settings = validate(study.settings, document.holding(keys), faults)
     methods = tuple(dict.fromkeys(frame.methods or study.methods))
     faults += (
@@ -75,13 +73,30 @@ def load_experiment(source: str, files: Files, *, full: bool = False) -> Experim
         for name in methods
         if name not in study.methods
     )
-    values = {**(study.sweeps if full else {}), **(frame.sweep or {})}
-    base = {key: value for key, value in given.items() if key not in _Frame.model_fields}
-    sweeps = {} if settings is None else _sweeps(study, base, values, document, faults)
+    sweeps = {}
+    if settings is not None:
+        # The study's own sweeps are left out where the file's settings rule them out.
+        sweeps = _sweeps(study, keys, study.sweeps if full else {}, document, [])
+        sweeps |= _sweeps(study, keys, frame.sweep or {}, document, faults)
     refuse(faults)
     assert settings is not None
-    inputs, notes = _inputs(study, settings, _files(frame, files, Path(source).parent))
+    inputs, notes = _inputs(study, settings, files)
     return Experiment(study, settings, inputs, frame.seed, methods, sweeps, (*warnings, *notes))
+
+
+def _study(frame: _Frame, document: Document, faults: Sequence[Fault]) -> Study:
+    if frame.study is not None and frame.study.lower() in STUDIES:
+        return STUDIES[frame.study.lower()]
+    missing = f"'study' is missing; expected one of {', '.join(STUDIES)}"
+    cause = missing if frame.study is None else unknown("study", frame.study, STUDIES)
+    raise InputError([*faults, document.fault(("study",), cause)])
+
+
+def _with_implied(study: Study, files: Files, stated: Mapping[str, Any]) -> dict[str, Any]:
+    """A file changes some defaults: a given matrix, say, is not scaled unless a load is stated."""
+    known = {str(key).lower() for key in stated}
+    implied = (item for kind, keys in study.reads.items() if getattr(files, kind) for item in keys.items())
+    return {**stated, **{key: value for key, value in implied if key not in known}}
 
 
 def _read(source: str, warnings: list[str]) -> Document:
@@ -110,33 +125,33 @@ def _sweeps(
         if key not in sweepable:
             faults.append(place.fault((), f"sweep: {unknown('setting', key, sweepable)}"))
             continue
+        others = {name: value for name, value in base.items() if str(name).lower() != key}
         for number, value in enumerate(listed, start=1):
-            varied = Document({**base, key: value}, place.file, place.line)
+            varied = Document({**others, key: value}, place.file, place.line)
             if (settings := validate(study.settings, varied, faults, "sweep")) is not None:
-                label = (
-                    f"#{number}"
-                    if isinstance(value, list | dict)
-                    else "none"
-                    if value is None
-                    else str(value)
-                )
-                sweeps.setdefault(key, {})[label] = settings
+                sweeps.setdefault(key, {})[_label(number, value)] = settings
     return sweeps
 
 
-def _files(frame: _Frame, files: Files, folder: Path) -> Files:
-    """Paths in a study file start from its folder."""
+def _label(number: int, value: object) -> str:
+    if isinstance(value, list | dict):
+        return f"#{number}"
+    return "none" if value is None else str(value)
+
+
+def _files(study: Study, frame: _Frame, given: Files, folder: Path) -> Files:
+    """Paths in a study file start from its folder. A network that is an OSHI folder brings its flows."""
 
     def beside(name: str | None) -> str | None:
-        return (
-            name if name is None or name.startswith(TOPOHUB_PREFIX) else str(folder / Path(name).expanduser())
-        )
+        if name is None or name.startswith(TOPOHUB_PREFIX):
+            return name
+        return str(folder / Path(name).expanduser())
 
-    return Files(
-        files.network or beside(frame.network),
-        files.traffic or beside(frame.traffic),
-        files.intents or beside(frame.intents),
-    )
+    network, intents = given.network or beside(frame.network), given.intents or beside(frame.intents)
+    if network and not intents and "intents" in study.reads:
+        catalogue = Path(network, "flow_catalogue.json")
+        intents = str(catalogue) if catalogue.is_file() else None
+    return Files(network, given.traffic or beside(frame.traffic), intents)
 
 
 def _inputs(study: Study, settings: Settings, files: Files) -> tuple[Inputs, tuple[str, ...]]:
@@ -160,10 +175,9 @@ def _inputs(study: Study, settings: Settings, files: Files) -> tuple[Inputs, tup
     if files.traffic is not None:
         traffic, warnings = load_traffic(files.traffic, loaded.network)
         inputs, notes = replace(inputs, traffic=traffic), (*notes, *warnings)
-    catalogue = Path(files.network or "") / "flow_catalogue.json"
-    if "intents" in study.reads and (files.intents or (files.network and catalogue.is_file())):
-        intents, warnings = load_intents([files.intents or catalogue], loaded.network)
+    if files.intents is not None:
+        intents, warnings = load_intents([files.intents], loaded.network)
         if not intents.intents:
-            raise InputError(Fault("it holds no flows", files.intents or str(catalogue)))
+            raise InputError(Fault("it holds no flows", files.intents))
         inputs, notes = replace(inputs, intents=intents.intents), (*notes, *warnings)
     return inputs, notes

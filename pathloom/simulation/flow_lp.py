@@ -17,12 +17,12 @@ def igp_flows_bps(graph: Graph, demand_bps: Floats) -> Floats:
     """[destination, link] on the IGP."""
     pairs = np.arange(graph.nodes**2)
     by_destination = sparse.csr_matrix((demand_bps.ravel(), (pairs % graph.nodes, pairs)))
-    flows_bps: Floats = (by_destination @ graph.shares).toarray()
+    flows_bps: Floats = (by_destination @ graph.shares.to_scipy()).toarray()
     return flows_bps
 
 
 def optimal_flows_bps(graph: Graph, demand_bps: Floats, capacity_bps: Floats) -> Floats:
-    """[destination, link] of all the optimal routings, the one that adds least to the IGP's flows.
+    """[destination, link] the optimal routing that adds least to the IGP's flows.
 
     Each flow is the sum of two variables: a free part up to the IGP's flow, and a part that counts as moved.
     """

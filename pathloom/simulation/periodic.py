@@ -4,18 +4,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated
 
-from pathloom.network.fields import Number, Positive, Whole, within
+from pathloom.network.fields import Number, Positive, Share, Whole, within
 from pathloom.simulation import dynamic
 from pathloom.simulation.dynamic import Duration, DynamicSettings, ServiceClass
 from pathloom.simulation.events import Controller, World, simulate
-from pathloom.simulation.methods.engine import Engine
+from pathloom.simulation.methods.engine import Engine, Tuning
 from pathloom.simulation.methods.tebro import Tebro
 from pathloom.simulation.methods.tunnels import TunnelController, TunnelRules
 from pathloom.simulation.study import Figures, Inputs, Method
 from pathloom.te_engine.change_budget import ChangeBudget
 
 SAMPLES = 720
-SPRINT_DIAMETER_MS = 62  # delay bounds keep their proportion to it
+SPRINT_DIAMETER_MS = 62
 PAPER_GAP_WEIGHT = 5e5
 
 Count = Annotated[Whole, within(1, 64)]
@@ -29,9 +29,12 @@ class PeriodicSettings(DynamicSettings):
     change_budget: Budget  # R_avg, in changes a minute
     max_changes: Annotated[Whole, within(1, 1_000_000)] = 200  # R_max, in changes a period
     gap_weight: Annotated[Number, Positive] = PAPER_GAP_WEIGHT  # the A of the paper's method
+    gap: Share = 0.01  # these two are the product's, as in `plan` and `serve`
+    min_gain: Share = 0.0
 
 
 def bounded(name: str, paper_ms: float, **keys: float) -> ServiceClass:
+    """A class whose delay bound is to this network's diameter what `paper_ms` is to Sprint's."""
     return ServiceClass.model_validate(
         {"name": name, "max_delay_diameters": paper_ms / SPRINT_DIAMETER_MS, **keys}
     )
@@ -43,13 +46,12 @@ Build = Callable[[PeriodicSettings, World], Controller]
 def _run(
     build: Build, period_s: float | None, settings: PeriodicSettings, inputs: Inputs, seed: int
 ) -> Figures:
-    """A `period_s` of None is that of the settings, and 0 is never."""
     world = dynamic.build_world(settings, inputs, seed, SAMPLES)
     period_s = settings.period if period_s is None else period_s
     tally = simulate(world, build(settings, world), period_s, dynamic.Congestion(world))
     minutes = settings.duration / 60
     metrics = {
-        **dynamic.admission_metrics(world, tally),
+        **dynamic.admission_metrics(settings, world, tally),
         "changes_per_minute": tally.changes / minutes,
         "online_changes_per_minute": tally.online_changes / minutes,
         **{
@@ -66,7 +68,8 @@ def fastest_tunnel(settings: PeriodicSettings, world: World) -> Controller:
 
 
 def weights_first(settings: PeriodicSettings, world: World, shortest: bool = False) -> Controller:
-    return TunnelController(world, TunnelRules(settings.tunnels, settings.overlap, True, shortest))
+    rules = TunnelRules(settings.tunnels, settings.overlap, weights_first=True, shortest=shortest)
+    return TunnelController(world, rules)
 
 
 def tebro(settings: PeriodicSettings, world: World) -> Controller:
@@ -84,14 +87,19 @@ def tebro(settings: PeriodicSettings, world: World) -> Controller:
 
 
 def _engine(settings: PeriodicSettings, world: World) -> Controller:
-    if settings.change_budget is None:
-        return Engine(world)
-    return Engine(world, ChangeBudget(settings.change_budget, settings.max_changes, settings.period / 60))
+    rate, minutes = settings.change_budget, settings.period / 60
+    budget = None if rate is None else ChangeBudget(rate, settings.max_changes, minutes)
+    return Engine(world, Tuning(budget, settings.gap, settings.min_gain))
 
 
-def method(build: Build, *, period_s: float | None = None, ignores: tuple[str, ...] = ()) -> Method:
-    return Method(partial(_run, build, period_s), ignores if period_s is None else (*ignores, "period"))
+def method(build: Build, *, period_s: float | None = None, budgeted: bool = False) -> Method:
+    """A baseline or a paper's method. `period_s` takes the place of the setting, and 0 is never."""
+    ignores = ["gap", "min_gain"]
+    if period_s is not None:
+        ignores.append("period")
+    if not budgeted:
+        ignores += ("change_budget", "max_changes", "gap_weight")
+    return Method(partial(_run, build, period_s), tuple(ignores))
 
 
-BUDGET_KEYS = ("change_budget", "max_changes", "gap_weight")
-PATHLOOM = method(_engine, ignores=("tunnels", "overlap", "gap_weight"))
+PATHLOOM = Method(partial(_run, _engine, None), ignores=("tunnels", "overlap", "gap_weight"))

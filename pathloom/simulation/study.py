@@ -4,12 +4,28 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
+from pydantic import BeforeValidator
+
 from pathloom.intents.model import Intent
-from pathloom.network.fields import Positive, Rate, Strict
+from pathloom.network.fields import Positive, Rate, Strict, scalar
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
+from pathloom.network.units import parse_share
 
 Capacity = Annotated[Rate, Positive]
+
+
+def share_or(*words: str) -> BeforeValidator:
+    """Reads a share above zero, or one of these words."""
+
+    def parse(text: str) -> float | str:
+        if text.lower() in words:
+            return text.lower()
+        if not (share := parse_share(text)):
+            raise ValueError("must be above zero")
+        return share
+
+    return scalar(parse, "a share")
 
 
 class Settings(Strict):
@@ -58,5 +74,5 @@ class Study:
     headline: tuple[str, ...]  # the metrics to plot; the first is the paper's main measure
     curves: Mapping[str, tuple[str, str]]  # the axis labels of each curve
     sweeps: Mapping[str, Sequence[str]]  # what `--full` varies, one setting at a time
-    reads: tuple[str, ...] = ("traffic",)  # the files that it takes besides the network
+    reads: Mapping[str, Mapping[str, object]]  # each file besides the network, and the defaults it changes
     needs_delays: bool = True

@@ -22,6 +22,8 @@ def format_metric(metric: str, value: float) -> str:
 
 def format_values(metric: str, values: Sequence[float]) -> str:
     """The mean, and the range if the seeds differ."""
+    if not values:
+        return "-"
     low, middle, high = (format_metric(metric, figure(values)) for figure in (min, mean, max))
     return middle if low == high else f"{middle} ({low} to {high})"
 

@@ -19,10 +19,9 @@ class Trial:
     seed: int
 
     @property
-    def key(self) -> tuple[str, int, str, frozenset[str]]:
-        """A load that is stated scales a given matrix, even if it equals the default."""
-        stated = frozenset(key for key in self.settings.model_fields_set if key.endswith("load"))
-        return self.method, self.seed, repr(self.settings), stated
+    def key(self) -> tuple[str, int, str]:
+        """The same for trials whose settings have the same values, stated or not."""
+        return self.method, self.seed, repr(self.settings)
 
 
 def run_trial(inputs: Inputs, trial: Trial) -> Figures:
@@ -30,6 +29,8 @@ def run_trial(inputs: Inputs, trial: Trial) -> Figures:
 
 
 class Trials:
+    """A trial that several points of the sweeps have in common is run once."""
+
     def __init__(self, experiment: Experiment, seeds: tuple[int, ...]) -> None:
         self._experiment, self._seeds = experiment, seeds
         variants = [experiment.settings, *(s for swept in experiment.sweeps.values() for s in swept.values())]

@@ -9,7 +9,7 @@ To keep a simulated day short, the frontier has three points: no change, a perio
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,25 +19,37 @@ from pathloom.simulation.events import World
 from pathloom.simulation.workload import Flow
 from pathloom.te_engine.change_budget import ChangeBudget, choose
 from pathloom.te_engine.evaluator.routes import Bundle, Tracer
+from pathloom.te_engine.frontier import Point
 from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.online import OnlineAdmission, extend
 from pathloom.te_engine.plan import Policy, SegmentList
 from pathloom.te_engine.problem import PlanOptions, Problem
 
-OPTIONS = PlanOptions(solver="highs")  # so that a seed gives the same figures with any licence
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    budget: ChangeBudget | None = None
+    gap: float = 0.01
+    min_gain: float = 0.0  # the least fall in MLU that is worth a change
+
+
+_DEFAULT_TUNING = Tuning()
 
 
 class Engine:
-    def __init__(self, world: World, budget: ChangeBudget | None = None, *, tenants: bool = False) -> None:
+    def __init__(self, world: World, tuning: Tuning = _DEFAULT_TUNING, *, tenants: bool = False) -> None:
         self.online_changes = 0
-        self._world, self._budget, self._backlog = world, budget, 0.0
+        self._world, self._tuning, self._backlog = world, tuning, 0.0
+        self._options = PlanOptions(solver="highs", gap=tuning.gap)  # the same figures with any licence
         self._names = tuple(world.network.node_index)
         self._tenants = self._declare_tenants() if tenants else ()
         self._tracer = Tracer(world.network)
-        self._up = np.arange(len(world.network.links))
-        self._online = OnlineAdmission(Problem(world.network, IntentSet(tenants=self._tenants)), OPTIONS)
+        self._up = np.arange(len(world.network.links))  # the world's index of each link that is up
+        self._online = OnlineAdmission(
+            Problem(world.network, IntentSet(tenants=self._tenants)), self._options
+        )
         self._carrier: dict[int, str] = {}  # by flow, its intent
-        self._size_bps: dict[str, float] = defaultdict(float)
+        self._size_bps: dict[str, float] = defaultdict(float)  # by intent
         self._matrix_bps = np.zeros((len(self._names), len(self._names)))
         self._matrix_shares: dict[tuple[int, int], Floats] = {}
         self._matrix_lists: dict[tuple[str, str], tuple[SegmentList, ...]] = {}
@@ -68,14 +80,14 @@ class Engine:
             self._online.resize(name, self._size_bps[name])
 
     def reoptimise(self, budgeted: bool) -> int:
-        if self._budget is None or not budgeted:
-            point = self._online.frontier(OPTIONS, self._traffic(), steps=())[-1]
+        budget = self._tuning.budget
+        if budget is None or not budgeted:
+            point = self._worthwhile(None, steps=())[-1]
         else:
-            options = replace(OPTIONS, max_changes=self._budget.allowance(self._backlog))
-            earned = math.ceil(self._budget.average_per_minute * self._budget.period_minutes)
-            points = self._online.frontier(options, self._traffic(), steps=(earned,))
-            point = choose(points, self._backlog, self._budget)
-            self._backlog = self._budget.next_backlog(self._backlog, point.changes)
+            earned = math.ceil(budget.average_per_minute * budget.period_minutes)
+            points = self._worthwhile(budget.allowance(self._backlog), steps=(earned,))
+            point = choose(points, self._backlog, budget)
+            self._backlog = budget.next_backlog(self._backlog, point.changes)
         self._online.adopt(point)
         self._follow(point.draft.policies)
         return point.changes
@@ -88,8 +100,8 @@ class Engine:
         self._tracer = Tracer(network)
         self._up = np.flatnonzero([link.circuit not in circuits for link in self._world.network.links])
         problem = Problem(network, self._online.intents, traffic, committed)
-        plan = extend(problem, OPTIONS)
-        self._online = OnlineAdmission(problem, OPTIONS, plan)
+        plan = extend(problem, self._options)
+        self._online = OnlineAdmission(problem, self._options, plan)
         self._follow(plan.policies)
         for verdict in plan.refused:
             self._online.release(verdict.name)
@@ -114,6 +126,12 @@ class Engine:
         for source, target in np.argwhere(self._matrix_bps > 0).tolist():
             load_bps += self._matrix_bps[source, target] * self._best_effort_shares(source, target)
         return load_bps
+
+    def _worthwhile(self, max_changes: int | None, steps: Sequence[int]) -> list[Point]:
+        """The present state, and the points of the frontier that gain enough on it."""
+        options = replace(self._options, max_changes=max_changes)
+        now, *others = self._online.frontier(options, self._traffic(), steps=steps)
+        return [now, *(point for point in others if point.mlu <= now.mlu - self._tuning.min_gain)]
 
     def _submit(self, name: str, flow: Flow) -> bool:
         service = self._world.services[flow.service]

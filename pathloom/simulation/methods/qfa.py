@@ -89,6 +89,8 @@ class _Assignment:
 
     def _reroute(self, flow: int) -> None:
         """On the fastest path, unless that leaves it late or makes another flow so."""
+        if self._excess_ms()[flow] <= 0:  # those before it have made room
+            return
         self._lift(flow)
         on_time = self._excess_ms() <= 0
         if path := self._cheapest(flow, self._delays_ms(self._flows[flow].bandwidth_bps)[0]):

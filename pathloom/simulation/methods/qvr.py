@@ -6,6 +6,7 @@ here it takes the fastest path of its slice, which in a tree is the only one.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import networkx
 import numpy as np
@@ -18,6 +19,8 @@ from pathloom.te_engine.graph import Floats, Mask
 from pathloom.te_engine.queueing import link_delay_ms
 from pathloom.te_engine.routing.atlas import Atlas
 from pathloom.te_engine.routing.link_search import shortest_tree, walk_back
+
+_SLICINGS_KEPT = 64
 
 
 def make_slices(atlas: Atlas, usable: Mask, bounds_ms: Sequence[float]) -> list[Mask]:
@@ -84,16 +87,23 @@ class _Slicing:
 class Qvr(RouteOnArrival):
     def __init__(self, world: World) -> None:
         super().__init__(world)
-        self._slicing = _Slicing(self._atlas, world, self._up)
+        self._slice = lru_cache(maxsize=_SLICINGS_KEPT)(self._slice_without)
+        self._slicing = self._slice(frozenset[str]())
+        self._failed = frozenset[str]()
+
+    def _slice_without(self, circuits: frozenset[str]) -> _Slicing:
+        usable = np.array([link.circuit not in circuits for link in self._world.network.links])
+        return _Slicing(self._atlas, self._world, usable)
 
     def _reconverge(self, failed: frozenset[str]) -> None:
-        self._slicing = _Slicing(self._atlas, self._world, self._up)
+        self._failed, self._slicing = failed, self._slice(failed)
 
     def _route(self, flow: Flow) -> Floats | None:
+        """Where the slice has no path for it, slice again without the links that are full."""
         if (shares := self._allocate(flow, self._slicing)) is not None:
             return shares
         full = np.flatnonzero(self._load_bps + flow.bps >= self._atlas.capacity_bps).tolist()
-        slicing = _Slicing(self._atlas, self._world, self._up & ~_both_ways(self._atlas, full))
+        slicing = self._slice(self._failed | {self._world.network.links[link].circuit for link in full})
         if (shares := self._allocate(flow, slicing)) is not None:
             self._slicing = slicing
         return shares

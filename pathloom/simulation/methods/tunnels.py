@@ -26,7 +26,7 @@ SAME_WEIGHT = 0.005  # a shift of less than half a bucket in a hundred is no cha
 class Demand:
     service: Service
     tunnels: list[Links]  # that are up and fast enough, the fastest first
-    risks: list[int]
+    risks: list[int]  # [tunnel] what can fail on it, a bit for each
     crossing: Floats  # [tunnel, link]
     lost: int  # the most tunnels that `survive` failures can take
     x: Floats  # [tunnel] reserved for each bit/s
@@ -51,10 +51,10 @@ class Demand:
 
 @dataclass(frozen=True, slots=True)
 class TunnelRules:
-    count: int
-    overlap: int
+    count: int  # K
+    overlap: int  # q
     weights_first: bool  # online: the weights, else the heaviest tunnel; otherwise always the fastest tunnel
-    shortest: bool = False
+    shortest: bool = False  # whether the LP breaks ties towards short tunnels
 
 
 class TunnelController:

@@ -19,28 +19,26 @@ from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.plan import Policy, Segment, SegmentList
 from pathloom.te_engine.problem import PlanOptions, Problem
 
-# The paper's Table 1.
+# The paper's figures.
 PACKET_BYTES = 1600
 SERVICE_PPS = (243_902, 312_500)
 QUEUE_PACKETS = (220, 230)
 LINK_DELAY_MS = 0.0005  # 100 m
 ALARMING = 0.9995
+PAPER_FLOWS = 2198
 # The options of OSHI's generator for Colt.
 EDGE_SHARE = 0.4
 MEAN_FLOWS_A_PAIR = 4
 MAX_FLOWS_A_PAIR = 10
 
+DelayRange = Annotated[tuple[Annotated[TimeMs, Positive], ...], Field(min_length=2, max_length=2)]
+
 
 class QfaSettings(Settings):
     capacity: Capacity = 60e6
-    flows: Annotated[Whole, within(1, 100_000)] | None = (
-        None  # the first so many; None is 2,198 or the whole file
-    )
+    flows: Annotated[Whole, within(1, 100_000)] | None = PAPER_FLOWS  # the first so many; None is all
     mean_flow_size: Annotated[Rate, Positive] = 1.5e6
-    delay_bounds: Annotated[tuple[Annotated[TimeMs, Positive], ...], Field(min_length=2, max_length=2)] = (
-        50,
-        75,
-    )
+    delay_bounds: DelayRange = (50.0, 75.0)
     max_loss: Annotated[Share, Positive] = 1e-6
 
 
@@ -81,7 +79,7 @@ def _catalogue(settings: QfaSettings, network: Network, rng: np.random.Generator
     edge = rng.permutation(headends)[: max(round(EDGE_SHARE * len(headends)), 2)].tolist()
     if not (pairs := list(combinations(edge, 2))):
         raise InputError("the network needs two head-ends for a catalogue of flows")
-    count, ends = settings.flows or 2198, list[tuple[str, str]]()
+    count, ends = settings.flows or PAPER_FLOWS, list[tuple[str, str]]()
     while len(ends) < count:
         pair = pairs[rng.integers(len(pairs))]
         ends += [pair, pair[::-1]] * min(int(rng.geometric(1 / MEAN_FLOWS_A_PAIR)), MAX_FLOWS_A_PAIR)
@@ -148,6 +146,6 @@ STUDY = Study(
     headline=("rejected", "late", "crossing_time_ms"),
     curves={"link_loads": ("links, the fullest first", "utilisation")},
     sweeps={"flows": ("500", "1000", "1502", "2198")},
-    reads=("intents",),
+    reads={"intents": {"flows": None}},
     needs_delays=False,
 )

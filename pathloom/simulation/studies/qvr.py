@@ -78,7 +78,7 @@ def _run(
     metrics = {
         "mean_mlu": dynamic.mean_of(tally, "mlu"),
         **{name: dynamic.mean_of(tally, name) for name in observed},
-        **dynamic.admission_metrics(world, tally),
+        **dynamic.admission_metrics(settings, world, tally),
     }
     return Figures(
         metrics, {name: dynamic.curve_of(world, tally, name, 60) for name in ("mlu", "shared_links")}
@@ -111,4 +111,5 @@ STUDY = Study(
     headline=("mean_mlu", "shared_links", "delay_ms_tenant1"),
     curves={"mlu": ("minutes", "MLU"), "shared_links": ("minutes", "links that carry two tenants or more")},
     sweeps={"load": ("0.1", "0.25", "0.4", "0.55")},
+    reads=dynamic.READS,
 )

@@ -29,8 +29,8 @@ STUDY = Study(
     name="robust",
     settings=RobustSettings,
     methods={
-        "cspf": method(periodic.fastest_tunnel, period_s=0, ignores=periodic.BUDGET_KEYS),
-        "robust": method(periodic.fastest_tunnel, ignores=periodic.BUDGET_KEYS),
+        "cspf": method(periodic.fastest_tunnel, period_s=0),
+        "robust": method(periodic.fastest_tunnel),
         "pathloom": periodic.PATHLOOM,
     },
     network=dynamic.SPRINT_STAND_IN,
@@ -38,4 +38,5 @@ STUDY = Study(
     headline=("rejected_share", "mean_overload_gbps", "mean_mlu"),
     curves={"overload_gbps": ("minutes", "overload (Gbit/s)")},
     sweeps={"period": ("2m", "5m", "10m", "20m"), "overlap": ("1", "2", "3")},
+    reads=dynamic.READS,
 )

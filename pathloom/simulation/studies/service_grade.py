@@ -1,7 +1,7 @@
 """Service-grade TE (Kamamura): what it costs in MLU to leave VIP traffic on its shortest paths."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -11,23 +11,23 @@ from pathloom.network.fields import Positive, Share
 from pathloom.network.traffic import Traffic
 from pathloom.simulation import matrices
 from pathloom.simulation.flow_lp import igp_flows_bps, optimal_flows_bps
-from pathloom.simulation.study import Capacity, Figures, Inputs, Method, Settings, Study
+from pathloom.simulation.study import Capacity, Figures, Inputs, Method, Settings, Study, share_or
 from pathloom.te_engine import planner
 from pathloom.te_engine.graph import Floats, Graph
 from pathloom.te_engine.online import OnlineAdmission
 from pathloom.te_engine.plan import Plan, Policy
 from pathloom.te_engine.problem import PlanOptions, Problem
 
-EF = 46
+EF = 46  # the DSCP of VIP traffic
 BRIM = 1 - 1e-6  # a VIP load of 1 leaves this much, so that the residual capacity is never zero
-SAME_SHARE = 0.005
+SAME_SHARE = 0.005  # a split that shifts by less has not changed
 MAX_FLOW_VARIABLES = 100_000
 
 
 class ServiceGradeSettings(Settings):
     capacity: Capacity = 10e9
     vip_load: Annotated[Share, Positive] = 0.25  # the MLU of each kind of traffic alone, on shortest paths
-    other_load: Annotated[Share, Positive] = 0.25
+    other_load: Annotated[float | Literal["given"], share_or("given")] = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +36,6 @@ class _Scene:
     vip_bps: Floats  # [source, target]
     other_bps: Floats
 
-    def on_igp(self, demand_bps: Floats) -> Floats:
-        """[link]"""
-        load_bps: Floats = self.graph.shares.T @ demand_bps.ravel()
-        return load_bps
-
     def best_flows_bps(self) -> Floats:
         return optimal_flows_bps(self.graph, self.vip_bps + self.other_bps, self.graph.capacity_bps)
 
@@ -48,12 +43,13 @@ class _Scene:
         capacity_bps = self.graph.capacity_bps
         mlu = float((load_bps / capacity_bps).max())
         best = float((self.best_flows_bps().sum(axis=0) / capacity_bps).max())
-        shortest = float((self.on_igp(self.vip_bps + self.other_bps) / capacity_bps).max())
+        shortest = float((self.graph.load(self.vip_bps + self.other_bps) / capacity_bps).max())
         return Figures(
             {
                 "vip_moved_share": vip_moved_bps / float(self.vip_bps.sum()),
                 "mlu": mlu,
                 "mlu_gap": max(mlu / best - 1, 0.0),
+                "mlu_difference": max(mlu - best, 0.0),
                 "gain_over_shortest_paths": 1 - mlu / shortest,
                 "residual_mlu": float(((load_bps - vip_load_bps) / (capacity_bps - vip_load_bps)).max()),
             }
@@ -73,17 +69,21 @@ def _scene(settings: ServiceGradeSettings, inputs: Inputs, seed: int) -> _Scene:
         demand = matrices.routable(graph, demand)
         if not demand.any():
             raise InputError("there is no traffic to simulate")
-        return demand * (load / float((graph.shares.T @ demand.ravel() / graph.capacity_bps).max()))
+        return demand * (load / float((graph.load(demand) / graph.capacity_bps).max()))
 
     other_bps = vip**2 if inputs.traffic is None else inputs.traffic.bps
-    if inputs.traffic is None or "other_load" in settings.model_fields_set or not other_bps.any():
+    if settings.other_load != "given":
         other_bps = scaled(other_bps, settings.other_load)
-    return _Scene(graph, scaled(vip, min(settings.vip_load, BRIM)), other_bps)
+    elif inputs.traffic is None:
+        raise InputError("'other_load: given' needs a traffic file")
+    return _Scene(graph, scaled(vip, min(settings.vip_load, BRIM)), matrices.routable(graph, other_bps))
 
 
 def _shortest_paths(settings: ServiceGradeSettings, inputs: Inputs, seed: int) -> Figures:
     scene = _scene(settings, inputs, seed)
-    return scene.figures(scene.on_igp(scene.vip_bps + scene.other_bps), scene.on_igp(scene.vip_bps), 0.0)
+    return scene.figures(
+        scene.graph.load(scene.vip_bps + scene.other_bps), scene.graph.load(scene.vip_bps), 0.0
+    )
 
 
 def _move_everything(settings: ServiceGradeSettings, inputs: Inputs, seed: int) -> Figures:
@@ -93,8 +93,8 @@ def _move_everything(settings: ServiceGradeSettings, inputs: Inputs, seed: int) 
     before, after = _splits(graph, igp_flows_bps(graph, scene.vip_bps)), _splits(graph, flows_bps)
     moved_bps, vip_load_bps = 0.0, np.zeros(graph.links)
     for target in range(graph.nodes):
-        changed = (np.abs(after[target] - before[target]) > SAME_SHARE).astype(float)
-        moved_bps += scene.vip_bps[:, target] @ (graph.shares[target :: graph.nodes] @ changed > 0)
+        changed = np.abs(after[target] - before[target]) > SAME_SHARE
+        moved_bps += scene.vip_bps[:, target] @ graph.touches(changed)[:, target]
         forwarded = np.zeros((graph.nodes, graph.nodes))
         np.add.at(forwarded, (graph.head, graph.tail), after[target])
         present_bps = np.linalg.solve(np.eye(graph.nodes) - forwarded, scene.vip_bps[:, target])
@@ -111,7 +111,7 @@ def _splits(graph: Graph, flows_bps: Floats) -> Floats:
 
 def _service_grade(settings: ServiceGradeSettings, inputs: Inputs, seed: int) -> Figures:
     scene = _scene(settings, inputs, seed)
-    vip_load_bps = scene.on_igp(scene.vip_bps)
+    vip_load_bps = scene.graph.load(scene.vip_bps)
     flows_bps = optimal_flows_bps(scene.graph, scene.other_bps, scene.graph.capacity_bps - vip_load_bps)
     return scene.figures(vip_load_bps + flows_bps.sum(axis=0), vip_load_bps, 0.0)
 
@@ -158,5 +158,6 @@ STUDY = Study(
     headline=("vip_moved_share", "mlu_gap", "mlu"),
     curves={},
     sweeps={"vip_load": tuple(f"{tenth / 10:g}" for tenth in range(1, 11))},
+    reads={"traffic": {"other_load": "given"}},
     needs_delays=False,
 )
