@@ -132,9 +132,7 @@ def overview(controller: Controller) -> Document:
 
 
 def _asked(controller: Controller) -> dict[str, Intent]:
-    stored = controller.context.tracker.stored
-    layers = (stored.intents, stored.staged.put, controller.context.inbox.requests.put)
-    return {intent.name: intent for layer in layers for intent in layer.intents}
+    return controller.context.tracker.stored.asked(controller.context.inbox.requests)
 
 
 def _row(status: Status, intent: Intent | None, delay_ms: float | None) -> Document:

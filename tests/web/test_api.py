@@ -185,6 +185,7 @@ def test_topology_and_metrics_follow_the_network(bench, api):
         families = text_string_to_metric_families(api.get("http://127.0.0.1/metrics").text)
     finally:
         bench.set_link("a-e", True)
+    eventually(lambda: not api.get("/status").json()["down"] and not bench.store.head().failed)
     assert {each["name"] for each in links} == {"a-e"}
     values = {
         (each.name, *each.labels.values()): each.value for family in families for each in family.samples

@@ -10,7 +10,7 @@ MOST_CHANGES = 2
 SETTINGS = f"""\
 version: 1
 telemetry: {{interval: 0.25s, smoothing: 0.5s}}
-reoptimise: {{period: 0.5s, max_changes: {MOST_CHANGES}, min_gain: 5%}}
+reoptimise: {{period: 0.5s, max_changes: {MOST_CHANGES}, min_gain: 5%, average_changes: 0.1, burst: 30h}}
 """
 
 

@@ -48,7 +48,10 @@ class Event:
 
 
 class Ledger:
-    """Thread-safe. Every write is one transaction, on disk when the call returns."""
+    """Thread-safe. Every write is one transaction, and outlives a kill.
+
+    Only `remember` waits for the disk, so a power cut can cost the last events but no fact.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -62,6 +65,7 @@ class Ledger:
                 self._db.executescript(_SCHEMA)
             elif found != FORMAT:
                 raise StoreError(f"{path} has format {found}; this Pathloom reads format {FORMAT}")
+            self._db.execute("PRAGMA synchronous = NORMAL")
             for name, state, reason, since in self._db.execute("SELECT * FROM statuses"):
                 self._statuses[name] = Status(name, State(state), reason, since)
             self.last_event: int = self._db.execute("SELECT max(id) FROM events").fetchone()[0] or 0
@@ -120,8 +124,11 @@ class Ledger:
         return default if row is None else json.loads(row[0])
 
     def remember(self, key: str, value: Any) -> None:
-        with self._guarded(), self._db:
-            self._db.execute("REPLACE INTO facts VALUES (?, ?)", (key, json.dumps(value)))
+        with self._guarded():
+            self._db.execute("PRAGMA synchronous = FULL")
+            with self._db:
+                self._db.execute("REPLACE INTO facts VALUES (?, ?)", (key, json.dumps(value)))
+            self._db.execute("PRAGMA synchronous = NORMAL")
 
     def _append(self, now: float, kind: str, events: list[tuple[str, str]]) -> None:
         """Each event is a name, and its details as JSON."""

@@ -15,7 +15,7 @@ from pathloom.controller.store.revisions import Revision
 from pathloom.controller.store.store import Store
 from pathloom.controller.workspace import Workspace
 from pathloom.intents.lifecycle import State, Status
-from pathloom.intents.model import IntentSet
+from pathloom.intents.model import Intent, IntentSet
 from pathloom.network.codec import traffic_from_dict
 from pathloom.network.traffic import Traffic
 
@@ -54,6 +54,11 @@ class Stored:
     def intents(self) -> IntentSet:
         return self.revision.intents if self.revision else IntentSet()
 
+    def asked(self, requests: Edits) -> dict[str, Intent]:
+        """The newest definition of each intent."""
+        layers = (self.intents, self.staged.put, requests.put)
+        return {intent.name: intent for layer in layers for intent in layer.intents}
+
 
 def observed(workspace: Workspace) -> Observed:
     """Nothing unless a controller runs: what a stopped one last saw may no longer be so."""
@@ -73,22 +78,27 @@ def commits_staged(workspace: Workspace) -> bool | None:
 
 
 def statuses(workspace: Workspace) -> list[Status]:
+    return [status for status, _ in listing(workspace)]
+
+
+def listing(workspace: Workspace) -> list[tuple[Status, Intent | None]]:
+    """Each intent's status, with its definition unless it is withdrawn."""
     known: Mapping[str, Status] = {}
     requests = Edits()
     if (path := workspace.state_dir / LEDGER_FILE).exists():
         with closing(Ledger(path)) as ledger:
             known, requests = ledger.statuses(), Inbox(ledger).requests
-    live = is_serving(workspace.state_dir)
-    requested = names_in(requests)
+    live, stored = is_serving(workspace.state_dir), Stored.read(workspace.store)
+    requested, asked = names_in(requests), stored.asked(requests)
     found = []
-    for name, (state, reason) in standings(Stored.read(workspace.store), requests, known).items():
+    for name, (state, reason) in standings(stored, requests, known).items():
         last = known.get(name)
         if last and live and (last.state in _UNDER_WAY or name in requested):
             found.append(last)
         else:
             same = last is not None and (last.state, last.reason) == (state, reason)
             found.append(Status(name, state, reason, last.since if last and same else None))
-    return found
+    return [(status, asked.get(status.name)) for status in found]
 
 
 def standings(

@@ -30,7 +30,7 @@ class SteadyWorkspace(Workspace):
     def network(self) -> Network:
         try:
             network = super().network()
-            if network is not self._network and (
+            if network != self._network and (
                 faults := check_intents(self.store.committed_intents(), network)
             ):
                 raise InputError(faults)

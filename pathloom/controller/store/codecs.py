@@ -11,25 +11,26 @@ from dataclasses import fields, replace
 from operator import attrgetter
 from typing import Any, Generic, Protocol, TypeVar
 
+from pydantic_core import to_json
+
 from pathloom.intents.codec import intent_to_dict, intents_from_dict, intents_to_dict
-from pathloom.intents.model import IntentSet
+from pathloom.intents.model import Intent, IntentSet
 from pathloom.network.codec import network_from_dict, network_to_dict, traffic_from_dict, traffic_to_dict
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
 from pathloom.southbound.journal import dump_rules, load_rules
-from pathloom.te_engine.plan import Plan, Verdict
+from pathloom.te_engine.plan import Plan, Policy, Verdict
 from pathloom.te_engine.plan_json import plan_to_dict, policy_to_dict, verdict_to_dict
 from pathloom.te_engine.plan_reader import read_plan
-from pathloom.templates.rules import Config
+from pathloom.templates.rules import Config, Rules
 
 T = TypeVar("T")
-Sections = Mapping[str, Sequence[str]]
+Sections = Mapping[str, Sequence[bytes]]
 
 # Queueing makes these follow every change of load, so they are kept apart from the rest of a verdict.
 _FIGURES = ("delay_ms", "loss", "jitter_ms")
 _figures_of = attrgetter(*_FIGURES)
 _rest_of = attrgetter(*(field.name for field in fields(Verdict) if field.name not in _FIGURES))
-_text = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class Codec(Protocol):
@@ -52,13 +53,13 @@ def codecs() -> dict[str, Codec]:
 class _Encoder(Generic[T]):
     """Encodes only the items that the last call did not have. It holds those, so no id is used twice."""
 
-    def __init__(self, encode: Callable[[T], str], key: Callable[[T], Hashable] = id) -> None:
+    def __init__(self, encode: Callable[[T], bytes], key: Callable[[T], Hashable] = id) -> None:
         self._encode = encode
         self._key = key
         self._items: Sequence[T] = ()
-        self._texts: dict[Hashable, str] = {}
+        self._texts: dict[Hashable, bytes] = {}
 
-    def __call__(self, items: Sequence[T]) -> list[str]:
+    def __call__(self, items: Sequence[T]) -> list[bytes]:
         keys, known = list(map(self._key, items)), self._texts
         texts = [known.get(key) or self._encode(item) for key, item in zip(keys, items, strict=True)]
         self._items, self._texts = items, dict(zip(keys, texts, strict=True))
@@ -68,13 +69,13 @@ class _Encoder(Generic[T]):
 class _PlanCodec:
     def __init__(self) -> None:
         self._verdicts = _Encoder(_verdict_without_figures, _rest_of)
-        self._policies = _Encoder(lambda policy: _text(policy_to_dict(policy)))
+        self._policies = _Encoder[Policy](lambda policy: to_json(policy_to_dict(policy)))
 
     def dump(self, plan: Plan) -> Sections:
         return {
             "rest": [_text(plan_to_dict(replace(plan, intents=(), policies=())))],
             "verdicts": self._verdicts(plan.intents),
-            "figures": [_text(list(map(_figures_of, plan.intents)))],
+            "figures": [to_json(list(map(_figures_of, plan.intents)))],
             "policies": self._policies(plan.policies),
         }
 
@@ -89,7 +90,7 @@ class _PlanCodec:
 
 class _IntentsCodec:
     def __init__(self) -> None:
-        self._intents = _Encoder(lambda intent: _text(intent_to_dict(intent)))
+        self._intents = _Encoder[Intent](lambda intent: to_json(intent_to_dict(intent)))
 
     def dump(self, intents: IntentSet) -> Sections:
         rest = intents_to_dict(replace(intents, intents=()))
@@ -119,20 +120,25 @@ class _TrafficCodec:
 
 class _RulesCodec:
     def __init__(self) -> None:
-        self._routers = _Encoder(dump_rules)
+        self._routers = _Encoder[Rules](lambda rules: dump_rules(rules).encode())
 
     def dump(self, config: Config) -> Sections:
         texts = self._routers(list(config.values()))
         return {router: [text] for router, text in zip(config, texts, strict=True)}
 
     def load(self, sections: Sections) -> Config:
-        return {router: load_rules(text) for router, (text,) in sections.items()}
+        return {router: load_rules(text.decode()) for router, (text,) in sections.items()}
 
 
-def _verdict_without_figures(verdict: Verdict) -> str:
-    return _text({key: value for key, value in verdict_to_dict(verdict).items() if key not in _FIGURES})
+def _verdict_without_figures(verdict: Verdict) -> bytes:
+    return to_json({key: value for key, value in verdict_to_dict(verdict).items() if key not in _FIGURES})
 
 
-def _values(texts: Iterable[str]) -> list[Any]:
-    values: list[Any] = json.loads(f"[{','.join(texts)}]")
+def _text(document: object) -> bytes:
+    """Slower than `to_json`, but it takes any text, such as a file name that is not UTF-8."""
+    return json.dumps(document, separators=(",", ":")).encode()
+
+
+def _values(texts: Iterable[bytes]) -> list[Any]:
+    values: list[Any] = json.loads(b"[%b]" % b",".join(texts))
     return values

@@ -53,7 +53,7 @@ class Parts:
                 if known == digest:
                     return value
             sections = {
-                section: [text for piece in pieces for text in self._read(sql, piece).split("\n")]
+                section: [text for piece in pieces for text in self._read(sql, piece).split(b"\n")]
                 for section, pieces in json.loads(self._read(sql, digest)).items()
             }
             try:
@@ -84,19 +84,19 @@ class Parts:
             rows |= {(digest,), *((piece,) for pieces in contents.values() for piece in pieces)}
         return rows
 
-    def _read(self, sql: sqlite3.Connection, digest: str) -> str:
+    def _read(self, sql: sqlite3.Connection, digest: str) -> bytes:
         row = sql.execute("SELECT data FROM parts WHERE digest = ?", (digest,)).fetchone()
         try:
             if row and _digest(data := zlib.decompress(row[0])) == digest:
-                return data.decode()
+                return data
         except (zlib.error, TypeError):
             pass
         raise self._database.damaged("a part of a revision is missing or altered")
 
 
-def _pieces(texts: Sequence[str]) -> Iterator[bytes]:
+def _pieces(texts: Sequence[bytes]) -> Iterator[bytes]:
     run: list[bytes] = []
-    for text in map(str.encode, texts):
+    for text in texts:
         run.append(text)
         if zlib.crc32(text) % _TEXTS_PER_PIECE == 0:
             yield b"\n".join(run)
