@@ -1,5 +1,7 @@
 """The admission stage of a plan, within its budgets of policies and changes."""
 
+from collections.abc import Iterator
+
 from pathloom.te_engine.admission.batch import Batch
 from pathloom.te_engine.admission.register import Register
 from pathloom.te_engine.plan_diff import diff_policies
@@ -9,16 +11,22 @@ from pathloom.te_engine.refusal.wording import listed
 from pathloom.te_engine.routing.demand import Request
 from pathloom.te_engine.work import Admitted, Refusal, Work
 
+_LATE_DIAGNOSES = 30  # after the time limit
+_UNDIAGNOSED = "no route was found, and the time limit passed before the cause was"
 
-def admit(work: Work, *, rearrange: bool) -> Admitted:
-    """Where the intents need more policies than the budgets allow, the least important get none."""
+
+def admit(work: Work, *, rearrange: bool, standing: Register | None = None) -> Admitted:
+    """Where the intents need more policies than the budgets allow, the least important get none.
+
+    `standing` has the problem's requests, and routes for the committed ones that stay. It is not for budgets.
+    """
     problem = work.problem
     if problem.intents.intents:
         work.monitor.progress(f"admitting {len(problem.intents.intents):,} intents")
     unsteered: set[str] = set()  # these must follow the IGP...
     excluded: set[str] = set()  # ...and these would need a policy even there
     while True:
-        register = Register(work.atlas, problem.intents, work.options)
+        register = standing or Register(work.atlas, problem.intents, work.options)
         requests = dict(register.requests)
         for name in unsteered:
             register.requests[name] = requests[name].without_policy()
@@ -32,10 +40,10 @@ def admit(work: Work, *, rearrange: bool) -> Admitted:
         excluded |= unsteered.intersection(over)
         unsteered |= {name for name in requests if name not in keep and name not in batch.pins}
     register.requests |= {name: request for name, request in requests.items() if name not in register.routes}
-    refusals = {}
-    for name, request in requests.items():
-        if name not in register.routes and (refusal := _refusal(batch, request, name in unsteered)):
-            refusals[name] = refusal
+    left = [request for name, request in requests.items() if name not in register.routes]
+    refusals = dict(_refusals(work, batch, left, unsteered))
+    if late := len(batch.passed_over & refusals.keys()):
+        batch.warnings.append(f"the time limit passed before {late:,} of the intents were placed")
     return Admitted(register, refusals, frozenset(batch.pins), batch.warnings)
 
 
@@ -66,17 +74,34 @@ def _over_budget(work: Work, batch: Batch) -> tuple[set[str], list[str]]:
     return set(holders).difference(over), over
 
 
-def _refusal(batch: Batch, request: Request, unsteered: bool) -> Refusal | None:
-    """None if it turns out to fit after all, now that the others have settled; then it is admitted."""
-    register, options = batch.register, batch.register.options
-    reason = diagnose(register, request)
-    if reason is None:
-        if unsteered:
-            return Refusal(_budget_spent(options))
-        unbudgeted = options.max_policies is None and options.max_changes is None
-        return None if unbudgeted and register.place(request) else Refusal(no_room_for_both(request))
-    displacers = batch.displacers(request)
-    if displacers:
+def _refusals(
+    work: Work, batch: Batch, left: list[Request], unsteered: set[str]
+) -> Iterator[tuple[str, Refusal]]:
+    """One that turns out to fit after all, now that the others have settled, is admitted instead."""
+    register, options, late_left = batch.register, work.options, _LATE_DIAGNOSES
+    unbudgeted = options.max_policies is None and options.max_changes is None
+    reasons: dict[object, str | None] = {}  # by the kind of request
+    for request in left:
+        name = request.name
+        if name in batch.passed_over:
+            yield name, Refusal("the time limit passed before a route was found")
+            continue
+        kind = name if register.partners(name) else request.kind
+        if kind not in reasons:
+            late_left -= work.out_of_time()
+            reasons[kind] = diagnose(register, request) if late_left >= 0 else _UNDIAGNOSED
+        if reason := reasons[kind]:
+            yield name, _with_displacers(batch, request, reason)
+        elif name in unsteered:
+            yield name, Refusal(_budget_spent(options))
+        elif unbudgeted and register.place(request):
+            reasons.clear()
+        else:
+            yield name, Refusal(no_room_for_both(request))
+
+
+def _with_displacers(batch: Batch, request: Request, reason: str) -> Refusal:
+    if displacers := batch.displacers(request):
         priority = max(batch.register.requests[name].intent.priority for name in displacers)
         reason = f"displaced by {listed(displacers)} (priority {priority}): {reason}"
     return Refusal(reason, displacers)

@@ -1,6 +1,6 @@
 """From a draft to a Plan whose every figure comes from the evaluator."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from pathloom.te_engine.plan import LinkLoad, Plan, Slice, Verdict
 from pathloom.te_engine.refusal.wording import listed
 from pathloom.te_engine.routing.atlas import Atlas
 from pathloom.te_engine.routing.demand import Request
+from pathloom.te_engine.routing.routes import total_load
 from pathloom.te_engine.work import Admitted, Draft, Refusal, Work
 
 _CONFLICTS_TOLD = 5
@@ -26,17 +27,8 @@ class UnsoundPlanError(PathloomError):
 
 
 def assemble(work: Work, admitted: Admitted, draft: Draft) -> Plan:
-    register, intents = admitted.register, work.problem.intents.intents
-    evaluation = check(work, draft)
-    delay_ms = np.nan_to_num(work.atlas.graph.delay_ms)
-    verdicts = []
-    for intent in intents:
-        request = draft.requests[intent.name]
-        if intent.name in draft.routes:
-            paths = trails(work.atlas, request, draft.routes[intent.name], delay_ms)
-            verdicts.append(accepted(request, evaluation.services[intent.name], paths))
-        else:
-            verdicts.append(refused(request, admitted.refusals[intent.name]))
+    slices = _slices(admitted.register, draft)
+    evaluation = check(work, draft, admitted.pins - work.problem.released, slices)
     conflicts = _conflicts(work, draft)
     return Plan(
         solver=draft.solver,
@@ -44,7 +36,7 @@ def assemble(work: Work, admitted: Admitted, draft: Draft) -> Plan:
         mlu=evaluation.mlu,
         igp_mlu=evaluation.igp_mlu,
         lower_bound=min(draft.lower_bound, evaluation.mlu),
-        intents=tuple(verdicts),
+        intents=tuple(_verdicts(work, admitted, draft, evaluation)),
         policies=draft.policies,
         links=_priced(evaluation.links, draft.prices),
         warnings=tuple(
@@ -53,12 +45,14 @@ def assemble(work: Work, admitted: Admitted, draft: Draft) -> Plan:
         conflicts=conflicts,
         crossing_time_ms=evaluation.crossing_time_ms,
         residual_mlu=_residual_mlu(work.atlas, draft, evaluation.links),
-        slices=_slices(register, draft),
+        slices=slices,
     )
 
 
-def check(work: Work, draft: Draft) -> Evaluation:
+def check(work: Work, draft: Draft, pins: Set[str] = frozenset(), slices: Sequence[Slice] = ()) -> Evaluation:
+    """`pins` names the intents that must be where they were committed."""
     problem, options = work.problem, work.options
+    committed = work.history.policies if pins else ()
     evaluation = evaluate(
         problem.network,
         problem.intents,
@@ -67,6 +61,10 @@ def check(work: Work, draft: Draft) -> Evaluation:
         draft.routes.keys(),
         max_segments=options.max_segments,
         max_lists=options.max_lists,
+        pins=[
+            one for one in committed if one.segment_lists[0].pinned_to and not pins.isdisjoint(one.intents)
+        ],
+        slices=slices,
         tracer=work.tracer,
     )
     if evaluation.violations:
@@ -86,16 +84,25 @@ def trails(atlas: Atlas, request: Request, routes: Routes, delay_ms: Floats) -> 
     )
 
 
-def accepted(request: Request, service: Service, paths: tuple[tuple[str, ...], ...]) -> Verdict:
-    return _verdict(request, None, service, paths)
+def _verdicts(work: Work, admitted: Admitted, draft: Draft, evaluation: Evaluation) -> Iterator[Verdict]:
+    delay_ms = np.nan_to_num(work.atlas.graph.delay_ms)
+    known: dict[object, tuple[tuple[str, ...], ...]] = {}
+    for intent in work.problem.intents.intents:
+        request, routes = draft.requests[intent.name], draft.routes.get(intent.name)
+        if routes is None:
+            yield refused(request, admitted.refusals[intent.name])
+            continue
+        key = (intent.source, intent.target, *[route.split for route in routes])
+        paths = known.get(key) or known.setdefault(key, trails(work.atlas, request, routes, delay_ms))
+        yield verdict_on(request, evaluation.services[intent.name], paths)
 
 
 def refused(request: Request, refusal: Refusal) -> Verdict:
-    return _verdict(request, refusal, Service(), ())
+    return verdict_on(request, Service(), (), refusal)
 
 
-def _verdict(
-    request: Request, refusal: Refusal | None, service: Service, paths: tuple[tuple[str, ...], ...]
+def verdict_on(
+    request: Request, service: Service, paths: tuple[tuple[str, ...], ...], refusal: Refusal | None = None
 ) -> Verdict:
     intent = request.intent
     return Verdict(
@@ -162,9 +169,7 @@ def _residual_mlu(atlas: Atlas, draft: Draft, links: Sequence[LinkLoad]) -> floa
     ]
     if not pinned:
         return None
-    pinned_bps = np.zeros(len(links))
-    for route in pinned:
-        pinned_bps[route.links] += route.load_bps
+    pinned_bps = total_load(pinned, len(links))
     others_bps = np.array([link.load_bps for link in links]) - pinned_bps
     left_bps = atlas.graph.capacity_bps - pinned_bps
     loaded = others_bps > 1e-3

@@ -1,7 +1,8 @@
 """The first reaction to a failure, and what is kept when a replan cannot meet an intent."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
+from operator import itemgetter
 
 from pathloom.intents.matching import Claim, clashes, intent_claims
 from pathloom.intents.model import Match
@@ -12,6 +13,8 @@ from pathloom.te_engine.problem import Problem
 from pathloom.te_engine.routing.atlas import atlas_of
 from pathloom.te_engine.steering import Rules
 
+Trail = tuple[str, ...]  # routers
+
 
 def withdraw_broken(plan: Plan, problem: Problem) -> Plan:
     """Drop the lists that crossed what `problem.network` has lost, and any policy that has none left.
@@ -21,10 +24,15 @@ def withdraw_broken(plan: Plan, problem: Problem) -> Plan:
     history = History(atlas_of(problem.network), plan)
     present = problem.network.link_index
     failed = {(link.source, link.target) for link in plan.links if (link.source, link.name) not in present}
+    working = _Working(history, failed)
     bandwidth_bps = {verdict.name: verdict.bandwidth_bps * verdict.admitted for verdict in plan.intents}
-    policies, paths = [], {}
+    policies = []
+    trails_left: dict[str, dict[str, list[Trail]]] = {}  # by intent and head-end, where a list has gone
     for policy in plan.policies:
-        kept = _working(history, policy, failed)
+        kept = working.positions(policy)
+        if len(kept) == len(policy.segment_lists):
+            policies.append(policy)
+            continue
         if kept:
             carried_bps = (
                 sum(map(bandwidth_bps.__getitem__, policy.intents))
@@ -34,23 +42,18 @@ def withdraw_broken(plan: Plan, problem: Problem) -> Plan:
             policies.append(_with_lists(policy, kept, carried_bps))
         trails = history.trails(policy)
         for name in policy.intents:
-            paths[name, policy.headend] = [trails[position] for position in kept if trails[position]]
+            trails_left.setdefault(name, {})[policy.headend] = [trails[at] for at in kept if trails[at]]
     admitted = [verdict.name for verdict in plan.intents if verdict.admitted]
     evaluation = evaluate(problem.network, problem.intents, problem.traffic, policies, admitted)
 
     def now(verdict: Verdict) -> Verdict:
-        service = evaluation.services.get(verdict.name)
+        service, paths = evaluation.services.get(verdict.name), verdict.paths
         if service is None:
             return verdict
-        ways = dict.fromkeys(trail[0] for trail in verdict.paths)
-        trails = (paths.get((verdict.name, way), [t for t in verdict.paths if t[0] == way]) for way in ways)
-        return replace(
-            verdict,
-            delay_ms=service.delay_ms,
-            loss=service.loss,
-            jitter_ms=service.jitter_ms,
-            paths=tuple(trail for way in trails for trail in way),
-        )
+        if left := trails_left.get(verdict.name):
+            ways = {headend: list(own) for headend, own in groupby(paths, itemgetter(0))} | left
+            paths = tuple(trail for way in ways.values() for trail in way)
+        return verdict.serving(*service, paths)
 
     prices = {(link.source, link.name): link.price for link in plan.links}
     return replace(
@@ -89,31 +92,40 @@ def keep_working(plan: Plan, problem: Problem) -> Plan:
     for intent in problem.intents.intents:
         for claim in intent_claims(intent, problem.network) if intent.name in admitted else ():
             claims.setdefault(claim.headend, []).append(claim)
-    grafts = []
+    grafts, working = [], _Working(history, set())
     for policy in candidates:
-        kept = _working(history, policy, set())
+        kept = working.positions(policy)
         if kept and not _takes_from_others(policy, claims.get(policy.headend, []), steered):
             lists = tuple(replace(policy.segment_lists[position], reserved_bps=0.0) for position in kept)
             grafts.append(replace(policy, segment_lists=lists))
     return replace(plan, policies=(*plan.policies, *grafts), fingerprint="") if grafts else plan
 
 
-def _working(history: History, policy: Policy, failed: set[tuple[str, str]]) -> list[int]:
-    """The positions of the lists to keep. One that the IGP has rerouted stays only for want of others."""
-    forwarding, intact = [], []
-    for position, (entry, trail) in enumerate(zip(policy.segment_lists, history.trails(policy), strict=True)):
-        path = history.path(policy, entry)
-        if path is not None:
-            forwarding.append(position)
-            if failed.isdisjoint(pairwise(trail)) or history.still_takes(policy, path, trail):
-                intact.append(position)
-    return intact or forwarding
+class _Working:
+    """The lists to keep. One that the IGP has rerouted stays only for want of others."""
+
+    def __init__(self, history: History, failed: set[tuple[str, str]]) -> None:
+        self._history, self._failed = history, failed
+        self._known: dict[object, list[int]] = {}
+
+    def positions(self, policy: Policy) -> list[int]:
+        history, trails = self._history, self._history.trails(policy)
+        paths = [history.path(policy, entry) for entry in policy.segment_lists]
+        key = (policy.headend, policy.endpoint, *paths, *trails)
+        if key not in self._known:
+            forwarding = {position: path for position, path in enumerate(paths) if path is not None}
+            intact = [
+                position
+                for position, path in forwarding.items()
+                if self._failed.isdisjoint(pairwise(trails[position]))
+                or history.still_takes(policy, path, trails[position])
+            ]
+            self._known[key] = intact or list(forwarding)
+        return self._known[key]
 
 
 def _with_lists(policy: Policy, positions: list[int], bandwidth_bps: float) -> Policy:
     """The lists that are left take over the others' traffic, even beyond what they had reserved."""
-    if len(positions) == len(policy.segment_lists):
-        return policy
     lists = [policy.segment_lists[position] for position in positions]
     per_weight_bps = bandwidth_bps / sum(entry.weight for entry in lists)
     rescaled = (

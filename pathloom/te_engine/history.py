@@ -7,10 +7,9 @@ import numpy as np
 
 from pathloom.te_engine.graph import Floats, Path
 from pathloom.te_engine.optimiser.task import Split
-from pathloom.te_engine.plan import Plan, Policy, SegmentList, Verdict
+from pathloom.te_engine.plan import Plan, Policy, Segment, SegmentList, Verdict
 from pathloom.te_engine.routing.atlas import Atlas
 from pathloom.te_engine.routing.demand import Demand, Request
-from pathloom.te_engine.routing.link_search import encode
 
 Pair = tuple[int, int]
 
@@ -20,6 +19,7 @@ class History:
         self.atlas = atlas
         self.policies = previous.policies if previous else ()
         self._previous = previous
+        self._paths: dict[tuple[str, str, tuple[Segment, ...]], Path | None] = {}
         self._all_connected = bool(self.policies) and bool(np.isfinite(atlas.graph.distance).all())
         self._all_labelled = bool(atlas.graph.labelled.all())
         verdicts = previous.intents if previous else ()
@@ -38,21 +38,17 @@ class History:
         verdict = self.verdict(request)
         return verdict is None or request.intent.bandwidth_bps > verdict.bandwidth_bps
 
-    def splits(self, request: Request, exactly: bool = False) -> list[Split] | None:
-        """What still forwards of its lists, for each demand; None if a demand has nothing left.
+    def policy(self, demand: Demand) -> Policy | None:
+        return self._steered.get((demand.name, self.atlas.network.nodes[demand.source].name))
 
-        `exactly` asks for the same routers rather than the same segments, should the IGP have shifted.
-        """
+    def splits(self, request: Request) -> list[Split] | None:
+        """What still forwards of its lists, for each demand; None if a demand has nothing left."""
         splits: list[Split] = []
         for demand in request.demands:
-            headend, endpoint = (self.atlas.network.nodes[end].name for end in (demand.source, demand.target))
-            policy = self._steered.get((request.name, headend))
-            if policy is None:
-                splits.append(((demand.igp, 1),))
-            elif policy.endpoint == endpoint:
-                splits.append(self._as_it_went(policy, demand) if exactly else self.split(policy))
-            else:
+            policy = self.policy(demand)
+            if policy is not None and policy.endpoint != self.atlas.network.nodes[demand.target].name:
                 return None
+            splits.append(((demand.igp, 1),) if policy is None else self.split(policy))
         return splits if all(splits) else None
 
     def trails(self, policy: Policy) -> list[tuple[str, ...]]:
@@ -67,46 +63,33 @@ class History:
         footprint = self.atlas.footprint(index[policy.headend], index[policy.endpoint], path)
         return {(links[link].source, links[link].target) for link in footprint.links} >= set(pairwise(trail))
 
-    def _as_it_went(self, policy: Policy, demand: Demand) -> Split:
-        split = []
-        for entry, trail in zip(policy.segment_lists, self.trails(policy), strict=True):
-            path = self.path(policy, entry)
-            if path is not None and not self.still_takes(policy, path, trail):
-                path = self._encoded(trail, demand.depth) or path
-            if path is not None:
-                split.append((path, entry.weight))
-        return tuple(split)
-
-    def _encoded(self, trail: tuple[str, ...], depth: int) -> Path:
-        """The list that follows these routers; none if a hop is gone or the list would be too deep."""
-        atlas, links = self.atlas, []
-        for tail, head in pairwise(map(atlas.network.node_index.get, trail)):
-            between = [] if tail is None else [link for link, end in atlas.leaving[tail] if end == head]
-            if not between:
-                return ()
-            links.append(min(between, key=atlas.metric.__getitem__))
-        path = encode(atlas, links)
-        return path if len(path) <= depth else ()
-
     def split(self, policy: Policy) -> Split:
         lists = policy.segment_lists
         return tuple([(path, one.weight) for one in lists if (path := self.path(policy, one)) is not None])
 
     def path(self, policy: Policy, entry: SegmentList) -> Path | None:
         """None if the list no longer gets to the endpoint."""
+        key = (policy.headend, policy.endpoint, entry.segments)
+        if not policy.intents:  # the matrix has one policy for a pair
+            return self._decoded(*key)
+        if key not in self._paths:
+            self._paths[key] = self._decoded(*key)
+        return self._paths[key]
+
+    def _decoded(self, headend: str, endpoint: str, segments: tuple[Segment, ...]) -> Path | None:
         atlas, index = self.atlas, self.atlas.network.node_index
-        source, target = index.get(policy.headend), index.get(policy.endpoint)
+        source, target = index.get(headend), index.get(endpoint)
         if source is None or target is None:
             return None
         at, codes = source, []
-        for segment in entry.segments:
-            if segment.kind == "node":
-                code = index.get(segment.name)
+        for kind, name in segments:
+            if kind == "node":
+                code = index.get(name)
                 if code is None or code == at or not (self._all_connected or atlas.connected(at, code)):
                     return None
                 at = code
             else:
-                link = atlas.network.link_index.get((atlas.network.nodes[at].name, segment.name))
+                link = atlas.network.link_index.get((atlas.network.nodes[at].name, name))
                 if link is None:
                     return None
                 code, at = atlas.graph.nodes + link, atlas.head[link]

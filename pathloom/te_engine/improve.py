@@ -63,7 +63,8 @@ def _optimised(work: Work, register: Register, immovable: Collection[str], optio
         timed = replace(options, max_lists=work.options.max_lists, time_limit_s=work.seconds_left())
         return optimise(_task(work, register, starts), timed, work.monitor)
 
-    starts = {request.name: register.routes[request.name] for request in free_requests(register, immovable)}
+    free = [] if work.out_of_time() else free_requests(register, immovable)
+    starts = {request.name: register.routes[request.name] for request in free}
     solution = solve(starts)
     if not _move(register, starts, solution):
         solution = solve({})
@@ -93,7 +94,9 @@ def _matrix(work: Work, register: Register, solution: Solution, options: PlanOpt
 def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
     graph, ledger = work.atlas.graph, register.ledger
     matrix_bps = work.matrix_bps
-    fixed_bps, fixed_matrix_bps = _fixed(register, starts)
+    demands = (demand for name in register.routes for demand in register.requests[name].demands)
+    surcharge = Surcharge(register.finder, demands, register.idle.ledger.conditions, work.out_of_time)
+    fixed_bps, fixed_matrix_bps = _fixed(register, starts, surcharge)
     movable, pricer, reservable_bps = movables(register, starts), None, work.atlas.capacity_bps - fixed_bps
     if movable:
         load_bps = ledger.link_bps + graph.load(matrix_bps)
@@ -107,23 +110,24 @@ def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
             held_bps[pair] = matrix_bps[pair]
         matrix_bps, fixed_matrix_bps = matrix_bps - held_bps, fixed_matrix_bps + held_bps
         fixed_bps = fixed_bps + graph.load(held_bps)
-    demands = (demand for name in register.routes for demand in register.requests[name].demands)
     return Task(
         graph,
         matrix_bps,
         fixed_bps,
         np.maximum(reservable_bps, 0.0),
-        guaranteed=[_guaranteed(one, work.options.max_lists) for one in movable],
+        guaranteed=[
+            _guaranteed(one, surcharge.least_bps(one.demand), work.options.max_lists) for one in movable
+        ],
         pricer=pricer,
         fixed_matrix_bps=fixed_matrix_bps,
         previous=work.history.matrix if work.problem.previous else None,
         previous_prices=work.history.prices,
-        surcharge=Surcharge(register.finder, demands, register.idle.ledger.conditions, work.out_of_time),
+        surcharge=surcharge,
         tunnels=_tunnels(register, matrix_bps) if work.options.tunnels else None,
     )
 
 
-def _fixed(register: Register, movable: Collection[str]) -> tuple[Floats, Floats]:
+def _fixed(register: Register, movable: Collection[str], surcharge: Surcharge) -> tuple[Floats, Floats]:
     """The [link] reservations and the [source, target] bandwidth of the intents that stay where they are."""
     graph = register.atlas.graph
     link_bps, pair_bps = np.zeros(graph.links), np.zeros((graph.nodes, graph.nodes))
@@ -131,15 +135,15 @@ def _fixed(register: Register, movable: Collection[str]) -> tuple[Floats, Floats
         if name not in movable:
             for demand, route in zip(register.requests[name].demands, routes, strict=True):
                 link_bps[route.links] += route.load_bps
-                pair_bps[demand.source, demand.target] += demand.bandwidth_bps
+                pair_bps[demand.source, demand.target] += surcharge.least_bps(demand)
     return link_bps, pair_bps
 
 
-def _guaranteed(one: Movable, max_lists: int) -> Guaranteed:
+def _guaranteed(one: Movable, least_bps: float, max_lists: int) -> Guaranteed:
     demand = one.demand
     listable = demand.igp_listable or all(path for path, _ in one.start.split)
     max_routes = max_lists - len(one.start.split) + 1 if listable and not demand.survive else 1
-    return Guaranteed(demand.source, demand.target, demand.bandwidth_bps, one.start, max_routes)
+    return Guaranteed(demand.source, demand.target, least_bps, one.start, max_routes)
 
 
 def _tunnels(register: Register, matrix_bps: Floats) -> Mapping[Pair, Sequence[Path]]:

@@ -8,13 +8,13 @@ from pathloom.intents.model import Intent, IntentSet
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.admission.register import Register
 from pathloom.te_engine.admit import admit
-from pathloom.te_engine.assemble import accepted, assemble, refused, trails
+from pathloom.te_engine.assemble import assemble, refused, trails, verdict_on
 from pathloom.te_engine.evaluator.result import Service
 from pathloom.te_engine.frontier import Point, Steps, trace
 from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.history import Pair
 from pathloom.te_engine.optimiser.task import Route, Split
-from pathloom.te_engine.plan import LinkLoad, Plan, Verdict
+from pathloom.te_engine.plan import LinkLoad, Plan, Policy, Verdict
 from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT
 from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 from pathloom.te_engine.refusal.diagnose import diagnose, no_room_for_both
@@ -22,7 +22,7 @@ from pathloom.te_engine.routing.conditions import DELAY, METRICS, UNBOUNDED, as_
 from pathloom.te_engine.routing.demand import Request
 from pathloom.te_engine.routing.routes import follows_igp
 from pathloom.te_engine.steering import overlapped
-from pathloom.te_engine.work import Admitted, Draft, Refusal, Work
+from pathloom.te_engine.work import Admitted, Refusal, Work
 
 _WEIGHTS_TRIED = 4
 _NOT_EXPLAINED = "there is no room for it beside the admitted intents"
@@ -54,6 +54,7 @@ class OnlineAdmission:
         )
         self._current: dict[Pair, dict[str, Split]] = {}  # the weights in use, by intent; "" is the matrix
         self._sizes: dict[str, float] = {}  # bandwidths that the register has not been told of yet
+        self._placed: set[str] = set()  # since the last plan, which therefore pins them nowhere
         for name in register.routes:
             self._note(register.requests[name])
         self._note_matrix(self._work.kept_matrix(register.requests, register.routes))
@@ -93,6 +94,8 @@ class OnlineAdmission:
         self.release(name)
         request = self._enter(intent)
         if register.place(request, in_use):
+            if intent.pinned:
+                self._placed.add(name)
             self._note(request)
             return self._verdict(request)
         reason = (diagnose(register, request) or no_room_for_both(request)) if explain else _NOT_EXPLAINED
@@ -142,14 +145,16 @@ class OnlineAdmission:
         """The evaluated plan of the present state, with this traffic matrix or else the problem's."""
         work = self._begin(self._options, traffic)
         result = assemble(work, self._admitted(), work.as_it_stands(self._register))
-        self._problem = replace(self._problem, previous=result)  # its colours stay
+        self._start_from(result)  # its colours stay
         return result
 
     def frontier(
         self, options: PlanOptions, traffic: Traffic | None = None, *, steps: Steps = None
     ) -> tuple[Point, ...]:
         """The frontier with changes counted from the present state, which it leaves as it is."""
-        self._remember(self._begin(options, traffic).as_it_stands(self._register))
+        work, register = self._begin(options, traffic), self._register
+        matrix = work.kept_matrix(register.requests, register.routes)
+        self._remember(work.writer.write(register.requests, register.routes, matrix), work.history.prices)
         return trace(self._begin(options, traffic), self._admitted(), steps)
 
     def adopt(self, point: Point) -> None:
@@ -165,11 +170,11 @@ class OnlineAdmission:
         for name in draft.routes:
             self._note(register.requests[name])
         self._note_matrix(draft.matrix)
-        self._remember(draft)
+        self._remember(draft.policies, draft.prices)
 
     def _begin(self, options: PlanOptions, traffic: Traffic | None) -> Work:
         problem = replace(self._problem, intents=self.intents, traffic=traffic or self._problem.traffic)
-        work = Work(problem, options, SILENT)
+        work = Work(replace(problem, released=frozenset(self._placed)), options, SILENT)
         work.tracer = self._work.tracer
         return work
 
@@ -184,16 +189,17 @@ class OnlineAdmission:
         pins = frozenset(name for name in register.routes if register.requests[name].intent.pinned)
         return Admitted(register, refusals, pins)
 
-    def _remember(self, draft: Draft) -> None:
-        """Make the draft what later plans start from. They need only its policies and prices."""
-        prices = () if draft.prices is None else draft.prices.tolist()
-        priced = zip(self._problem.network.links, prices, strict=False)
+    def _remember(self, policies: tuple[Policy, ...], prices: Floats | None) -> None:
+        """Of a plan to start from, later ones need only the policies and the prices."""
+        priced = zip(self._problem.network.links, () if prices is None else prices.tolist(), strict=False)
         links = tuple(
             LinkLoad(e.name, e.source, e.target, None, None, 0.0, 0.0, price) for e, price in priced if price
         )
-        self._problem = replace(
-            self._problem, previous=Plan(draft.solver, 0.0, 0.0, 0.0, 0.0, (), draft.policies, links)
-        )
+        self._start_from(Plan(self._register.solver.name, 0.0, 0.0, 0.0, 0.0, (), policies, links))
+
+    def _start_from(self, previous: Plan) -> None:
+        self._problem = replace(self._problem, previous=previous)
+        self._placed.clear()
 
     def _note_matrix(self, matrix: Mapping[Pair, Split]) -> None:
         for splits in self._current.values():
@@ -253,4 +259,4 @@ class OnlineAdmission:
             as_asked(metric, total) if total < UNBOUNDED / 2 else None for metric, total in enumerate(totals)
         )
         service = Service(delay_ms=delay_ms, loss=loss, jitter_ms=jitter_ms)
-        return accepted(request, service, trails(register.atlas, request, routes, conditions.hop[DELAY]))
+        return verdict_on(request, service, trails(register.atlas, request, routes, conditions.hop[DELAY]))

@@ -2,15 +2,15 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Literal
+from operator import attrgetter
+from typing import Literal, NamedTuple
 
 from pathloom.intents.model import Match
 
 MAX_WEIGHT = 255
 
 
-@dataclass(frozen=True, slots=True)
-class Segment:
+class Segment(NamedTuple):
     """A node segment, or a link segment that leaves the node reached so far."""
 
     kind: Literal["node", "link"]
@@ -25,6 +25,7 @@ class SegmentList:
     reserved_bps: float
     segments: tuple[Segment, ...]
     labels: tuple[int, ...]
+    pinned_to: tuple[str, ...] = ()  # for a pinned intent, the links that the list may cross
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +61,19 @@ class Verdict:
     max_jitter_ms: float | None = None
     survive: int = 0
     pinned: bool = False
+
+    def serving(
+        self,
+        delay_ms: float | None,
+        loss: float | None,
+        jitter_ms: float | None,
+        paths: tuple[tuple[str, ...], ...],
+    ) -> "Verdict":
+        """An admitted intent's verdict with other figures. `replace` would take three times as long."""
+        return Verdict(self.name, True, None, delay_ms, loss, jitter_ms, paths, (), *_ASKED(self))
+
+
+_ASKED = attrgetter(*Verdict.__match_args__[Verdict.__match_args__.index("source") :])
 
 
 @dataclass(frozen=True, slots=True)

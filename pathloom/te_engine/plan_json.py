@@ -90,12 +90,15 @@ def parse_plan(data: bytes | str, name: str = "plan") -> Plan:
 
 
 def _list_to_dict(entry: SegmentList) -> dict[str, Any]:
-    return {
+    document: dict[str, Any] = {
         "weight": entry.weight,
         "reserved_bps": entry.reserved_bps,
         "labels": list(entry.labels),
         "segments": [segment_to_dict(segment) for segment in entry.segments],
     }
+    if entry.pinned_to:
+        document["pinned_to"] = list(entry.pinned_to)
+    return document
 
 
 def _link_to_dict(link: LinkLoad) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """From routes to policies: who needs one, with which labels and which colour."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from zlib import crc32
 
 from pathloom.intents.model import Match
-from pathloom.te_engine.graph import Floats, Path
+from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.history import History, Pair
 from pathloom.te_engine.optimiser.task import Route, Split
 from pathloom.te_engine.plan import Policy, SegmentList
@@ -28,11 +29,11 @@ class PolicyWriter:
         self._matches = [Match(node.prefixes) for node in network.nodes]
         # Without prefixes, a rule matches the endpoint's loopback.
         self._whole = [Match(node.prefixes or tuple(filter(None, [node.loopback]))) for node in network.nodes]
-        self._committed = {(policy.headend, policy.color): policy for policy in history.policies}
-        self._colors: dict[str, dict[_Owner, int]] = {}
+        self._committed: dict[str, dict[_Owner, Policy]] = defaultdict(dict)  # by head-end
         for policy in history.policies:
             owner = (policy.intents[0], "") if policy.intents else ("", policy.endpoint)
-            self._colors.setdefault(policy.headend, {})[owner] = policy.color
+            self._committed[policy.headend][owner] = policy
+        self._lists: dict[object, tuple[SegmentList, ...]] = {}  # intents that go alike share theirs
 
     @cached_property
     def _nested(self) -> list[int]:
@@ -60,13 +61,8 @@ class PolicyWriter:
                 (following if follows_igp(route, demand.target) and not pinned else steered).append(stream)
             if following or self._nested:
                 self._shield(source, steered, following, splits)
-            policies += self._at(source, steered, splits)
-        # The same object for the same policy lets later stages see at a glance what has not changed.
-        earlier = (self._committed.get((policy.headend, policy.color)) for policy in policies)
-        return tuple(
-            old if old is not None and new.intents and old == new else new
-            for old, new in zip(earlier, policies, strict=True)
-        )
+            policies += self._at(source, requests, steered, splits)
+        return tuple(policies)
 
     def unsteerable(
         self, requests: Mapping[str, Request], routes: Mapping[str, Sequence[Route]]
@@ -129,34 +125,62 @@ class PolicyWriter:
                         splits[target] = ((path, 1),)
                         rules.add(True, self._whole[target])
 
-    def _at(self, source: int, steered: Sequence[_Stream], splits: Mapping[int, Split]) -> Iterator[Policy]:
-        nodes = self._network.nodes
+    def _at(
+        self,
+        source: int,
+        requests: Mapping[str, Request],
+        steered: Sequence[_Stream],
+        splits: Mapping[int, Split],
+    ) -> Iterator[Policy]:
+        """An intent's policy that has not changed is the same object, which later stages see at a glance."""
+        nodes, spelled = self._network.nodes, self._atlas.spelled
         headend = nodes[source].name
-        kept = self._colors.get(headend, {})
-        taken = set(kept.values())
+        committed = self._committed[headend]
+        taken = {policy.color for policy in committed.values()}
 
-        def color(owner: _Owner, wanted: int) -> int:
-            if owner in kept:
-                return kept[owner]
+        def free_color(wanted: int) -> int:
             while wanted in taken:
                 wanted += 1
             taken.add(wanted)
             return wanted
 
         for target, split in sorted(splits.items()):
-            endpoint = nodes[target]
-            bps_per_weight = self._matrix_bps.item(source, target) / sum(weight for _, weight in split)
-            lists = tuple([self._list(path, weight, bps_per_weight * weight) for path, weight in split])
-            own = color(("", endpoint.name), MATRIX_COLORS + endpoint.sid)
-            yield Policy(headend, endpoint.name, own, (), self._matches[target], lists)
-        for demand, route, match in sorted(steered, key=lambda stream: stream[0].name):
-            shares = zip(route.split, route.reserved_bps, strict=True)
-            lists = tuple(self._list(path, weight, reserved_bps) for (path, weight), reserved_bps in shares)
-            hashed = INTENT_COLORS[crc32(demand.name.encode(errors="replace")) % len(INTENT_COLORS)]
-            endpoint = nodes[demand.target]
-            yield Policy(
-                headend, endpoint.name, color((demand.name, ""), hashed), (demand.name,), match, lists
+            endpoint, old = nodes[target], committed.get(("", nodes[target].name))
+            bps_per_weight = self._matrix_bps.item(source, target) / sum([weight for _, weight in split])
+            lists = tuple(
+                [SegmentList(weight, bps_per_weight * weight, *spelled(path)) for path, weight in split]
             )
+            color = old.color if old else free_color(MATRIX_COLORS + endpoint.sid)
+            yield Policy(headend, endpoint.name, color, (), self._matches[target], lists)
+        for demand, route, match in sorted(steered, key=lambda stream: stream[0].name):
+            name, far_end, old = demand.name, nodes[demand.target].name, committed.get((demand.name, ""))
+            lists = self._intent_lists(demand, route, requests[name].intent.pinned, old)
+            if old and (old.endpoint, old.intents, old.match, old.segment_lists) == (
+                far_end,
+                (name,),
+                match,
+                lists,
+            ):
+                yield old
+            else:
+                hashed = INTENT_COLORS[crc32(name.encode(errors="replace")) % len(INTENT_COLORS)]
+                yield Policy(
+                    headend, far_end, old.color if old else free_color(hashed), (name,), match, lists
+                )
 
-    def _list(self, path: Path, weight: int, reserved_bps: float) -> SegmentList:
-        return SegmentList(weight, reserved_bps, *self._atlas.spelled(path))
+    def _intent_lists(
+        self, demand: Demand, route: Route, pinned: bool, old: Policy | None
+    ) -> tuple[SegmentList, ...]:
+        atlas, key = self._atlas, (demand.source, demand.target, route.split, route.reserved_bps, pinned)
+        if key not in self._lists:
+            lists = tuple(
+                SegmentList(
+                    weight,
+                    reserved_bps,
+                    *atlas.spelled(path),
+                    atlas.link_names(atlas.footprint(demand.source, demand.target, path)) if pinned else (),
+                )
+                for (path, weight), reserved_bps in zip(route.split, route.reserved_bps, strict=True)
+            )
+            self._lists[key] = old.segment_lists if old and old.segment_lists == lists else lists
+        return self._lists[key]

@@ -2,15 +2,19 @@
 
 Committed pins come first, whatever their priority. Other committed intents keep their routes while these are
 valid, and yield only to a higher priority that cannot be met otherwise.
+
+Once time is up, a new intent is admitted only if the IGP serves it and no higher priority was passed over.
+The clock never costs a committed intent its place.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from functools import cached_property
-from itertools import groupby
 
 import numpy as np
 
 from pathloom.te_engine.admission.packing import repack
+from pathloom.te_engine.admission.pins import Pins
 from pathloom.te_engine.admission.register import Register, Routes, splits_of
 from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.history import History
@@ -19,6 +23,8 @@ from pathloom.te_engine.routing.demand import Request
 
 _PACKINGS = 12  # how many times over the LPs may take in all the intents, however many priorities there are
 _FULL_LINKS = 8  # that a list is expected to cross
+_GRACE = 100  # intents that are searched for after the time limit, so that a small plan is always whole
+_UNPINNED = "its path has failed, no longer meets it or can no longer be labelled"
 
 
 class Batch:
@@ -34,53 +40,70 @@ class Batch:
     ) -> None:
         self.register, self.history = register, history
         self.pins: set[str] = set()  # held where they were
+        self.passed_over: set[str] = set()  # for want of time
         self.warnings: list[str] = []
         self._released, self._out_of_time, self._rearrange = released, out_of_time, rearrange
         self._held: dict[str, Routes] = {}  # committed, and valid where they were
         self._evicted: dict[str, Routes] = {}
         self._promised_bps: Floats | None = None  # to those evicted
         self._packing_left = _PACKINGS * len(register.requests) + 2000
+        self._grace_left = _GRACE
+        self._stopped_at: tuple[int, int] | None = None  # the rank at which the grace ran out
+        self._committed = {name for name, request in register.requests.items() if history.verdict(request)}
 
     def run(self) -> None:
-        requests = sorted(self.register.requests.values(), key=self._precedence)
-        committed = [request for request in requests if self.history.verdict(request)]
-        self._hold(committed)
-        for _, members in groupby(requests, key=lambda request: request.rank):
-            tier = list(members)
-            self._hold_again(tier)
-            waiting = [request for request in tier if request.name not in self.register.routes]
-            self._admit([request for request in waiting if self.history.verdict(request)])
-            self._admit([request for request in waiting if not self.history.verdict(request)])
+        """What the register holds already counts as committed and valid."""
+        register = self.register
+        for name, routes in register.routes.items():
+            self._note_held(register.requests[name], routes, as_pinned=True)
+        unplaced = [request for name, request in register.requests.items() if name not in register.routes]
+        self._hold([request for request in unplaced if request.name in self._committed])
+        for rank in sorted(self._tiers, reverse=True):
+            self._hold_again(rank)
+            waiting = [request for request in self._tiers[rank] if request.name not in register.routes]
+            waiting.sort(key=self._precedence)
+            self._admit([request for request in waiting if request.name in self._committed])
+            self._admit([request for request in waiting if request.name not in self._committed])
         if self._rearrange:
-            self._protect_for_less(committed)
+            self._protect_for_less()
 
     def displacers(self, request: Request) -> tuple[str, ...]:
         """The intents of higher priority that now have what this committed one had."""
         register = self.register
-        splits = self.history.splits(request) if self.history.verdict(request) else None
-        if splits is None:
+        splits = self.history.splits(request) if request.name in self._committed else None
+        if splits is None or request.rank >= max(self._tiers):
             return ()
         had = 0
         for demand, split in zip(request.demands, splits, strict=True):
             for path, _ in split if register.atlas.connected(demand.source, demand.target) else ():
                 had |= register.finder.footprint(demand, path).risks
-        partners = register.partners(request.name)
+        partners = (name for name in register.partners(request.name) if name in register.routes)
+        rivals = self._arrivals | {name: register.risks(register.routes[name]) for name in partners}
         names = tuple(
-            other.name
-            for other, risks, arrived in self._occupants
-            if other.rank > request.rank and risks & had and (arrived or other.name in partners)
+            name
+            for name, risks in rivals.items()
+            if risks & had and register.requests[name].rank > request.rank
         )
         return names if names and register.alone(request) else ()
 
     @cached_property
-    def _occupants(self) -> list[tuple[Request, int, bool]]:
-        """Each admitted intent with its risks, and whether it is new there or has grown."""
-        register, occupants = self.register, []
-        for name, routes in register.routes.items():
-            request = register.requests[name]
-            stayed = name in self._held and splits_of(self._held[name]) == splits_of(routes)
-            occupants.append((request, register.risks(routes), self.history.has_grown(request) or not stayed))
-        return occupants
+    def _arrivals(self) -> dict[str, int]:
+        """The risks of the admitted intents that are new where they are, or have grown."""
+        register, held = self.register, self._held
+        return {
+            name: register.risks(routes)
+            for name, routes in register.routes.items()
+            if name not in held
+            or splits_of(held[name]) != splits_of(routes)
+            or self.history.has_grown(register.requests[name])
+        }
+
+    @cached_property
+    def _tiers(self) -> dict[tuple[int, int], list[Request]]:
+        tiers = defaultdict(list)
+        for request in self.register.requests.values():
+            tiers[request.rank].append(request)
+        return tiers
 
     def _precedence(self, request: Request) -> tuple[object, ...]:
         """Within a priority the smallest go first, which admits the most."""
@@ -92,22 +115,28 @@ class Batch:
         return request.intent.pinned and request.name not in self._released
 
     def _hold(self, committed: list[Request]) -> None:
-        pins_first = sorted(committed, key=lambda one: not self._is_pin(one) or self.history.has_grown(one))
-        for request in pins_first:
-            splits = self.history.splits(request, exactly=self._is_pin(request))
-            if splits is not None and self.register.hold(request, splits):
-                self._held[request.name] = self.register.routes[request.name]
-                if self._is_pin(request):
-                    self.pins.add(request.name)
-            elif self._is_pin(request):
-                self.warnings.append(
-                    f"{request.name} is pinned, but its path has failed or no longer meets it"
-                )
+        register, pins = self.register, Pins(self.register, self.history)
+        committed.sort(
+            key=lambda one: (not self._is_pin(one) or self.history.has_grown(one), self._precedence(one))
+        )
+        for request in committed:
+            pinned = pins.splits(request) if self._is_pin(request) else None
+            splits = pinned or self.history.splits(request)
+            if splits is not None and register.hold(request, splits):
+                self._note_held(request, register.routes[request.name], as_pinned=pinned is not None)
+            if self._is_pin(request) and request.name not in self.pins:
+                self.warnings.append(f"{request.name} is pinned, but {_UNPINNED}")
 
-    def _hold_again(self, tier: Iterable[Request]) -> None:
-        for request in tier:
-            routes = self._evicted.pop(request.name, None)
-            if routes is not None and self._promised_bps is not None:
+    def _note_held(self, request: Request, routes: Routes, as_pinned: bool) -> None:
+        self._held[request.name] = routes
+        if as_pinned and self._is_pin(request):
+            self.pins.add(request.name)
+
+    def _hold_again(self, rank: tuple[int, int]) -> None:
+        if self._promised_bps is None:
+            return
+        for request in sorted(self._tiers[rank], key=self._precedence):
+            if (routes := self._evicted.pop(request.name, None)) is not None:
                 for route in routes:
                     self._promised_bps[route.links] -= route.load_bps
                 self._promised_bps[self._promised_bps < 1.0] = 0.0
@@ -120,7 +149,11 @@ class Batch:
             return
         with register.ledger.margin(self._margin_ms):
             left = self._one_by_one(group)
-        hopeful = {request.name: routes for request in left if (routes := register.alone(request))}
+        hopeful = {
+            request.name: routes
+            for request in left
+            if self._has_time(request) and (routes := register.alone(request))
+        }
         left = [request for request in left if request.name in hopeful]
         if left and (lower := self._below(group[0].rank)) and (left := self._one_by_one(left)):
             self._evict(lower)
@@ -155,17 +188,36 @@ class Batch:
         least_ms = np.nan_to_num(self.register.atlas.least_delay_ms[ends])
         affordable_ms = np.minimum(limits[:, DELAY] - least_ms, np.sqrt(limits[:, VARIANCE]))
         affordable_ms = affordable_ms[np.isfinite(affordable_ms) & (affordable_ms > 0)]
-        return float(np.quantile(affordable_ms, 0.25)) / _FULL_LINKS if len(affordable_ms) else np.inf
+        return (
+            np.sort(affordable_ms).item(len(affordable_ms) // 4) / _FULL_LINKS
+            if len(affordable_ms)
+            else np.inf
+        )
 
     def _one_by_one(self, group: Iterable[Request]) -> list[Request]:
-        register = self.register
-        return [
-            request
-            for request in group
-            if request.name not in register.routes
-            and not register.place(request, promised_bps=self._promised_bps)
-            and not (register.partners(request.name) and register.untangle(request, self._immovable()))
-        ]
+        """Gives those that were searched for in vain."""
+        register, left = self.register, []
+        for request in group:
+            if request.name in register.routes:
+                continue
+            if not self._has_time(request):
+                if request.rank == self._stopped_at and request.intent.tenant is None:
+                    register.hold_on_igp(request)
+            elif not register.place(request, promised_bps=self._promised_bps) and not (
+                register.partners(request.name) and register.untangle(request, self._immovable())
+            ):
+                left.append(request)
+        return left
+
+    def _has_time(self, request: Request) -> bool:
+        if request.name in self._committed or not self._out_of_time():
+            return True
+        if self._grace_left:
+            self._grace_left -= 1
+            return True
+        self._stopped_at = self._stopped_at or request.rank
+        self.passed_over.add(request.name)
+        return False
 
     def _immovable(self) -> Collection[str]:
         return self.pins if self._rearrange else self._held
@@ -183,13 +235,14 @@ class Batch:
             for route in self._evicted[name]:
                 self._promised_bps[route.links] += route.load_bps
 
-    def _protect_for_less(self, committed: Iterable[Request]) -> None:
+    def _protect_for_less(self) -> None:
         """Spread an intent that reserves n + 1 times its bandwidth over more paths, if there now are any."""
         register = self.register
-        for request in committed:
+        protected = (register.requests[name] for name in self._held if name in register.routes)
+        for request in [one for one in protected if one.intent.survive and one.name not in self.pins]:
             name, intent = request.name, request.intent
-            if not intent.survive or name in self.pins or name not in register.routes:
-                continue
+            if self._out_of_time():
+                return
             reserved_bps = _reserved_bps(register.routes[name])
             if reserved_bps >= 0.999 * (intent.survive + 1) * intent.bandwidth_bps * len(request.demands) > 0:
                 before = register.release(name)

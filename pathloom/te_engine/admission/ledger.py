@@ -1,7 +1,7 @@
 """The reservations, and the promise that each new one breaks none of the earlier ones.
 
 Queues stay short until a link is nearly full. So a list that is within its limits even with everything at 90%
-is *relaxed*, and goes unwatched until something does get that full.
+is *relaxed*, and goes unwatched until one of its links or routers does get that full.
 """
 
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ import numpy as np
 from pathloom.te_engine.admission.watch import Obstacle, Watch
 from pathloom.te_engine.graph import Floats, Ints
 from pathloom.te_engine.optimiser.task import Route
-from pathloom.te_engine.routing.atlas import Atlas, Footprint
+from pathloom.te_engine.routing.atlas import KEPT, Atlas, Footprint
 from pathloom.te_engine.routing.conditions import DELAY, LOSS, Conditions, Queues
 from pathloom.te_engine.routing.demand import Demand
 
@@ -33,11 +33,13 @@ class Ledger:
         self._link_limit_bps = atlas.capacity_bps * _ROUNDING
         self._conditions: Conditions | None = None
         self._watch = Watch(atlas.graph.links, self.conditions)
-        self._relaxed: dict[tuple[str, int], tuple[Demand, list[Footprint]]] | None = {}  # None once busy
+        self._relaxed: dict[tuple[str, int], tuple[Demand, list[Footprint]]] = {}
+        self._at_worst: dict[tuple[Footprint, int], float] = {}  # each metric's total, with everything at 90%
+        self._busy_risks = 0  # of the links that have been fuller than that
         self._packet_ms_bps = 8e3 * atlas.network.packet_bytes  # a link's queueing delay × its spare capacity
         self._usable_bps = atlas.capacity_bps  # less any margin
         self._guarded_bps: Floats | None = None  # [link] more would make a booked list late
-        self._busy_bps = _BUSY * atlas.capacity_bps
+        self._calm_bps = _BUSY * atlas.capacity_bps  # infinite for the links that have been busy
 
     @property
     def conditions(self) -> Conditions:
@@ -47,7 +49,7 @@ class Ledger:
 
     @cached_property
     def _when_busy(self) -> Conditions:
-        return self.queues.under(self._busy_bps, _BUSY * self.queues.router_capacity_bps)
+        return self.queues.under(_BUSY * self.atlas.capacity_bps, _BUSY * self.queues.router_capacity_bps)
 
     @contextmanager
     def margin(self, queueing_ms: float) -> Iterator[None]:
@@ -95,7 +97,7 @@ class Ledger:
         """Reserve without any check, to return to a state that is known to be sound."""
         self._enrol(demand, route)
         self.shift(demand.source, route.links, route.load_bps, sum(route.reserved_bps))
-        self._watch_all_if_busy(self.link_bps, self.router_bps)
+        self._watch_where_busy(self.link_bps, self.router_bps)
 
     def cancel(self, demand: Demand, route: Route) -> None:
         self._discharge(demand)
@@ -109,18 +111,19 @@ class Ledger:
 
     def grow(self, source: int, links: Ints, more_bps: Floats, entering_bps: float) -> Obstacle | None:
         """Add load that enters at `source`, if it fits and leaves every bounded list within its limits."""
-        excess = self.link_bps[links] + more_bps - self._link_limit_bps[links]
-        if excess.max() > 0:
-            return Obstacle("link", int(links[excess.argmax()]))
         link_bps, router_bps = self._shifted(source, links, more_bps, entering_bps)
+        if np.count_nonzero(link_bps > self._link_limit_bps):
+            excess = link_bps[links] - self._link_limit_bps[links]
+            if excess.max() > 0:
+                return Obstacle("link", int(links[excess.argmax()]))
         if self._has_queued_routers:
             for router in np.flatnonzero(router_bps > self.queues.router_capacity_bps * _ROUNDING).tolist():
                 return Obstacle(
                     "router", int(links[(self.atlas.graph.head[links] == router).argmax()]), router
                 )
-        self._watch_all_if_busy(link_bps, router_bps)
+        self._watch_where_busy(link_bps, router_bps)
         after = None
-        if self._watch:
+        if self._watch and (self._has_queued_routers or self._watch.crosses(links)):
             after = self.queues.under(link_bps, router_bps)
             if obstacle := self._watch.absorb(after, links):
                 return obstacle
@@ -135,7 +138,7 @@ class Ledger:
         """
         head, nodes = self.atlas.graph.head, self.atlas.graph.nodes
         late = self._watch.lists()
-        late += ((demand, one) for demand, footprints in (self._relaxed or {}).values() for one in footprints)
+        late += ((demand, one) for demand, footprints in self._relaxed.values() for one in footprints)
         fill = utilization if late else 1.0
         link_room = np.maximum(fill * self.atlas.capacity_bps - self.link_bps, 0.0)
         router_room = np.maximum(fill * self.queues.router_capacity_bps - self.router_bps, 0.0)
@@ -174,32 +177,52 @@ class Ledger:
         if not demand.bounds:
             return
         footprints = [self.atlas.footprint(demand.source, demand.target, path) for path, _ in route.split]
-        if self._relaxed is not None and all(
-            demand.within_limits(one, self._when_busy) for one in footprints
-        ):
+        if all(self._is_relaxed(demand, footprint) for footprint in footprints):
             self._relaxed[demand.name, demand.source] = demand, footprints
         else:
             self._watch.add(demand, footprints)
 
+    def _is_relaxed(self, demand: Demand, footprint: Footprint) -> bool:
+        if footprint.risks & self._busy_risks:
+            return False
+        for metric, limit in demand.bounds:
+            total = self._at_worst.get((footprint, metric))
+            if total is None:
+                if len(self._at_worst) >= KEPT:
+                    self._at_worst.clear()
+                total = self._when_busy.along(metric, demand.source, footprint)
+                self._at_worst[footprint, metric] = total
+            if total > limit:
+                return False
+        return True
+
     def _discharge(self, demand: Demand) -> None:
-        if not self._relaxed or self._relaxed.pop((demand.name, demand.source), None) is None:
+        if self._relaxed.pop((demand.name, demand.source), None) is None:
             self._watch.remove(demand)
 
-    def _watch_all_if_busy(self, link_bps: Floats, router_bps: Floats) -> None:
-        if self._relaxed is not None and (
-            (link_bps > self._busy_bps).any()
-            or (self._has_queued_routers and (router_bps > _BUSY * self.queues.router_capacity_bps).any())
-        ):
-            for demand, footprints in self._relaxed.values():
-                self._watch.add(demand, footprints)
-            self._relaxed = None
+    def _watch_where_busy(self, link_bps: Floats, router_bps: Floats) -> None:
+        busy = link_bps > self._calm_bps
+        if self._has_queued_routers:
+            graph, routers = self.atlas.graph, router_bps > _BUSY * self.queues.router_capacity_bps
+            busy |= (routers[graph.tail] | routers[graph.head]) & np.isfinite(self._calm_bps)
+        if not np.count_nonzero(busy):
+            return
+        self._calm_bps[busy] = np.inf
+        self._busy_risks |= self.atlas.risks_of(np.flatnonzero(busy).tolist())
+        for key, (demand, footprints) in list(self._relaxed.items()):
+            for footprint in footprints:
+                if footprint.risks & self._busy_risks:
+                    self._watch.add(demand, footprints)
+                    del self._relaxed[key]
+                    break
 
     def _shifted(
         self, source: int, links: Ints, change_bps: Floats, entering_bps: float
     ) -> tuple[Floats, Floats]:
         link_bps, router_bps = self.link_bps.copy(), self.router_bps
-        total = link_bps[links] + change_bps
-        link_bps[links] = total * (total > 1e-3)  # what is left of a cancelled reservation is rounding
+        link_bps[links] += change_bps
+        if entering_bps < 0:
+            link_bps[link_bps < 1e-3] = 0.0  # what is left of a cancelled reservation is rounding
         if self._has_queued_routers:
             router_bps = router_bps + np.bincount(self.atlas.graph.head[links], change_bps, len(router_bps))
             router_bps[source] += entering_bps

@@ -9,24 +9,24 @@ With y[i] for each intent and x[r] for each route of each of its demands:
 
 The last tenth of a link that bounded routes cross costs a little too, as that is where its queue grows.
 Routes are generated from the prices, and are timely at the present load; the ledger has the last word.
- At a vertex, no more intents are split or partly admitted than there are
-full links, so booking the whole ones and then placing the rest loses little.
+At a vertex, no more intents are split or partly admitted than there are full links, so booking
+the whole ones and then placing the rest loses little.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
-from scipy import sparse
 
 from pathloom.te_engine.admission.freedom import free_requests, movables
 from pathloom.te_engine.admission.register import Register, Routes
-from pathloom.te_engine.graph import Floats, Ints
+from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.optimiser.baseline import route_loads
 from pathloom.te_engine.optimiser.lp import Basis, Model, Optimum, SolverError
 from pathloom.te_engine.optimiser.task import Route, Split
 from pathloom.te_engine.routing.demand import Request
 from pathloom.te_engine.routing.pricer import RoutePricer
 from pathloom.te_engine.routing.routes import blend
+from pathloom.te_engine.sparse import Rows, distinct
 
 _QUEUEING = 0.2  # in intents, for each whole link
 _WHOLE = 1 - 1e-6
@@ -48,16 +48,15 @@ def repack(
         return
     optional = {request.name for request in group}
     try:
-        shares = _Programme(register, starts, optional).solve(out_of_time)
+        shares = _Programme(register, starts, optional, out_of_time).solve()
     except SolverError:
         return
     if sum(share for share, _ in shares.values()) < len(before) + _WHOLE:
         return
     for name in before:
         register.release(name)
-    if not _round(register, shares, optional) or sum(name in register.routes for name in starts) <= len(
-        before
-    ):
+    sound = _round(register, shares, optional)
+    if not sound or len(starts.keys() & register.routes.keys()) <= len(before):
         register.revert(starts, before)
 
 
@@ -93,8 +92,14 @@ def _split(request: Request, parts: Sequence[tuple[Route, float]]) -> Split:
 class _Programme:
     """Columns are the y, the last tenths of links, then the x; rows are the links, then the demands."""
 
-    def __init__(self, register: Register, starts: dict[str, Routes], optional: Collection[str]) -> None:
-        self._register, self._names = register, list(starts)
+    def __init__(
+        self,
+        register: Register,
+        starts: dict[str, Routes],
+        optional: Collection[str],
+        out_of_time: Callable[[], bool],
+    ) -> None:
+        self._register, self._names, self._out_of_time = register, list(starts), out_of_time
         self._movable = movables(register, starts)
         self._owner = np.repeat(np.arange(len(starts)), [len(routes) for routes in starts.values()])
         self._optional = np.array([name in optional for name in starts])
@@ -102,19 +107,21 @@ class _Programme:
         bounded = [one.start.links for one in self._movable if one.demand.bounds]
         room_bps = register.ledger.room_bps(guarded=False)
         limit_bps = register.ledger.link_bps + room_bps
-        self._queued = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *bounded]))
+        self._queued = distinct(np.concatenate([np.zeros(0, dtype=np.int64), *bounded]))
         self._last_tenth = np.maximum(limit_bps / self._scale_bps - 0.9, 0.0)[self._queued]
         for route in (route for name in starts for route in register.routes.get(name, ())):
             room_bps[route.links] += route.load_bps
         self._room = room_bps / self._scale_bps + 1e-12
         self._room[self._queued] -= self._last_tenth
         self._first_route = len(starts) + len(self._queued)
-        self._pricer = RoutePricer(register.finder, self._movable, register.ledger.conditions, room_bps)
+        self._pricer = RoutePricer(
+            register.finder, self._movable, register.ledger.conditions, room_bps, out_of_time
+        )
         self._routes = list(enumerate(one.start for one in self._movable))
         self._trifle = 0.01 / len(self._movable)
         self._link_trifle = self._trifle / self._scale_bps
 
-    def solve(self, out_of_time: Callable[[], bool]) -> _Shares:
+    def solve(self) -> _Shares:
         links = len(self._room)
         known = {(index, route.split) for index, route in self._routes}
         optimum = self._optimum(None)
@@ -125,7 +132,7 @@ class _Programme:
                 offer for offer in self._pricer(price, to_beat) if (offer[0], offer[1].split) not in known
             ]
             gain = sum(to_beat[index] - price[route.links] @ route.load_bps for index, route in offers)
-            if gain < _WORTH_A_ROUND or out_of_time():
+            if gain < _WORTH_A_ROUND or self._out_of_time():
                 break
             known.update((index, route.split) for index, route in offers)
             self._routes += offers
@@ -136,29 +143,28 @@ class _Programme:
         return self._shares(optimum.values)
 
     def _optimum(self, start: Basis | None) -> Optimum:
-        intents, demands, links, queued = (
-            len(self._names),
-            len(self._movable),
-            len(self._room),
-            len(self._queued),
-        )
+        intents, demands, routes = len(self._names), len(self._movable), len(self._routes)
+        links, queued = len(self._room), len(self._queued)
         load_bps = route_loads([route for _, route in self._routes], links)  # [route, link]
-        routes = len(self._routes)
         route_cost = load_bps @ self._link_trifle
         route_cost[demands:] += self._trifle
-        blocks = [
-            [None, -_ones_at(self._queued, links), (load_bps @ sparse.diags(1 / self._scale_bps)).T],
-            [
-                _ones_at(self._owner, intents).T,
-                None,
-                -_ones_at(np.array([i for i, _ in self._routes]), demands),
-            ],
-        ]
+        served = np.array([index for index, _ in self._routes])
+        entries = (
+            (self._queued, intents + np.arange(queued), -np.ones(queued)),
+            (
+                load_bps.indices,
+                self._first_route + load_bps.row_of,
+                load_bps.data / self._scale_bps[load_bps.indices],
+            ),
+            (links + np.arange(demands), self._owner, np.ones(demands)),
+            (links + served, self._first_route + np.arange(routes), -np.ones(routes)),
+        )
+        row, column, value = map(np.concatenate, zip(*entries, strict=True))
         model = Model(
             cost=np.concatenate((-1.0 * self._optional, np.full(queued, _QUEUEING), route_cost)),
             lower=np.append(1.0 * ~self._optional, np.zeros(queued + routes)),
             upper=np.concatenate((np.ones(intents), self._last_tenth, np.full(routes, np.inf))),
-            rows=sparse.bmat(blocks, format="csr"),
+            rows=Rows.of_distinct(row, column, value, (links + demands, self._first_route + routes)),
             limit=np.append(self._room, np.zeros(demands)),
         )
         return self._register.solver.solve(model, start)
@@ -172,8 +178,3 @@ class _Programme:
         for owner, ways in zip(self._owner.tolist(), parts, strict=True):
             shares[self._names[owner]][1].append(ways)
         return shares
-
-
-def _ones_at(rows: Ints, height: int) -> sparse.csc_matrix:
-    """A column for each entry of `rows`, with a one in that row."""
-    return sparse.csc_matrix((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape=(height, len(rows)))

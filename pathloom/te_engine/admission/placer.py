@@ -12,6 +12,7 @@ from pathloom.te_engine.admission.watch import Obstacle
 from pathloom.te_engine.graph import Floats, Mask, Path
 from pathloom.te_engine.optimiser.lp import Solver
 from pathloom.te_engine.optimiser.task import Route, Split
+from pathloom.te_engine.routing.atlas import KEPT
 from pathloom.te_engine.routing.demand import Demand
 from pathloom.te_engine.routing.finder import Finder
 from pathloom.te_engine.routing.flows import Flow, greatest_flow
@@ -23,7 +24,6 @@ from pathloom.te_engine.routing.terrain import Terrain
 _RETRIES = 4
 _ROUNDING = 1 + 1e-9
 _LIGHT = 0.6  # of every link
-_ROUTES_KEPT = 50_000
 _LEEWAY = 0.25
 _EFFORT = 150
 
@@ -32,7 +32,8 @@ class Placer:
     def __init__(self, finder: Finder, ledger: Ledger, solver: Solver) -> None:
         self.finder, self.ledger, self.atlas = finder, ledger, finder.atlas
         self._solver = solver
-        self._failed: set[Demand] = set()  # since the ledger last changed
+        self._allowed: set[object] = set()  # lists that demands may take, load aside
+        self._failed: set[object] = set()  # since the ledger last changed
         self._failed_at = ledger.version
         self._found: dict[object, Split] = {}
         self._light_bps = np.nan_to_num(_LIGHT * self.atlas.graph.capacity_bps, nan=np.inf)
@@ -44,16 +45,24 @@ class Placer:
 
     def take(self, demand: Demand, split: Split, banned: Mask) -> Route | None:
         """Book these very lists and weights, if they meet the demand."""
-        if not self.atlas.connected(demand.source, demand.target):
-            return None
         if len(split) == 1 and split[0][0] in ((), (demand.target,)):
             split = ((demand.igp, 1),)
-            allowed = demand.igp_allowed and demand.may_use(self.finder.footprint(demand, ()), banned)
-        else:
-            listable = (self._listable(demand, path, banned) for path, _ in split)
-            allowed = len(split) <= self.finder.options.max_lists and all(listable)
-        route = make_route(self.atlas, demand, split) if allowed else None
+        key = (demand.source, demand.target, demand.via, demand.depth, demand.igp_allowed, id(banned), split)
+        if key not in self._allowed:
+            if not self._may_take(demand, split, banned):
+                return None
+            if banned is demand.banned and len(self._allowed) < KEPT:  # no other mask outlives the call
+                self._allowed.add(key)
+        route = make_route(self.atlas, demand, split)
         return route if route is not None and self._books(demand, route) else None
+
+    def _may_take(self, demand: Demand, split: Split, banned: Mask) -> bool:
+        if not self.atlas.connected(demand.source, demand.target):
+            return False
+        if split == ((demand.igp, 1),):
+            return demand.igp_allowed and demand.may_use(self.finder.footprint(demand, ()), banned)
+        listable = (self._listable(demand, path, banned) for path, _ in split)
+        return len(split) <= self.finder.options.max_lists and all(listable)
 
     def obstacle_to(self, demand: Demand, split: Split) -> Obstacle | None:
         """What the ledger would say against these lists. Nothing is booked."""
@@ -77,27 +86,27 @@ class Placer:
             return self._search(demand, banned, reluctance)
         if self._failed_at != self.ledger.version:
             self._failed, self._failed_at = set(), self.ledger.version
-        if demand in self._failed:
+        if (kind := (demand.needs, demand.bandwidth_bps)) in self._failed:
             return None
         route = self._recall(demand) if self._is_light(demand) else self._search(demand, banned, None)
         if route is None:
-            self._failed.add(demand)
+            self._failed.add(kind)
         return route
 
     def _recall(self, demand: Demand) -> Route | None:
         """With room to spare everywhere, a search would end where the last one for the same needs did."""
-        key = (demand.needs, demand.depth, demand.igp_allowed, demand.bandwidth_bps > 0)
+        key = (demand.needs, demand.bandwidth_bps > 0)
         known = self._found.get(key)
         route = None if known is None else make_route(self.atlas, demand, known)
         if route is not None and self._books(demand, route):
             return route
         route = self._search(demand, demand.banned, None)
-        if route is not None and known is None and len(self._found) < _ROUTES_KEPT:
+        if route is not None and known is None and len(self._found) < KEPT:
             self._found[key] = route.split
         return route
 
     def _is_light(self, demand: Demand) -> bool:
-        return bool((self.ledger.link_bps + demand.bandwidth_bps <= self._light_bps).all())
+        return not np.count_nonzero(self.ledger.link_bps + demand.bandwidth_bps > self._light_bps)
 
     def _search(self, demand: Demand, banned: Mask, reluctance: Floats | None) -> Route | None:
         igp, room_bps = self.finder.footprint(demand, ()), self.ledger.room_bps()

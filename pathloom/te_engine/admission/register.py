@@ -39,6 +39,7 @@ class Register:
         self.slices = Slices(atlas, self.tenants, intents.intents)
         self.requests: dict[str, Request] = {}  # admitted or not
         self.routes: dict[str, Routes] = {}
+        self._alone: dict[object, Routes | None] = {}  # by the kind of request
         self._named_by: dict[str, set[str]] = {}
         self._compiler = Compiler(atlas, self.tenants, options)
         at_risk = overlapped(atlas.network, intents.intents)
@@ -131,9 +132,11 @@ class Register:
 
     def alone(self, request: Request) -> Routes | None:
         """Its routes on a network that carries nothing else. Without any, no rearrangement can help it."""
-        routes = self._each(self.idle.ledger, request, lambda demand: self.idle.place(demand, demand.banned))
-        self._cancel(self.idle.ledger, request, routes or ())
-        return routes
+        idle, kind = self.idle, request.kind
+        if kind not in self._alone:
+            self._alone[kind] = self._each(idle.ledger, request, lambda one: idle.place(one, one.banned))
+            self._cancel(idle.ledger, request, self._alone[kind] or ())
+        return self._alone[kind]
 
     def untangle(self, request: Request, immovable: Collection[str]) -> bool:
         """Admit it by routing it afresh together with the partners whose routes are in its way."""

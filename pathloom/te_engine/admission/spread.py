@@ -13,7 +13,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from pathloom.te_engine.graph import Floats, Ints, Mask, Path
 from pathloom.te_engine.optimiser.lp import Model, Solver
@@ -22,6 +21,7 @@ from pathloom.te_engine.routing.demand import Demand
 from pathloom.te_engine.routing.finder import Finder
 from pathloom.te_engine.routing.routes import make_route, outages, roundings, survivors
 from pathloom.te_engine.routing.terrain import Terrain
+from pathloom.te_engine.sparse import Rows, distinct
 
 _FITS = 1 + 1e-9
 _USED = 1e-7
@@ -71,17 +71,18 @@ class Spread:
         spared = survivors(list(lost), len(paths))
         if not spared.any(axis=1).all():
             return None
-        links = np.unique(np.concatenate([footprint.links for footprint in footprints]))
+        links = distinct(np.concatenate([footprint.links for footprint in footprints]))
         strain = np.zeros((len(paths), len(links)))
         for row, footprint in zip(strain, footprints, strict=True):
             row[np.searchsorted(links, footprint.links)] = footprint.shares * self._strain[footprint.links]
         rows = np.block([[strain.T, -np.ones((len(links), 1))], [-spared, np.zeros((len(lost), 1))]])
+        row, column = rows.nonzero()
         optimum = self._solver.solve(
             Model(
                 cost=np.append(np.full(len(paths), _THRIFT), 1.0),
                 lower=np.zeros(len(paths) + 1),
                 upper=np.full(len(paths) + 1, np.inf),
-                rows=sparse.csr_matrix(rows),
+                rows=Rows.of_distinct(row, column, rows[row, column], rows.shape),
                 limit=np.append(np.zeros(len(links)), -np.ones(len(lost))),
             )
         )

@@ -44,6 +44,9 @@ class Watch:
     def __bool__(self) -> bool:
         return bool(self._lists)
 
+    def crosses(self, links: Ints) -> bool:
+        return bool(self._crossings[links].any())
+
     def lists(self) -> list[tuple[Demand, Footprint]]:
         return list(self._lists.values())
 

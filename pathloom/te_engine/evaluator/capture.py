@@ -30,8 +30,8 @@ class _Rules:
     """The steering rules of one head-end. The longest prefix wins, then the fewest DSCP values."""
 
     def __init__(self, policies: Sequence[Policy]) -> None:
-        self._by_block: dict[Block, list[Policy]] = defaultdict(list)
-        for policy in policies:
+        self._by_block: dict[Block, list[Policy]] = defaultdict(list)  # the broadest first
+        for policy in sorted(policies, key=lambda policy: -_breadth(policy.match.dscp)):
             for prefix in policy.match.prefixes:
                 self._by_block[_block(prefix)].append(policy)
         self._lengths = sorted({length for _, length, _ in self._by_block}, reverse=True)
@@ -44,21 +44,22 @@ class _Rules:
                     continue
                 for policy in self._by_block.get((bits, shorter, leading >> (length - shorter)), ()):
                     theirs = policy.match.dscp
-                    overlap = not theirs or not match.dscp or not set(theirs).isdisjoint(match.dscp)
-                    if overlap and (shorter < length or _breadth(theirs) > _breadth(match.dscp)):
+                    if shorter == length and _breadth(theirs) <= _breadth(match.dscp):
+                        break
+                    if not theirs or not match.dscp or not set(theirs).isdisjoint(match.dscp):
                         yield policy
 
 
 def captures(network: Network, streams: Sequence[Stream], policies: Sequence[Policy]) -> Iterator[Violation]:
     unsteered = [stream for stream in streams if stream.policy is None]
-    at_headend: dict[str, list[Policy]] = {stream.source: [] for stream in unsteered}
+    at_headend: dict[str, list[Policy]] = {stream.course.source: [] for stream in unsteered}
     for policy in policies:
         if policy.headend in at_headend:
             at_headend[policy.headend].append(policy)
     rules = {headend: _Rules(own) for headend, own in at_headend.items()}
     for stream in unsteered:
         (intent,) = stream.intents
-        match = match_towards(network, intent, stream.target)
-        if (captor := next(rules[stream.source].broader_than(match), None)) is not None:
+        match = match_towards(network, intent, stream.course.target)
+        if (captor := next(rules[stream.course.source].broader_than(match), None)) is not None:
             message = f"should follow the IGP, but policy {captor.color} at {captor.headend} would steer it"
             yield Violation("capture", f"{intent.name}: {message}", (intent.name,))

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
-from pathloom.intents.model import Avoid, Intent
+from pathloom.intents.model import Avoid
 from pathloom.network.units import format_rate
-from pathloom.te_engine.evaluator.result import SLACK, Violation
+from pathloom.te_engine.evaluator.result import SLACK, Kind, Violation
 from pathloom.te_engine.evaluator.routes import Route, Tracer
-from pathloom.te_engine.evaluator.streams import Stream
+from pathloom.te_engine.evaluator.streams import Course, Stream
 
 NOTHING_AVOIDED = Avoid()
 
@@ -21,50 +21,56 @@ class PathChecks:
         self._draining = bool(self._drained_nodes) or any(link.drained for link in self._network.links)
 
     def violations(self, streams: Sequence[Stream]) -> Iterator[Violation]:
+        """Each check gives a fault or None, and is made once for all the intents on a course."""
+        checks = (self._avoided, self._drained, self._missed_waypoint, self._unprotected)
+        avoided, drained, missed_waypoint, unprotected = map(cache, checks)
         for stream in streams:
+            course = stream.course
             for intent in stream.intents:
+                faults: list[tuple[Kind, str | None]] = []
                 if intent.avoid != NOTHING_AVOIDED:
-                    yield from self._avoided(intent, stream)
+                    faults.append(("avoid", avoided(course, intent.avoid)))
                 if self._draining:
-                    yield from self._drained(intent, stream)
+                    faults.append(("drain", drained(course)))
                 if intent.via:
-                    yield from self._missed_waypoint(intent, stream)
+                    via = intent.via if course.source == intent.source else intent.via[::-1]
+                    faults.append(("via", missed_waypoint(course, via)))
                 if intent.survive:
-                    yield from self._unprotected(intent, stream)
+                    load = (stream.bandwidth_bps, *stream.reserved_bps)
+                    faults.append(("survive", unprotected(course, intent.survive, *load)))
+                for kind, fault in faults:
+                    if fault:
+                        yield Violation(kind, f"{intent.name}: {fault}", (intent.name,))
         yield from self._shared_risks(streams)
 
-    def _links(self, stream: Stream) -> list[int]:
-        return [link for route in stream.routes for link in self._tracer.links(route)]
+    def _links(self, course: Course) -> list[int]:
+        return [link for route in course.routes for link in self._tracer.links(route)]
 
-    def _avoided(self, intent: Intent, stream: Stream) -> Iterator[Violation]:
-        avoid = intent.avoid
+    def _avoided(self, course: Course, avoid: Avoid) -> str | None:
         circuits = {self._network.circuit_of.get(name, name) for name in avoid.links}
-        for index in self._links(stream):
-            link = self._network.links[index]
+        for index in self._links(course):
+            link, risks = self._network.links[index], self._risks[index]
             hits = [f"node {name}" for name in (link.source, link.target) if name in avoid.nodes]
             hits += [f"link {link.name}"] if link.circuit in circuits else []
             hits += [f"{link.name}, tagged {tag}" for tag in link.tags if tag in avoid.tags]
-            hits += [f"{link.name}, in SRLG {srlg}" for srlg in link.srlgs if srlg in avoid.srlgs]
+            hits += [f"{link.name}, in SRLG {srlg}" for srlg in avoid.srlgs if f"SRLG {srlg}" in risks]
             if hits:
-                yield Violation("avoid", f"{intent.name}: crosses {hits[0]}, which it avoids", (intent.name,))
-                return
+                return f"crosses {hits[0]}, which it avoids"
+        return None
 
-    def _drained(self, intent: Intent, stream: Stream) -> Iterator[Violation]:
-        for index in self._links(stream):
+    def _drained(self, course: Course) -> str | None:
+        for index in self._links(course):
             link = self._network.links[index]
-            transit = link.target in self._drained_nodes and link.target != stream.target
-            if link.drained or transit:
-                place = link.name if link.drained else link.target
-                yield Violation("drain", f"{intent.name}: crosses {place}, which is drained", (intent.name,))
-                return
+            if link.drained or (link.target in self._drained_nodes and link.target != course.target):
+                return f"crosses {link.name if link.drained else link.target}, which is drained"
+        return None
 
-    def _missed_waypoint(self, intent: Intent, stream: Stream) -> Iterator[Violation]:
-        via = intent.via if stream.source == intent.source else intent.via[::-1]
-        passed = min((self._waypoints_passed(route, via) for route in stream.routes), default=len(via))
-        if passed < len(via):
-            after = f" after {via[passed - 1]}" if passed else ""
-            message = f"{intent.name}: a branch from {stream.source} does not pass {via[passed]}{after}"
-            yield Violation("via", message, (intent.name,))
+    def _missed_waypoint(self, course: Course, via: tuple[str, ...]) -> str | None:
+        passed = min((self._waypoints_passed(route, via) for route in course.routes), default=len(via))
+        if passed == len(via):
+            return None
+        after = f" after {via[passed - 1]}" if passed else ""
+        return f"a branch from {course.source} does not pass {via[passed]}{after}"
 
     def _waypoints_passed(self, route: Route, via: Sequence[str]) -> int:
         """How many waypoints the branch that misses most passes in order."""
@@ -93,28 +99,32 @@ class PathChecks:
             risks[link.circuit].update(dict.fromkeys(f"SRLG {srlg}" for srlg in link.srlgs))
         return [tuple(risks[link.circuit]) for link in self._network.links]
 
-    def _losses(self, stream: Stream, failures: int) -> dict[int, tuple[str, ...]]:
+    def _losses(self, course: Course, failures: int) -> dict[int, tuple[str, ...]]:
         """Each set of lists, as a bit mask, that so many failures can take, with failures that do."""
         taken: dict[str, int] = defaultdict(int)
-        for position, route in enumerate(stream.routes):
+        for position, route in enumerate(course.routes):
             for link in self._tracer.links(route):
                 for risk in self._risks[link]:
                     taken[risk] |= 1 << position
         single = {lists: risk for risk, lists in taken.items()}
         losses: dict[int, tuple[str, ...]] = {0: ()}
-        for _ in range(min(failures, len(stream.routes))):
+        for _ in range(min(failures, len(course.routes))):
             for lost, cause in list(losses.items()):
                 for lists, risk in single.items():
                     losses.setdefault(lost | lists, (*cause, risk))
         del losses[0]
         return losses
 
-    def _unprotected(self, intent: Intent, stream: Stream) -> Iterator[Violation]:
-        for lost, cause in self._losses(stream, intent.survive).items():
-            if outcome := _rescaling_fault(stream, lost):
-                message = f"{intent.name}: without {' and '.join(cause)}, {outcome}"
-                yield Violation("survive", message, (intent.name,))
-                return
+    def _unprotected(
+        self, course: Course, failures: int, bandwidth_bps: float, *reserved_bps: float
+    ) -> str | None:
+        lists = list(zip(course.weights, reserved_bps, strict=True))
+        for lost, cause in self._losses(course, failures).items():
+            left = [entry for position, entry in enumerate(lists) if not lost >> position & 1]
+            outcome = _overload(left, bandwidth_bps) if left else f"no path from {course.source} is left"
+            if outcome:
+                return f"without {' and '.join(cause)}, {outcome}"
+        return None
 
     def _shared_risks(self, streams: Sequence[Stream]) -> Iterator[Violation]:
         pairs = {
@@ -124,23 +134,20 @@ class PathChecks:
             for other in intent.disjoint_from
         }
         risks: dict[str, set[str]] = {name: set() for pair in pairs for name in pair}
-        for stream in streams:
+        for stream in streams if pairs else ():
             for intent in stream.intents:
                 if intent.name in risks:
-                    risks[intent.name].update(*(self._risks[link] for link in self._links(stream)))
+                    risks[intent.name].update(*(self._risks[link] for link in self._links(stream.course)))
         for first, second in sorted(pairs):
             if first != second and (shared := risks[first] & risks[second]):
                 message = f"{first} and {second} must be disjoint, and share {min(shared)}"
                 yield Violation("disjoint_from", message, (first, second))
 
 
-def _rescaling_fault(stream: Stream, lost: int) -> str | None:
-    left = [position for position in range(len(stream.routes)) if not lost >> position & 1]
-    if not left:
-        return f"no path from {stream.source} is left"
-    bps_per_weight = stream.bandwidth_bps / sum(stream.weights[position] for position in left)
-    for position in left:
-        carried_bps, reserved_bps = bps_per_weight * stream.weights[position], stream.reserved_bps[position]
-        if carried_bps > reserved_bps * (1 + SLACK):
+def _overload(lists: Sequence[tuple[int, float]], bandwidth_bps: float) -> str | None:
+    """`lists` are the weight and the reservation of each list that is left."""
+    bps_per_weight = bandwidth_bps / sum([weight for weight, _ in lists])
+    for weight, reserved_bps in lists:
+        if (carried_bps := bps_per_weight * weight) > reserved_bps * (1 + SLACK):
             return f"a list that reserves {format_rate(reserved_bps)} carries {format_rate(carried_bps)}"
     return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pathloom.te_engine.plan import LinkLoad
 
@@ -22,6 +22,8 @@ Kind = Literal[
     "via",
     "survive",
     "disjoint_from",
+    "pinned",
+    "tenant",
 ]
 
 
@@ -37,8 +39,7 @@ class Violation:
         return self.message
 
 
-@dataclass(frozen=True, slots=True)
-class Service:
+class Service(NamedTuple):
     """What an intent gets on its worst branch. None is unknown; a full link makes a time infinite."""
 
     delay_ms: float | None = None

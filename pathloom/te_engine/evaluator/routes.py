@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ class Step(NamedTuple):
     start: int
     end: int
     link: int  # BY_IGP for a node segment or plain IP
+    label: int
 
 
 Route = tuple[Step, ...]
@@ -30,25 +32,23 @@ class Tracer:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.igp = Igp(network)
-        self._steps: dict[tuple[int, str, str], Step] = {}  # the sound segments met so far
+        self._steps: dict[tuple[int, Segment], Step] = {}  # the sound segments met so far
 
     def trace(self, headend: str, endpoint: str, segments: Sequence[Segment] = ()) -> Route:
         """The steps of a list, or of plain IP where it has no segments."""
         index = self.network.node_index
-        for name in (headend, endpoint):
-            if name not in index:
-                raise UndeliverableError(f"names the unknown node {name}")
-        router = index[headend]
+        router, last = index.get(headend), index.get(endpoint)
+        if router is None or last is None:
+            raise UndeliverableError(f"names the unknown node {headend if router is None else endpoint}")
         if not segments:
-            return (self._by_igp(router, index[endpoint]),)
+            return (self._by_igp(router, last),)
         steps = []
         for segment in segments:
-            key = router, segment.kind, segment.name
-            if (step := self._steps.get(key)) is None:
-                step = self._steps[key] = self._labelled(router, segment)
+            if (step := self._steps.get((router, segment))) is None:
+                step = self._steps[router, segment] = self._labelled(router, segment)
             steps.append(step)
             router = step.end
-        if router != index[endpoint]:
+        if router != last:
             raise UndeliverableError(f"ends at {self._name(router)}, not at {endpoint}")
         return tuple(steps)
 
@@ -59,14 +59,10 @@ class Tracer:
     def step_links(self, step: Step) -> tuple[int, ...]:
         return self.igp.branches(step.start, step.end) if step.link == BY_IGP else (step.link,)
 
-    def labels(self, route: Route) -> tuple[int, ...]:
-        nodes, links = self.network.nodes, self.network.links
-        return tuple([nodes[end].label if link == BY_IGP else links[link].label for _, end, link in route])
-
     def _by_igp(self, start: int, end: int) -> Step:
         if not self.igp.reaches.item(start, end):
             raise UndeliverableError(f"has no route from {self._name(start)} to {self._name(end)}")
-        return Step(start, end, BY_IGP)
+        return Step(start, end, BY_IGP, self.network.nodes[end].label)
 
     def _labelled(self, router: int, segment: Segment) -> Step:
         if segment.kind == "link":
@@ -75,7 +71,7 @@ class Tracer:
                 raise UndeliverableError(
                     f"takes link {segment.name}, which does not leave {self._name(router)}"
                 )
-            step = Step(router, self.igp.heads[link], link)
+            step = Step(router, self.igp.heads[link], link, self.network.links[link].label)
         elif (end := self.network.node_index.get(segment.name)) is None:
             raise UndeliverableError(f"names the unknown node {segment.name}")
         elif end == router:
@@ -100,7 +96,7 @@ class Tracer:
 
     @cached_property
     def _ip_only_hops(self) -> Floats:
-        return self.igp.worst(np.isin(self.igp.head, list(self._ip_only)).astype(float))
+        return self.igp.worst(np.array([float(head in self._ip_only) for head in self.igp.heads]))
 
     def _name(self, router: int) -> str:
         return self.network.nodes[router].name
@@ -111,13 +107,14 @@ class Bundle:
 
     def __init__(self, igp: Igp, routes: Sequence[Route]) -> None:
         self._igp = igp
-        flat = [number for route in routes for step in route for number in step]
-        start, end, link = np.array(flat, dtype=np.intp).reshape(-1, 3).T
-        owner = np.repeat(np.arange(len(routes)), np.array([len(route) for route in routes], dtype=np.intp))
+        numbers = chain.from_iterable(chain.from_iterable(routes))
+        start, end, link, _ = np.fromiter(numbers, dtype=np.intp).reshape(-1, len(Step._fields)).T
+        lengths = np.fromiter(map(len, routes), dtype=np.intp)
+        owner = np.repeat(np.arange(len(routes)), lengths)
         by_igp = link == BY_IGP
         self._pairs, self._pair_owner = (start[by_igp], end[by_igp]), owner[by_igp]
         self._links, self._link_owner = link[~by_igp], owner[~by_igp]
-        self.sources: Ints = np.array([route[0].start for route in routes], dtype=np.intp)
+        self.sources: Ints = start[np.cumsum(lengths) - lengths]
 
     def load(self, sent_bps: Floats, plain_bps: Floats | None = None) -> Floats:
         """[link] load of `sent_bps[route]`, and of `plain_bps[source, destination]` on the IGP."""

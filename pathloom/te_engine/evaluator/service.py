@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import starmap
 
 import numpy as np
 
@@ -9,11 +10,15 @@ from pathloom.intents.model import Intent, Tenant
 from pathloom.te_engine.evaluator.queues import Stages
 from pathloom.te_engine.evaluator.result import SLACK, Kind, Service, Violation
 from pathloom.te_engine.evaluator.routes import Bundle
-from pathloom.te_engine.evaluator.streams import Stream
+from pathloom.te_engine.evaluator.streams import Course, Stream
 
 
-def measure(streams: Sequence[Stream], bundle: Bundle, links: Stages, routers: Stages) -> dict[str, Service]:
-    """`bundle` holds the routes of `streams`, in order. An intent without a route is left out."""
+def measure(
+    streams: Sequence[Stream], courses: Sequence[Course], bundle: Bundle, links: Stages, routers: Stages
+) -> dict[str, Service]:
+    """`bundle` holds the routes of `courses`, in order. An intent without a route is left out."""
+    if not courses:
+        return {}
     per_route = np.column_stack(
         (
             bundle.worst(links.delay_ms, routers.delay_ms),
@@ -21,20 +26,27 @@ def measure(streams: Sequence[Stream], bundle: Bundle, links: Stages, routers: S
             np.sqrt(bundle.worst(links.variance_ms2, routers.variance_ms2)),
         )
     )
-    rows: dict[str, int] = {}
-    intent_rows, route_rows = [], []
-    owners = (stream for stream in streams for _ in stream.routes)
-    for position, stream in enumerate(owners):
-        for intent in stream.intents:
-            intent_rows.append(rows.setdefault(intent.name, len(rows)))
-            route_rows.append(position)
-    worst = np.zeros((len(rows), 3))
+    starts = np.cumsum([0, *(len(course.routes) for course in courses[:-1])])
     with np.errstate(invalid="ignore"):
-        np.maximum.at(worst, intent_rows, per_route[route_rows])
-    return {
-        name: Service(*(None if math.isnan(figure) else figure + 0.0 for figure in figures))
-        for name, figures in zip(rows, worst.tolist(), strict=True)
-    }
+        worst = np.maximum.reduceat(per_route, starts) + 0.0  # no negative zero
+    figures = np.where(np.isnan(worst), np.array(None), worst).tolist()
+    of_course = dict(zip(courses, starmap(Service, figures), strict=True))
+    services: dict[str, Service] = {}
+    for stream in streams:
+        if service := of_course.get(stream.course):
+            for intent in stream.intents:
+                other_way = services.get(intent.name)
+                services[intent.name] = _worse(service, other_way) if other_way else service
+    return services
+
+
+def _worse(one: Service, other: Service) -> Service:
+    return Service(
+        *(
+            None if None in both else max(filter(None, both), default=0.0)
+            for both in zip(one, other, strict=True)
+        )
+    )
 
 
 def exceeded_bounds(
@@ -43,9 +55,9 @@ def exceeded_bounds(
     tenant_delay_ms: dict[str | None, float | None] = {tenant.name: tenant.max_delay_ms for tenant in tenants}
     for name, service in services.items():
         intent = admitted[name]
-        delay_bounds = [b for b in (intent.max_delay_ms, tenant_delay_ms.get(intent.tenant)) if b is not None]
         checks: tuple[tuple[Kind, float | None, float | None], ...] = (
-            ("max_delay", service.delay_ms, min(delay_bounds, default=None)),
+            ("max_delay", service.delay_ms, intent.max_delay_ms),
+            ("max_delay", service.delay_ms, tenant_delay_ms.get(intent.tenant)),
             ("max_loss", service.loss, intent.max_loss),
             ("max_jitter", service.jitter_ms, intent.max_jitter_ms),
         )

@@ -1,8 +1,9 @@
 """Work out which traffic takes which route, and what is wrong with the policies themselves."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from pathloom.intents.model import Intent, Match
 from pathloom.network.model import Network
@@ -18,31 +19,33 @@ class Limits:
     max_lists: int | None = None
 
 
-@dataclass(slots=True)
-class Stream:
-    """Traffic that one set of weights splits: a policy's, or one intent's on the IGP."""
+@dataclass(eq=False, slots=True)
+class Course:
+    """Weighted routes between two routers. Intents that are steered alike share one, and its checks."""
 
     source: str
     target: str
-    intents: tuple[Intent, ...]
-    policy: Policy | None
-    routes: list[Route]
+    routes: list[Route]  # of the lists that deliver
     weights: list[int]
-    reserved_bps: list[float]
+    positions: list[int]  # of those lists in their policy
+    faults: list[str]  # each completes "the policy …"
 
-    @property
-    def bandwidth_bps(self) -> float:
-        return sum(intent.bandwidth_bps for intent in self.intents)
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(intent.name for intent in self.intents)
+@dataclass(slots=True)
+class Stream:
+    """Guaranteed traffic that one set of weights splits: a policy's, or one intent's on the IGP."""
+
+    course: Course
+    intents: list[Intent]
+    policy: Policy | None
+    bandwidth_bps: float
+    reserved_bps: list[float]  # on each route
 
 
 @dataclass(frozen=True, slots=True)
 class Streams:
     guaranteed: list[Stream] = field(default_factory=list)
-    best_effort: list[Stream] = field(default_factory=list)
+    best_effort: list[Course] = field(default_factory=list)
     violations: list[Violation] = field(default_factory=list)
 
 
@@ -53,8 +56,9 @@ def directions(intent: Intent) -> list[tuple[str, str]]:
 
 def match_towards(network: Network, intent: Intent, target: str) -> Match:
     """What the intent matches in the direction that ends at `target`."""
-    prefixes = intent.match.prefixes if target == intent.target else ()
-    return Match(prefixes or network.node(target).prefixes, intent.match.dscp)
+    if target == intent.target and intent.match.prefixes:
+        return intent.match
+    return Match(network.node(target).prefixes, intent.match.dscp)
 
 
 def find_streams(
@@ -62,19 +66,23 @@ def find_streams(
 ) -> Streams:
     streams = Streams()
     streams.violations.extend(_duplicates(policies))
+    courses: dict[object, Course] = {}
     for policy in policies:
-        faults: list[str] = []
-        stream = _follow_policy(tracer, admitted, policy, limits, faults)
-        (streams.guaranteed if policy.intents else streams.best_effort).append(stream)
+        if policy.intents:
+            lists = [(entry.segments, entry.labels, entry.weight) for entry in policy.segment_lists]
+            key = (policy.headend, policy.endpoint, *lists)
+            course = courses.get(key) or courses.setdefault(key, _follow(tracer, policy, limits))
+            faults = course.faults + _carry(tracer.network, admitted, policy, course, streams)
+        else:
+            course = _follow(tracer, policy, limits)
+            streams.best_effort.append(course)
+            faults = course.faults
+        if policy.match.dscp and course.routes and tracer.network.node(policy.headend).dscp_match is False:
+            faults = [*faults, f"matches DSCP, which {policy.headend} cannot"]
         for fault in faults:
             streams.violations.append(Violation("policy", f"{_title(policy)} {fault}", policy.intents))
     steered = {(name, policy.headend) for policy in policies for name in policy.intents}
-    for intent in admitted.values():
-        for source, target in directions(intent):
-            if (intent.name, source) not in steered:
-                _follow_igp(tracer, intent, source, target, streams)
-    for stream in streams.guaranteed:
-        streams.violations.extend(_short_reservations(stream))
+    _follow_igp(tracer, admitted.values(), steered, streams)
     return streams
 
 
@@ -82,46 +90,49 @@ def _title(policy: Policy) -> str:
     return f"policy {policy.color} from {policy.headend} to {policy.endpoint}"
 
 
-def _follow_igp(tracer: Tracer, intent: Intent, source: str, target: str, streams: Streams) -> None:
-    try:
-        route = tracer.trace(source, target)
-    except UndeliverableError as error:
-        streams.violations.append(Violation("route", f"{intent.name}: {error}", (intent.name,)))
-    else:
-        streams.guaranteed.append(
-            Stream(source, target, (intent,), None, [route], [1], [intent.bandwidth_bps])
-        )
+def _follow_igp(
+    tracer: Tracer, intents: Iterable[Intent], steered: Container[tuple[str, str]], streams: Streams
+) -> None:
+    @cache
+    def course(source: str, target: str) -> Course:
+        return Course(source, target, [tracer.trace(source, target)], [1], [0], [])
+
+    for intent in intents:
+        for source, target in directions(intent):
+            if (intent.name, source) not in steered:
+                try:
+                    bps = intent.bandwidth_bps
+                    streams.guaranteed.append(Stream(course(source, target), [intent], None, bps, [bps]))
+                except UndeliverableError as error:
+                    streams.violations.append(Violation("route", f"{intent.name}: {error}", (intent.name,)))
 
 
-def _follow_policy(
-    tracer: Tracer, admitted: Mapping[str, Intent], policy: Policy, limits: Limits, faults: list[str]
-) -> Stream:
-    """The stream of those lists that deliver. Everything wrong is added to `faults`."""
-    stream = Stream(policy.headend, policy.endpoint, (), policy, [], [], [])
-    for name in policy.intents:
-        if name in admitted:
-            stream.intents += (admitted[name],)
-        else:
-            faults.append(f"carries {name}, which is not admitted")
-    if not policy.segment_lists:
+def _follow(tracer: Tracer, policy: Policy, limits: Limits) -> Course:
+    faults: list[str] = []
+    course, count = Course(policy.headend, policy.endpoint, [], [], [], faults), len(policy.segment_lists)
+    if not count:
         faults.append("has no segment list")
-    if limits.max_lists is not None and len(policy.segment_lists) > limits.max_lists:
-        faults.append(f"has {len(policy.segment_lists)} lists; the limit is {limits.max_lists}")
-    for number, segment_list in enumerate(policy.segment_lists, start=1):
+    if limits.max_lists is not None and count > limits.max_lists:
+        faults.append(f"has {count} lists; the limit is {limits.max_lists}")
+    for position, entry in enumerate(policy.segment_lists):
         try:
-            route = tracer.trace(policy.headend, policy.endpoint, segment_list.segments)
+            route = tracer.trace(policy.headend, policy.endpoint, entry.segments)
         except UndeliverableError as error:
-            faults.append(f"list {number} {error}")
+            faults.append(f"list {position + 1} {error}")
             continue
-        for fault in _list_faults(tracer, route, segment_list, limits):
-            faults.append(f"list {number} {fault}")
-        if segment_list.weight > 0:
-            stream.routes.append(route)
-            stream.weights.append(segment_list.weight)
-            stream.reserved_bps.append(segment_list.reserved_bps)
-    if stream.routes:
-        faults.extend(_steering_faults(tracer.network, policy, stream.intents))
-    return stream
+        for fault in _list_faults(tracer, route, entry, limits):
+            faults.append(f"list {position + 1} {fault}")
+        if entry.weight > 0:
+            course.routes.append(route)
+            course.weights.append(entry.weight)
+            course.positions.append(position)
+    if course.routes:
+        headend = tracer.network.nodes[course.routes[0][0].start]
+        if not headend.steers:
+            faults.append("starts at a router that takes no policies")
+        if headend.max_lists is not None and count > headend.max_lists:
+            faults.append(f"has {count} lists; {headend.name} can hold {headend.max_lists}")
+    return course
 
 
 def _list_faults(tracer: Tracer, route: Route, segment_list: SegmentList, limits: Limits) -> Iterator[str]:
@@ -135,49 +146,50 @@ def _list_faults(tracer: Tracer, route: Route, segment_list: SegmentList, limits
         yield f"has {depth} segments; the limit is {limits.max_segments}"
     if not depth and not headend.plain_ip_lists:
         yield f"is plain IP, which {headend.name} cannot hold in a policy"
-    labels = tracer.labels(route) if depth else ()
-    if tuple(segment_list.labels) != labels:
+    labels = tuple([step.label for step in route]) if depth else ()
+    if segment_list.labels != labels:
         yield f"has labels {list(segment_list.labels)}; its segments are {list(labels)}"
 
 
-def _steering_faults(network: Network, policy: Policy, intents: Sequence[Intent]) -> Iterator[str]:
-    headend = network.node(policy.headend)
-    if not headend.steers:
-        yield "starts at a router that takes no policies"
-    if headend.max_lists is not None and len(policy.segment_lists) > headend.max_lists:
-        yield f"has {len(policy.segment_lists)} lists; {headend.name} can hold {headend.max_lists}"
-    if headend.dscp_match is False and policy.match.dscp:
-        yield f"matches DSCP, which {headend.name} cannot"
-    for intent in intents:
+def _carry(
+    network: Network, admitted: Mapping[str, Intent], policy: Policy, course: Course, streams: Streams
+) -> list[str]:
+    """Add the stream of a policy's intents. Gives what is wrong with its carrying them."""
+    reserved_bps = [policy.segment_lists[position].reserved_bps for position in course.positions]
+    stream, faults = Stream(course, [], policy, 0.0, reserved_bps), []
+    for name in policy.intents:
+        intent = admitted.get(name)
+        if intent is None:
+            faults.append(f"carries {name}, which is not admitted")
+            continue
+        stream.intents.append(intent)
+        stream.bandwidth_bps += intent.bandwidth_bps
         if (policy.headend, policy.endpoint) not in directions(intent):
-            yield f"carries {intent.name}, which goes from {intent.source} to {intent.target}"
-        elif not _covers(policy.match, match_towards(network, intent, policy.endpoint)):
-            yield f"does not match all the traffic of {intent.name}"
+            faults.append(f"carries {name}, which goes from {intent.source} to {intent.target}")
+        elif course.routes and not _covers(policy.match, match_towards(network, intent, policy.endpoint)):
+            faults.append(f"does not match all the traffic of {name}")
+    streams.guaranteed.append(stream)
+    total = sum(course.weights)
+    for weight, bps in zip(course.weights, reserved_bps, strict=True):
+        if not (carried_bps := stream.bandwidth_bps * weight / total) <= bps * (1 + SLACK):
+            message = f"reserves {format_rate(bps)} on a list that carries {format_rate(carried_bps)}"
+            streams.violations.append(Violation("reservation", f"{_title(policy)} {message}", policy.intents))
+    return faults
 
 
 def _covers(rule: Match, wanted: Match) -> bool:
+    if rule is wanted:
+        return True
     dscp_covered = not rule.dscp or (bool(wanted.dscp) and set(wanted.dscp) <= set(rule.dscp))
     return dscp_covered and set(wanted.prefixes) <= set(rule.prefixes)
 
 
 def _duplicates(policies: Sequence[Policy]) -> Iterator[Violation]:
-    for (headend, color), count in Counter((p.headend, p.color) for p in policies).items():
+    for (headend, color), count in Counter([(p.headend, p.color) for p in policies]).items():
         if count > 1:
             yield Violation("policy", f"{headend} has {count} policies of color {color}")
-    carried = Counter((p.headend, p.endpoint, name) for p in policies for name in p.intents or (None,))
+    carried = Counter([(p.headend, p.endpoint, name) for p in policies for name in p.intents or (None,)])
     for (headend, endpoint, name), count in carried.items():
         if count > 1:
             message = f"{count} policies carry {name or 'best effort'} from {headend} to {endpoint}"
             yield Violation("policy", message, () if name is None else (name,))
-
-
-def _short_reservations(stream: Stream) -> Iterator[Violation]:
-    if stream.policy is None:
-        return
-    for weight, reserved_bps in zip(stream.weights, stream.reserved_bps, strict=True):
-        carried_bps = stream.bandwidth_bps * weight / sum(stream.weights)
-        if not carried_bps <= reserved_bps * (1 + SLACK):
-            message = (
-                f"reserves {format_rate(reserved_bps)} on a list that carries {format_rate(carried_bps)}"
-            )
-            yield Violation("reservation", f"{_title(stream.policy)} {message}", stream.names)

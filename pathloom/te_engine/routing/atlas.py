@@ -6,6 +6,7 @@ A *risk* is what fails as one: a circuit or an SRLG. A set of risks is an intege
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from pathloom.te_engine.graph import Floats, Graph, Ints, Mask, Path
 from pathloom.te_engine.plan import Segment
 
 ALL_BRANCHES = 1 - 1e-9  # a share of the traffic that is all of it, but for rounding
-_KEPT = 100_000  # paths in each cache
+KEPT = 100_000  # entries in each cache
 
 Hop = tuple[int, int, int]  # link, tail, head
 
@@ -90,6 +91,7 @@ class Atlas:
             self.entering[head].append((link, tail))
         self._footprints: dict[tuple[int, Path], Footprint] = {}
         self._spelled: dict[Path, tuple[tuple[Segment, ...], tuple[int, ...]]] = {}
+        self.kept: dict[object, Any] = {}  # what other modules have worked out from the topology alone
 
     @cached_property
     def capacity_bps(self) -> Floats:
@@ -157,7 +159,7 @@ class Atlas:
         key = (source, path or (target,))
         found = self._footprints.get(key)
         if found is None:
-            if len(self._footprints) >= _KEPT:
+            if len(self._footprints) >= KEPT:
                 self._footprints.clear()
             found = self._footprints[key] = self._trace(*key)
         return found
@@ -186,7 +188,7 @@ class Atlas:
         """A path's segments and labels, as a plan has them."""
         found = self._spelled.get(path)
         if found is None:
-            if len(self._spelled) >= _KEPT:
+            if len(self._spelled) >= KEPT:
                 self._spelled.clear()
             segments, labels = self._alphabet
             found = self._spelled[path] = tuple([segments[c] for c in path]), tuple([labels[c] for c in path])
@@ -200,6 +202,9 @@ class Atlas:
             Segment("link", link.name) for link in links
         ]
         return segments, [node.label for node in nodes] + [link.label for link in links]
+
+    def link_names(self, footprint: Footprint) -> tuple[str, ...]:
+        return tuple(sorted({self.network.links[link].name for link in footprint.links.tolist()}))
 
     def names(self, links: Sequence[int]) -> tuple[str, ...]:
         """The nodes along consecutive links."""

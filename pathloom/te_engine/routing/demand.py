@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,7 +37,8 @@ class Demand:
     @property
     def needs(self) -> tuple[object, ...]:
         """Demands with the same needs can take the same paths, capacity aside."""
-        return self.source, self.target, self.limits, self.via, self.survive, id(self.banned)
+        way = self.source, self.target, self.via, id(self.banned), self.depth, self.igp_allowed
+        return way, self.limits, self.survive
 
     def unbounded(self) -> "Demand":
         return replace(self, limits=limits_of(None, None, None), bounds=())
@@ -70,6 +72,11 @@ class Request:
     def name(self) -> str:
         return self.intent.name
 
+    @property
+    def kind(self) -> tuple[object, ...]:
+        """Requests of one kind fit in the same places, unless partners or tenants confine them."""
+        return self.intent.bandwidth_bps, self.unmatchable, *[demand.needs for demand in self.demands]
+
     def without_policy(self) -> "Request":
         """The same request, to be met on the IGP or not at all. A pin would need a policy even there."""
         demands = (
@@ -83,50 +90,70 @@ class Request:
         return replace(self, demands=tuple(demands))
 
 
+class _Ends(NamedTuple):
+    """What follows from a demand's routers and from what it avoids."""
+
+    banned: Mask
+    depth: int
+    igp: Path
+    igp_listable: bool
+    steers: bool
+
+
 class Compiler:
     """Turns intents into requests, sharing the masks of those that avoid the same things."""
 
     def __init__(self, atlas: Atlas, tenants: Mapping[str, Tenant], options: PlanOptions) -> None:
         self._atlas = atlas
         self._tenants = tenants
-        self._igp_path = cache(partial(igp_path, atlas))
         self._max_segments = options.max_segments
         self._drained_nodes = np.array([node.drained for node in atlas.network.nodes], dtype=bool)
         self._drained_links = np.array([link.drained for link in atlas.network.links], dtype=bool)
         self._masks: dict[tuple[Avoid, int, int], Mask] = {}
+        self._ends: dict[tuple[int, int, Avoid], _Ends] = {}
 
     def request(self, intent: Intent, *, overlapped: bool = False) -> Request:
         """`overlapped` says that another intent's policy might capture this one's traffic."""
-        tenant = self._tenants.get(intent.tenant or "")
-        asked = (intent.max_delay_ms, tenant.max_delay_ms if tenant else None)
-        max_delay_ms = min((bound for bound in asked if bound is not None), default=None)
-        limits = limits_of(max_delay_ms, intent.max_jitter_ms, intent.max_loss)
-        stops = [self._atlas.network.node_index[name] for name in (intent.source, *intent.via, intent.target)]
-        ways = (stops, stops[::-1]) if intent.bidirectional else (stops,)
-        demands = tuple(self._demand(intent, way, limits, overlapped) for way in ways)
-        rank = (intent.priority, tenant.priority if tenant else DEFAULT_PRIORITY)
-        return Request(intent, demands, rank, max_delay_ms, unmatchable(self._atlas.network, intent))
+        max_delay_ms, rank = intent.max_delay_ms, (intent.priority, DEFAULT_PRIORITY)
+        if tenant := self._tenants.get(intent.tenant or ""):
+            asked = (bound for bound in (max_delay_ms, tenant.max_delay_ms) if bound is not None)
+            max_delay_ms, rank = min(asked, default=None), (intent.priority, tenant.priority)
+        limits, bounds = _limits(max_delay_ms, intent.max_jitter_ms, intent.max_loss)
+        index = self._atlas.network.node_index
+        stops = tuple([index[name] for name in (intent.source, *intent.via, intent.target)])
+        demands = []
+        for way in (stops, stops[::-1]) if intent.bidirectional else (stops,):
+            key = (way[0], way[-1], intent.avoid)
+            ends = self._ends.get(key) or self._ends.setdefault(key, self._between(*key))
+            demands.append(
+                Demand(
+                    name=intent.name,
+                    source=way[0],
+                    target=way[-1],
+                    bandwidth_bps=intent.bandwidth_bps,
+                    limits=limits,
+                    bounds=bounds,
+                    via=way[1:-1],
+                    survive=intent.survive,
+                    banned=ends.banned,
+                    depth=ends.depth,
+                    igp=ends.igp,
+                    igp_listable=ends.igp_listable,
+                    igp_allowed=ends.igp_listable or not ends.steers or not (intent.pinned or overlapped),
+                )
+            )
+        return Request(intent, tuple(demands), rank, max_delay_ms, unmatchable(self._atlas.network, intent))
 
-    def _demand(self, intent: Intent, stops: list[int], limits: Limits, overlapped: bool) -> Demand:
-        source, *via, target = stops
+    def _between(self, source: int, target: int, avoid: Avoid) -> _Ends:
         headend, endpoint = self._atlas.network.nodes[source], self._atlas.network.nodes[target]
         depth = headend.msd if self._max_segments is None else min(headend.msd, self._max_segments)
-        igp = self._igp_path(source, target)
-        listable = headend.steers and (bool(igp) or headend.plain_ip_lists)
-        return Demand(
-            name=intent.name,
-            source=source,
-            target=target,
-            bandwidth_bps=intent.bandwidth_bps,
-            limits=limits,
-            bounds=tuple([entry for entry in enumerate(limits) if entry[1] < math.inf]),
-            via=tuple(via),
-            survive=intent.survive,
-            banned=self._banned(intent.avoid, source, target),
+        igp = igp_path(self._atlas, source, target)
+        return _Ends(
+            banned=self._banned(avoid, source, target),
             depth=depth if headend.steers and endpoint.sr else 0,
             igp=igp,
-            igp_listable=listable,
-            igp_allowed=listable or not headend.steers or not (intent.pinned or overlapped),
+            igp_listable=headend.steers and (bool(igp) or headend.plain_ip_lists),
+            steers=headend.steers,
         )
 
     def _banned(self, avoid: Avoid, source: int, target: int) -> Mask:
@@ -139,6 +166,12 @@ class Compiler:
             )
             self._masks[key] = avoided(self._atlas, avoid) | self._drained_links | transit
         return self._masks[key]
+
+
+@lru_cache(maxsize=1024)
+def _limits(*asked: float | None) -> tuple[Limits, tuple[tuple[int, float], ...]]:
+    limits = limits_of(*asked)
+    return limits, tuple([entry for entry in enumerate(limits) if entry[1] < math.inf])
 
 
 def igp_path(atlas: Atlas, source: int, target: int) -> Path:

@@ -7,13 +7,14 @@ So list l reserves
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pathloom.te_engine.graph import Floats, Ints, Path
 from pathloom.te_engine.optimiser.task import Route, Split
 from pathloom.te_engine.plan import MAX_WEIGHT
-from pathloom.te_engine.routing.atlas import Atlas, Footprint, bits
+from pathloom.te_engine.routing.atlas import KEPT, Atlas, Footprint, bits
 from pathloom.te_engine.routing.demand import Demand
 
 
@@ -49,29 +50,47 @@ def survivors(lost: Sequence[int], lists: int) -> Floats:
     return np.array([[not gone >> position & 1 for position in range(lists)] for gone in lost], dtype=float)
 
 
+class _Shape(NamedTuple):
+    """A route for a bandwidth of one."""
+
+    fractions: list[tuple[int, int]]  # for each list, its weight and the least total that survives with it
+    links: Ints
+    load: Floats
+
+
 def make_route(atlas: Atlas, demand: Demand, split: Split) -> Route | None:
     """None if the lists would not survive what the demand asks."""
+    if len(split) == 1 and split[0][1] != 1:
+        split = ((split[0][0], 1),)
+    key, bandwidth_bps = (demand.source, demand.target, demand.survive, split), demand.bandwidth_bps
+    shape: _Shape | None = atlas.kept.get(key)
+    if shape is None:
+        if len(atlas.kept) >= KEPT:
+            atlas.kept.clear()
+        shape = atlas.kept[key] = _shape(atlas, demand, split)
+        if shape is None:
+            return None
+    reserved_bps = tuple([bandwidth_bps * weight / left for weight, left in shape.fractions])
+    return Route(split, reserved_bps, shape.links, bandwidth_bps * shape.load)
+
+
+def _shape(atlas: Atlas, demand: Demand, split: Split) -> _Shape | None:
     footprints = [atlas.footprint(demand.source, demand.target, path) for path, _ in split]
     if len(split) == 1 and not demand.survive:
-        only = footprints[0]
-        return Route(
-            ((split[0][0], 1),), (demand.bandwidth_bps,), only.links, demand.bandwidth_bps * only.shares
-        )
+        return _Shape([(1, 1)], footprints[0].links, footprints[0].shares)
     weights = [weight for _, weight in split]
     least_left = _least_left(footprints, weights, demand.survive)
     if least_left is None:
         return None
-    reserved = tuple(
-        demand.bandwidth_bps * weight / left for weight, left in zip(weights, least_left, strict=True)
-    )
+    fractions = list(zip(weights, least_left, strict=True))
     links = np.concatenate([footprint.links for footprint in footprints])
     load = np.concatenate(
-        [bps * footprint.shares for bps, footprint in zip(reserved, footprints, strict=True)]
+        [weight / left * one.shares for (weight, left), one in zip(fractions, footprints, strict=True)]
     )
     if len(set(links.tolist())) < len(links):
         links, position = np.unique(links, return_inverse=True)
         load = np.bincount(position, load).astype(float)
-    return Route(split, reserved, links, load)
+    return _Shape(fractions, links, load)
 
 
 def _least_left(footprints: Sequence[Footprint], weights: Sequence[int], failures: int) -> list[int] | None:
@@ -100,6 +119,14 @@ def disjoint(footprints: Sequence[Footprint]) -> bool:
 
 def evenly(paths: Sequence[Path]) -> Split:
     return tuple((path, 1) for path in sorted(paths))
+
+
+def total_load(routes: Sequence[Route], links: int) -> Floats:
+    """[link] what the routes reserve together."""
+    if not routes:
+        return np.zeros(links)
+    crossed, load_bps = zip(*[(route.links, route.load_bps) for route in routes], strict=True)
+    return np.bincount(np.concatenate(crossed), np.concatenate(load_bps), links).astype(float)
 
 
 def follows_igp(route: Route, target: int) -> bool:

@@ -4,6 +4,9 @@ Every branch of a list is a path that meets the demand on an empty network, so n
 cheapest such path. Reservations that survive one failure form a flow of some value V with no more than
 V − bandwidth on any link, and the cheapest of those is evenly spread on k disjoint paths, for some k. To
 survive more failures costs no less.
+
+Where only k links can take a demand out of its source or into its target, it must fit on the k − n lightest
+of them. So its lists reserve at least k / (k − n) times its bandwidth, and do so across every cut.
 """
 
 import math
@@ -31,11 +34,29 @@ class Surcharge:
     ) -> None:
         self._finder, self._idle, self._out_of_time = finder, idle, out_of_time
         self._kinds: dict[object, tuple[Demand, float]] = {}  # with the bandwidth of all that are alike
+        self._factors: dict[object, float] = {}
         for demand in demands:
             constrained = demand.survive or demand.via or demand.bounds or demand.banned.any()
             if demand.bandwidth_bps and demand.depth and constrained:
                 _, total_bps = self._kinds.get(demand.needs, (demand, 0.0))
                 self._kinds[demand.needs] = demand, total_bps + demand.bandwidth_bps
+
+    def least_bps(self, demand: Demand) -> float:
+        """What any routing of the demand reserves."""
+        return demand.bandwidth_bps * self._factor(demand)
+
+    def _factor(self, demand: Demand) -> float:
+        if not demand.survive:
+            return 1.0
+        if demand.needs not in self._factors:
+            atlas = self._finder.atlas
+            closed = Protection(
+                self._finder, demand, Terrain(atlas, atlas.graph.metric, self._idle), demand.banned, 0
+            ).closed
+            ends = (atlas.leaving[demand.source], atlas.entering[demand.target])
+            ways = min(sum(not closed[link] for link, _ in end) for end in ends)
+            self._factors[demand.needs] = ways / max(ways - demand.survive, 1)
+        return self._factors[demand.needs]
 
     def __call__(self, prices: Floats, distance: Floats) -> float:
         """`distance[source, target]` is what has been counted already, for each unit of bandwidth."""
@@ -47,7 +68,11 @@ class Surcharge:
         terrain = Terrain(self._finder.atlas, prices + nudge, self._idle).surveyed()
         return sum(
             total_bps
-            * max(self._least(demand, terrain, prices) - distance.item(demand.source, demand.target), 0.0)
+            * max(
+                self._least(demand, terrain, prices)
+                - self._factor(demand) * distance.item(demand.source, demand.target),
+                0.0,
+            )
             for demand, total_bps in self._kinds.values()
             if not self._out_of_time()  # what is left out only weakens the bound
         )

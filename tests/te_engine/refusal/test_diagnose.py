@@ -20,7 +20,7 @@ CASES = [
         {"max_loss": 0.01},
         "needs loss within 1% from a to d; the cleanest path, a-b-d, loses 2%",
     ),
-    (LINE, {}, {"max_jitter_ms": 0.001}, "the steadiest path, a-b-d, has 0.001697 ms"),
+    (LINE, {}, {"max_jitter_ms": 0.001}, "the steadiest path, a-b-d, has 1.697 µs"),
     (
         SQUARE | {"a-b": {"loss": 0.02}},
         {},

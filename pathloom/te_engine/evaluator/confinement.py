@@ -1,0 +1,54 @@
+"""Check that intents stay where they belong: pins on their committed links, tenants in their slices."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+from pathloom.te_engine.evaluator.result import Violation
+from pathloom.te_engine.evaluator.routes import Tracer
+from pathloom.te_engine.evaluator.streams import Course, Stream
+from pathloom.te_engine.plan import Policy, Slice
+
+_Pin = tuple[int, tuple[str, ...]]  # a committed list's weight and links
+
+
+def moved_pins(tracer: Tracer, streams: Sequence[Stream], pins: Sequence[Policy]) -> Iterator[Violation]:
+    """A list keeps its weight and crosses no new link, unless one of its own links has failed."""
+    if not pins:
+        return
+    links = tracer.network.links
+    present = {link.name for link in links}
+    courses = {(intent.name, s.course.source): s.course for s in streams for intent in s.intents}
+
+    @cache
+    def fault(course: Course, committed: tuple[_Pin, ...]) -> str | None:
+        lists = [
+            (weight, {links[link].name for link in tracer.links(route)})
+            for weight, route in zip(course.weights, course.routes, strict=True)
+        ]
+        for number, (weight, names) in enumerate(committed, start=1):
+            stayed = any(own == weight and crossed.issubset(names) for own, crossed in lists)
+            if not stayed and present.issuperset(names):
+                return f"list {number} has left its path or changed its weight"
+        return "has gained a list" if len(lists) > len(committed) else None
+
+    for policy in pins:
+        committed = tuple([(entry.weight, entry.pinned_to) for entry in policy.segment_lists])
+        for name in policy.intents:
+            course = courses.get((name, policy.headend))
+            if course is not None and (found := fault(course, committed)):
+                yield Violation("pinned", f"{name}: is pinned, but from {policy.headend} {found}", (name,))
+
+
+def outside_slices(tracer: Tracer, streams: Sequence[Stream], slices: Sequence[Slice]) -> Iterator[Violation]:
+    allowed = {piece.tenant: set(piece.links) for piece in slices}
+
+    @cache
+    def strays(course: Course, tenant: str) -> set[str]:
+        crossed = {tracer.network.links[link].circuit for r in course.routes for link in tracer.links(r)}
+        return crossed - allowed.get(tenant, set())
+
+    for stream in streams if slices else ():
+        for intent in stream.intents:
+            if intent.tenant and (outside := strays(stream.course, intent.tenant)):
+                message = f"{intent.name}: crosses {min(outside)}, outside the slice of {intent.tenant}"
+                yield Violation("tenant", message, (intent.name,))
