@@ -42,7 +42,7 @@ def test_submit_fail_shift_kill_restart(cli, lab_example):
         assert api.post("/intents", json=tight).status_code == 202
         eventually(lambda: set(states(api).values()) == {"INSTALLED"})
         eventually(lambda: at_rest(api) and api.get("/status").json()["mlu"] < 1)
-        color = api.get("/intents/payments").json()["policies"][0]["color"]
+        color = api.get("/intents/voice").json()["policies"][0]["color"]
         before = lists_on_routers(color)
         assert before
 
