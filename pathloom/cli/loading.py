@@ -8,7 +8,7 @@ import typer
 
 from pathloom.cli import output
 from pathloom.cli.flags import Overrides, Planning, Source
-from pathloom.errors import EXIT_NOT_ADMITTED, InputError, PathloomError
+from pathloom.errors import EXIT_NOT_ADMITTED, Fault, InputError, PathloomError
 
 if TYPE_CHECKING:
     from pathloom.controller.planning import Inputs, Proposal
@@ -52,8 +52,17 @@ def _overridden(workspace: "Workspace", source: Overrides) -> "Inputs":
     from pathloom.network.load import load_traffic
 
     network = workspace.network()
-    intents, about_intents = load_intents(source.intents, network) if source.intents else (None, ())
-    traffic, about_traffic = load_traffic(source.traffic, network) if source.traffic else (None, ())
+    faults: list[Fault] = []
+    try:
+        intents, about_intents = load_intents(source.intents, network) if source.intents else (None, ())
+    except InputError as error:
+        faults += error.faults
+    try:
+        traffic, about_traffic = load_traffic(source.traffic, network) if source.traffic else (None, ())
+    except InputError as error:
+        faults += error.faults
+    if faults:
+        raise InputError(faults)
     workspace.warn(*about_intents, *about_traffic)
     inputs = current(workspace, intents=intents, traffic=traffic)
     if not (source.intents or inputs.intents.intents or inputs.base) and Path("intents.yaml").exists():

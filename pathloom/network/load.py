@@ -61,6 +61,8 @@ def _ends(network: Network) -> list[tuple[str, str]]:
 def _read_file(path: Path, warnings: list[str]) -> Draft:
     if (path / "links.json").is_file():
         path /= "links.json"
+    elif (path / "network.yaml").is_file():
+        raise InputError(Fault("is a workspace: name its network.yaml, or pass it to -C", str(path)))
     data = read_bytes(path)
     if path.suffix.lower() in (".graphml", ".xml"):
         from pathloom.network.readers import graphml
@@ -103,7 +105,9 @@ def _with_defaults(network: Network, capacity_bps: float | None, name: str, warn
     total = len({link.circuit for link in links})
     if estimated:
         how = "the great-circle distance in fibre, which a real route exceeds"
-        warnings.append(f"{name}: {len(estimated)} of {total} links have no delay and were given {how}")
+        unplaced = len({link.circuit for link in links if link.delay_ms is None})
+        rest = f"; {unplaced} more lack a position too, so their delay is unknown" if unplaced else ""
+        warnings.append(f"{name}: {len(estimated)} of {total} links have no delay and were given {how}{rest}")
     if unknown := {link.circuit for link in links if link.capacity_bps is None}:
         remedy = "state it, or pass --default-capacity"
         warnings.append(f"{name}: the capacity of {len(unknown)} of {total} links is unknown; {remedy}")

@@ -91,7 +91,8 @@ class Link:
 
     def allocated(self, interface: str, address: str, peer_address: str, label: int) -> "Link":
         """Like `dataclasses.replace` for the last four fields, in a third of its time."""
-        return Link(*(*_before_allocated(self), interface, address, peer_address, label))
+        values: tuple[Any, ...] = (*_before_allocated(self), interface, address, peer_address, label)
+        return Link(*values)
 
 
 _before_allocated = attrgetter(*Link.__slots__[:-4])

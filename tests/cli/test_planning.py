@@ -33,6 +33,21 @@ def test_the_summary_has_what_an_operator_asks_first(cli, folder):
         assert expected in text
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "said"),
+    [
+        ("null", "null", "unknown: no link"),
+        ("10G", "null", "10.0% planned, of the links whose capacity is known"),
+    ],
+)
+def test_unknown_capacities_do_not_pass_for_empty_links(cli, tmp_path, first, second, said):
+    links = f"[{{ends: [a, b], capacity: {first}}}, {{ends: [b, c], capacity: {second}}}]"
+    (network := tmp_path / "n.yaml").write_text(f"nodes: [a, b, c]\nlinks: {links}")
+    (traffic := tmp_path / "t.csv").write_text("a,c,1G")
+    assert said in cli("plan", "--network", network, "--traffic", traffic).out
+    assert "no traffic and no intent" in cli("plan", "--network", network).out
+
+
 def test_unsubmitted_intents_are_pointed_out(cli, folder):
     assert "pathloom submit intents.yaml" in cli("plan").err
 
@@ -47,8 +62,9 @@ def test_a_refusal_is_exit_3_with_a_whole_plan(cli, folder):
 def test_faults_of_both_files_come_at_once(cli, folder):
     (folder / "intents.yaml").write_text("{name: x, from: a, to: z}")
     (folder / "traffic.csv").write_text("source,destination,bandwidth\na,d,-1\n")
-    faults = cli("plan", *FILES, "--json", code=2).json["faults"]
-    assert [fault["file"] for fault in faults] == ["intents.yaml", "traffic.csv"]
+    for files in (FILES, FILES[2:]):
+        faults = cli("plan", *files, "--json", code=2).json["faults"]
+        assert [fault["file"] for fault in faults] == ["intents.yaml", "traffic.csv"]
 
 
 @pytest.mark.parametrize(
@@ -101,8 +117,8 @@ def test_render_writes_each_head_end_or_every_router(cli, folder):
 
 
 def test_the_shared_example_is_a_workspace(cli, tmp_path):
-    for path in shared("example").iterdir():
-        shutil.copyfile(path, tmp_path / path.name)
+    for name in ("network.yaml", "intents.yaml", "traffic.csv"):
+        shutil.copyfile(shared("example") / name, tmp_path / name)
     cli("-C", tmp_path, "submit", "intents.yaml")
     plan = cli("-C", tmp_path, "plan", "--json").json
     assert plan["mlu"] < 1 < plan["igp_mlu"] and len(plan["intents"]) == 2

@@ -1,10 +1,12 @@
 import contextlib
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from pathloom.network import units
+
+UNTIMED = settings(derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 
 
 @pytest.mark.parametrize(
@@ -53,6 +55,7 @@ def test_times_and_shares():
 
 
 def test_formats():
+    assert units.format_time(0.0012) == "1.2 µs"
     assert [units.format_rate(bps) for bps in (2.5e9, 999_999_999, 12)] == [
         "2.5 Gbit/s",
         "1 Gbit/s",
@@ -61,14 +64,14 @@ def test_formats():
     assert (units.format_time(9.0), units.format_share(1e-4)) == ("9 ms", "0.01%")
 
 
-@settings(derandomize=True, deadline=None)
+@UNTIMED
 @given(st.floats(0, 1e15))
 def test_exact_forms_read_back(number):
     assert units.parse_rate(units.exact_rate(number)) == number
     assert units.parse_time_ms(units.exact_time(number)) == number
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(UNTIMED, max_examples=300)
 @given(st.text("0123456789.,-+eE _GMb/s", max_size=12))
 def test_any_text_gives_a_sound_rate_or_a_value_error(text):
     with contextlib.suppress(ValueError):

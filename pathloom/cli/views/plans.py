@@ -12,6 +12,8 @@ from pathloom.te_engine.plan import LinkLoad, Plan, Policy, SegmentList, Verdict
 _HOT_LINKS = 5
 _INTENTS = 30
 _POLICIES = 15
+_WIDE_GAP = 0.05
+_ENDLESS_QUEUE_MS = 1000  # beyond this, the figure tells only how near to full a link is
 
 
 def print_plan(plan: Plan, everything: bool = False) -> None:
@@ -22,15 +24,11 @@ def print_plan(plan: Plan, everything: bool = False) -> None:
 
 
 def print_summary(plan: Plan) -> None:
-    _fact(
-        "Max link utilisation",
-        output.load(plan.igp_mlu),
-        " under the IGP, ",
-        output.load(plan.mlu),
-        " planned",
-    )
+    _fact("Max link utilisation", *_utilization(plan))
     if plan.lower_bound > 0:
         _fact("Best possible", f"no lower than {plan.lower_bound:.1%}, so the gap is at most {plan.gap:.2%}")
+        if plan.gap > _WIDE_GAP:
+            _fact("", output.dim("(pins, protection and limits can keep it this wide)"))
     headends = len({policy.headend for policy in plan.policies})
     where = f" on {output.count(headends, 'head-end')}" if headends else ""
     _fact("Policies", f"{len(plan.policies):,}{where}")
@@ -38,7 +36,9 @@ def print_summary(plan: Plan) -> None:
         refused: list[Part] = [", ", output.bad(f"{len(plan.refused):,} refused")] if plan.refused else []
         _fact("Intents", f"{len(plan.intents) - len(plan.refused):,} admitted", *refused)
     if plan.crossing_time_ms:
-        _fact("Crossing time", f"{format_time(plan.crossing_time_ms)} in queues, on average")
+        queued = f"{format_time(plan.crossing_time_ms)} in queues, on average"
+        full = f"over {_ENDLESS_QUEUE_MS // 1000} s in queues, since reservations fill some links"
+        _fact("Crossing time", queued if plan.crossing_time_ms <= _ENDLESS_QUEUE_MS else full)
     if plan.pinning_cost is not None:
         _fact("Cost of pinning", f"{100 * plan.pinning_cost:.1f} points of utilisation")
     if plan.slices:
@@ -63,6 +63,18 @@ def carried(policy: Policy) -> str:
 
 def _fact(label: str, *parts: Part) -> None:
     output.say(output.bold(f"{label:<22}"), *parts)
+
+
+def _utilization(plan: Plan) -> list[Part]:
+    """A link of unknown capacity has no part in the plan's figures, which must not pass for the whole."""
+    loaded = [link for link in plan.links if link.load_bps]
+    unknown = sum(link.utilization is None for link in loaded)
+    if not loaded and not plan.intents:
+        return ["0%: there is no traffic and no intent to plan for"]
+    if loaded and unknown == len(loaded):
+        return ["unknown: no link that carries traffic has a capacity"]
+    figures: list[Part] = [output.load(plan.igp_mlu), " under the IGP, ", output.load(plan.mlu), " planned"]
+    return [*figures, ", of the links whose capacity is known" if unknown else ""]
 
 
 def _print_links(links: Sequence[LinkLoad], everything: bool) -> None:
@@ -120,9 +132,11 @@ def _intent_rows(verdict: Verdict, steered: bool) -> Iterator[tuple[Part, ...]]:
         *(["pinned"] if verdict.pinned else []),
         *([f"survives {output.count(verdict.survive, 'failure')}"] if verdict.survive else []),
     ]
-    lines: list[Part] = [" > ".join(nodes) for nodes in verdict.paths]
-    lines += [output.dim(f"({', '.join(marks)})")] if marks else []
-    path, *others = lines or [f"{verdict.source} to {verdict.target}"]
+    path, *others = [" > ".join(nodes) for nodes in verdict.paths] or [
+        f"{verdict.source} to {verdict.target}"
+    ]
+    if marks:
+        path += f"  ({', '.join(marks)})"
     yield output.good(verdict.name), format_rate(verdict.bandwidth_bps), delay, path
     for other in others:
         yield "", "", "", other
