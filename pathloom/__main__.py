@@ -1,6 +1,17 @@
-"""Lets `python -m pathloom` stand in for the `pathloom` command."""
+"""Starts the `pathloom` command, also as `python -m pathloom`."""
 
-from pathloom.cli.main import main
+import signal
+import sys
+
+
+def main() -> None:
+    try:
+        from pathloom.cli.main import main as run_command
+
+        run_command()
+    except KeyboardInterrupt:  # while the command line itself is being imported
+        sys.exit(128 + signal.SIGINT)
+
 
 if __name__ == "__main__":
     main()

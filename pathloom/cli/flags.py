@@ -73,7 +73,9 @@ class Solver(StrEnum):
 class Planning:
     """How to plan. It is false when no option was given."""
 
-    solver: Annotated[Solver | None, _option("NAME", "auto (default), gurobi or highs.")] = None
+    solver: Annotated[
+        Solver | None, _option("NAME", "auto (default), gurobi or highs.", case_sensitive=False)
+    ] = None
     gap: Annotated[str | None, _option("SHARE", "Stop this near to the best MLU (default 1%).")] = None
     time_limit: Annotated[str | None, _option("TIME", "Stop after this long, such as 60s.")] = None
     max_segments: Annotated[int | None, _option("N", "At most N labels in a list.", min=1)] = None

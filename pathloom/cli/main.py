@@ -19,6 +19,11 @@ from pathloom.errors import EXIT_BAD_INPUT, EXIT_FAILED, InputError, PathloomErr
 
 EXIT_INTERRUPTED = 128 + signal.SIGINT
 
+_MISPLACED = {
+    "-C": "-C goes before the command, as in `pathloom -C net plan`",
+    "--json": "--json goes after the command, as in `pathloom plan --json`",
+}
+
 app = typer.Typer(
     cls=Commands, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]}
 )
@@ -75,7 +80,8 @@ def run(arguments: Sequence[str]) -> int:
             output.say(context.get_help())
             return 0
         hint = f"\nsee `{context.command_path} --help`" if context else ""
-        return output.fail(PathloomError(error.format_message() + hint), EXIT_BAD_INPUT)
+        cause = _MISPLACED.get(getattr(error, "option_name", "")) if _is_unknown_option(error) else None
+        return output.fail(PathloomError((cause or error.format_message()) + hint), EXIT_BAD_INPUT)
     except KeyboardInterrupt:
         code = EXIT_INTERRUPTED
     except Exception as error:
@@ -85,6 +91,10 @@ def run(arguments: Sequence[str]) -> int:
     if code == EXIT_INTERRUPTED:
         return output.fail(PathloomError("interrupted"), EXIT_INTERRUPTED)
     return code if isinstance(code, int) else 0
+
+
+def _is_unknown_option(error: typer.TyperException) -> bool:
+    return error.format_message().startswith("No such option")
 
 
 def _wants_json(arguments: Sequence[str]) -> bool:

@@ -77,9 +77,9 @@ def count(number: int, singular: str, plural: str | None = None) -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
 
 
-def emit(document: object) -> None:
+def emit(document: object, *, indented: bool = False) -> None:
     """Print the one JSON document of a command: indented for a person, compact for a program."""
-    text = json.dumps(document, indent=2 if sys.stdout.isatty() else None, allow_nan=False)
+    text = json.dumps(document, indent=2 if indented or sys.stdout.isatty() else None, allow_nan=False)
     _run.emitted = True
     _write(sys.stdout, text + "\n")
 

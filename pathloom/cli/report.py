@@ -32,7 +32,6 @@ def report(
     failure would do, the frontier and the history. It touches no router.
 
     Examples:
-
       pathloom report --out plan.html
       pathloom report --network topohub:sndlib/germany50 --default-capacity 1G --budget 1m
     """

@@ -1,10 +1,11 @@
 """The command that prints the input files' JSON Schema."""
 
-import json
 from enum import StrEnum
 from typing import Annotated
 
 import typer
+
+from pathloom.cli import output
 
 app = typer.Typer()
 
@@ -22,13 +23,11 @@ def schema(
     """Print the JSON Schema of intents.yaml or network.yaml, for editors and CI.
 
     Examples:
-
       pathloom schema intents > intents.schema.json
-
       pathloom schema network > network.schema.json
     """
     from pathloom.intents import schema as intents
     from pathloom.network import schema as network
 
     document = intents.json_schema() if file is InputFile.INTENTS else network.json_schema()
-    typer.echo(json.dumps(document, indent=2))
+    output.emit(document, indented=True)

@@ -119,12 +119,9 @@ def intents(as_json: Json = False) -> None:
       pathloom intents --json | jq -r '.intents[] | select(.state == "FAILED") | .name'
     """
     from pathloom.cli.views.intents import intent_json, print_intents
-    from pathloom.controller.loop.status import statuses
+    from pathloom.controller.loop.status import listing
 
-    workspace = loading.workspace()
-    store = workspace.store
-    known = {intent.name: intent for intent in store.committed_intents().merged(store.candidate()).intents}
-    entries = [(status, known.get(status.name)) for status in statuses(workspace)]
+    entries = listing(loading.workspace())
     if as_json:
         output.emit({"intents": [intent_json(*entry) for entry in entries]})
     else:

@@ -67,6 +67,8 @@ def test_the_shell_completes_commands_and_options():
         ("plan --bogus", "--bogus"),
         ("-C /no/such plan", "cannot enter"),
         ("submit", "Missing"),
+        ("plan -C net", "-C goes before the command"),
+        ("--json plan", "--json goes after the command"),
     ],
 )
 def test_a_wrong_command_line_is_one_json_document_too(cli, words, cause):
@@ -82,8 +84,8 @@ def test_an_unforeseen_error_has_no_traceback(cli, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_a_command_cleanly(tmp_path, number):
-    command = [*PATHLOOM, "-C", write_square(tmp_path), "commit", "--json"]
+def test_a_signal_ends_a_command_cleanly(square, number):
+    command = [*PATHLOOM, "-C", square.folder, "commit", "--json"]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
     process = subprocess.Popen(command, **pipes)
@@ -98,6 +100,11 @@ def test_a_signal_ends_a_command_cleanly(tmp_path, number):
         assert process.wait(120) == 130
         assert json.loads(process.stdout.read())["error"] == "interrupted"
         assert b"Traceback" not in process.stderr.read()
+
+
+def test_ctrl_c_while_starting_has_no_traceback(tmp_path):
+    (tmp_path / "typer.py").write_text("raise KeyboardInterrupt")
+    pathloom("plan", cwd=tmp_path, code=130)
 
 
 def test_what_a_library_prints_stays_out_of_the_json(tmp_path):
