@@ -17,7 +17,8 @@ from pathloom.network.traffic import Traffic
 Options = TypeVar("Options", bound=BaseModel)
 
 _NAME = "request"
-_NOT_A_TABLE = re.compile(rb"(\xef\xbb\xbf)?(\s|#.*\n)*+([\[{]|---|- |\w+:\s)")
+_NOT_A_TABLE = re.compile(rb"(\s|#.*\n)*+([\[{]|---|- |\w+:\s)")
+_SAVED_PLAN = re.compile(rb'"policies"\s*:')
 _SAME_KEYS = {"source": "from", "destination": "to", "bandwidth_bps": "bandwidth"}
 
 
@@ -36,6 +37,10 @@ class _Demand(Strict):
         return {key if _SAME_KEYS.get(key) in data else _SAME_KEYS.get(key, key): data[key] for key in data}
 
 
+def is_saved_plan(body: bytes) -> bool:
+    return bool(_SAVED_PLAN.search(_as_ascii(body)))
+
+
 def read_options(body: bytes, parameters: Options) -> Options:
     """A route's parameters, with any that the body gives in their place."""
     for document in read_documents(body, _NAME):
@@ -49,7 +54,7 @@ def read_options(body: bytes, parameters: Options) -> Options:
 
 def read_traffic(body: bytes, network: Network) -> tuple[Traffic, tuple[str, ...]]:
     """Any form of traffic.csv; or a list of demands, bare or under `demands`. Also gives warnings."""
-    if not _NOT_A_TABLE.match(body):
+    if not _NOT_A_TABLE.match(_as_ascii(body)):
         return parse_traffic(body, network, _NAME)
     nodes, demands, faults = Names("node", network.node_index), [], list[Fault]()
     for document in read_documents(body, _NAME):
@@ -68,3 +73,8 @@ def read_traffic(body: bytes, network: Network) -> tuple[Traffic, tuple[str, ...
     if faults:
         refuse(faults)
     return Traffic.of(network, demands), ()
+
+
+def _as_ascii(body: bytes) -> bytes:
+    """Enough to tell formats apart, in UTF-8 or UTF-16 and with or without a byte-order mark."""
+    return body.translate(None, b"\0\xef\xbb\xbf\xfe\xff")

@@ -1,6 +1,5 @@
 """The routes that plan, commit, roll back and look back."""
 
-import re
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
@@ -11,7 +10,7 @@ from pathloom.controller.loop.settings import Count
 from pathloom.controller.preview import between
 from pathloom.network.fields import Name, Strict, Whole
 from pathloom.te_engine.plan_json import plan_to_dict
-from pathloom.web.bodies import read_options
+from pathloom.web.bodies import is_saved_plan, read_options
 from pathloom.web.common import Json, RawBody, Running, parsed, takes
 from pathloom.web.documents import proposal_document
 
@@ -19,7 +18,6 @@ router = APIRouter(tags=["plans and revisions"])
 
 Changes = Annotated[int | None, Query(ge=0)]
 
-_SAVED_PLAN = re.compile(rb'"policies"\s*:')
 _IN_PLACE = "In place of the parameters"
 _PLANNING = takes(_IN_PLACE, {"application/json": {"max_changes": 5}}, required=False)
 _ROLLBACK = takes(_IN_PLACE, {"application/json": {"revision": 3}}, required=False)
@@ -80,7 +78,7 @@ def frontier(controller: Running, max_changes: Changes = None) -> Json:
 def commit(controller: Running, body: RawBody, message: str = "", confirm: str | None = None) -> Json:
     """Commit the plan in the body or, without one, the candidate intents. `confirm` is a time such as 5m."""
     asked, saved = _Commit.model_construct(message=message, confirm=confirm), b""
-    if _SAVED_PLAN.search(body):
+    if is_saved_plan(body):
         saved = body
     else:
         asked = read_options(body, asked)

@@ -159,6 +159,7 @@ def test_a_commit_on_trial_can_be_undone(bench, api):
     "body",
     [
         '[{"source": "a", "destination": "d", "bandwidth": "2G"}]',
+        "- {from: a, to: d, bandwidth: 2G}".encode("utf-16"),
         "# peak hour\n- {from: a, to: d, bandwidth: 2G}",
         "demands:\n- {from: A, to: d, bandwidth: 1G}\n- {from: a, to: d, bandwidth: 1G}",
     ],

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathloom.controller.loop.inbox import Inbox, names_in, withdrawn_names
 from pathloom.controller.loop.ledger import LEDGER_FILE, Ledger
 from pathloom.controller.loop.presence import is_serving
-from pathloom.controller.store.edits import Edits
+from pathloom.controller.store.edits import Edits, differing
 from pathloom.controller.store.revisions import Revision
 from pathloom.controller.store.store import Store
 from pathloom.controller.workspace import Workspace
@@ -112,11 +112,21 @@ def standings(
         result[name] = State.INSTALL_REQ, f"{what} until `pathloom commit`"
     for name in withdrawn_names(stored.staged):
         result[name] = State.WITHDRAW_REQ, "its withdrawal is staged until `pathloom commit`"
-    for intent in requests.beyond(stored.intents).put.intents if requests else ():
-        result[intent.name] = State.INSTALL_REQ, "resubmitted" if intent.name in committed else "submitted"
+    result |= submissions(stored, requests)
     for name in withdrawn_names(requests) & committed:
         result[name] = State.WITHDRAW_REQ, "its withdrawal was requested"
     return result | {name: _gone(stored, last) for name, last in known.items() if name not in result}
+
+
+def submissions(stored: Stored, requests: Edits) -> dict[str, Standing]:
+    """Of the submitted intents that the revision does not have yet."""
+    if not requests:
+        return {}
+    committed = {intent.name for intent in stored.intents.intents}
+    return {
+        intent.name: (State.INSTALL_REQ, "resubmitted" if intent.name in committed else "submitted")
+        for intent in differing(requests.put.intents, stored.intents.intents)
+    }
 
 
 def _committed(stored: Stored, known: Mapping[str, Status], rerouted: Collection[str]) -> dict[str, Standing]:

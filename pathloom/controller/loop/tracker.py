@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from pathloom.controller.errors import Locked
 from pathloom.controller.loop.inbox import Inbox
 from pathloom.controller.loop.ledger import Ledger
-from pathloom.controller.loop.status import Standing, Stored, standings
+from pathloom.controller.loop.status import Standing, Stored, standings, submissions
 from pathloom.controller.store.revisions import Revision
 from pathloom.controller.workspace import Workspace
 from pathloom.intents.lifecycle import State
@@ -53,7 +53,11 @@ class Tracker:
         with self._lock:
             self._save_purges(self._to_purge | names if purge else self._to_purge - names)
             self.amend(REQUESTS, {}, ended=names)
-            self._publish()
+            new = submissions(self.stored, self._inbox.requests) if self._working else {}
+            if names <= new.keys() - self._working.keys():  # the end of the work will see to all the others
+                self._ledger.move((name, *new[name]) for name in new if name in names)
+            else:
+                self._publish()
 
     def begin(self, work: Mapping[str, Standing]) -> None:
         """Show these intents as being worked on, until `end`."""
