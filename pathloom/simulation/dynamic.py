@@ -27,10 +27,11 @@ from pathloom.simulation.events import Controller, Tally, World
 from pathloom.simulation.study import Curve, Inputs, Settings, share_or
 from pathloom.simulation.workload import Arrivals, Flow, Service, generate_flows, generate_outages
 from pathloom.te_engine.graph import Floats
+from pathloom.te_engine.queueing import link_delay_ms
 from pathloom.te_engine.routing.atlas import Atlas
 
 LONGEST_S = 31 * 86_400
-QUEUEING_ALLOWANCE = 1.01  # so that the farthest pair can meet a bound of one diameter on a loaded path
+BUSY = 0.9  # a class is sold where its delay bound can be met with links this full
 READS = {"traffic": {"load": "given"}}
 SPRINT_STAND_IN = "topohub:topozoo/AttMpls"
 SPRINT = "Sprint's map of 25 nodes and 53 links"
@@ -87,9 +88,12 @@ class DynamicSettings(Settings):
 def build_world(settings: DynamicSettings, inputs: Inputs, seed: int, samples: int) -> World:
     matrix_rng, flow_rng, outage_rng, sample_rng = np.random.default_rng(seed).spawn(4)
     atlas = Atlas(inputs.network)
-    services = _services(settings, atlas)
+    least_ms = _least_delay_ms(atlas)
+    services = _services(settings, diameter_ms=float(least_ms[np.isfinite(least_ms)].max()))
     shares = np.array([kind.share for kind in settings.mix])
-    peak_bps = _class_shares(services, shares, atlas) * _peak_matrix_bps(settings, inputs, atlas, matrix_rng)
+    peak_bps = _class_shares(services, shares, least_ms) * _peak_matrix_bps(
+        settings, inputs, atlas, matrix_rng
+    )
     arrivals = Arrivals(settings.duration, settings.flow_duration, settings.flow_sizes, settings.trough)
     circuits = list(dict.fromkeys(link.circuit for link in inputs.network.links))
     every_s = settings.failure_every
@@ -107,8 +111,14 @@ def build_world(settings: DynamicSettings, inputs: Inputs, seed: int, samples: i
     )
 
 
-def _services(settings: DynamicSettings, atlas: Atlas) -> list[Service]:
-    diameter_ms = QUEUEING_ALLOWANCE * float(atlas.least_delay_ms[np.isfinite(atlas.least_delay_ms)].max())
+def _least_delay_ms(atlas: Atlas) -> Floats:
+    """[source, target] on busy links: the product counts queueing, where the papers count only distance."""
+    capacity_bps, packet_bits = atlas.capacity_bps, 8 * atlas.network.packet_bytes
+    queueing_ms = link_delay_ms(capacity_bps, BUSY * capacity_bps, packet_bits)
+    return atlas.graph.shortest(atlas.graph.delay_ms + queueing_ms)
+
+
+def _services(settings: DynamicSettings, diameter_ms: float) -> list[Service]:
     return [
         Service(
             kind.name,
@@ -121,10 +131,10 @@ def _services(settings: DynamicSettings, atlas: Atlas) -> list[Service]:
     ]
 
 
-def _class_shares(services: list[Service], shares: Floats, atlas: Atlas) -> Floats:
+def _class_shares(services: list[Service], shares: Floats, least_ms: Floats) -> Floats:
     """[service, source, target]. A pair too far apart for a class buys the other classes instead."""
     bounds_ms = np.array([service.max_delay_ms or np.inf for service in services])[:, None, None]
-    sold = shares[:, None, None] * (atlas.least_delay_ms * QUEUEING_ALLOWANCE <= bounds_ms)
+    sold = shares[:, None, None] * (least_ms <= bounds_ms)
     result: Floats = sold / np.maximum(sold.sum(axis=0), 1e-300)
     return result
 

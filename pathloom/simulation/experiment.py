@@ -145,7 +145,7 @@ def _files(study: Study, frame: _Frame, given: Files, folder: Path) -> Files:
     def beside(name: str | None) -> str | None:
         if name is None or name.startswith(TOPOHUB_PREFIX):
             return name
-        return str(folder / Path(name).expanduser())
+        return str(Path.home() / name[2:] if name.startswith("~/") else folder / name)
 
     network, intents = given.network or beside(frame.network), given.intents or beside(frame.intents)
     if network and not intents and "intents" in study.reads:
@@ -166,6 +166,8 @@ def _inputs(study: Study, settings: Settings, files: Files) -> tuple[Inputs, tup
     loaded = load_network(files.network or study.network, default_capacity_bps=settings.capacity)
     inputs = Inputs(loaded.network, stand_in=files.network is None)
     notes = (f"{study.network} stands in for {study.stands_in_for}",) if inputs.stand_in else loaded.warnings
+    if not all(node.steers for node in loaded.network.nodes):
+        notes += ("some routers are IP-only or no head-ends, which only the pathloom method respects",)
     if not loaded.network.links:
         raise InputError(Fault("the network has no links", files.network))
     if study.needs_delays and (link := next((k for k in loaded.network.links if k.delay_ms is None), None)):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated
 
-from pathloom.network.fields import Number, Positive, Share, Whole, within
+from pathloom.network.fields import DurationS, Flag, Number, Positive, Share, Whole, within
 from pathloom.simulation import dynamic
 from pathloom.simulation.dynamic import Duration, DynamicSettings, ServiceClass
 from pathloom.simulation.events import Controller, World, simulate
@@ -29,8 +29,10 @@ class PeriodicSettings(DynamicSettings):
     change_budget: Budget  # R_avg, in changes a minute
     max_changes: Annotated[Whole, within(1, 1_000_000)] = 200  # R_max, in changes a period
     gap_weight: Annotated[Number, Positive] = PAPER_GAP_WEIGHT  # the A of the paper's method
-    gap: Share = 0.01  # these two are the product's, as in `plan` and `serve`
+    short_tunnels: Flag = False  # whether their LP breaks ties towards short tunnels, which is our addition
+    gap: Share = 0.01  # these three are the product's, as in `serve`
     min_gain: Share = 0.0
+    burst: DurationS = 7200.0
 
 
 def bounded(name: str, paper_ms: float, **keys: float) -> ServiceClass:
@@ -63,13 +65,16 @@ def _run(
     return Figures(metrics, curves)
 
 
+def _rules(settings: PeriodicSettings, *, weights_first: bool) -> TunnelRules:
+    return TunnelRules(settings.tunnels, settings.overlap, weights_first, settings.short_tunnels)
+
+
 def fastest_tunnel(settings: PeriodicSettings, world: World) -> Controller:
-    return TunnelController(world, TunnelRules(settings.tunnels, settings.overlap, weights_first=False))
+    return TunnelController(world, _rules(settings, weights_first=False))
 
 
-def weights_first(settings: PeriodicSettings, world: World, shortest: bool = False) -> Controller:
-    rules = TunnelRules(settings.tunnels, settings.overlap, weights_first=True, shortest=shortest)
-    return TunnelController(world, rules)
+def weights_first(settings: PeriodicSettings, world: World) -> Controller:
+    return TunnelController(world, _rules(settings, weights_first=True))
 
 
 def tebro(settings: PeriodicSettings, world: World) -> Controller:
@@ -83,18 +88,18 @@ def tebro(settings: PeriodicSettings, world: World) -> Controller:
         settings.gap_weight * minutes**2,
         burst_minutes=None,
     )
-    return Tebro(world, TunnelRules(settings.tunnels, settings.overlap, weights_first=True), budget)
+    return Tebro(world, _rules(settings, weights_first=True), budget)
 
 
 def _engine(settings: PeriodicSettings, world: World) -> Controller:
-    rate, minutes = settings.change_budget, settings.period / 60
-    budget = None if rate is None else ChangeBudget(rate, settings.max_changes, minutes)
+    rate, minutes, burst = settings.change_budget, settings.period / 60, settings.burst / 60
+    budget = None if rate is None else ChangeBudget(rate, settings.max_changes, minutes, burst_minutes=burst)
     return Engine(world, Tuning(budget, settings.gap, settings.min_gain))
 
 
 def method(build: Build, *, period_s: float | None = None, budgeted: bool = False) -> Method:
     """A baseline or a paper's method. `period_s` takes the place of the setting, and 0 is never."""
-    ignores = ["gap", "min_gain"]
+    ignores = ["gap", "min_gain", "burst"]
     if period_s is not None:
         ignores.append("period")
     if not budgeted:
@@ -102,4 +107,4 @@ def method(build: Build, *, period_s: float | None = None, budgeted: bool = Fals
     return Method(partial(_run, build, period_s), tuple(ignores))
 
 
-PATHLOOM = Method(partial(_run, _engine, None), ignores=("tunnels", "overlap", "gap_weight"))
+PATHLOOM = Method(partial(_run, _engine, None), ignores=("tunnels", "overlap", "short_tunnels", "gap_weight"))

@@ -56,6 +56,8 @@ def test_an_operators_study_with_a_sweep_and_its_files(cli, example, tmp_path):
         ),
         ("study: robust\nclasses: [{name: x, best_effort: yes, survive: 1}]\n", ["no protection"]),
         ("study: qvr\nclasses: [{name: x, survive: 1}]\n", ["every class is a tenant"]),
+        ("study: tebro\nqos2_share: 20%\nclasses: [{name: x}]\n", ["classes or qos2_share"]),
+        ("study: qvr\nnetwork: ~absent/network.yaml\n", ["~absent"]),
         ("study: qfa\ntraffic: t.csv\n", ["takes no traffic file"]),
         ("study: qvr\nnetwork: absent.yaml\n", ["absent.yaml"]),
     ],

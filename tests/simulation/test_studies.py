@@ -90,6 +90,24 @@ def test_only_cspf_leaves_flows_late():
     assert found["pathloom"]["rejected"] <= found["qfa"]["rejected"] < 150
 
 
+def test_a_gain_that_is_too_small_buys_no_change():
+    keys = {"duration": "1h", "flow_sizes": "6M", "trough": 1, "period": "20m", "edge_routers": 5}
+    assert compare("tebro", ["pathloom"], min_gain=1, **keys)["pathloom"]["changes_per_minute"] == 0
+
+
+def test_tebro_changes_less_the_less_weight_the_gap_has():
+    keys = {"duration": "2h", "flow_sizes": "6M", "trough": 1, "change_budget": 0.05}
+    frugal, eager = (compare("tebro", ["tebro"], gap_weight=a, **keys)["tebro"] for a in (1, 1e7))
+    periodic = compare("tebro", ["periodic-5min"], **keys)["periodic-5min"]
+    assert frugal["changes_per_minute"] < eager["changes_per_minute"] < periodic["changes_per_minute"]
+    assert frugal["mean_mlu"] > eager["mean_mlu"]
+
+
+def test_a_seed_without_a_failure_still_counts_towards_their_mean():
+    found = compare("qvr", ["ospf"], duration=10, failure_every="500h")["ospf"]
+    assert found["failures"] == found["dropped"] == 0
+
+
 def test_slices_share_fewer_links_than_ospf():
     found = compare("qvr", duration=200, flow_sizes="1M")
     assert (

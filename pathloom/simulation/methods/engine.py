@@ -51,6 +51,7 @@ class Engine:
         self._carrier: dict[int, str] = {}  # by flow, its intent
         self._size_bps: dict[str, float] = defaultdict(float)  # by intent
         self._matrix_bps = np.zeros((len(self._names), len(self._names)))
+        self._intent_shares: dict[str, Floats] = {}
         self._matrix_shares: dict[tuple[int, int], Floats] = {}
         self._matrix_lists: dict[tuple[str, str], tuple[SegmentList, ...]] = {}
 
@@ -115,10 +116,11 @@ class Engine:
         if flow.number not in self._carrier:
             return self._best_effort_shares(flow.source, flow.target)
         name = self._carrier[flow.number]
-        (route,) = self._online.route(name)
-        shares = np.zeros(len(self._world.network.links))
-        shares[self._up[route.links]] = route.load_bps / self._size_bps[name]
-        return shares
+        if name not in self._intent_shares:
+            (route,) = self._online.route(name)
+            shares = self._intent_shares[name] = np.zeros(len(self._world.network.links))
+            shares[self._up[route.links]] = route.load_bps / self._size_bps[name]
+        return self._intent_shares[name]
 
     def load_bps(self) -> Floats:
         load_bps = np.zeros(len(self._world.network.links))
@@ -149,6 +151,7 @@ class Engine:
             self._online.release(name)
             return False
         self.online_changes += 1
+        self._intent_shares.pop(name, None)
         return True
 
     def _traffic(self) -> Traffic:
@@ -157,6 +160,7 @@ class Engine:
     def _follow(self, policies: Sequence[Policy]) -> None:
         self._matrix_lists = {(p.headend, p.endpoint): p.segment_lists for p in policies if not p.intents}
         self._matrix_shares.clear()
+        self._intent_shares.clear()
 
     def _best_effort_shares(self, source: int, target: int) -> Floats:
         if (source, target) not in self._matrix_shares:

@@ -6,7 +6,7 @@ here it takes the fastest path of its slice, which in a tree is the only one.
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import networkx
 import numpy as np
@@ -66,16 +66,21 @@ def _repaired(atlas: Atlas, links: Mask, usable: Mask, bound_ms: float) -> Mask:
 
 class _Slicing:
     def __init__(self, atlas: Atlas, world: World, usable: Mask) -> None:
-        self._atlas = atlas
+        self._atlas, self._peak_bps = atlas, world.peak_bps
         slices = make_slices(atlas, usable, [service.max_delay_ms or math.inf for service in world.services])
         self._costs = [np.where(links, atlas.graph.delay_ms, np.inf).tolist() for links in slices]
         self._paths: dict[tuple[int, int, int], list[Links]] = {}
-        self.forecast_bps = np.zeros(atlas.graph.links)
-        for cost, demand_bps in zip(self._costs, world.peak_bps, strict=True):
+
+    @cached_property
+    def forecast_bps(self) -> Floats:
+        """[link]"""
+        forecast_bps = np.zeros(self._atlas.graph.links)
+        for cost, demand_bps in zip(self._costs, self._peak_bps, strict=True):
             for source, row in enumerate(demand_bps):
-                tree = shortest_tree(atlas, cost, source)
+                tree = shortest_tree(self._atlas, cost, source)
                 for target in np.flatnonzero(row).tolist():
-                    self.forecast_bps[walk_back(atlas, tree, target)] += row[target]
+                    forecast_bps[walk_back(self._atlas, tree, target)] += row[target]
+        return forecast_bps
 
     def paths(self, flow: Flow) -> list[Links]:
         key = flow.service, flow.source, flow.target
@@ -113,8 +118,9 @@ class Qvr(RouteOnArrival):
         bound_ms = self._world.services[flow.service].max_delay_ms or math.inf
         queueing_ms = link_delay_ms(capacity_bps, self._load_bps + flow.bps, 8 * network.packet_bytes)
         delay_ms = self._atlas.graph.delay_ms + queueing_ms  # infinite where the flow does not fit
-        with np.errstate(divide="ignore", invalid="ignore"):
-            growth = (capacity_bps - self._load_bps - flow.bps) / slicing.forecast_bps
-        paths = [list(path) for path in slicing.paths(flow)]
-        paths = [path for path in paths if delay_ms[path].sum() < bound_ms]
-        return self._along(tuple(max(paths, key=lambda path: growth[path].min()))) if paths else None
+        paths = [path for path in slicing.paths(flow) if delay_ms[list(path)].sum() < bound_ms]
+        if len(paths) > 1:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                growth = (capacity_bps - self._load_bps - flow.bps) / slicing.forecast_bps
+            paths.sort(key=lambda path: -growth[list(path)].min())
+        return self._along(paths[0]) if paths else None

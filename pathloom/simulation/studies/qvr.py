@@ -110,6 +110,6 @@ STUDY = Study(
     stands_in_for=dynamic.SPRINT,
     headline=("mean_mlu", "shared_links", "delay_ms_tenant1"),
     curves={"mlu": ("minutes", "MLU"), "shared_links": ("minutes", "links that carry two tenants or more")},
-    sweeps={"load": ("0.1", "0.25", "0.4", "0.55")},
+    sweeps={"load": ("0.1", "0.25", "0.5")},
     reads=dynamic.READS,
 )

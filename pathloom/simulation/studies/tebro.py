@@ -1,6 +1,5 @@
 """TEBRO (Tomovic and Radusinovic): a day of requests, with a budget for changes to the routers."""
 
-from functools import partial
 from typing import Self
 
 from pydantic import model_validator
@@ -46,7 +45,6 @@ STUDY = Study(
     methods={
         "periodic-5min": method(periodic.weights_first, period_s=300),
         "periodic-1h": method(periodic.weights_first, period_s=3600),
-        "periodic-5min-shortest": method(partial(periodic.weights_first, shortest=True), period_s=300),
         "tebro": method(periodic.tebro, budgeted=True),
         "pathloom": periodic.PATHLOOM,
     },
@@ -55,12 +53,13 @@ STUDY = Study(
     headline=("changes_per_minute", "rejected_bandwidth_share", "mean_mlu"),
     curves={"mlu": ("minutes", "MLU"), "changes": ("minutes", "policies changed so far")},
     sweeps={
-        "change_budget": ("0.1", "1", "2", "3"),
+        "change_budget": ("0.1", "1", "1.6", "3"),
         "period": ("5m", "10m", "20m", "30m"),
         "flow_duration": ("10m", "20m", "40m"),
-        "qos2_share": ("0%", "40%", "80%", "100%"),
-        "load": ("0.7", "0.85", "1"),
+        "qos2_share": ("0%", "40%", "100%"),
+        "load": ("0.7", "0.9"),
         "gap": ("1%", "0.1%"),
+        "short_tunnels": ("no", "yes"),
     },
     reads=dynamic.READS,
 )
