@@ -191,16 +191,19 @@ def export(directory: Annotated[Path, typer.Argument(metavar="DIR")], as_json: J
       pathloom lab export clab
     """
     from pathloom.lab.containerlab import runtime
+    from pathloom.lab.containerlab.topology import IMAGE_FOLDER, TOPOLOGY_FILE
 
     workspace = loading.workspace()
     written = runtime.export(directory, workspace.network(), workspace.templates())
-    topology = directory / "pathloom.clab.yml"
+    topology = directory / TOPOLOGY_FILE
+    if runtime.IMAGE_VARIABLE in topology.read_text():
+        output.note(f"Set {runtime.IMAGE_VARIABLE} to Nokia's SR Linux image when you deploy.")
     if as_json:
         routers = {name: asdict(management) for name, management in written.routers.items()}
         output.emit({"image": written.image, "topology": str(topology), "routers": routers})
         return
     output.say(f"Wrote {directory}. To start the lab:")
-    output.say("  ", shlex.join(["docker", "build", "--tag", written.image, str(directory / "image")]))
+    output.say("  ", shlex.join(["docker", "build", "--tag", written.image, str(directory / IMAGE_FOLDER)]))
     output.say("  ", shlex.join(["containerlab", "deploy", "--topo", str(topology)]))
 
 

@@ -37,8 +37,7 @@ def write_agent_package(directory: Path) -> None:
     """Fill a new or empty folder with what `pip install FOLDER` takes."""
     source, package = Path(pathloom.__file__).parent, directory / "pathloom"
     try:
-        if directory.exists() and (not directory.is_dir() or any(directory.iterdir())):
-            raise InputError(Fault("exists already; name a new or empty folder", str(directory)))
+        require_unused(directory)
         package.mkdir(parents=True)
         (package / "__init__.py").write_text(f'"""{_SUMMARY}."""\n')
         for part in _PARTS:
@@ -49,6 +48,11 @@ def write_agent_package(directory: Path) -> None:
         (directory / "pyproject.toml").write_text(_pyproject())
     except OSError as error:
         raise PathloomError(f"cannot write {directory}: {error.strerror}") from error
+
+
+def require_unused(directory: Path) -> None:
+    if directory.exists() and (not directory.is_dir() or any(directory.iterdir())):
+        raise InputError(Fault("exists already; name a new or empty folder", str(directory)))
 
 
 def _pyproject() -> str:

@@ -8,7 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from pathloom.errors import Fault, InputError, PathloomError
+from pathloom.errors import PathloomError
+from pathloom.lab.agent_package import require_unused
 from pathloom.lab.containerlab.topology import IMAGE_FOLDER, TOPOLOGY_FILE, Written, container, write_topology
 from pathloom.lab.credentials import Credentials
 from pathloom.lab.requirements import program, require
@@ -18,6 +19,8 @@ from pathloom.lab.routers.shell import Command, Result, last_lines
 from pathloom.lab.runtime import LabError, Progress
 from pathloom.network.model import Link, Management, Network
 from pathloom.templates.environment import Templates
+
+IMAGE_VARIABLE = "PATHLOOM_SRLINUX_IMAGE"
 
 _DEPLOY_S = 3600.0  # images may have to be pulled
 _AGENT_S = 120.0
@@ -49,7 +52,7 @@ class ContainerlabRuntime(RouterLab):
 
     def up(self, credentials: Credentials, progress: Progress) -> Mapping[str, Management]:
         require("containerlab")
-        written = write_topology(self, credentials, lab_templates(self.directory))
+        written = write_topology(self, credentials, lab_templates(self.directory), self._srlinux_image())
         if self.frr_routers():
             progress("building the image of FRR and the agent")
             _must(["docker", "build", "--tag", written.image, str(self.directory / IMAGE_FOLDER)])
@@ -71,6 +74,20 @@ class ContainerlabRuntime(RouterLab):
     def _deployed(self) -> Path:
         """Exists from just before containers may."""
         return self.directory / "deployed"
+
+    def _srlinux_image(self) -> str:
+        """The one that the user names, or else the newest of Nokia's that Docker has."""
+        given = os.environ.get(IMAGE_VARIABLE, "")
+        if given or all(node.platform != "srlinux" for node in self.network.nodes):
+            return given
+        for image in _must(["docker", "images", "--format", "{{.Repository}}:{{.Tag}}"]).stdout.split():
+            repository, _, tag = image.rpartition(":")
+            if repository.endswith("nokia/srlinux") and tag != "<none>":
+                return image
+        raise LabError(
+            "Docker has no SR Linux image; pull Nokia's, of release 25.3.1 or later, "
+            f"or set {IMAGE_VARIABLE} to the full name of one"
+        )
 
     def _check_started(self, deployment: Result) -> None:
         """containerlab only logs a command of `exec` that fails."""
@@ -94,12 +111,12 @@ class ContainerlabRuntime(RouterLab):
 def export(directory: Path, network: Network, templates: Templates) -> Written:
     """Write the lab into a new or empty folder, for deploying by hand."""
     try:
-        if directory.exists() and (not directory.is_dir() or any(directory.iterdir())):
-            raise InputError(Fault("exists already; name a new or empty folder", str(directory)))
+        require_unused(directory)
         lab = ContainerlabRuntime(directory.resolve(), network)
         lab.directory.mkdir(parents=True, exist_ok=True)
         credentials = Credentials.generate(lab.directory / "credentials", network.node_index)
-        return write_topology(lab, credentials, templates)
+        image = os.environ.get(IMAGE_VARIABLE) or f"${{{IMAGE_VARIABLE}}}"  # which containerlab fills in
+        return write_topology(lab, credentials, templates, image)
     except OSError as error:
         raise PathloomError(f"cannot write {directory}: {error.strerror}") from error
 

@@ -13,7 +13,13 @@ import yaml
 from pathloom.errors import InputError
 from pathloom.lab.agent_package import write_agent_package
 from pathloom.lab.credentials import Credentials, protocols
-from pathloom.lab.routers.files import LOOPBACK, START_SCRIPT, free_ports, write_agent_config, write_router
+from pathloom.lab.routers.files import (
+    LOOPBACK,
+    START_SCRIPT,
+    reserved_ports,
+    write_agent_config,
+    write_router,
+)
 from pathloom.lab.routers.lab import RouterLab
 from pathloom.network.model import Management, Node
 from pathloom.templates.environment import Templates
@@ -22,10 +28,8 @@ from pathloom.templates.srlinux.render import base_cli
 
 TOPOLOGY_FILE = "pathloom.clab.yml"
 IMAGE_FOLDER = "image"
-IMAGE_VARIABLE = "PATHLOOM_SRLINUX_IMAGE"
 LICENSE_VARIABLE = "PATHLOOM_SRLINUX_LICENSE"
 
-_SRLINUX_IMAGE = "ghcr.io/nokia/srlinux:25.3.1"
 _SRLINUX_USER, _SRLINUX_PASSWORD = "admin", "NokiaSrl1!"  # the image's published defaults
 _NETCONF_PORT, _GNMI_PORT = 830, 57400
 _ROUTER_MOUNT, _CREDENTIALS_MOUNT = "/lab", "/credentials"
@@ -48,15 +52,20 @@ def container(lab: RouterLab, node: str) -> str:
     return f"clab-{lab_name(lab.directory)}-{lab.hostnames[node]}"
 
 
-def write_topology(lab: RouterLab, credentials: Credentials, templates: Templates) -> Written:
+def write_topology(
+    lab: RouterLab, credentials: Credentials, templates: Templates, srlinux_image: str
+) -> Written:
     image = _write_image(lab.directory / IMAGE_FOLDER)
     nodes, routers = {}, {}
-    for node, port in zip(lab.network.nodes, free_ports(len(lab.network.nodes)), strict=True):
+    with reserved_ports(len(lab.network.nodes)) as ports:
+        port_of = dict(zip(lab.network.nodes, ports, strict=True))
+    for node, port in port_of.items():
         if node.platform == "frr":
             entry, routers[node.name] = _frr(lab, node, port, credentials, templates)
             entry["image"] = image
         elif node.platform == "srlinux":
             entry, routers[node.name] = _srlinux(lab, node, port, credentials, templates)
+            entry["image"] = srlinux_image
         else:
             raise InputError(f"{node.name} has platform {node.platform}; this lab runs frr and srlinux")
         nodes[lab.hostnames[node.name]] = entry
@@ -111,7 +120,6 @@ def _srlinux(
     password.write_text(_SRLINUX_PASSWORD)
     entry = {
         "kind": "nokia_srlinux",
-        "image": os.environ.get(IMAGE_VARIABLE) or _SRLINUX_IMAGE,
         "type": chassis.clab_type(node),
         "startup-config": str(config.relative_to(lab.directory)),
         "ports": [f"{LOOPBACK}:{port}:{_GNMI_PORT}"],

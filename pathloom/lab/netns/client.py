@@ -9,7 +9,7 @@ from typing import Any
 from pathloom.lab.routers.shell import Command, Result
 from pathloom.lab.runtime import LabError
 
-_SLACK_S = 10.0
+_SLACK_S = 60.0
 
 
 @dataclass(frozen=True, slots=True)

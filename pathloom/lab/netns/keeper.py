@@ -15,6 +15,8 @@ from typing import Any
 
 from pathloom.agent.linux.namespace import inside
 
+READY = "the keeper listens"
+
 _NOT_RUN = 127
 _TIMED_OUT = 124
 _GREETING_S = 60
@@ -57,6 +59,7 @@ def _run(namespace: str | None, argv: list[str], stdin: str, timeout_s: float) -
 def main(address: str, port: str, secret_file: str) -> None:
     with _Server((address, int(port)), _Handler) as server:
         server.secret = Path(secret_file).read_bytes()
+        print(READY, flush=True)
         server.serve_forever(poll_interval=3600)
 
 

@@ -16,14 +16,15 @@ from pathlib import Path
 import pathloom
 from pathloom.lab.credentials import Credentials, protocols
 from pathloom.lab.netns.client import KeeperShell
+from pathloom.lab.netns.keeper import READY
 from pathloom.lab.netns.process import Background
 from pathloom.lab.requirements import program, require
 from pathloom.lab.routers.files import (
     AGENT_CONFIG,
     LOOPBACK,
     START_SCRIPT,
-    free_ports,
     lab_templates,
+    reserved_ports,
     write_agent_config,
     write_router,
 )
@@ -42,7 +43,7 @@ ip -batch -
 # IS-IS announces the kernel's host name, so each router gets its own.
 _NAMED = ("unshare", "--uts", "sh", "-ec", 'echo "$0" > /proc/sys/kernel/hostname; exec sh "$1" "$0"')
 _BOOT_S = 300.0
-_POLL_S = 0.5
+_POLL_S = 0.1
 _MTU = 1600  # room for labels on a full-sized packet
 
 
@@ -63,13 +64,13 @@ class NetnsRuntime(RouterLab):
     def up(self, credentials: Credentials, progress: Progress) -> Mapping[str, Management]:
         require(self.name)
         self.prepare(progress)
-        keeper_port, *ports = free_ports(1 + len(self.network.nodes))
-        routers = self._configure(credentials, dict(zip(self.network.node_index, ports, strict=True)))
-        self.launch(self._keeper_command(keeper_port), [keeper_port, *ports], progress)
-        self._await_keeper()
-        progress(f"starting FRR and an agent on {len(routers)} routers")
-        self._wire()
-        self._start_routers()
+        with reserved_ports(1 + len(self.network.nodes)) as (keeper_port, *ports):
+            routers = self._configure(credentials, dict(zip(self.network.node_index, ports, strict=True)))
+            self.launch(self._keeper_command(keeper_port), [keeper_port, *ports], progress)
+            self._await_keeper()
+            progress(f"starting FRR and an agent on {len(routers)} routers")
+            self._wire()
+            self._start_routers()
         progress("waiting for IS-IS to converge")
         self.settle()
         return routers
@@ -135,11 +136,9 @@ class NetnsRuntime(RouterLab):
     def _await_keeper(self) -> None:
         deadline = time.monotonic() + _BOOT_S
         while self.process.running() and time.monotonic() < deadline:
-            try:
-                self.shell().run([])
+            if READY in self.process.log.read_text(errors="replace"):
                 return
-            except LabError:
-                time.sleep(_POLL_S)
+            time.sleep(_POLL_S)
         said = self.process.log.read_text(errors="replace").partition("Kernel panic")[0]
         raise LabError(f"the {self.name} lab did not start:\n{last_lines(said)}")
 

@@ -2,8 +2,8 @@
 
 import json
 import socket
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -79,10 +79,15 @@ def write_agent_config(
     (folder / AGENT_CONFIG).write_text(json.dumps({**settings, "dataplane": dataplane}, indent=2) + "\n")
 
 
-def free_ports(number: int) -> list[int]:
+@contextmanager
+def reserved_ports(number: int) -> Iterator[list[int]]:
+    """Ports of the loopback that Linux gives to nobody else meanwhile, and that a server can still bind."""
     with ExitStack() as stack:
-        held = [stack.enter_context(socket.create_server((LOOPBACK, 0))) for _ in range(number)]
-        return [server.getsockname()[1] for server in held]
+        held = [stack.enter_context(socket.socket()) for _ in range(number)]
+        for placeholder in held:
+            placeholder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            placeholder.bind((LOOPBACK, 0))
+        yield [placeholder.getsockname()[1] for placeholder in held]
 
 
 def _hash_fields(position: int) -> int:

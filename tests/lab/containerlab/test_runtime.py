@@ -18,6 +18,7 @@ from pathloom.lab.runtime import Flow, LabError
 from pathloom.network.allocate import allocate
 from pathloom.network.load import load_network
 from pathloom.network.model import Network, Node, duplex
+from pathloom.network.writer import network_yaml
 from pathloom.templates.environment import Templates
 from tests.support import shared
 
@@ -28,6 +29,7 @@ MIXED = allocate(
         (*duplex("ams", "São Paulo"), *duplex("ams", "São Paulo", "second"), *duplex("ams", "010")),
     )
 )
+SRLINUX = "mirror/nokia/srlinux:25.3.1"
 STAND_IN = """\
 #!{python} -S
 import json, os, sys
@@ -36,6 +38,8 @@ with open({log!r}, "a") as log:
     log.write(json.dumps(call) + "\\n")
 if os.environ.get("REFUSE") in call:
     sys.exit("the stand-in refuses")
+if call[1] == "images":
+    print(os.environ["IMAGES"])
 """
 
 
@@ -66,8 +70,10 @@ def calls(tmp_path, monkeypatch):
         (folder / name).write_text(STAND_IN.format(python=sys.executable, log=str(log)))
         (folder / name).chmod(0o755)
     monkeypatch.setenv("PATH", str(folder), prepend=":")
+    monkeypatch.setenv("IMAGES", f"debian:12\nnokia/srlinux:<none>\n{SRLINUX}\nnokia/srlinux:older")
+    monkeypatch.delenv(runtime.IMAGE_VARIABLE, raising=False)
     monkeypatch.setattr(runtime, "require", lambda name: None)
-    monkeypatch.setattr(runtime.ContainerlabRuntime, "settle", lambda self: None)
+    monkeypatch.setattr(runtime.ContainerlabRuntime, "settle", lambda self: {})
     monkeypatch.setattr(runtime.ContainerlabRuntime, "_failed", lambda self: ())
     return lambda: [json.loads(line) for line in log.read_text().splitlines()]
 
@@ -124,7 +130,8 @@ def test_up_fail_and_down(tmp_path, calls):
         lab.started().runtime.traffic([Flow("010", "ams", "192.0.2.9", 0, 1, 9)])
     lab.down()
 
-    build, deploy, *_, one, other, destroy = calls()
+    assert document["topology"]["nodes"]["010"]["image"] == SRLINUX
+    _, build, deploy, *_, one, other, destroy = calls()
     assert build[:4] == ["docker", "build", "--tag", document["topology"]["nodes"]["ams"]["image"]]
     assert deploy == ["containerlab", "deploy", "--topo", topology]
     ends = [end.split(":") for end in document["topology"]["links"][-1]["endpoints"]]
@@ -133,6 +140,17 @@ def test_up_fail_and_down(tmp_path, calls):
         for node, port in ends
     )
     assert destroy == ["containerlab", "destroy", "--topo", topology, "--cleanup"]
+
+
+def test_without_an_sr_linux_image_the_user_is_asked_for_one(tmp_path, calls, monkeypatch, cli):
+    monkeypatch.setenv("IMAGES", "debian:12")
+    with pytest.raises(LabError, match=f"no SR Linux image.*{runtime.IMAGE_VARIABLE}"):
+        Lab(tmp_path).up(MIXED, "containerlab")
+    (tmp_path / "network.yaml").write_text(network_yaml(MIXED))
+    assert runtime.IMAGE_VARIABLE in cli("-C", tmp_path, "lab", "export", "unnamed").err
+
+    monkeypatch.setenv(runtime.IMAGE_VARIABLE, "mine:1")
+    assert exported(tmp_path / "named")[1]["topology"]["nodes"]["010"]["image"] == "mine:1"
 
 
 @pytest.mark.parametrize(("refused", "destroyed"), [("build", False), ("deploy", True), ("test", True)])
