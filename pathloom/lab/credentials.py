@@ -22,6 +22,11 @@ ManagementProtocol = Literal["netconf", "gnmi"]
 USERNAME = "pathloom"
 VALID_DAYS = 3650
 
+_OTHER_USES = (
+    *("digital_signature", "content_commitment", "key_encipherment", "data_encipherment"),
+    *("key_agreement", "encipher_only", "decipher_only"),
+)
+
 
 def protocols(network: Network) -> dict[str, ManagementProtocol]:
     """A router's own choice, or else the two protocols in turn, head-ends with prefixes first."""
@@ -116,9 +121,7 @@ class _Authority:
     def __init__(self) -> None:
         self._key = ec.generate_private_key(ec.SECP256R1())
         self._name = _name(f"Pathloom lab {secrets.token_hex(4)}")
-        usage = x509.KeyUsage(
-            False, False, False, False, False, True, True, False, False
-        )  # signs, and no more
+        usage = x509.KeyUsage(**dict.fromkeys(_OTHER_USES, False), key_cert_sign=True, crl_sign=True)
         builder = self._builder(self._name, self._key, authority=True).add_extension(usage, critical=True)
         self.certificate = builder.sign(self._key, hashes.SHA256())
 

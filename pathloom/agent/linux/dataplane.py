@@ -16,7 +16,7 @@ from pathloom.agent.linux.interfaces import read_interfaces
 from pathloom.agent.linux.monitor import Monitor
 from pathloom.agent.linux.namespace import inside
 from pathloom.agent.linux.routing import TABLES, Routing, install, read_routing, remove_others
-from pathloom.agent.linux.ruleset import Marking, check_lists, read_counters, read_ruleset, write_ruleset
+from pathloom.agent.linux.ruleset import Marking, check_rule, read_counters, read_ruleset, write_ruleset
 from pathloom.errors import InputError
 from pathloom.openconfig.rules import LabelList, RouterState, Rule
 
@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 
 _PORT_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}\*?")
 _OPTIONS = ("access_ports", "destinations", "namespace", "aliases")
+_CATCH_UPS = 5  # an IGP that is converging can move again while its last move is being followed
 _SYSCTL = Path("/proc/sys/net")
 # Turned on where they are off: hash flows by their ports too, and skip a next hop that has lost carrier.
 _SWITCHES = ("ipv4/fib_multipath_hash_policy", "ipv4/conf/all/ignore_routes_with_linkdown")
@@ -61,7 +62,7 @@ class LinuxDataPlane:
         if len(rules) > len(TABLES) // 2:  # old and new tables exist side by side during a change
             raise DataPlaneError(f"{len(rules)} rules are too many; the limit is {len(TABLES) // 2}")
         for rule in rules:
-            check_lists(rule)
+            check_rule(rule)
         if any(entry.labels for rule in rules for entry in rule.lists) and not (_SYSCTL / "mpls").exists():
             raise DataPlaneError("this kernel has no MPLS; run `modprobe -a mpls_router mpls_iptunnel`")
 
@@ -80,7 +81,9 @@ class LinuxDataPlane:
     def installed(self) -> Sequence[Rule]:
         with self._lock, self._kernel():
             routing = read_routing()
-            if _resolve_all(self._tables, routing) != self._routes:  # the IGP moved a moment ago
+            for _ in range(_CATCH_UPS):
+                if _resolve_all(self._tables, routing) == self._routes:
+                    break
                 self._route(self._tables)
                 routing = read_routing()
             markings = read_ruleset(self._ports).markings
@@ -150,6 +153,11 @@ def create(options: Mapping[str, Any]) -> LinuxDataPlane:
     return LinuxDataPlane(ports, destinations, options.get("namespace"), aliases)
 
 
+def is_followed(marking: Marking, routing: Routing) -> bool:
+    """Whether a rule's route is what its lists resolve to, as the IGP stands."""
+    return routing.holds(marking.mark, resolve(_steering(marking.rule), routing.igp))
+
+
 def _port(name: object) -> str:
     if not isinstance(name, str) or not _PORT_NAME.fullmatch(name):
         raise InputError(f"dataplane: {name!r} is not an interface name, such as eth3 or vlan*")
@@ -180,9 +188,9 @@ def _number_tables(rules: Iterable[Rule], old: Iterable[Marking]) -> dict[Steeri
 
 
 def _as_forwarded(marking: Marking, routing: Routing) -> Rule | None:
-    """The rule, if its route is what its lists resolve to; otherwise the route as it stands, if any."""
+    """The rule, if it is followed; otherwise its route as it stands, if any."""
     rule = marking.rule
-    if routing.holds(marking.mark, resolve(_steering(rule), routing.igp)):
+    if is_followed(marking, routing):
         return rule
     route = routing.tables.get(marking.mark, {}).get("default", {})
     lists = tuple(LabelList(weight, hop.labels) for hop, weight in route.items())

@@ -19,6 +19,8 @@ from pathloom.agent.dataplane import DataPlaneError
 from pathloom.agent.linux.tools import run
 from pathloom.openconfig.rules import Count, LabelList, Rule
 
+LIST_ARGUMENTS = ("--json", "--numeric", "list")
+
 _TABLE = "ip pathloom"
 _MAX_COMMENT = 127
 _RULE_COMMENT = re.compile(r"rule (\d+) color (\d+) endpoint ([\d.]+)")
@@ -41,7 +43,9 @@ class Ruleset:
     counters: frozenset[str]
 
 
-def check_lists(rule: Rule) -> None:
+def check_rule(rule: Rule) -> None:
+    if not rule.endpoint or ":" in rule.endpoint:
+        raise DataPlaneError(f"rule {rule.sequence} needs an IPv4 address as its srte-endpoint")
     for entry in rule.lists:
         if len(_describe(entry)) > _MAX_COMMENT:
             raise DataPlaneError(f"rule {rule.sequence}: a stack of {len(entry.labels)} labels is too deep")
@@ -76,7 +80,11 @@ def write_ruleset(
 
 
 def read_ruleset(ports: Collection[str]) -> Ruleset:
-    objects = _list("ruleset")
+    return parse_ruleset(run("nft", *LIST_ARGUMENTS, "ruleset", "ip"), ports)
+
+
+def parse_ruleset(listing: str, ports: Collection[str]) -> Ruleset:
+    objects = _objects(listing)
     chains: defaultdict[str, list[Json]] = defaultdict(list)
     for entry in objects["rule"]:
         chains[entry["chain"]].append(entry)
@@ -89,7 +97,7 @@ def read_ruleset(ports: Collection[str]) -> Ruleset:
 def read_counters() -> tuple[dict[int, Count], dict[str, Count]]:
     """The counters of rules, by sequence, and of destinations, by prefix."""
     rules, destinations = {}, {}
-    for counter in _list("counters")["counter"]:
+    for counter in _objects(run("nft", *LIST_ARGUMENTS, "counters", "ip"))["counter"]:
         kind, _, key = counter["name"].partition("_")
         if kind == "rule" and key.isdecimal():
             rules[int(key)] = Count(counter["packets"], counter["bytes"])
@@ -116,10 +124,10 @@ def _describe(entry: LabelList) -> str:
     return f"{entry.weight:d}:" + "".join(f" {label:d}" for label in entry.labels)
 
 
-def _list(what: str) -> defaultdict[str, list[Json]]:
+def _objects(listing: str) -> defaultdict[str, list[Json]]:
     """The objects of our table, by kind."""
     objects = defaultdict(list)
-    for item in json.loads(run("nft", "--json", "--numeric", "list", what, "ip"))["nftables"]:
+    for item in json.loads(listing)["nftables"]:
         for kind, body in item.items():
             if f"{body.get('family')} {body.get('table')}" == _TABLE:
                 objects[kind].append(body)

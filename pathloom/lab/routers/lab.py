@@ -7,8 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from pathloom.agent.linux.dataplane import is_followed
 from pathloom.agent.linux.interfaces import parse_counters
-from pathloom.agent.linux.routing import DUMP, DUMP_ARGUMENTS, parse_routing
+from pathloom.agent.linux.routing import DUMP, DUMP_ARGUMENTS, Routing, parse_routing
+from pathloom.agent.linux.ruleset import LIST_ARGUMENTS, parse_ruleset
 from pathloom.errors import InputError
 from pathloom.lab.routers.convergence import unsettled
 from pathloom.lab.routers.files import devices
@@ -20,6 +22,7 @@ from pathloom.network.suggest import unknown
 from pathloom.templates.frr.base import ACCESS_PORT, hostnames
 
 _SETTLE_S = 180.0
+_FOLLOW_S = 30.0
 _POLL_S = 1.0
 
 
@@ -72,17 +75,27 @@ class RouterLab(ABC):
     def restore(self, circuit: str) -> None:
         self._set(circuit, "up")
 
-    def settle(self) -> None:
-        """Wait until every FRR router forwards over the shortest paths of the links that are up."""
+    def settle(self) -> dict[str, Routing]:
+        """Wait until every FRR router has the shortest paths of the links that are up. Gives their routes."""
         deadline = time.monotonic() + _SETTLE_S
         network = self.network.without(self._failed())
-        while lack := self._unsettled(network):
+        while True:
+            dumps = self._ask(self.frr_routers(), ("ip", *DUMP_ARGUMENTS), "the routes", DUMP)
+            held = {name: parse_routing(dump) for name, dump in dumps.items()}
+            lack = next(unsettled(network, {name: routing.igp for name, routing in held.items()}), None)
+            if lack is None:
+                return held
             if time.monotonic() > deadline:
                 raise LabError(f"IS-IS has not converged in {_SETTLE_S:.0f} s: {lack}")
             time.sleep(_POLL_S)
 
     def traffic(self, flows: Sequence[Flow]) -> Measurement:
-        self.settle()
+        """Agents get some time to follow the IGP. What one that is stuck leaves is measured as it is."""
+        held = self.settle()
+        deadline = time.monotonic() + _FOLLOW_S
+        while not self._followed(held) and time.monotonic() < deadline:
+            time.sleep(_POLL_S)
+            held = self.settle()
         return self.stream(flows)
 
     def stream(self, flows: Sequence[Flow], rounds: int = 1, seconds: float = 0.0) -> Measurement:
@@ -92,17 +105,12 @@ class RouterLab(ABC):
         commands = senders(flows, self.python, rounds, seconds)
         before = self._counts()
         outputs(self.shell(), commands, "send test traffic")
-        after = self._counts()
-        targets = {flow.target for flow in flows}
-        return Measurement(
-            sent=len(flows) * rounds,
-            delivered=sum(after[name].delivered - before[name].delivered for name in targets),
-            link_packets={
-                (link.source, link.name): after[link.source].sent[self.device(link)]
-                - before[link.source].sent[self.device(link)]
-                for link in self.network.links
-            },
-        )
+        measured = self._since(before, flows, rounds)
+        while measured.delivered < measured.sent:  # the kernel may still have some in its queue
+            earlier, measured = measured, self._since(before, flows, rounds)
+            if measured.delivered == earlier.delivered:
+                break
+        return measured
 
     def circuits(self) -> list[tuple[Link, Link]]:
         """The two directions of each link."""
@@ -138,10 +146,27 @@ class RouterLab(ABC):
         down = {link.circuit for link in self.network.links if (link.source, self.device(link)) not in up}
         return tuple(sorted(down))
 
-    def _unsettled(self, network: Network) -> str | None:
-        dumps = self._ask(self.frr_routers(), ("ip", *DUMP_ARGUMENTS), "the routes", DUMP)
-        held = {name: parse_routing(dump).igp for name, dump in dumps.items()}
-        return next(unsettled(network, held), None)
+    def _followed(self, held: Mapping[str, Routing]) -> bool:
+        headends = [name for name, routing in held.items() if routing.linked]
+        listings = self._ask(headends, ("nft", *LIST_ARGUMENTS, "ruleset", "ip"), "the rules")
+        return all(
+            is_followed(marking, held[name])
+            for name, listing in listings.items()
+            for marking in parse_ruleset(listing, [ACCESS_PORT]).markings
+        )
+
+    def _since(self, before: Mapping[str, _Counts], flows: Sequence[Flow], rounds: int) -> Measurement:
+        after = self._counts()
+        targets = {flow.target for flow in flows}
+        return Measurement(
+            sent=len(flows) * rounds,
+            delivered=sum(after[name].delivered - before[name].delivered for name in targets),
+            link_packets={
+                (link.source, link.name): after[link.source].sent[self.device(link)]
+                - before[link.source].sent[self.device(link)]
+                for link in self.network.links
+            },
+        )
 
     def _counts(self) -> dict[str, _Counts]:
         argv = ("cat", "/proc/net/dev", "/proc/net/snmp")

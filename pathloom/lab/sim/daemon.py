@@ -20,7 +20,6 @@ from pathloom.lab.sim import files
 from pathloom.lab.sim.fabric import Fabric
 from pathloom.network.codec import network_from_dict
 
-HOST = "127.0.0.1"
 WATCH_S = 2.0
 GREETING_TIMEOUT_S = 30.0
 
@@ -66,7 +65,7 @@ async def run(directory: Path) -> None:
     for agent in agents.values():
         await agent.start()
     control = Control(fabric)
-    server = await asyncio.start_server(control.serve, HOST, 0)
+    server = await asyncio.start_server(control.serve, files.HOST, 0)
     address = {"port": server.sockets[0].getsockname()[1], "token": control.token}
     (directory / files.CONTROL).write_text(json.dumps(address))
     _report({"ports": {name: agent.ports for name, agent in agents.items()}})

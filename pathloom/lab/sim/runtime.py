@@ -19,10 +19,10 @@ from typing import Any
 from pathloom.lab.credentials import Credentials, protocols
 from pathloom.lab.runtime import Demand, Flow, Health, LabError, Measurement, Progress
 from pathloom.lab.sim import files
+from pathloom.locks import is_held
 from pathloom.network.codec import network_to_dict
 from pathloom.network.model import Management, Network
 
-HOST = "127.0.0.1"
 START_TIMEOUT_S = 300.0
 REQUEST_TIMEOUT_S = 120.0
 STOP_TIMEOUT_S = 5.0
@@ -46,7 +46,7 @@ class SimRuntime:
         (self._directory / files.SETUP).write_text(json.dumps(setup))
         ports = self._spawn()
         return {
-            name: credentials.management(name, chosen[name], HOST, ports[name][chosen[name]])
+            name: credentials.management(name, chosen[name], files.HOST, ports[name][chosen[name]])
             for name in agents
         }
 
@@ -117,21 +117,14 @@ class SimRuntime:
         return ports
 
     def _alive(self) -> bool:
-        try:
-            with (self._directory / files.LOCK).open() as lock:
-                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-        except FileNotFoundError:
-            pass
-        return False
+        return is_held(self._directory / files.LOCK)
 
     def _ask(self, **request: Any) -> Any:
         if not self._alive():
             raise LabError("the lab has stopped; `pathloom lab up` starts it again")
         try:
             control = json.loads((self._directory / files.CONTROL).read_text())
-            with socket.create_connection((HOST, control["port"]), REQUEST_TIMEOUT_S) as connection:
+            with socket.create_connection((files.HOST, control["port"]), REQUEST_TIMEOUT_S) as connection:
                 connection.sendall(f"{control['token']}\n{json.dumps(request)}".encode())
                 connection.shutdown(socket.SHUT_WR)
                 with connection.makefile("rb") as reply:

@@ -30,7 +30,7 @@ _BOOT_OPTIONS = (
 )
 
 # When the command ends the kernel panics, and QEMU is told to exit at that. Time slices are long because
-# each switch between processes empties the emulator's caches.
+# each switch between processes empties the emulator's caches, so the packet queue must be long too.
 _INIT = """\
 #!/busybox sh
 set -e
@@ -51,6 +51,7 @@ tune latency_ns 200000000
 tune min_granularity_ns 40000000
 tune base_slice_ns 40000000
 tune wakeup_granularity_ns 10000000
+echo 100000 > /proc/sys/net/core/netdev_max_backlog
 ip link set lo up
 ip address add {address}/24 dev eth0
 ip link set eth0 up
@@ -95,9 +96,11 @@ def qemu_command(emulator: str, kernel: Kernel, routers: int, ports: Iterable[in
 
 
 def _cpus() -> int:
+    """The idle ones, because a guest's processors spin while they wait for one that the host has paused."""
     given = os.environ.get(CPUS_VARIABLE)
     if not given:
-        return min(len(os.sched_getaffinity(0)), _MAX_DEFAULT_CPUS)
+        idle = round((os.cpu_count() or 1) - os.getloadavg()[0])
+        return max(1, min(idle, len(os.sched_getaffinity(0)), _MAX_DEFAULT_CPUS))
     if not given.isdecimal() or int(given) < 1:
         raise LabError(f"{CPUS_VARIABLE} is {given!r}; expected a number of processors, such as 2")
     return int(given)

@@ -163,10 +163,18 @@ def test_a_lost_carrier_is_announced(router, plane):
     assert down.wait(60)
 
 
-def test_a_stack_too_deep_is_refused_and_nothing_changes(plane):
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"lists": (LabelList(1, (16004,) * 31),)}, "rule 5: a stack of 31 labels is too deep"),
+        ({"endpoint": ""}, "rule 5 needs an IPv4 address"),
+        ({"endpoint": "2001:db8::1"}, "rule 5 needs an IPv4 address"),
+    ],
+)
+def test_what_the_kernel_cannot_hold_is_refused_and_nothing_changes(plane, change, cause):
     plane.apply(RULES)
-    with pytest.raises(DataPlaneError, match="rule 5: a stack of 31 labels is too deep"):
-        plane.apply([replace(RULES[0], lists=(LabelList(1, (16004,) * 31),))])
+    with pytest.raises(DataPlaneError, match=cause):
+        plane.apply([replace(RULES[0], **change)])
     assert plane.installed() == RULES
 
 

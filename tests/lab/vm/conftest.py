@@ -5,6 +5,8 @@ up --- head ---- b ---- end   3G
              `-- c --'   2G
 """
 
+from contextlib import closing
+
 import pytest
 
 from pathloom.controller.workspace import Workspace
@@ -68,8 +70,11 @@ def pathloom(cli, root):
 
 @pytest.fixture
 def committed(pathloom, root):
-    pathloom("submit", root / "intents.yaml")
-    pathloom("commit", "--yes")
+    with closing(Workspace(root).store) as store:
+        head = store.head()
+    if head is None or not head.plan.policies:
+        pathloom("submit", root / "intents.yaml")
+        pathloom("commit", "--yes")
 
 
 @pytest.fixture

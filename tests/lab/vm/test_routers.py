@@ -22,7 +22,8 @@ from tests.lab.vm.support import PATIENCE_S, TOLERANCE, check_traffic
 pytestmark = pytest.mark.timeout(1200)
 
 EF, AF41 = 46, 34
-FLOWS = 4000
+FLOWS = 4000  # the kernel's hash has a random seed, and with these the tolerance is five standard deviations
+FEW = 1000  # for traffic that is not split
 
 
 def flows(dscp=0, source="head", count=FLOWS):
@@ -67,14 +68,15 @@ def failed(lab, circuit):
 
 
 def test_rollback_restores_the_igps_paths(pathloom, root, lab):
-    assert split(lab.traffic(flows())) == near(1, 0, 0)
+    assert split(lab.traffic(flows(count=FEW))) == near(1, 0, 0)
     pathloom("submit", root / "intents.yaml")
     pathloom("commit", "--yes")
     assert split(lab.traffic(flows())) == near(0.5, 0.3, 0.2)
 
     pathloom("rollback", "--yes")
 
-    assert split(lab.traffic(flows() + flows(EF) + flows(AF41))) == near(1, 0, 0)
+    every_class = [flow for dscp in (0, EF, AF41) for flow in flows(dscp, count=FEW // 2)]
+    assert split(lab.traffic(every_class)) == near(1, 0, 0)
     assert "fwmark" not in shell(lab, "head", "ip rule")
     assert "proto 201" not in shell(lab, "head", "ip route show table all")
 
@@ -94,12 +96,12 @@ def test_an_unequal_split_is_forwarded_as_planned_over_both_protocols(committed,
 
 
 def test_two_classes_to_one_prefix_take_different_paths(committed, lab):
-    assert split(lab.traffic(flows(EF))) == near(0, 1, 0)
-    assert split(lab.traffic(flows(AF41))) == near(0, 0, 1)
+    assert split(lab.traffic(flows(EF, count=FEW))) == near(0, 1, 0)
+    assert split(lab.stream(flows(AF41, count=FEW))) == near(0, 0, 1)
 
 
 def test_transit_traffic_is_not_steered_again(committed, lab):
-    assert split(lab.traffic(flows(source="up") + flows(EF, source="up"))) == near(1, 0, 0)
+    assert split(lab.traffic(flows(0, "up", FEW // 2) + flows(EF, "up", FEW // 2))) == near(1, 0, 0)
 
 
 def test_a_failed_link_is_reported_and_traffic_takes_the_lists_that_are_left(committed, pathloom, lab):
@@ -130,44 +132,44 @@ def test_the_kernel_rescales_by_itself_when_a_head_end_link_loses_carrier(steer,
 
     assert during.link_packets["head", "head-a"] == 0
     assert split(during) == near(0, 0.6, 0.4)
-    lab.settle()
-    eventually(lambda: split(lab.stream(flows(7))) == near(0.5, 0.3, 0.2))
+    assert split(lab.traffic(flows(7))) == near(0.5, 0.3, 0.2)
 
 
 def test_first_hops_follow_the_igp(steer, lab):
     steer((3, lab.network.node("end").label), (1, link_sid(lab, "head-c"), lab.network.node("end").label))
     assert split(lab.traffic(flows(7))) == near(0.75, 0, 0.25)
     with failed(lab, "a-end"):
-        lab.settle()
-        eventually(lambda: lab.stream(flows(7)).link_packets["head", "head-a"] < FLOWS * TOLERANCE)
-        assert split(lab.stream(flows(7))) == near(0, 0.75, 0.25)
+        assert split(lab.traffic(flows(7))) == near(0, 0.75, 0.25)
 
 
-def test_changes_leave_no_gap_in_forwarding(steer, lab):
+def test_changes_leave_no_gap_in_forwarding(steer, lab, request):
     """A packet that met no rule, or a rule without its route, would take the IGP's path and be lost at a."""
     via = [(1, link_sid(lab, f"head-{name}"), lab.network.node("end").label) for name in "bc"]
     steer(via[0])
     shell(lab, "a", "ip route add blackhole 203.0.113.0/25")
-    seen = [0.0, 0.0]
+    request.addfinalizer(lambda: shell(lab, "a", "ip route del blackhole 203.0.113.0/25"))
+    seen, seconds = [0.0, 0.0], 5
     with ThreadPoolExecutor(1) as pool:
         while min(seen) < TOLERANCE:  # until one stream has lived through a change
-            stream = pool.submit(lab.stream, flows(7, count=100), 20, 10.0)
+            stream = pool.submit(lab.stream, flows(7, count=100), 20, seconds)
             while not stream.done():
                 via.reverse()
                 steer(via[0])
-            seen = split(stream.result())[1:]
-    shell(lab, "a", "ip route del blackhole 203.0.113.0/25")
+            seen, seconds = split(stream.result())[1:], 3 * seconds
 
 
 def test_verify_reads_the_kernel_and_repairs_it(committed, pathloom, lab):
     routes = shell(lab, "head", "ip -oneline route show table all proto 201").splitlines()
     (words,) = [line.replace("\\", " ").split() for line in routes if line.count("nexthop") == 3]
     words[words.index("weight") + 1] = "256"
-    shell(lab, "head", f"ip route replace {' '.join(words)}")
     shell(lab, "end", "nft insert rule ip pathloom steer accept")
 
-    drift = pathloom("verify", code=4).out
-    assert "head" in drift and "end" in drift
+    def both_edits_are_found():
+        """The agent itself mends the route, should the IGP stir in between."""
+        shell(lab, "head", f"ip route replace {' '.join(words)}")
+        return pathloom("verify", "--json", code=4).json["differences"].keys() == {"head", "end"}
+
+    eventually(both_edits_are_found)
     pathloom("verify", "--repair", code=None)
 
     pathloom("verify")
@@ -177,7 +179,7 @@ def test_verify_reads_the_kernel_and_repairs_it(committed, pathloom, lab):
 def test_a_restarted_agent_restores_what_the_kernel_lost(committed, pathloom, lab):
     wipe = "nft delete table ip pathloom; ip route flush table all proto 201; ip rule flush priority 20100"
     shell(lab, "head", wipe)
-    assert split(lab.traffic(flows())) == near(1, 0, 0)
+    assert split(lab.stream(flows(count=FEW))) == near(1, 0, 0)
 
     shell(lab, "head", f"kill -KILL $(cat '{lab.folder('head') / PID_FILE}')")
 
@@ -221,9 +223,12 @@ def test_discover_finds_the_network_and_a_missing_link(pathloom, lab):
         links = {(k.source, k.target, k.address, k.metric, k.capacity_bps, k.delay_ms) for k in network.links}
         return nodes, links
 
+    def b_knows_it_all():
+        found, warnings = read_ted(lab.vtysh("b", COMMAND), "b")
+        return (described(found), warnings) == (described(lab.network), [])
+
     eventually(lambda: pathloom("discover", code=None).code == 0)
-    found, warnings = read_ted(lab.vtysh("b", COMMAND), "b")
-    assert (described(found), warnings) == (described(lab.network), [])
+    eventually(b_knows_it_all)
 
     missing = [{"subject": "c-end", "field": "link", "in_file": "present", "on_routers": "missing"}]
     with failed(lab, "c-end"):
