@@ -1,6 +1,5 @@
 """Nokia's published models, through yanglint."""
 
-import copy
 import json
 import subprocess
 import tempfile
@@ -18,6 +17,7 @@ _MODULES = (
     "features common system interfaces if-ip network-instance mpls-label-management routing-policy "
     "segment-routing isis bgp te-policies policy-forwarding next-hop-groups static-routes"
 )
+_NO_NODE_SIDS = Path(__file__).with_name("no-node-sids.yang")
 
 
 class Invalid(Exception):
@@ -30,7 +30,7 @@ def features_of(node_type):
 
 def convert(text, source, target, node_type, kind="config"):
     """Validate XML or JSON, and give it back in either."""
-    models = shared("yang/srlinux")
+    models, features = shared("yang/srlinux"), features_of(node_type)
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder, f"data.{source}")
         data.write_text(text)
@@ -38,27 +38,17 @@ def convert(text, source, target, node_type, kind="config"):
             [
                 require("yanglint", "libyang2-tools"),
                 *("-p", models, "-t", kind, "-f", target),
-                *("-F", "srl_nokia-features:" + ",".join(features_of(node_type))),
+                *("-F", "srl_nokia-features:" + ",".join(features)),
                 *(models / f"srl_nokia-{name}.yang" for name in _MODULES.split()),
-                *(shared("yang/srl-xpath-compat.yang"), data),
+                shared("yang/srl-xpath-compat.yang"),
+                *([] if "segment-routing" in features else [_NO_NODE_SIDS]),
+                data,
             ],
             capture_output=True,
             text=True,
             timeout=120,
         )
     if done.returncode:
-        raise Invalid(" ".join(line for line in done.stderr.splitlines() if line.startswith("libyang err")))
+        errors = [line for line in done.stderr.splitlines() if line.startswith("libyang err")]
+        raise Invalid(" ".join(errors) or f"yanglint ended with {done.returncode}")
     return done.stdout
-
-
-def with_one_isis_interface(document):
-    """All of a 7220's configuration that yanglint 2.1.30 can be trusted with under the 7220's features.
-
-    The list of IS-IS interfaces is `unique` in a leaf that those features remove, and with a second entry
-    yanglint often dies of a segmentation fault.
-    """
-    document = copy.deepcopy(document)
-    protocols = document["srl_nokia-network-instance:network-instance"][0]["protocols"]
-    [instance] = protocols["srl_nokia-isis:isis"]["instance"]
-    instance["interface"] = instance["interface"][1:2]
-    return document

@@ -22,7 +22,7 @@ from pathloom.southbound.srlinux.model import SrLinuxModel
 from pathloom.southbound.transaction import commit
 from pathloom.templates.environment import Templates
 from pathloom.templates.srlinux.render import base_config, policy_config
-from tests.southbound.srlinux.models import convert, features_of, with_one_isis_interface
+from tests.southbound.srlinux.models import convert, features_of
 from tests.southbound.srlinux.standin import TE, StandIn
 
 SPLIT = (LabelList(3, (16002, 16004)), LabelList(1, (24001, 16004)))
@@ -52,8 +52,6 @@ def start(tmp_path, router, monkeypatch):
             network = pair(**settings)
             node_type = actual or settings["type"]
             configuration = base_config(pair(**settings | {"type": node_type}), "srl")
-            if node_type == "ixr-d2l":
-                configuration = with_one_isis_interface(configuration)
             standin = stack.enter_context(StandIn(tmp_path, node_type, configuration))
             node = replace(network.nodes[0], management=standin.management(router))
             fleet = stack.enter_context(

@@ -19,13 +19,16 @@ from pathloom.te_engine.planner import plan
 from pathloom.te_engine.problem import PlanOptions, Problem
 from pathloom.templates.srlinux import chassis
 from pathloom.templates.srlinux.render import base_cli, base_config
-from tests.southbound.srlinux.models import PLATFORMS, convert, with_one_isis_interface
+from tests.southbound.srlinux.models import PLATFORMS, Invalid, convert
 from tests.support import require, shared
 
 SEEDS = range(int(os.environ.get("PATHLOOM_SEEDS", "1")))
 
 
 def check_yang(path, node_type):
+    if node_type == "ixr-d2l":  # for which yanglint needs one module more than that script gives it
+        convert(path.read_text(), path.suffix[1:], "json", node_type)
+        return
     require("yanglint", "libyang2-tools")
     command = ["bash", shared("tools/check-yang"), "srlinux", path]
     environment = os.environ | {"PLATFORM": PLATFORMS[node_type]}
@@ -72,15 +75,14 @@ def test_random_plans_pass_the_models_of_each_platform(tmp_path, seed):
     files += write_configs(network, planned, tmp_path / "policies")
     checks = [(path, node.type) for path in files for node in routers if path.stem == node.name]
     assert len(checks) == 14
-    free = json.loads((tmp_path / "base" / f"{routers[-1].name}.json").read_text())
-    (tmp_path / "free.json").write_text(json.dumps(with_one_isis_interface(free)))
-    checks = [(path, "ixr-x1b" if kind == "ixr-d2l" else kind) for path, kind in checks]
-    checks.append((tmp_path / "free.json", "ixr-d2l"))
+    checks.append((tmp_path / "base" / f"{routers[-1].name}.json", "ixr-x1b"))
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda check: check_yang(*check), checks))
     whole = tmp_path / "base" / routers[0].name
     from_xml = convert(whole.with_suffix(".xml").read_text(), "xml", "json", routers[0].type)
     assert leaves(json.loads(from_xml)) == leaves(json.loads(whole.with_suffix(".json").read_text()))
+    with pytest.raises(Invalid, match="not found"):
+        check_yang(whole.with_suffix(".json"), "ixr-d2l")
 
 
 def leaves(value, path=()):
@@ -117,6 +119,7 @@ def test_our_families_agree_with_the_features_that_real_routers_report():
     for name, found in reported.items():
         ours = chassis.features(Node("r", platform="srlinux", type=name))
         assert ours <= found, name
+        assert not found & {"te-policy-statistics", "te-policy-colored-statistics"}, name
         for feature in (chassis.SEGMENT_ROUTING, chassis.COLORED_POLICIES, chassis.DEEP_STACKS):
             assert (feature in ours) == (feature in found), name
 
