@@ -2,23 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 from pathloom.openconfig.model import DEFAULT_INSTANCE
 from pathloom.openconfig.rules import OWNED_POLICY, Count, InterfaceState, LabelList, RouterState, Rule
 from pathloom.openconfig.schema import ModelError
 from pathloom.openconfig.xml_codec import Element, local_name, parse_xml
-
-__all__ = [
-    "Keyed",
-    "ModelError",
-    "graft",
-    "prune",
-    "rules_from_json",
-    "rules_from_xml",
-    "state_from_json",
-    "state_from_xml",
-]
 
 Document = dict[str, Any]
 Path = Sequence[tuple[str, Mapping[str, str]]]  # names, each with its keys
@@ -46,8 +36,7 @@ def rules_from_json(document: Mapping[str, Any], *, installed: bool = False) -> 
 
 
 def rules_from_xml(xml: str | bytes | Element, *, installed: bool = False) -> tuple[Rule, ...]:
-    skipped = {"config" if installed else "state"}
-    return rules_from_json(_document(xml, skipped), installed=installed)
+    return rules_from_json(document_of(xml), installed=installed)
 
 
 def state_from_json(document: Mapping[str, Any]) -> RouterState:
@@ -75,7 +64,19 @@ def state_from_json(document: Mapping[str, Any]) -> RouterState:
 
 
 def state_from_xml(xml: str | bytes | Element) -> RouterState:
-    return state_from_json(_document(xml, {"config", "action", "ipv4", "srte"}))
+    return state_from_json(document_of(xml))
+
+
+def document_of(xml: str | bytes | Element) -> Document:
+    """XML in the shape of JSON, without its wrappers."""
+    root = parse_xml(xml) if isinstance(xml, str | bytes) else xml
+    while local_name(root) not in _TOP_LEVEL:
+        inner = next(root.iterchildren("{*}data", "{*}config"), None)
+        if inner is None:
+            break
+        root = inner
+    tops = [root] if local_name(root) in _TOP_LEVEL else root.iterchildren(*(f"{{*}}{n}" for n in _TOP_LEVEL))
+    return _members(tops)
 
 
 def graft(document: Document, path: Path, value: Any) -> None:
@@ -95,7 +96,7 @@ def prune(document: Document, path: Path) -> None:
             return
         parent, (name, keys) = _descend(document, path[:-1]), path[-1]
         if keys:
-            _index(parent, _local(name), keys).pop(tuple(map(str, keys.values())), None)
+            _index(parent, _local(name), keys).pop(tuple(keys.values()), None)
         else:
             parent.pop(_local(name), None)
 
@@ -108,8 +109,10 @@ def _reading() -> Iterator[None]:
         raise ModelError(f"the router's reply does not follow the OpenConfig model: {error}") from None
 
 
+@lru_cache(1024)
 def _local(name: str) -> str:
-    return name.rpartition(":")[2]
+    """A JSON member's name without its module, or an XML tag without its namespace."""
+    return name.rpartition("}")[2].rpartition(":")[2]
 
 
 def _at(value: Any, *names: str) -> Any:
@@ -120,8 +123,12 @@ def _at(value: Any, *names: str) -> Any:
         if name in value:
             value = value[name]
         else:
-            suffix = ":" + name
-            value = next((member for key, member in value.items() if key.endswith(suffix)), None)
+            for key, member in value.items():
+                if ":" in key and _local(key) == name:
+                    value = member
+                    break
+            else:
+                return None
     return value
 
 
@@ -143,7 +150,7 @@ def _owned_rules(document: Mapping[str, Any]) -> Iterable[Any]:
 
 
 def _in_order(entries: Any) -> list[Any]:
-    return sorted(_entries(entries), key=lambda item: int(_at(item, "index")))
+    return sorted(_entries(entries), key=lambda item: int(item.get("index") or _at(item, "index")))
 
 
 def _rule(rule: Any, side: str) -> Rule:
@@ -172,29 +179,19 @@ def _count(counters: Any, packets: str, octets: str) -> Count:
     return Count(int(_at(counters, packets) or 0), int(_at(counters, octets) or 0))
 
 
-def _document(xml: str | bytes | Element, skipped: set[str]) -> Document:
-    """XML in the shape of JSON, without its wrappers and without the containers named in `skipped`."""
-    root = parse_xml(xml) if isinstance(xml, str | bytes) else xml
-    while local_name(root) not in _TOP_LEVEL:
-        inner = next(root.iterchildren("{*}data", "{*}config"), None)
-        if inner is None:
-            break
-        root = inner
-    tops = [root] if local_name(root) in _TOP_LEVEL else root.iterchildren(*(f"{{*}}{n}" for n in _TOP_LEVEL))
-    return _members(tops, skipped)
-
-
-def _members(elements: Iterable[Element], skipped: set[str]) -> Document:
+def _members(elements: Iterable[Element]) -> Document:
     members: Document = {}
     for element in elements:
         tag = element.tag
-        if not isinstance(tag, str) or (name := tag.rpartition("}")[2]) in skipped:
+        if type(tag) is not str:  # a comment
             continue
-        value = _members(element, skipped) if len(element) else (element.text or "").strip()
-        if name in _REPEATED:
-            members.setdefault(name, []).append(value)
-        else:
+        value = _members(element) if len(element) else (element.text or "").strip()
+        if (name := _local(tag)) not in _REPEATED:
             members[name] = value
+        elif name in members:
+            members[name].append(value)
+        else:
+            members[name] = [value]
     return members
 
 
@@ -202,7 +199,10 @@ def _descend(document: Document, path: Path) -> Document:
     for name, keys in path:
         name = _local(name)
         if keys:
-            document = _index(document, name, keys).setdefault(tuple(map(str, keys.values())), dict(keys))
+            entries, key = _index(document, name, keys), tuple(keys.values())
+            document = entries.get(key) or entries.setdefault(key, dict(keys))
+        elif name in document:
+            document = document[name]
         else:
             _drop_module(document, name)
             document = document.setdefault(name, {})

@@ -17,6 +17,7 @@ from typing import Any, Literal
 os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # gRPC reads it on import; it would print failed handshakes
 
 import grpc
+from pydantic_core import to_json
 from pygnmi.client import gNMIclient
 from pygnmi.spec.v080 import gnmi_pb2
 
@@ -112,15 +113,21 @@ class GnmiSession:
     def subscribe(
         self, on_change: Sequence[str], sampled: Sequence[str], interval_s: float
     ) -> Iterator[Notice]:
-        """Stream until `close`. It has no deadline: the caller judges silence."""
+        """Stream until `close`. It has no deadline: the caller judges silence.
+
+        The first of the `sampled` paths comes every time, and of the others only what has changed.
+        """
         subscriptions = [
             gnmi_pb2.Subscription(path=path_message(path), mode="ON_CHANGE") for path in on_change
         ]
         subscriptions += [
             gnmi_pb2.Subscription(
-                path=path_message(path), mode="SAMPLE", sample_interval=int(interval_s * 1e9)
+                path=path_message(path),
+                mode="SAMPLE",
+                sample_interval=int(interval_s * 1e9),
+                suppress_redundant=position > 0,
             )
-            for path in sampled
+            for position, path in enumerate(sampled)
         ]
         wanted = gnmi_pb2.SubscriptionList(subscription=subscriptions, mode="STREAM", encoding="JSON_IETF")
         ended = Event()
@@ -176,7 +183,7 @@ class GnmiSession:
 
 
 def _update(path: str, value: Any) -> Any:
-    encoded = json.dumps(value, separators=(",", ":")).encode()
+    encoded = to_json(value)
     return gnmi_pb2.Update(path=path_message(path), val=gnmi_pb2.TypedValue(json_ietf_val=encoded))
 
 

@@ -5,6 +5,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from pydantic_core import to_json
+
 from pathloom.openconfig.rules import LabelList, Rule
 from pathloom.templates.rules import Config, Rules
 
@@ -54,7 +56,7 @@ class Journal(Protocol):
 
 
 def dump_rules(rules: Rules) -> str:
-    return json.dumps(_rows(rules), separators=(",", ":"))
+    return to_json(_rows(rules)).decode()
 
 
 def load_rules(text: str) -> Rules:
@@ -62,7 +64,7 @@ def load_rules(text: str) -> Rules:
 
 
 def dump_config(config: Config) -> str:
-    return json.dumps({router: _rows(rules) for router, rules in config.items()}, separators=(",", ":"))
+    return to_json({router: _rows(rules) for router, rules in config.items()}).decode()
 
 
 def load_config(text: str) -> dict[str, Rules]:

@@ -1,6 +1,7 @@
 """A NETCONF session through ncclient, with a verified host key and a deadline on everything."""
 
 import logging
+import select
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -26,6 +27,8 @@ _BUSY_TAGS = ("lock-denied", "in-use")
 _UNSURE_TAGS = ("rollback-failed", "partial-operation")
 _KEEPALIVE_S = 30
 _READ_BYTES = 1 << 22
+_ENDINGS = (END_DELIM.rstrip(), MSG_DELIM)
+_GAP_MS = 50
 _YUMA = "http://netconfcentral.org/ns/yuma"  # how the capabilities of netconfd and its offspring begin
 _KNOCK_EVERY_S = 0.5
 
@@ -64,8 +67,18 @@ class _Ssh(SSHSession):  # type: ignore[misc]
         channel.sendall(b"\n#%d\n%s%s" % (len(data), data, END_DELIM) if chunked else data + MSG_DELIM)
 
     def _transport_read(self) -> bytes:
-        """ncclient scans its whole buffer after each read, so small reads make long replies very slow."""
-        return bytes(self._channel.recv(_READ_BYTES))
+        """ncclient decodes its whole buffer after each read, so it is given whole replies where we can."""
+        data = bytearray()
+        while piece := self._channel.recv(_READ_BYTES):
+            data += piece
+            if data[-16:].rstrip().endswith(_ENDINGS) or not self._more_follows():
+                break
+        return bytes(data)
+
+    def _more_follows(self) -> bool:
+        waiting = select.poll()
+        waiting.register(self._channel, select.POLLIN)
+        return bool(waiting.poll(_GAP_MS))
 
 
 class NetconfSession:

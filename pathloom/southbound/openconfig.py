@@ -41,33 +41,27 @@ class OpenConfigModel:
         return _in_instance(_in_policy(rules))
 
     def from_xml(self, data: Any, *, installed: bool) -> Rules:
-        configured = parse.rules_from_xml(data)
-        return (
-            _as_installed(configured, parse.rules_from_xml(data, installed=True)) if installed else configured
-        )
+        return _rules(parse.document_of(data), installed)
 
     def xml_edit(self, change: RuleChange) -> str:
         removed = [rule.sequence for rule in change.removed]
         return render.edit_xml(self._templates, self._node, change.written, removed)
 
     def json_paths(self, only: Collection[int] | None) -> Sequence[str]:
-        return [_rule_path(sequence) for sequence in only] if only else [_POLICY]
+        """With a wildcard in its path, a rule that is missing does not fail the whole request."""
+        rules = f"{_POLICY.replace('[name=DEFAULT]', '[name=*]')}/rules/rule"
+        return [f"{rules}[sequence-id={sequence}]" for sequence in only] if only else [_POLICY]
 
     def from_json(self, updates: Sequence[tuple[str, Any]], *, installed: bool) -> Rules:
         tree = StateTree()
         tree.update(updates, ())
-        configured = parse.rules_from_json(tree.document)
-        if not installed:
-            return configured
-        return _as_installed(configured, parse.rules_from_json(tree.document, installed=True))
+        return _rules(tree.document, installed)
 
     def json_edit(self, change: RuleChange) -> JsonEdit:
+        paths = [_rule_path(rule.sequence) for rule in change.written]
         return JsonEdit(
             delete=[_rule_path(rule.sequence) for rule in change.removed],
-            replace=[
-                (_rule_path(rule.sequence), render.rule_json(self._templates, rule))
-                for rule in change.written
-            ],
+            replace=list(zip(paths, render.rules_json(self._templates, change.written), strict=True)),
             update=[(f"{_POLICY}/config", {"policy-id": OWNED_POLICY})],
         )
 
@@ -96,6 +90,13 @@ def poll_state(session: NetconfSession) -> RouterState:
 def poll_links(session: NetconfSession) -> dict[str, bool]:
     state = parse.state_from_xml(session.get(_in_interfaces("<oper-status/>")))
     return {name: interface.up for name, interface in state.interfaces.items()}
+
+
+def _rules(document: parse.Document, installed: bool) -> Rules:
+    configured = parse.rules_from_json(document)
+    if not installed:
+        return configured
+    return _as_installed(configured, parse.rules_from_json(document, installed=True))
 
 
 def _as_installed(configured: Rules, installed: Rules) -> Rules:

@@ -1,4 +1,4 @@
-"""The first phase of a commit: learn what each router holds and stage its change. Nothing changes yet."""
+"""The reads around a commit: what each router must change, before, and whether it did, after."""
 
 from collections.abc import Collection
 
@@ -9,19 +9,13 @@ from pathloom.southbound.errors import Aborted, Busy, listing
 from pathloom.southbound.fleet import Fleet
 from pathloom.templates.rules import Config, Rules
 
-_FEW_RULES = 32  # beyond this, asking for rules by number costs more than reading them all
-
 
 def prepare(fleet: Fleet, wanted: Config, known: Config) -> dict[str, RuleChange]:
-    """Stage changes on all routers or none. What is `known` of a router saves reading most of its rules."""
+    """Stage changes on all routers or none. A router whose rules are `known` is not read."""
 
     def work(router: str, driver: Driver) -> RuleChange:
         after = driver.held_form(wanted[router])
-        if router in known:
-            expected = driver.held_form(known[router])
-            held = observe(driver, expected, RuleChange.between(expected, after).sequences)
-        else:
-            held = driver.read()
+        held = driver.held_form(known[router]) if router in known else driver.read()
         change = RuleChange.between(held, after)
         if change:
             driver.stage(change)
@@ -42,10 +36,14 @@ def prepare(fleet: Fleet, wanted: Config, known: Config) -> dict[str, RuleChange
     return {router: change for router, change in results.values.items() if change}
 
 
-def observe(driver: Driver, expected: Rules, sequences: Collection[int], *, installed: bool = False) -> Rules:
-    """What a router holds, given that only these rules can differ from `expected`."""
-    if not 0 < len(sequences) <= _FEW_RULES:
-        return driver.read(installed=installed)
-    found = [rule for rule in driver.read(sequences, installed=installed) if rule.sequence in sequences]
-    others = [rule for rule in expected if rule.sequence not in sequences]
-    return tuple(sorted(found + others, key=lambda rule: rule.sequence))
+def read_back(driver: Driver, change: RuleChange) -> RuleChange:
+    """What a router still lacks of a change that it has accepted."""
+    sequences = change.sequences
+    if 2 * len(sequences) > len(change.after):  # then it is quicker to read them all
+        return RuleChange.between(driver.read(installed=True), change.after)
+    held = driver.read(sequences, installed=True)
+    return RuleChange.between(*(_among(rules, sequences) for rules in (held, change.after)))
+
+
+def _among(rules: Rules, sequences: Collection[int]) -> Rules:
+    return tuple(rule for rule in rules if rule.sequence in sequences)

@@ -18,11 +18,12 @@ from dataclasses import dataclass, replace
 
 from pathloom.errors import PathloomError
 from pathloom.southbound.change import RuleChange
+from pathloom.southbound.drift import verify
 from pathloom.southbound.driver import Driver
 from pathloom.southbound.errors import Aborted, InDoubt, Refused, listing
 from pathloom.southbound.fleet import Fleet
 from pathloom.southbound.journal import Journal, Transaction
-from pathloom.southbound.prepare import observe, prepare
+from pathloom.southbound.prepare import prepare, read_back
 from pathloom.southbound.recovery import doubts_of, next_token, recover
 from pathloom.southbound.settling import record, revert_timer_s, settle
 from pathloom.templates.rules import Config
@@ -49,7 +50,7 @@ def commit(
 ) -> Outcome:
     """Bring routers to hold `wanted`. The caller keeps other writers away from the journal.
 
-    With `base`, the committed rules, only what differs from it is looked at. With `confirm_s`, the change is
+    Routers are trusted to hold `base`, the committed rules, if it is given. With `confirm_s`, the change is
     left on trial for that long. Routers to `defer` are known to be down: they are not contacted, and are in
     doubt afterwards.
     """
@@ -85,9 +86,11 @@ def confirm(fleet: Fleet, journal: Journal) -> None:
         reason = "the time to confirm ran out, and the commit was undone" if expired else None
         raise _failure(journal, reason or "no commit is waiting to be confirmed")
     trial = recovery.trial
-    if silent := fleet.read(trial.before).causes:
+    # Reading now leaves only the confirmations themselves for after the commit point.
+    found = verify(fleet, {router: trial.after[router] for router in trial.before})
+    if silent := found.unreachable:
         raise Aborted(f"the commit stays on trial for {_left(trial)}; no answer from:{listing(silent)}")
-    _keep(fleet, journal, trial, verified=(), defer=())
+    _keep(fleet, journal, trial, verified=trial.before.keys() - found.changes.keys(), defer=())
 
 
 def cancel(fleet: Fleet, journal: Journal) -> None:
@@ -138,6 +141,8 @@ class _Attempt:
         except BaseException:
             if self._journal.pending() is not None:
                 self._undo("interrupted")
+            else:  # it is decided, and routers that miss their confirmation would revert
+                recover(self._fleet, self._journal, skip=defer)
             raise
         return Outcome(token, self._changes)
 
@@ -153,8 +158,7 @@ class _Attempt:
             except Refused:
                 self._touched.discard(router)
                 raise
-            held = observe(driver, change.after, change.sequences, installed=True)
-            if wrong := RuleChange.between(held, change.after):
+            if wrong := read_back(driver, change):
                 raise Refused(router, f"accepted the change but does not hold it: {wrong.summary()}")
 
         making = [router for router, change in self._changes.items() if change.written]

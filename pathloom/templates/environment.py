@@ -2,7 +2,7 @@
 
 import re
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
@@ -36,10 +36,14 @@ class Templates:
             lstrip_blocks=True,
             keep_trailing_newline=True,
         )
+        self._environment.policies["json.dumps_kwargs"] = {}  # any option makes `tojson` much slower
 
     def render(self, template: str, /, **values: object) -> str:
+        return self.render_each(template, [values])[0]
+
+    def render_each(self, template: str, values: Iterable[Mapping[str, object]]) -> list[str]:
         try:
-            return self._environment.get_template(template).render(values)
+            return list(map(self._environment.get_template(template).render, values))
         except jinja2.TemplateSyntaxError as error:
             raise InputError(Fault(str(error.message), error.filename or template, error.lineno)) from error
         except jinja2.TemplateNotFound as error:

@@ -109,5 +109,5 @@ def test_a_router_that_ignores_the_commit_extension_is_not_changed(fleet, monkey
     ],
 )
 def test_paths_keep_prefixes_and_awkward_keys(text, steps):
-    assert steps_of(text) == steps
+    assert list(steps_of(text)) == steps
     assert path_text(path_message(text)) == text

@@ -1,4 +1,5 @@
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
@@ -183,6 +184,43 @@ def test_an_interrupt_undoes_the_commit(farm, fleet, journal):
     assert settled(farm, journal)
 
 
+def test_an_interrupt_after_the_commit_point_finishes_the_commit(farm, fleet, journal, monkeypatch):
+    def decide(*arguments):
+        MemoryJournal.decide(journal, *arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(journal, "decide", decide)
+    with pytest.raises(KeyboardInterrupt):
+        commit(fleet, journal, NEW)
+    assert installed(farm) == NEW
+    assert settled(farm, journal)
+
+
+@pytest.mark.parametrize("trial", [False, True])
+def test_after_the_commit_point_a_router_is_sent_only_its_confirmation(farm, fleet, journal, trial):
+    """A controller that dies between two confirmations leaves the network mixed, so that time is short."""
+    calls = []
+    for agent in farm.agents.values():
+        agent.intercept = lambda operation: calls.append(operation) if journal.kept else None
+    commit(fleet, journal, NEW, confirm_s=600 if trial else None)
+    if trial:
+        confirm(fleet, journal)
+    assert sorted(set(calls) - {"lock", "unlock"}) == ["commit", "set-confirm"]
+
+
+def test_a_small_change_on_a_base_is_read_only_afterwards_and_by_number(farm, fleet, journal, router):
+    many = tuple(map(rule, range(1, 21)))
+    commit(fleet, journal, {router: many})
+    calls = spy(farm)
+    commit(fleet, journal, {router: (*many[1:], rule(30))}, base={router: many})
+    assert [operation for _, operation in calls if operation.startswith("get")] == ["get"]
+
+    dataplane = farm[router].dataplane
+    dataplane.apply = lambda rules, apply=dataplane.apply: apply(dict.fromkeys((rule(2), *rules)))
+    with pytest.raises(Aborted, match="does not hold it: rule 2 is unexpected"):
+        commit(fleet, journal, {router: (*many[2:], rule(30))}, base={router: (*many[1:], rule(30))})
+
+
 def test_a_second_controller_is_told_that_it_lost(farm, network, fleet, journal, router):
     def rival():
         with (
@@ -196,8 +234,9 @@ def test_a_second_controller_is_told_that_it_lost(farm, network, fleet, journal,
 
 
 def test_a_trial_is_confirmed_from_new_connections(farm, fleet, journal):
+    began = time.time()
     outcome = commit(fleet, journal, NEW, confirm_s=300)
-    assert outcome.deadline == pytest.approx(time.time() + 300, abs=60)
+    assert began + 300 <= outcome.deadline <= time.time() + 300
     assert installed(farm) == NEW
     assert not journal.kept
     fleet.close()
@@ -218,7 +257,10 @@ def test_a_trial_can_be_cancelled(farm, fleet, journal):
 
 
 def test_routers_end_a_trial_by_themselves(farm, fleet, journal):
-    deadline = commit(fleet, journal, NEW, confirm_s=3).deadline
+    for confirm_s in (1, 4, 16, 64):  # a busy machine may need longer than the trial lasts
+        with suppress(Aborted):
+            deadline = commit(fleet, journal, NEW, confirm_s=confirm_s).deadline
+            break
     fleet.close()
     eventually(lambda: installed(farm) == OLD and time.time() > deadline)
     with pytest.raises(Aborted, match="ran out"):

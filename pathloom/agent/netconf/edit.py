@@ -25,10 +25,17 @@ def _content(node: Node, old: Tree | None, element: Element, inherited: str) -> 
     for item in element:
         child = node.members.get(item.tag) or node.child(item.tag)
         name = child.name
+        if name == node.key:
+            continue
         if not child.writable:
             require_writable(child)
         operation = _operation(item, child, inherited) if item.keys() else inherited
-        if child.key is not None:
+        if operation == "merge" and child.key is None and not child.many:  # nearly all of a large edit
+            if child.parse is None:
+                value = _content(child, tree.get(name), item, operation) or None
+            else:
+                value = _value(child, item)
+        elif child.key is not None:
             if name not in copied or name not in tree:
                 tree[name] = dict(tree.get(name, ()))
                 copied.add(name)
@@ -37,8 +44,6 @@ def _content(node: Node, old: Tree | None, element: Element, inherited: str) -> 
             value = _container(child, tree.get(name), item, operation, name) or None
         elif child.many:
             value = _leaf_list(child, tree.get(name, ()), item, operation) or None
-        elif name == node.key:
-            continue
         else:
             value = _leaf(child, tree.get(name), item, operation)
         if value is None:
@@ -74,8 +79,10 @@ def _container(node: Node, old: Tree | None, element: Element, operation: str, w
 def _edit_entry(node: Node, entries: Tree, element: Element, operation: str) -> Tree:
     assert node.key is not None
     leaf = node.children[node.key]
-    source = next((item for item in element if node.members.get(item.tag) is leaf), None)
-    if source is None:
+    for source in element:
+        if node.members.get(source.tag) is leaf:
+            break
+    else:
         raise ModelError(f"a {node.name} has no {node.key}", "missing-element", node.key)
     key = _value(leaf, source)
     old = entries.get(key)

@@ -37,7 +37,7 @@ class SrLinuxModel:
         self._routes = [objects.ROUTING_POLICY, objects.ENGINEERING]
         if chassis.REDIRECT in chassis.features(node):
             self._routes.append(objects.FORWARDING)
-        self._found: dict[Name, Data] | None = None
+        self._last_read: tuple[Rules, dict[Name, Data]] | None = None
         self.inactive: dict[int, str] = {}  # the colours that were not up at the last read, and why
 
     def held_form(self, rules: Rules) -> Rules:
@@ -77,8 +77,10 @@ class SrLinuxModel:
         return dict(objects.rendered(policy_config(self._node, rules, self._templates)))
 
     def _difference(self, change: RuleChange) -> tuple[list[Name], dict[Name, Document]]:
-        found, self._found = self._found, None
-        if found is None:
+        last, self._last_read = self._last_read, None
+        if last is not None and last[0] == change.before:
+            found = last[1]
+        else:
             found = {name: data.from_json(entry) for name, entry in self._needed(change.before).items()}
         needed = self._needed(change.after)
         written = {name: entry for name, entry in needed.items() if not _agrees(found.get(name), entry)}
@@ -86,7 +88,7 @@ class SrLinuxModel:
 
     def _rules(self, reply: Data, installed: bool) -> Rules:
         """The rules are read from the entries, which must then be just those that the rules would make."""
-        found = self._found = objects.owned(reply)
+        found = objects.owned(reply)
         steering = _redirected(found) if chassis.redirects(self._node) else _routed(found)
         rules = tuple(sorted((_completed(rule, found) for rule in steering), key=lambda rule: rule.sequence))
         needed = self._needed(tuple(rule for rule in rules if rule.lists))
@@ -106,7 +108,9 @@ class SrLinuxModel:
             }
             explained |= parts
             checked.append(replace(rule, lists=()) if parts & wrong or rule.color in self.inactive else rule)
-        return (STRAY, *checked) if wrong - explained else tuple(checked)
+        held = (STRAY, *checked) if wrong - explained else tuple(checked)
+        self._last_read = held, found
+        return held
 
 
 def _agrees(found: Data | None, entry: Document) -> bool:

@@ -1,4 +1,4 @@
-"""Interface state and counters. Release 25.3 counts no traffic by coloured policy on any platform."""
+"""Interface state and counters. No platform of release 25.3 has the feature that counts by policy."""
 
 from typing import Any
 

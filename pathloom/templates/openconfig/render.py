@@ -15,15 +15,15 @@ _NETCONF = "urn:ietf:params:xml:ns:netconf:base:1.0"
 
 
 def device_json(templates: Templates, node: Node, rules: Iterable[Rule], *, base: bool) -> str:
-    rendered = [templates.render("openconfig/rule.json.j2", rule=rule) for rule in rules]
+    rendered = _rule_texts(templates, rules)
     text = templates.render(
         "openconfig/device.json.j2", policy=OWNED_POLICY, rules=rendered, node=node, base=base
     )
     return json.dumps(_parse_json(text), indent=2, ensure_ascii=False) + "\n"
 
 
-def rule_json(templates: Templates, rule: Rule) -> Any:
-    return _parse_json(templates.render("openconfig/rule.json.j2", rule=rule))
+def rules_json(templates: Templates, rules: Iterable[Rule]) -> list[Any]:
+    return list(map(_parse_json, _rule_texts(templates, rules)))
 
 
 def device_xml(templates: Templates, node: Node, rules: Iterable[Rule], *, base: bool) -> str:
@@ -38,10 +38,15 @@ def edit_xml(templates: Templates, node: Node, written: Iterable[Rule], removed:
     return str(etree.tostring(root, encoding="unicode"))
 
 
+def _rule_texts(templates: Templates, rules: Iterable[Rule]) -> list[str]:
+    return templates.render_each("openconfig/rule.json.j2", ({"rule": rule} for rule in rules))
+
+
 def _xml(
     templates: Templates, node: Node, rules: Iterable[Rule], *, operation: str | None, **values: object
 ) -> Any:
-    rendered = [templates.render("openconfig/rule.xml.j2", rule=rule, operation=operation) for rule in rules]
+    each = ({"rule": rule, "operation": operation} for rule in rules)
+    rendered = templates.render_each("openconfig/rule.xml.j2", each)
     text = templates.render(
         "openconfig/device.xml.j2", policy=OWNED_POLICY, rules=rendered, node=node, **values
     )
