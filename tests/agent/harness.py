@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import threading
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
 
@@ -19,6 +20,7 @@ from pathloom.agent.netconf import messages
 from pathloom.agent.server import Agent
 from pathloom.errors import PathloomError
 from pathloom.lab.credentials import Credentials, protocols
+from pathloom.lab.routers.files import reserved_ports
 from pathloom.openconfig.xml_codec import parse_xml
 
 HOST = "127.0.0.1"
@@ -42,10 +44,10 @@ class TestAgent:
 
     __test__ = False
 
-    def __init__(self, name, directory, credentials, dataplane):
+    def __init__(self, name, directory, credentials, dataplane, ports):
         self.name, self.credentials, self.dataplane = name, credentials, dataplane
         self.state_dir = directory / "state"
-        self.ports = {"netconf": 0, "gnmi": 0}
+        self.ports = dict(zip(("netconf", "gnmi"), ports, strict=True))
         self.intercept = lambda operation: None
         self.agent = None
         self._restarting = None
@@ -85,7 +87,7 @@ class TestAgent:
         for method in ("Capabilities", "Get", "Set"):
             self._wrap_gnmi(agent.servers["gnmi"], method)
         await agent.start()
-        self.agent, self.ports = agent, agent.ports
+        self.agent = agent
 
     async def _stop(self):
         if self._restarting not in (None, asyncio.current_task()):
@@ -156,6 +158,7 @@ class AgentFarm:
     def __init__(self, directory):
         self.directory = directory
         self.agents = {}
+        self._ports = ExitStack()  # held, so that nobody takes those of an agent that is restarting
 
     def __enter__(self):
         return self
@@ -163,6 +166,7 @@ class AgentFarm:
     def __exit__(self, *error):
         for agent in self.agents.values():
             agent.stop()
+        self._ports.close()
 
     def __getitem__(self, name):
         return self.agents[name]
@@ -170,7 +174,8 @@ class AgentFarm:
     def add(self, name, interfaces=(), dataplane=None):
         directory = self.directory / f"agent{len(self.agents) + 1}"
         credentials = Credentials.generate(directory / "credentials", [name])
-        agent = TestAgent(name, directory, credentials, dataplane or MemoryDataPlane(interfaces))
+        ports = self._ports.enter_context(reserved_ports(2))
+        agent = TestAgent(name, directory, credentials, dataplane or MemoryDataPlane(interfaces), ports)
         agent.start()
         self.agents[name] = agent
         return agent

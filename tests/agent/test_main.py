@@ -12,6 +12,7 @@ from pathloom.agent.config import load_config
 from pathloom.agent.main import main
 from pathloom.errors import InputError
 from pathloom.lab.credentials import Credentials
+from pathloom.lab.routers.files import reserved_ports
 from tests.agent.clients import RawGnmi, rule, rule_json, rule_path, status
 
 
@@ -43,13 +44,15 @@ def running(path):
             process.kill()
 
 
-def test_a_killed_agent_keeps_only_what_was_confirmed(tmp_path, credentials):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    path, way = (
-        write(tmp_path, credentials, gnmi_port=port),
-        credentials.management("ams", "gnmi", "127.0.0.1", port),
-    )
+@pytest.fixture
+def port():
+    with reserved_ports(1) as (port,):
+        yield port
+
+
+def test_a_killed_agent_keeps_only_what_was_confirmed(tmp_path, credentials, port):
+    path = write(tmp_path, credentials, gnmi_port=port)
+    way = credentials.management("ams", "gnmi", "127.0.0.1", port)
     with running(path), RawGnmi(way) as stub:
         stub.set(replace=[(rule_path(1), rule_json(rule(1)))])
         stub.set(replace=[(rule_path(2), rule_json(rule(2)))], commit=("a", "commit"))

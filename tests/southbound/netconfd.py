@@ -8,8 +8,9 @@ import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from pathloom.lab.routers.files import reserved_ports
 from pathloom.network.model import Management
-from tests.southbound.samples import eventually, free_port
+from tests.southbound.samples import eventually
 from tests.support import require
 
 
@@ -18,8 +19,8 @@ def netconfd():
     """Yields the way in. The host key is RSA, as on many routers."""
     server, subsystem = require("netconfd", "netconfd"), require("netconf-subsystem", "netconfd")
     sshd, keygen = require("sshd", "openssh-server"), require("ssh-keygen", "openssh-client")
-    user, port = getpass.getuser(), free_port()
     with ExitStack() as stack:
+        user, (port,) = getpass.getuser(), stack.enter_context(reserved_ports(1))
         home = Path(stack.enter_context(tempfile.TemporaryDirectory()))  # short enough for a socket's name
         for name, kind in ("host", "rsa"), ("client", "ed25519"):
             size = ["-b", "2048"] if kind == "rsa" else []

@@ -1,6 +1,5 @@
 """Seeded networks, plans and rules, a journal in memory, and small helpers."""
 
-import socket
 import time
 from dataclasses import replace
 
@@ -16,12 +15,6 @@ def eventually(condition, timeout_s=60):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def ring(names, **node_fields):

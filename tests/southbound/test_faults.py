@@ -67,11 +67,11 @@ class Bench:
         what = f"{what}: {result}"
         self._calm_down()
 
-        on_trial = self.store.trial() is not None
+        on_trial, hurried = self.store.trial() is not None, "timeout_s" in options
         if result.exit_code == 0:
-            self._check(new, number + 1, what)
+            self._check(new, number + 1, what, late_requests=hurried)
         elif result.exit_code == EXIT_FAILED and not on_trial:
-            self._check(old, number, what, late_requests="timeout_s" in options)
+            self._check(old, number, what, late_requests=hurried)
         elif result.exit_code == EXIT_DRIFT:
             assert self.store.doubts(), what
 
@@ -93,10 +93,10 @@ class Bench:
         """Both protocols add, change and remove a rule. The third router loses its own every other time."""
         new = {"third": () if old["third"] else (rule(1),)}
         for router in ("netconf", "gnmi"):
-            held = [each.sequence for each in old[router]]
-            fresh = self.random.sample(sorted(set(range(1, 50)) - set(held)), 1 if held else 3)
-            numbers = sorted(held[1:] + fresh)
-            new[router] = tuple(rule(number, weight=self.random.randint(1, 255)) for number in numbers)
+            held = {each.sequence: each.lists[0].weight for each in old[router]}
+            weights = {number: weight % 255 + 1 for number, weight in list(held.items())[1:]}
+            weights[self.random.choice(sorted(set(range(1, 50)) - held.keys()))] = self.random.randint(1, 255)
+            new[router] = tuple(rule(number, weight) for number, weight in sorted(weights.items()))
         return new
 
     def _calm_down(self):
