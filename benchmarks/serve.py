@@ -30,7 +30,7 @@ from pathloom.controller import deploy
 from pathloom.controller.example.create import create_example
 from pathloom.controller.workspace import Workspace
 from pathloom.lab.manager import Lab
-from pathloom.lab.traffic import matrix_demands
+from pathloom.lab.streams import matrix_demands
 from pathloom.network.model import Network
 
 _PROGRAM = Path(sys.executable).with_name("pathloom")

@@ -4,15 +4,11 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from pathloom.controller.planning import Inputs
+from pathloom.controller.rivals import admitted_names
 from pathloom.controller.store.edits import differing
 from pathloom.intents.matching import DSCP_VALUES, intent_claims
 from pathloom.intents.model import IntentSet
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.plan import Plan
-
-
-def admitted_names(plan: Plan | None) -> set[str]:
-    return {verdict.name for verdict in plan.intents if verdict.admitted} if plan else set()
 
 
 def in_force(inputs: Inputs, committed: IntentSet) -> set[str]:

@@ -112,16 +112,23 @@ def propose(
     """Plan. `released` names pinned intents that may move this once."""
     problem = inputs.problem(checked_release(inputs.intents, released))
     monitor = Monitor(time.perf_counter, progress)
-    if strategy == DEFAULT_STRATEGY:
-        from pathloom.te_engine import planner
+    plan = _planned(strategy, problem, options, monitor)
+    if plan.conflicts and problem.previous is not None:
+        # A running controller lets the later of two rivals fail, and that must not block later commits.
+        from pathloom.controller.rivals import lost_before, with_refusals
 
-        plan = planner.plan(problem, options, monitor)
-    else:
-        plan = _from_plug_in(strategy, problem, options, monitor)
+        if beaten := lost_before(problem.network, problem.intents, plan, problem.previous):
+            others = replace(problem, intents=problem.intents.without(beaten))
+            plan = with_refusals(_planned(strategy, others, options, monitor), problem.intents, beaten)
     return Proposal(inputs, _with_platform_warnings(plan, problem))
 
 
-def _from_plug_in(strategy: str, problem: Problem, options: PlanOptions, monitor: Monitor) -> Plan:
+def _planned(strategy: str, problem: Problem, options: PlanOptions, monitor: Monitor) -> Plan:
+    if strategy == DEFAULT_STRATEGY:
+        from pathloom.te_engine import planner
+
+        return planner.plan(problem, options, monitor)
+
     from pathloom import plugins
 
     plan = plugins.load("strategies", strategy)(problem, options, monitor)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pathloom.controller.candidate import IntentChanges
-from pathloom.controller.claims import admitted_names
 from pathloom.controller.planning import PRUNE, Proposal
+from pathloom.controller.rivals import admitted_names
 from pathloom.controller.store.revisions import Revision
 from pathloom.controller.topology import Drains, same_network
 from pathloom.controller.workspace import Workspace

@@ -5,52 +5,25 @@ submission would block every repair. So the intent that came later fails, and an
 an entry of the traffic matrix matches takes that entry's place.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 
-from pathloom.controller.claims import admitted_names, in_force, without_claimed_traffic
+from pathloom.controller.claims import in_force, without_claimed_traffic
 from pathloom.controller.planning import Inputs, Proposal
-from pathloom.intents.matching import clashes, intent_claims
-from pathloom.intents.model import Intent, IntentSet
-from pathloom.te_engine.plan import Plan, Verdict
+from pathloom.controller.rivals import admitted_names, losers, with_refusals
+from pathloom.intents.model import IntentSet
+from pathloom.te_engine.plan import Plan
 
 
 def unambiguous(inputs: Inputs, committed: IntentSet, planner: Callable[[Inputs], Plan]) -> Proposal:
     """Plan `inputs` without conflicts. Of two rivals, one that is served unchanged from `committed` wins."""
-    wanted = inputs.intents
-    standing = in_force(inputs, committed)
+    wanted, standing = inputs.intents, in_force(inputs, committed)
     inputs = without_claimed_traffic(inputs, standing)
     beaten: dict[str, str] = {}
     while (plan := planner(replace(inputs, intents=wanted.without(beaten)))).conflicts:
-        admitted = admitted_names(plan)
-        rivals = [intent for intent in wanted.intents if intent.name not in beaten]
-        rivals.sort(key=lambda intent: (intent.name not in admitted, intent.name not in standing))
-        claims = (claim for intent in rivals for claim in intent_claims(intent, inputs.network))
-        losers = {
-            clash.second: f"{clash.second}: {clash}" for clash in clashes(claims) if clash.first in admitted
-        }
-        narrowed = without_claimed_traffic(inputs, admitted)
-        if not losers and narrowed is inputs:
+        more = losers(inputs.network, wanted.without(beaten), plan, standing)
+        narrowed = without_claimed_traffic(inputs, admitted_names(plan))
+        if not more and narrowed is inputs:
             break  # two routers share a prefix, which only an edit of the network can mend
-        inputs, beaten = narrowed, beaten | losers
+        inputs, beaten = narrowed, beaten | more
     return Proposal(inputs, with_refusals(plan, wanted, beaten))
-
-
-def with_refusals(plan: Plan, intents: IntentSet, reasons: Mapping[str, str]) -> Plan:
-    """The plan of all `intents`, from one that was made without those in `reasons`."""
-    if not reasons:
-        return plan
-    verdicts = {verdict.name: verdict for verdict in plan.intents}
-    everyone = (verdicts.get(each.name) or _refusal(each, reasons[each.name]) for each in intents.intents)
-    return replace(plan, intents=tuple(everyone), fingerprint="")
-
-
-def _refusal(intent: Intent, reason: str) -> Verdict:
-    return Verdict(
-        intent.name,
-        False,
-        reason,
-        source=intent.source,
-        target=intent.target,
-        bandwidth_bps=intent.bandwidth_bps,
-    )

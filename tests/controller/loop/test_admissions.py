@@ -50,12 +50,13 @@ def test_a_failed_intent_is_retried_when_room_is_freed(controller):
     assert [status.name for status in controller.statuses()] == ["second"]
 
 
-def test_a_second_claim_on_the_same_traffic_fails_and_blocks_nothing(bench, controller):
+def test_a_second_claim_on_the_same_traffic_fails_and_blocks_nothing(bench, controller, cli):
     install(controller, intent("old", 1, via=["c"]))
     controller.submit([intent("new", 1, via=["e"], priority=200), intent("other", 2)])
     assert "cannot tell old from new" in reaches(controller, "new", "FAILED").reason
     install(controller, intent("other", 2), intent("later", 3))
-    assert bench.waypoints(1) == ["c"]
+    cli("-C", bench.root, "drain", "a-b", "--yes", code=3)
+    assert (bench.actions()[-1], bench.waypoints(1)) == ("drain", ["c"])
     controller.withdraw("old")
     reaches(controller, "new", "INSTALLED")
     assert bench.waypoints(1) == ["e"]
