@@ -87,6 +87,8 @@ def test_faults_come_with_their_lines(api):
     )
     assert reply.status_code == 400
     assert [fault["line"] for fault in reply.json()["faults"]] == [1, 2]
+    reply = api.post("/intents", content='[\n{"name": "x", "from": "a", "to": "z"}]')
+    assert [fault["line"] for fault in reply.json()["faults"]] == [2]
 
 
 @pytest.mark.parametrize(
@@ -95,6 +97,7 @@ def test_faults_come_with_their_lines(api):
         ("POST", "/intents", b"", 400),
         ("POST", "/intents", b"\x00\xff{", 400),
         ("POST", "/intents", b"3", 400),
+        ("POST", "/intents", b'{"name": "x", "from": "a", "to": "b", "to": "d"}', 400),
         ("POST", "/intents?wait=nan", json.dumps(ONOS), 400),
         ("POST", "/intents?dryrun=true", json.dumps(ONOS), 400),
         ("GET", "/intents?state=HAPPY", None, 400),

@@ -2,10 +2,10 @@
 
 import threading
 import time
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from pathloom import plugins
 from pathloom.controller.loop.contact import Contact
@@ -14,6 +14,7 @@ from pathloom.controller.loop.cycle import Cycle
 from pathloom.controller.loop.inbox import Inbox, submitted_names, withdrawal
 from pathloom.controller.loop.ledger import LEDGER_FILE, Ledger
 from pathloom.controller.loop.presence import serving
+from pathloom.controller.loop.reading import IntentData, parse_request
 from pathloom.controller.loop.replanning import Replanner
 from pathloom.controller.loop.senses import Senses
 from pathloom.controller.loop.settings import Settings, load_settings
@@ -28,11 +29,8 @@ from pathloom.controller.planning import DEFAULT_STRATEGY, Proposal
 from pathloom.controller.store.edits import Edits
 from pathloom.errors import InputError, PathloomError
 from pathloom.intents.lifecycle import State, Status
-from pathloom.intents.load import parse_intents
 from pathloom.intents.model import IntentSet
 from pathloom.network.suggest import unknown
-
-IntentData = bytes | str | Mapping[str, Any] | list[Any]
 
 _IDLE_S = 0.2  # how often files, the store and timers are looked at; events do not wait for it
 _POLL_S = 0.01
@@ -141,7 +139,7 @@ class Controller:
 
     def _read(self, intents: IntentData) -> IntentSet:
         existing = self.context.inbox.requests.on(self.workspace.store.committed_intents())
-        submitted, warnings = parse_intents(intents, self.workspace.network(), existing=existing)
+        submitted, warnings = parse_request(intents, self.workspace.network(), existing)
         if submitted == IntentSet():
             raise InputError("the request holds no intents")
         for warning in warnings:
