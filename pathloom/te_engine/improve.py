@@ -20,6 +20,7 @@ from pathloom.te_engine.routing.surcharge import Surcharge
 from pathloom.te_engine.work import Draft, Work
 
 _FILL = 0.95  # of a link, the most that moves may reserve where there are bounds on delay
+_LEAN_FROM = 0.2  # below this MLU, a lower one is not worth reserving more for
 _BUDGET_TRIES = 4
 
 
@@ -103,7 +104,14 @@ def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
         mlu = np.nanmax(load_bps / graph.capacity_bps, initial=0.0)  # no better plan fills a link further
         limit_bps, conditions = ledger.envelope(min(float(mlu), _FILL))
         reservable_bps = limit_bps - fixed_bps
-        pricer = RoutePricer(register.finder, movable, conditions, reservable_bps, work.out_of_time)
+        pricer = RoutePricer(
+            register.finder,
+            movable,
+            conditions,
+            reservable_bps,
+            work.out_of_time,
+            lean=bool(mlu > _LEAN_FROM),
+        )
     if barred := work.writer.unsteerable(register.requests, register.routes):
         held_bps = np.zeros_like(matrix_bps)
         for pair in barred:
@@ -142,7 +150,8 @@ def _fixed(register: Register, movable: Collection[str], surcharge: Surcharge) -
 def _guaranteed(one: Movable, least_bps: float, max_lists: int) -> Guaranteed:
     demand = one.demand
     listable = demand.igp_listable or all(path for path, _ in one.start.split)
-    max_routes = max_lists - len(one.start.split) + 1 if listable and not demand.survive else 1
+    _, most = one.list_counts(max_lists)
+    max_routes = 1 + (max_lists - len(one.start.split)) // most if listable else 1
     return Guaranteed(demand.source, demand.target, least_bps, one.start, max_routes)
 
 
@@ -160,7 +169,7 @@ def _move(register: Register, starts: Mapping[str, Routes], solution: Solution) 
     """Book the optimiser's routes. The ledger has the last word: if it objects, nothing moves."""
     answers: Iterator[tuple[tuple[Route, int], ...]] = iter(solution.guaranteed)
     wanted = {
-        name: [_split(parts) for parts in islice(answers, len(routes))] for name, routes in starts.items()
+        name: [blend(parts) for parts in islice(answers, len(routes))] for name, routes in starts.items()
     }
     moves = {name: splits for name, splits in wanted.items() if splits != splits_of(starts[name])}
     before = {name: register.release(name) for name in moves}
@@ -169,7 +178,3 @@ def _move(register: Register, starts: Mapping[str, Routes], solution: Solution) 
         return True
     register.revert(moves, before)
     return False
-
-
-def _split(parts: Sequence[tuple[Route, int]]) -> Split:
-    return parts[0][0].split if len(parts) == 1 else blend(parts)

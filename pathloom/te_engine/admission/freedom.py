@@ -9,19 +9,29 @@ from pathloom.te_engine.routing.pricer import Movable
 
 
 def free_requests(register: Register, immovable: Collection[str]) -> list[Request]:
-    """Of two intents that must be disjoint only one is free, so that each stays clear of the other."""
-    free: dict[str, Request] = {}
-    forecast = register.slices.forecast_bps.any()
-    for name, request in register.requests.items():
-        if (
-            name in register.routes
-            and name not in immovable
-            and request.intent.bandwidth_bps > 0
-            and any(demand.depth for demand in request.demands)
-            and not (forecast and request.intent.tenant)  # placed to leave room for the forecast
-            and not any(partner in free for partner in register.partners(name))
-        ):
-            free[name] = request
+    """Of two intents that must be disjoint only one is free, so that each stays clear of the other.
+
+    It is the one that takes the greater share of some link.
+    """
+    forecast, capacity_bps = register.slices.forecast_bps.any(), register.atlas.capacity_bps
+    free = {
+        name: request
+        for name, request in register.requests.items()
+        if name in register.routes
+        and name not in immovable
+        and request.intent.bandwidth_bps > 0
+        and any(demand.depth for demand in request.demands)
+        and not (forecast and request.intent.tenant)  # placed to leave room for the forecast
+    }
+
+    def strain(name: str) -> float:
+        return max(
+            float((route.load_bps / capacity_bps[route.links]).max()) for route in register.routes[name]
+        )
+
+    for name in sorted(filter(register.partners, free), key=strain, reverse=True):
+        for partner in register.partners(name) if name in free else ():
+            free.pop(partner, None)
     return list(free.values())
 
 

@@ -20,6 +20,7 @@ from pathloom.te_engine.routing.demand import Demand
 _BUSY = 0.9
 _ROUNDING = 1 + 1e-9
 _HALVINGS = 6
+_AHEAD = 0.1  # of the room on each link
 
 
 class Ledger:
@@ -123,7 +124,7 @@ class Ledger:
                 )
         self._watch_where_busy(link_bps, router_bps)
         after = None
-        if self._watch and (self._has_queued_routers or self._watch.crosses(links)):
+        if self._watch and (self._has_queued_routers or not self._is_safe(link_bps, links)):
             after = self.queues.under(link_bps, router_bps)
             if obstacle := self._watch.absorb(after, links):
                 return obstacle
@@ -158,6 +159,23 @@ class Ledger:
             link_room[links] *= 0.5 if turn < _HALVINGS else 0.0
             router_room[routers] *= 0.5 if turn < _HALVINGS else 0.0
         return self.link_bps + room, full
+
+    def _is_safe(self, link_bps: Floats, links: Ints) -> bool:
+        """Whether this load surely makes no watched list late. While the lists stay the same, one check
+        of a somewhat higher load serves for many small steps.
+        """
+        watch = self._watch
+        if not watch.crosses(links):
+            return True
+        if watch.safe_bps is None:  # just after a list was added, another is likely to follow
+            watch.safe_bps = np.zeros_like(link_bps)
+            return False
+        if np.count_nonzero(link_bps > watch.safe_bps):
+            ahead_bps = link_bps + _AHEAD * np.maximum(self.atlas.capacity_bps - link_bps, 0.0)
+            if watch.absorb(self.queues.under(ahead_bps, self.router_bps), links):
+                return False
+            watch.safe_bps = ahead_bps
+        return True
 
     def _learn(self, obstacle: Obstacle) -> None:
         """No link of a list that is nearly late can take more than would use up all its slack."""

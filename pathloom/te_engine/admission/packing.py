@@ -22,7 +22,7 @@ from pathloom.te_engine.admission.register import Register, Routes
 from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.optimiser.baseline import route_loads
 from pathloom.te_engine.optimiser.lp import Basis, Model, Optimum, SolverError
-from pathloom.te_engine.optimiser.task import Route, Split
+from pathloom.te_engine.optimiser.task import Route
 from pathloom.te_engine.routing.demand import Request
 from pathloom.te_engine.routing.pricer import RoutePricer
 from pathloom.te_engine.routing.routes import blend
@@ -75,18 +75,12 @@ def _round(register: Register, shares: _Shares, optional: Collection[str]) -> bo
         waiting = []
         for name in sorted((name for name in shares if (name not in optional) == must), key=order):
             request, (share, ways) = register.requests[name], shares[name]
-            if share < _WHOLE or not register.hold(request, [_split(request, parts) for parts in ways]):
+            if share < _WHOLE or not register.hold(request, [blend(parts) for parts in ways]):
                 waiting.append(request)
         for request in waiting:
             if not register.place(request) and must:
                 return False
     return True
-
-
-def _split(request: Request, parts: Sequence[tuple[Route, float]]) -> Split:
-    if len(parts) == 1 or request.intent.survive:
-        return max(parts, key=lambda part: part[1])[0].split
-    return blend(parts)
 
 
 class _Programme:
@@ -115,7 +109,7 @@ class _Programme:
         self._room[self._queued] -= self._last_tenth
         self._first_route = len(starts) + len(self._queued)
         self._pricer = RoutePricer(
-            register.finder, self._movable, register.ledger.conditions, room_bps, out_of_time
+            register.finder, self._movable, register.ledger.conditions, room_bps, out_of_time, lean=True
         )
         self._routes = list(enumerate(one.start for one in self._movable))
         self._trifle = 0.01 / len(self._movable)

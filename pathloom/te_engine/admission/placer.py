@@ -109,11 +109,8 @@ class Placer:
         return not np.count_nonzero(self.ledger.link_bps + demand.bandwidth_bps > self._light_bps)
 
     def _search(self, demand: Demand, banned: Mask, reluctance: Floats | None) -> Route | None:
-        igp, room_bps = self.finder.footprint(demand, ()), self.ledger.room_bps()
-        igp_first = not demand.depth or (
-            (reluctance is None or not reluctance[igp.links].any())
-            and bool((demand.bandwidth_bps * igp.shares <= room_bps[igp.links] * _ROUNDING).all())
-        )
+        room_bps = self.ledger.room_bps()
+        igp_first = not demand.depth or (not demand.survive and self._igp_suits(demand, room_bps, reluctance))
         if igp_first and (route := self.on_igp(demand, banned)):
             return route
         if not demand.depth or self._cuts.tightest(demand, room_bps) is not None:
@@ -128,6 +125,12 @@ class Placer:
                 demand, banned, partial(self._split, demand, self.terrain(demand, share_bps, reluctance))
             )
         return route or (self.on_igp(demand, banned) if reluctance is not None and not igp_first else None)
+
+    def _igp_suits(self, demand: Demand, room_bps: Floats, reluctance: Floats | None) -> bool:
+        igp = self.finder.footprint(demand, ())
+        if reluctance is not None and reluctance[igp.links].any():
+            return False
+        return bool((demand.bandwidth_bps * igp.shares <= room_bps[igp.links] * _ROUNDING).all())
 
     def _first_to_book(
         self, demand: Demand, banned: Mask, candidates: Callable[[Mask, Floats], Iterable[Route]]
@@ -178,10 +181,7 @@ class Placer:
         return flow
 
     def _open_room_bps(self, demand: Demand, banned: Mask, room_bps: Floats) -> Floats:
-        closed = self.finder.unlabelled.copy()
-        if demand.igp_listable and not demand.igp:
-            closed[self.finder.footprint(demand, ()).links] = False
-        return np.where(banned | closed, 0.0, room_bps)
+        return np.where(self.finder.closed(demand, banned), 0.0, room_bps)
 
     def _books(self, demand: Demand, route: Route) -> bool:
         return self.ledger.book(demand, route) is None

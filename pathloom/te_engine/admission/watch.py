@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from pathloom.te_engine.graph import Ints
+from pathloom.te_engine.graph import Floats, Ints
 from pathloom.te_engine.routing.atlas import Footprint
 from pathloom.te_engine.routing.conditions import METRICS, Conditions
 from pathloom.te_engine.routing.demand import Demand
@@ -33,6 +33,7 @@ class Watch:
     """The bounded lists, one to a slot. A slack below zero means that the list must be measured."""
 
     def __init__(self, links: int, idle: Conditions) -> None:
+        self.safe_bps: Floats | None = None  # [link] a load under which none of the present lists is late
         self._basis = idle  # the conditions that the slacks are for
         self._crossings = np.zeros((links, 0), dtype=np.uint8)  # [link, slot]
         self._slack = np.zeros((len(METRICS), 0))  # [metric, slot]
@@ -51,6 +52,7 @@ class Watch:
         return list(self._lists.values())
 
     def add(self, demand: Demand, footprints: list[Footprint]) -> None:
+        self.safe_bps = None
         for footprint in footprints:
             if not self._free:
                 self._enlarge()

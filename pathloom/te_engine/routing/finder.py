@@ -1,13 +1,15 @@
 """The cheapest segment list that meets a demand."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from pathloom.te_engine.graph import Mask, Path
 from pathloom.te_engine.problem import PlanOptions
 from pathloom.te_engine.routing.atlas import Atlas, Footprint
-from pathloom.te_engine.routing.conditions import DELAY
+from pathloom.te_engine.routing.bulk_flows import BulkFlows
+from pathloom.te_engine.routing.conditions import DELAY, Conditions
 from pathloom.te_engine.routing.demand import Demand
 from pathloom.te_engine.routing.link_search import cheapest_path, constrained_path, encode
 from pathloom.te_engine.routing.segment_search import cheapest_list
@@ -23,6 +25,10 @@ class Finder:
         self.options = options
         self.unlabelled: Mask = ~atlas.graph.labelled
         self._tunnels: dict[tuple[int, int, int], tuple[Path, ...]] = {}
+
+    @cached_property
+    def bulk(self) -> BulkFlows:
+        return BulkFlows(self.atlas.graph)
 
     def footprint(self, demand: Demand, path: Path) -> Footprint:
         return self.atlas.footprint(demand.source, demand.target, path)
@@ -49,7 +55,10 @@ class Finder:
 
     def links(self, demand: Demand, terrain: Terrain, closed: Mask) -> list[int]:
         """The cheapest path of links within the demand's limits, however many segments it takes."""
-        cost, ahead = terrain.open_cost(closed | self.too_far(demand, terrain)), terrain.ahead(demand.target)
+        cost, ahead = (
+            terrain.open_cost(closed | self.too_far(demand, terrain.conditions)),
+            terrain.ahead(demand.target),
+        )
         if not demand.via:
             links = cheapest_path(self.atlas, cost, demand.source, demand.target, ahead)
             if not links or demand.timely(links, terrain.conditions):
@@ -63,15 +72,28 @@ class Finder:
         stops = (demand.source, *demand.via, demand.target)
         return constrained_path(self.atlas, cost, stops, ahead, usage, allowance.tolist())
 
-    def too_far(self, demand: Demand, terrain: Terrain) -> Mask:
+    def too_far(self, demand: Demand, conditions: Conditions) -> Mask:
         """[link] whether every path over it is too slow."""
         graph = self.atlas.graph
         if demand.limits[DELAY] == np.inf:
             return np.zeros(graph.links, dtype=bool)
         least = self.atlas.least_delay_ms
         around = least[demand.source][graph.tail] + least[:, demand.target][graph.head]
-        too_far: Mask = around + terrain.conditions.hop[DELAY] > demand.limits[DELAY]
+        too_far: Mask = around + conditions.hop[DELAY] > demand.limits[DELAY]
         return too_far
+
+    def closed(self, demand: Demand, banned: Mask) -> Mask:
+        """[link] whether no list of the demand can take it. A list of plain IP needs no labels."""
+        if not demand.igp_listable or demand.igp:
+            return banned | self.unlabelled
+        unlabelled = self.unlabelled.copy()
+        unlabelled[self.footprint(demand, ()).links] = False
+        return banned | unlabelled
+
+    def ways(self, demand: Demand, closed: Mask) -> int:
+        """The open links at the end that has fewer."""
+        ends = (self.atlas.leaving[demand.source], self.atlas.entering[demand.target])
+        return min([sum([not closed.item(link) for link, _ in end]) for end in ends])
 
     def _labelled(self, demand: Demand, terrain: Terrain, closed: Mask) -> Path | None:
         links = self.links(demand, terrain, closed)

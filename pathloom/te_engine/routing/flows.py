@@ -26,7 +26,12 @@ def disjoint_paths(
     while arrivals := _cheapest_augmentation(atlas, cost, used, potential, source, target):
         for step in _steps(atlas, arrivals, source, target):
             used ^= {max(step, ~step)}
-        yield list(_decompose(atlas, dict.fromkeys(sorted(used), 1.0), source, target))
+        yield paths_on(atlas, sorted(used), source, target)
+
+
+def paths_on(atlas: Atlas, links: Sequence[int], source: int, target: int) -> list[list[int]]:
+    """The paths of a flow that has one unit on each of these links."""
+    return list(_decompose(atlas, dict.fromkeys(links, 1.0), source, target))
 
 
 def _cheapest_augmentation(

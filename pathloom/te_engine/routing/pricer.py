@@ -2,23 +2,25 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
 from pathloom.te_engine.graph import Floats, Mask, Path
-from pathloom.te_engine.optimiser.task import Route
+from pathloom.te_engine.optimiser.task import Route, Split
 from pathloom.te_engine.routing.conditions import Conditions
 from pathloom.te_engine.routing.demand import Demand
 from pathloom.te_engine.routing.finder import Finder
 from pathloom.te_engine.routing.protection import Protection
-from pathloom.te_engine.routing.routes import evenly, make_route
+from pathloom.te_engine.routing.repricing import Bid, settle
+from pathloom.te_engine.routing.routes import evenly, leaning, make_route
 from pathloom.te_engine.routing.terrain import Terrain
 
 _EFFORT = 4
 _CLEARLY_LESS = 1 - 1e-7
 _SEARCHES = 450  # in a call that need not be exact
-_PROTECTED_SEARCH = 3  # counts as so many
+_HARD_SEARCHES = 60  # in any call, for protected demands that flows do not settle
+
+_Found = Iterator[tuple[list[int], list[list[Path]]]]  # demands that are alike, and sets of lists for them
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +29,20 @@ class Movable:
     banned: Mask
     start: Route
 
+    def list_counts(self, max_lists: int) -> tuple[int, int]:
+        """The fewest and most lists to offer it. Where it has but n + 1, admission found no more."""
+        demand, has = self.demand, len(self.start.split)
+        needed = demand.survive + 1
+        if not demand.survive or sum(self.start.reserved_bps) >= 0.999 * needed * demand.bandwidth_bps:
+            return needed, needed
+        return needed + 1, max(has, min(has + 1, max_lists // 2))
+
 
 class RoutePricer:
     """Every route that it offers meets its demand under `conditions`.
 
-    It finds the cheapest single list. For a protected demand it offers evenly weighted disjoint lists, and
-    never just n + 1 of them to a demand that starts with more.
+    It finds the cheapest single list. For a protected demand it offers evenly weighted disjoint lists or, if
+    `lean`, n + 2 of which the dearest takes little: that spares a full link, and still reserves less than n + 1.
     """
 
     def __init__(
@@ -41,96 +51,104 @@ class RoutePricer:
         movable: Sequence[Movable],
         conditions: Conditions,
         limit_bps: Floats,
-        out_of_time: Callable[[], bool] = lambda: False,
+        out_of_time: Callable[[], bool],
+        *,
+        lean: bool,
     ) -> None:
-        self._out_of_time = out_of_time
-        self._finder, self._movable, self._conditions, self._limit_bps = (
-            finder,
-            movable,
-            conditions,
-            limit_bps,
-        )
+        self._lean = lean
+        self._finder, self._movable, self._out_of_time = finder, movable, out_of_time
+        self._conditions, self._limit_bps, self._full = conditions, limit_bps, limit_bps < 1.0
+        self._counts = [one.list_counts(finder.options.max_lists) for one in movable]
         self._source = np.array([one.demand.source for one in movable], dtype=np.int64)
         self._target = np.array([one.demand.target for one in movable], dtype=np.int64)
-        self._bandwidth_bps = np.array([one.demand.bandwidth_bps for one in movable])
-        self._full = limit_bps < 1.0
+        most = np.array([most for _, most in self._counts])
+        bandwidth_bps = np.array([one.demand.bandwidth_bps for one in movable])
+        self._least_bps = bandwidth_bps * most / (most - np.array([one.demand.survive for one in movable]))
         self._misses = np.zeros(len(movable))  # searches in a row that found nothing better
 
     def __call__(
         self, link_price: Floats, to_beat: Floats, exact: bool = True
     ) -> Iterator[tuple[int, Route]]:
         """Unless it must be `exact`, it searches only for the demands that promise most."""
-        atlas = self._finder.atlas
-        price = np.maximum(link_price, 0.0)
-        distance = atlas.graph.shortest(np.where(self._full, np.inf, price))
-        promise = to_beat * _CLEARLY_LESS - self._bandwidth_bps * distance[self._source, self._target]
-        hopeful = np.flatnonzero(promise > 0)
-        order = hopeful[
-            np.argsort(-promise[hopeful] / 4 ** self._misses[hopeful].clip(max=20), kind="stable")
-        ]
+        atlas, price, to_beat = self._finder.atlas, np.maximum(link_price, 0.0), to_beat * _CLEARLY_LESS
+        groups = self._hopeful(price, to_beat)[: None if exact else _SEARCHES]
+        if not groups:
+            return
         # Of equally priced paths, those of the IGP take the fewest segments.
-        metric = atlas.graph.metric / atlas.graph.metric.max()
-        terrain = Terrain(atlas, price / (price.max() or 1.0) + 1e-7 * metric, self._conditions).surveyed()
-        found: dict[object, list[list[Path]]] = {}
-        searches = 0
-        for index in order.tolist():
+        dearest, metric = price.max() or 1.0, atlas.graph.metric / atlas.graph.metric.max()
+        terrain = Terrain(atlas, price / dearest + 1e-7 * metric, self._conditions).surveyed()
+        single = [group for group in groups if not self._movable[group[0]].demand.survive]
+        protected = [group for group in groups if self._movable[group[0]].demand.survive]
+        for found in (
+            self._single(single, terrain),
+            self._protected(protected, terrain, to_beat / dearest, exact),
+        ):
+            for group, choices in found:
+                for index in group:
+                    route = self._first_to_pay(self._movable[index].demand, choices, price, to_beat[index])
+                    self._misses[index] = self._misses[index] + 1 if route is None else 0
+                    if route is not None:
+                        yield index, route
+
+    def _hopeful(self, price: Floats, to_beat: Floats) -> list[list[int]]:
+        """The demands that might gain, in groups that one search serves, the most promising first."""
+        distance = self._finder.atlas.graph.shortest(np.where(self._full, np.inf, price))
+        with np.errstate(invalid="ignore"):
+            promise = to_beat - self._least_bps * distance[self._source, self._target]
+        hopeful = np.flatnonzero(promise > 0)
+        order = np.argsort(-promise[hopeful] / 4 ** self._misses[hopeful].clip(max=20), kind="stable")
+        groups: dict[object, list[int]] = {}
+        for index in hopeful[order].tolist():
             one = self._movable[index]
-            demand = one.demand
-            needs = (demand.needs, id(one.banned), len(one.start.split) if demand.survive else 1)
-            if needs not in found:
-                if self._out_of_time():
-                    return
-                if (searches >= _SEARCHES and not exact) or self._hopeless(
-                    one, price, distance, to_beat[index]
-                ):
-                    continue
-                found[needs] = self._choices(one, terrain)
-                searches += _PROTECTED_SEARCH if demand.survive else 1
-            routes = (make_route(atlas, demand, evenly(paths)) for paths in found[needs])
-            route = next(
-                (r for r in routes if r is not None and self._pays(one, r, price, to_beat[index])), None
-            )
-            self._misses[index] = self._misses[index] + 1 if route is None else 0
-            if route is not None:
-                yield index, route
+            groups.setdefault((one.demand.needs, id(one.banned), self._counts[index]), []).append(index)
+        return list(groups.values())
 
-    def _hopeless(self, one: Movable, price: Floats, distance: Floats, to_beat: float) -> bool:
-        """Disjoint lists leave and arrive over different links, which alone may cost too much."""
-        demand, atlas = one.demand, self._finder.atlas
-        if not demand.survive:
-            return False
-        leaving = [
-            price.item(link) + distance.item(head, demand.target)
-            for link, head in atlas.leaving[demand.source]
-        ]
-        arriving = [
-            distance.item(demand.source, tail) + price.item(link)
-            for link, tail in atlas.entering[demand.target]
-        ]
-        totals = zip(accumulate(sorted(leaving)), accumulate(sorted(arriving)), strict=False)
-        fewest, most = _counts(one)
-        least = (
-            max(both) / (count - demand.survive)
-            for count, both in enumerate(totals, 1)
-            if fewest <= count <= most
-        )
-        return demand.bandwidth_bps * min(least, default=np.inf) >= to_beat * _CLEARLY_LESS
+    def _single(self, groups: list[list[int]], terrain: Terrain) -> _Found:
+        for group in groups:
+            if self._out_of_time():
+                return
+            one = self._movable[group[0]]
+            path = self._finder.find(one.demand, terrain, one.banned | self._full)
+            yield group, [] if path is None else [[path]]
 
-    def _choices(self, one: Movable, terrain: Terrain) -> list[list[Path]]:
-        banned = one.banned | self._full
-        if one.demand.survive:
-            return Protection(self._finder, one.demand, terrain, banned, _EFFORT).disjoint_sets(*_counts(one))
-        path = self._finder.find(one.demand, terrain, banned)
-        return [] if path is None else [[path]]
+    def _protected(self, groups: list[list[int]], terrain: Terrain, to_beat: Floats, exact: bool) -> _Found:
+        batch, hard_left = self._finder.bulk.batch, _HARD_SEARCHES
+        for start in range(0, len(groups), batch):
+            if self._out_of_time():
+                return
+            some = groups[start : start + batch]
+            bids = [self._bid(group, terrain, to_beat) for group in some]
+            settle(bids, terrain.cost)
+            for group, bid in zip(some, bids, strict=True):
+                if bid.paths or bid.hopeless or not (bid.stuck or exact):
+                    yield group, [bid.paths] if bid.paths else []
+                elif hard_left and not self._out_of_time():
+                    hard_left -= 1
+                    yield group, bid.protection.disjoint_sets(bid.fewest, bid.most)
 
-    def _pays(self, one: Movable, route: Route, price: Floats, to_beat: float) -> bool:
-        """A protected route cannot share its demand with another, so it must fit on its own."""
-        if one.demand.survive and (route.load_bps > self._limit_bps[route.links]).any():
-            return False
-        return bool(price[route.links] @ route.load_bps < to_beat * _CLEARLY_LESS)
+    def _bid(self, group: list[int], terrain: Terrain, to_beat: Floats) -> Bid:
+        one = self._movable[group[0]]
+        protection = Protection(self._finder, one.demand, terrain, one.banned | self._full, _EFFORT)
+        per_unit = max(to_beat.item(at) / max(self._movable[at].demand.bandwidth_bps, 1e-9) for at in group)
+        return Bid(protection, *self._counts[group[0]], per_unit, self._lean)
 
+    def _first_to_pay(
+        self, demand: Demand, choices: list[list[Path]], price: Floats, to_beat: float
+    ) -> Route | None:
+        """A protected route may have to carry its demand alone, so it must fit on its own."""
+        for paths in choices:
+            route = make_route(self._finder.atlas, demand, self._weighted(demand, paths, price))
+            if route is None or price[route.links] @ route.load_bps >= to_beat:
+                continue
+            if not demand.survive or (route.load_bps <= self._limit_bps[route.links]).all():
+                return route
+        return None
 
-def _counts(one: Movable) -> tuple[int, int]:
-    """The fewest and most lists to offer a protected demand. Admission found no timely path beyond n + 1."""
-    needed, has = one.demand.survive + 1, len(one.start.split)
-    return (needed, needed) if has <= needed else (needed + 1, has + 1)
+    def _weighted(self, demand: Demand, paths: list[Path], price: Floats) -> Split:
+        """Lean weights pay where one list costs more than the others together."""
+        if self._lean and len(paths) == demand.survive + 2:
+            footprints = (self._finder.footprint(demand, path) for path in paths)
+            costs = [float(price[footprint.links] @ footprint.shares) for footprint in footprints]
+            if 2 * max(costs) > sum(costs):
+                return leaning(paths, paths[costs.index(max(costs))])
+        return evenly(paths)

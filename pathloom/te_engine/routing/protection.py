@@ -32,10 +32,9 @@ class Protection:
     def __init__(self, finder: Finder, demand: Demand, terrain: Terrain, banned: Mask, effort: int) -> None:
         self.finder, self.atlas = finder, finder.atlas
         self.demand, self.terrain, self.effort = demand, terrain, effort
-        self.banned = banned | finder.too_far(demand, terrain)
-        self.closed = self.banned | finder.unlabelled
-        if demand.igp_listable and not demand.igp:
-            self.closed[finder.footprint(demand, ()).links] = False  # flows must allow for a plain IP list
+        self.banned = banned | finder.too_far(demand, terrain.conditions)
+        self.closed = finder.closed(demand, self.banned)
+        self.ways = min(finder.options.max_lists, finder.ways(demand, self.closed))  # no set has more lists
 
     def disjoint_sets(self, fewest: int = 0, most: int | None = None) -> list[list[Path]]:
         """Disjoint sets of n + 1 lists or more, the best first.
@@ -45,12 +44,14 @@ class Protection:
         """
         needed = self.demand.survive + 1
         found: list[tuple[bool, float, list[Path]]] = []
+        if self.ways < max(needed, fewest):
+            return []
         flows = self._flows(self.terrain.cost, self.terrain.ahead(self.demand.target))
         for links in islice(flows, max(needed, fewest) - 1, most):
             count = len(links)
             if count > needed + 1 and self._cost(links) >= found[-1][1]:
                 break
-            paths = self._as_lists(links) or (self._harder(count) if count <= needed + 1 else None)
+            paths = self.as_lists(links) or (self._harder(count) if count <= needed + 1 else None)
             if paths is None:
                 break
             used = [self.finder.footprint(self.demand, path).links.tolist() for path in paths]
@@ -76,17 +77,14 @@ class Protection:
         return fatal_risks([self.finder.footprint(self.demand, path) for path in paths], self.demand.survive)
 
     def _flows(self, cost: Floats, ahead: list[float]) -> Iterator[list[list[int]]]:
-        demand, closed = self.demand, self.closed
-        ends = (self.atlas.leaving[demand.source], self.atlas.entering[demand.target])
-        most = min(self.finder.options.max_lists, *(sum(not closed[link] for link, _ in end) for end in ends))
-        open_cost = np.where(closed, np.inf, cost).tolist()
-        return islice(disjoint_paths(self.atlas, open_cost, demand.source, demand.target, ahead), most)
+        demand, open_cost = self.demand, np.where(self.closed, np.inf, cost).tolist()
+        return islice(disjoint_paths(self.atlas, open_cost, demand.source, demand.target, ahead), self.ways)
 
     def _cost(self, paths: Sequence[Sequence[int]]) -> float:
         total = sum(self.terrain.cost.item(link) for links in paths for link in links)
         return float(total / (len(paths) - self.demand.survive))
 
-    def _as_lists(self, flow: Sequence[Sequence[int]]) -> list[Path] | None:
+    def as_lists(self, flow: Sequence[Sequence[int]]) -> list[Path] | None:
         """The paths of a flow as lists, if they meet all that flows know nothing of."""
         demand, conditions = self.demand, self.terrain.conditions
         if self.finder.options.tunnels:
@@ -112,7 +110,7 @@ class Protection:
             flow = next(islice(self._flows(per_link + 1e-12 * self.terrain.cost, ahead), count - 1, None))
             if sum(per_link[links].sum() for links in flow) > count * limit:
                 return None
-            if paths := self._as_lists(flow):
+            if paths := self.as_lists(flow):
                 return self._cheapened(paths)
         rivals = [[other for other in range(count) if other != party] for party in range(count)]
         return separate(rivals, self._search, self.effort)

@@ -50,6 +50,9 @@ def survivors(lost: Sequence[int], lists: int) -> Floats:
     return np.array([[not gone >> position & 1 for position in range(lists)] for gone in lost], dtype=float)
 
 
+LEAN = 19  # the weight of the other lists beside one that has the least share worth a list
+
+
 class _Shape(NamedTuple):
     """A route for a bandwidth of one."""
 
@@ -121,6 +124,10 @@ def evenly(paths: Sequence[Path]) -> Split:
     return tuple((path, 1) for path in sorted(paths))
 
 
+def leaning(paths: Sequence[Path], light: Path) -> Split:
+    return tuple((path, 1 if path == light else LEAN) for path in sorted(paths))
+
+
 def total_load(routes: Sequence[Route], links: int) -> Floats:
     """[link] what the routes reserve together."""
     if not routes:
@@ -145,12 +152,17 @@ def roundings(shares: Floats) -> Ints:
 
 
 def blend(parts: Sequence[tuple[Route, float]]) -> Split:
-    """One split for a demand that is shared between unprotected routes: exact if the weights allow it."""
+    """One split for a demand that is shared between routes: exact if the weights allow it.
+
+    Whatever fails, each route's reservations on the lists that are left cover the bandwidth, and so does their
+    mean. Weights in proportion to that mean therefore reserve no more than it.
+    """
+    if len(parts) == 1:
+        return parts[0][0].split
     share: dict[Path, float] = {}
     for route, part in parts:
-        total = sum(weight for _, weight in route.split)
-        for path, weight in route.split:
-            share[path] = share.get(path, 0.0) + part * weight / total
+        for (path, _), reserved_bps in zip(route.split, route.reserved_bps, strict=True):
+            share[path] = share.get(path, 0.0) + part * (reserved_bps or 1.0)
     paths = sorted(share)
     wanted = np.array([share[path] for path in paths]) / sum(share.values())
     options = roundings(wanted)

@@ -1,27 +1,38 @@
 """What intents must pay, under link prices, beyond their shortest paths: their part of the lower bound.
 
+Where only k links can take a demand out of its source or into its target, it must fit on the k − n lightest
+of them. So its lists reserve at least k / (k − n) times its bandwidth, and they do so across every cut.
+
 Every branch of a list is a path that meets the demand on an empty network, so no list is cheaper than the
 cheapest such path. Reservations that survive one failure form a flow of some value V with no more than
 V − bandwidth on any link, and the cheapest of those is evenly spread on k disjoint paths, for some k. To
-survive more failures costs no less.
-
-Where only k links can take a demand out of its source or into its target, it must fit on the k − n lightest
-of them. So its lists reserve at least k / (k − n) times its bandwidth, and do so across every cut.
+survive more failures costs no less, and no less than an even spread over the cheapest k links at either end.
 """
 
-import math
-from collections.abc import Callable, Iterable
-from itertools import islice
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats
+from pathloom.te_engine.graph import Floats, Mask
 from pathloom.te_engine.routing.conditions import Conditions
 from pathloom.te_engine.routing.demand import Demand
 from pathloom.te_engine.routing.finder import Finder
-from pathloom.te_engine.routing.flows import disjoint_paths
-from pathloom.te_engine.routing.protection import Protection
 from pathloom.te_engine.routing.terrain import Terrain
+
+
+@dataclass(eq=False, slots=True)
+class _Kind:
+    """The demands that have the same needs."""
+
+    demand: Demand
+    closed: Mask
+    ways: int  # k
+    total_bps: float = 0.0
+
+    @property
+    def factor(self) -> float:
+        return self.ways / max(self.ways - self.demand.survive, 1)
 
 
 class Surcharge:
@@ -33,62 +44,66 @@ class Surcharge:
         out_of_time: Callable[[], bool] = lambda: False,
     ) -> None:
         self._finder, self._idle, self._out_of_time = finder, idle, out_of_time
-        self._kinds: dict[object, tuple[Demand, float]] = {}  # with the bandwidth of all that are alike
-        self._factors: dict[object, float] = {}
+        self._kinds: dict[object, _Kind] = {}
         for demand in demands:
             constrained = demand.survive or demand.via or demand.bounds or demand.banned.any()
             if demand.bandwidth_bps and demand.depth and constrained:
-                _, total_bps = self._kinds.get(demand.needs, (demand, 0.0))
-                self._kinds[demand.needs] = demand, total_bps + demand.bandwidth_bps
+                if (needs := demand.needs) not in self._kinds:
+                    closed = finder.closed(demand, demand.banned | finder.too_far(demand, idle))
+                    self._kinds[needs] = _Kind(demand, closed, finder.ways(demand, closed))
+                self._kinds[needs].total_bps += demand.bandwidth_bps
 
     def least_bps(self, demand: Demand) -> float:
         """What any routing of the demand reserves."""
-        return demand.bandwidth_bps * self._factor(demand)
-
-    def _factor(self, demand: Demand) -> float:
-        if not demand.survive:
-            return 1.0
-        if demand.needs not in self._factors:
-            atlas = self._finder.atlas
-            closed = Protection(
-                self._finder, demand, Terrain(atlas, atlas.graph.metric, self._idle), demand.banned, 0
-            ).closed
-            ends = (atlas.leaving[demand.source], atlas.entering[demand.target])
-            ways = min(sum(not closed[link] for link, _ in end) for end in ends)
-            self._factors[demand.needs] = ways / max(ways - demand.survive, 1)
-        return self._factors[demand.needs]
+        kind = self._kinds.get(demand.needs) if demand.survive else None
+        return demand.bandwidth_bps * (kind.factor if kind else 1.0)
 
     def __call__(self, prices: Floats, distance: Floats) -> float:
-        """`distance[source, target]` is what has been counted already, for each unit of bandwidth."""
-        if not self._kinds:
+        """`least_bps × distance[source, target]` has been counted already."""
+        kinds, batch, total = list(self._kinds.values()), self._finder.bulk.batch, 0.0
+        if not kinds:
             return 0.0
         # Among paths of one price, a search that prefers the fast ones ends sooner.
         delay_ms = np.nan_to_num(self._finder.atlas.graph.delay_ms)
         nudge = 1e-13 * prices.max() * (1 + delay_ms) / (1 + delay_ms.max())
         terrain = Terrain(self._finder.atlas, prices + nudge, self._idle).surveyed()
-        return sum(
-            total_bps
-            * max(
-                self._least(demand, terrain, prices)
-                - self._factor(demand) * distance.item(demand.source, demand.target),
-                0.0,
-            )
-            for demand, total_bps in self._kinds.values()
-            if not self._out_of_time()  # what is left out only weakens the bound
+        onward = self._finder.atlas.graph.shortest(prices)
+        for start in range(0, len(kinds), batch):
+            if self._out_of_time():  # what is left out only weakens the bound
+                break
+            some = kinds[start : start + batch]
+            for kind, least in zip(some, self._spread(some, prices).tolist(), strict=True):
+                demand = kind.demand
+                if demand.via or not demand.survive:
+                    path = self._finder.links(demand, terrain, kind.closed)
+                    least = max(least, kind.factor * float(prices[path].sum()))
+                if demand.survive > 1:
+                    least = max(least, self._at_ends(kind, prices, onward))
+                counted = kind.factor * distance.item(demand.source, demand.target)
+                total += kind.total_bps * max(least - counted, 0.0)
+        return total
+
+    def _at_ends(self, kind: _Kind, prices: Floats, distance: Floats) -> float:
+        graph, demand = self._finder.atlas.graph, kind.demand
+        leaving = (prices + distance[graph.head, demand.target])[(graph.tail == demand.source) & ~kind.closed]
+        arriving = (distance[demand.source, graph.tail] + prices)[
+            (graph.head == demand.target) & ~kind.closed
+        ]
+        totals = (np.sort(costs).cumsum()[demand.survive :] for costs in (leaving, arriving))
+        return max(
+            float((total / np.arange(1, len(total) + 1)).min()) if len(total) else 0.0 for total in totals
         )
 
-    def _least(self, demand: Demand, terrain: Terrain, prices: Floats) -> float:
-        closed = Protection(self._finder, demand, terrain, demand.banned, 0).closed
-        single = float(prices[self._finder.links(demand, terrain, closed)].sum())
-        if not demand.survive:
-            return single
-        least = math.inf
-        cost, ahead = terrain.open_cost(closed), terrain.ahead(demand.target)
-        for paths in islice(
-            disjoint_paths(self._finder.atlas, cost, demand.source, demand.target, ahead), 1, None
-        ):
-            spread = sum(prices.item(link) for links in paths for link in links) / (len(paths) - 1)
-            if spread >= least:  # it falls and then rises, as each path costs more than the last
-                break
-            least = spread
-        return single if least == math.inf else max(single, least)
+    def _spread(self, kinds: Sequence[_Kind], prices: Floats) -> Floats:
+        """[kind] the least that a unit pays to survive a failure; zero if it need not."""
+        cost = np.where([kind.closed for kind in kinds], np.inf, prices)
+        source, target, most = np.array(
+            [(k.demand.source, k.demand.target, k.ways if k.demand.survive else 0) for k in kinds]
+        ).T
+        least = np.full(len(kinds), np.inf)
+        for count, rows, used in self._finder.bulk.solve(cost, source, target, most):
+            if count > 1:
+                spread = used @ prices / (count - 1)
+                most[rows[spread >= least[rows]]] = 0  # it falls and then rises, as each path costs more
+                least[rows] = np.minimum(least[rows], spread)
+        return np.where(np.isfinite(least), least, 0.0)
