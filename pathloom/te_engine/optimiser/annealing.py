@@ -1,5 +1,7 @@
 """Column generation on the smoothed master, sharpening it as the gap closes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pathloom.te_engine.optimiser.job import Job
@@ -12,17 +14,27 @@ _ROUNDS = 40
 _PATIENCE = 5  # rounds that may pass without the gap closing by a tenth
 _SLACK = 0.3  # of the gap
 _SHARPNESS = 8.0  # over the distance between the MLU and the bound
-_NOTABLE = 0.02  # of what a move has at stake; columns that gain less only add noise
+_NOTABLE = 0.03  # of what a demand pays; columns that gain less only add noise
 _FIRM = 1000.0  # sharpness over the level, once that is known
 _THINNING_ROUNDS = 12
-_UNDECIDED_ROUNDS = 6  # before shares are pushed towards 0 and 1
+_UNDECIDED_ROUNDS = 6  # before shares are pushed towards 0 and 1...
+_RESOLVE = 0.008  # ...by this much more in each round
+_SETTLING_ROUNDS = 24
+_EXACT_UP_TO = 200  # tight links that the exact master can still finish off
+_CROWDED_AIM = 0.6  # of the gap: beyond that many, the rest of it is left for this master's roughness
 
 
 class Annealing:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._smooth = Smooth(job.base)
-        self._pricing = Pricing(job, self._smooth)
+        self._pricing = Pricing(job, self._smooth, _NOTABLE)
+
+    @property
+    def crowded(self) -> bool:
+        """Whether so many links are tight that the exact master cannot afford to take over."""
+        base = self._job.base
+        return not base.task.guaranteed and self._smooth.mix.tight_links(base) > _EXACT_UP_TO
 
     def lower_level(self) -> bool:
         """Whether it brought the MLU near the bound."""
@@ -42,30 +54,35 @@ class Annealing:
 
     def thin_out(self, level: float) -> Mix:
         """A mix near the level, with few moves and few of them in part."""
-        smooth = self._smooth
+        job, smooth = self._job, self._smooth
         smooth.set_total_price(10 * smooth.mix.share.sum() / level)
         for turn in range(_THINNING_ROUNDS):
+            if self.crowded:
+                level = min(level, max(job.level(_CROWDED_AIM), job.best.mlu))
             self._price(new_share=0.005)
-            resolve = 0.008 * max(turn - _UNDECIDED_ROUNDS + 1, 0)
+            resolve = _RESOLVE * max(turn - _UNDECIDED_ROUNDS + 1, 0)
             self._solve(Pull(smooth.price, _FIRM / level, level, resolve), 40)
         return smooth.mix
 
     def settle(self, level: float, ceiling: float) -> Mix | None:
-        """Go on at a lower level until the MLU is below the ceiling, if that happens."""
+        """Go on until the MLU is below the ceiling, if that happens. Most turns split no more demands."""
         smooth = self._smooth
-        for _ in range(_THINNING_ROUNDS):
+        for turn in range(1, _SETTLING_ROUNDS):
             if smooth.mix.mlu <= ceiling:
                 break
-            self._price(new_share=0.005)
-            self._solve(Pull(smooth.price, _FIRM / level, level))
+            pull = Pull(smooth.price, _FIRM / level, level)
+            if turn % 3:
+                self._solve(pull, 4 * _STEPS, splits_only=True)
+            else:
+                self._price(new_share=0.005)
+                self._solve(replace(pull, resolve=2 * _RESOLVE))
         return smooth.mix if smooth.mix.mlu <= ceiling else None
 
     def _price(self, new_share: float) -> None:
         smooth = self._smooth
         offer = self._pricing.offer(max(300, self._job.demands // 20, len(smooth.columns) // 2), level=None)
-        at_stake = abs(offer.columns.change_bps) @ smooth.duals.link
-        smooth.add(offer.columns.select(np.flatnonzero(offer.gain > _NOTABLE * at_stake)), new_share)
+        smooth.add(offer.columns, new_share)
 
-    def _solve(self, pull: Pull, steps: int = _STEPS) -> None:
+    def _solve(self, pull: Pull, steps: int = _STEPS, splits_only: bool = False) -> None:
         self._job.seconds_left()
-        self._job.reached(self._smooth.solve(pull, steps))
+        self._job.reached(self._smooth.solve(pull, steps, splits_only))

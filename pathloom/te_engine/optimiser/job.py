@@ -62,5 +62,6 @@ class Job:
     def reached(self, mix: Mix) -> Mix:
         if mix.mlu < self.best.mlu:
             self.best = mix
-        self._monitor.progress(f"optimising: MLU {self.best.mlu:.4f}, bound {self.bound.value:.4f}")
+        stage = "looking for fewer policies" if self.best.mlu <= self.level(1) else "optimising"
+        self._monitor.progress(f"{stage}: MLU {self.best.mlu:.4f}, bound {self.bound.value:.4f}")
         return mix

@@ -34,7 +34,9 @@ def largest(values: Floats, count: int) -> Ints:
 
 
 class Pricing:
-    def __init__(self, job: Job, pool: Pool) -> None:
+    def __init__(self, job: Job, pool: Pool, notable: float = 0.0) -> None:
+        """A list is offered only if it gains a `notable` share of what its pair pays now."""
+        self._notable = notable
         self._job = job
         self._pool = pool
         self._movable = job.search.movable.ravel() & (job.base.volume_bps > 0)
@@ -84,6 +86,8 @@ class Pricing:
         least, volume_bps = quote.least.ravel()[pairs], base.volume_bps[pairs]
         cost = np.where(base.has_policy[pairs], tariff.alter, tariff.add)
         worth = volume_bps * now[pairs] - self._charges(pairs, cost, savings)
+        if self._notable:
+            worth -= self._notable * volume_bps * now[pairs]
         potential = np.maximum(worth - volume_bps * least, 0.0)
         self._hope = np.minimum(2 * self._hope, 1.0)
         if exact:

@@ -177,20 +177,28 @@ class _Rounding:
         links, place = np.unique(load_bps.indices, return_inverse=True)
         dense_bps = np.zeros((len(share), len(links)))
         dense_bps[load_bps.row_of, place] = load_bps.data
-        kept = share * (np.argsort(np.argsort(-share, kind="stable")) < limit)
-        choices = np.vstack((np.eye(len(share))[np.argsort(-share)], np.rint(_SCALES * kept / kept.max())))
-        change_bps = (choices / choices.sum(axis=1, keepdims=True) - share) @ dense_bps
-        capacity_bps = self._base.capacity_bps[links]
-        excess = np.maximum((self._load_bps[links] + change_bps) / capacity_bps - self._allowance, 0.0)
-        harm = (excess**2).sum(axis=1)
-        if reserves:
-            overbooked = (
-                self._reserved_bps[links] + change_bps - self._base.reservable_bps[links]
-            ) / capacity_bps
-            harm += 1e6 * np.nan_to_num(overbooked - 1e-12).clip(0.0).sum(axis=1)
+        order = np.argsort(-share, kind="stable")
+        choices = np.eye(len(share))[order]
+        change_bps = dense_bps[order] - share @ dense_bps
+        harm = self._harm(links, change_bps, reserves)
+        if harm.all() and limit > 1:  # no option can take it whole
+            kept = share * (np.argsort(order) < limit)
+            choices = np.vstack((choices, np.rint(_SCALES * kept / kept.max())))
+            change_bps = (choices / choices.sum(axis=1, keepdims=True) - share) @ dense_bps
+            harm = self._harm(links, change_bps, reserves)
         best = int(harm.argmin())
         self._load_bps[links] += change_bps[best]
         if reserves:
             self._reserved_bps[links] += change_bps[best]
         weights: Ints = choices[best].astype(np.int64)
         return weights // gcd(*weights.tolist())
+
+    def _harm(self, links: Ints, change_bps: Floats, reserves: bool) -> Floats:
+        """[choice] how far each `change_bps[choice, link]` would go beyond what is allowed."""
+        capacity_bps = self._base.capacity_bps[links]
+        excess = np.maximum((self._load_bps[links] + change_bps) / capacity_bps - self._allowance, 0.0)
+        harm: Floats = (excess**2).sum(axis=1)
+        if reserves:
+            over_bps = self._reserved_bps[links] + change_bps - self._base.reservable_bps[links]
+            harm += 1e6 * np.nan_to_num(over_bps / capacity_bps - 1e-12).clip(0.0).sum(axis=1)
+        return harm

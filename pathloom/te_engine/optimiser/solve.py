@@ -8,7 +8,7 @@ from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.diving import within_budget, within_lists
 from pathloom.te_engine.optimiser.generation import Generation
 from pathloom.te_engine.optimiser.job import Job
-from pathloom.te_engine.optimiser.lp import OutOfTime
+from pathloom.te_engine.optimiser.lp import OutOfTime, Solver
 from pathloom.te_engine.optimiser.pool import Mix
 from pathloom.te_engine.optimiser.rounding import Rounded, round_mix, unchanged, with_fewer_splits
 from pathloom.te_engine.optimiser.search import Search
@@ -19,10 +19,11 @@ from pathloom.te_engine.problem import Monitor, PlanOptions
 _AIMS = (0.98, 0.7, 0.4)  # shares of the gap that the LP may use; the later ones where rounding overshoots
 _REPAIR_AIM = 0.9
 _MANY_DEMANDS = 3000  # with fewer, the exact master stays small whatever happens
-_EXACT_UP_TO = 450  # tight links that the exact master can still finish off
 
 
 def optimise(task: Task, options: PlanOptions, monitor: Monitor) -> Solution:
+    if not (task.guaranteed or task.matrix_bps.any() or task.fixed_bps.any()):
+        return Solution(Solver(options.solver).name, 0.0, {}, ())
     started_s = monitor.clock_s()
     search = Search(task.graph, options.max_segments, task.tunnels)
     kept = start.surviving(task, search, task.previous or {}, options.max_lists)
@@ -75,8 +76,8 @@ def _anneal(generation: Generation) -> Mix | None:
     lowest = job.best
     level = max(job.level(_AIMS[0]), lowest.mlu)
     mix = annealing.thin_out(level)
-    if near and not job.base.task.guaranteed and mix.tight_links(job.base) > _EXACT_UP_TO:
-        return annealing.settle(max(job.level(0.4), lowest.mlu), job.level(0.9)) or lowest
+    if near and annealing.crowded:
+        return annealing.settle(max(job.level(0.5), lowest.mlu), job.level(0.9)) or lowest
     generation.adopt(mix, level)
     if not near:
         generation.lower_level()

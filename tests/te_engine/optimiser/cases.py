@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import networkx
 import numpy as np
+from scipy.optimize import linprog
 
 from pathloom.network.model import Network, Node, duplex
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.graph import Graph
 from pathloom.te_engine.optimiser.solve import optimise
-from pathloom.te_engine.optimiser.task import Task
+from pathloom.te_engine.optimiser.task import Solution, Task
 from pathloom.te_engine.problem import Monitor, PlanOptions
 
 
@@ -68,12 +69,12 @@ class Walk:
         for source, target, bps in traffic.demands():
             split = solution.matrix.get((network.node_index[source], network.node_index[target]), (((), 1),))
             for path, weight in split:
-                loads = self._follow(source, target, path, bps * weight / sum(w for _, w in split))
+                loads = self.follow(source, target, path, bps * weight / sum(w for _, w in split))
                 self.load_bps.update(loads)
                 self.labelled_bps.update(loads if path else {})
         self.mlu = max(bps / link.capacity_bps for link, bps in self.load_bps.items() if link.capacity_bps)
 
-    def _follow(self, here, target, path, bps):
+    def follow(self, here, target, path, bps):
         loads, nodes = Counter(), self.network.nodes
         for code in path or (self.network.node_index[target],):
             if code < len(nodes):
@@ -97,3 +98,30 @@ class Walk:
         for link in hops:
             loads[link] += bps / len(hops)
             self._spread(link.target, target, bps / len(hops), loads)
+
+
+def best_with_two_segments(network, traffic):
+    """The least MLU over all lists of one or two segments, none of them left out."""
+    walk, index = Walk(network, traffic, Solution("", 0.0, {}, ())), network.node_index
+
+    def segments(start):
+        yield from ((code, end) for end, code in index.items() if end != start)
+        for code, link in enumerate(network.links, len(index)):
+            if link.source == start:
+                yield code, link.target
+
+    demands, owners, columns = list(traffic.demands()), [], []
+    for owner, (source, target, bps) in enumerate(demands):
+        for first, waypoint in segments(source):
+            rests = [()] if waypoint == target else [(c,) for c, end in segments(waypoint) if end == target]
+            for rest in rests:
+                loads = walk.follow(source, target, (first, *rest), bps)
+                owners.append(owner)
+                columns.append([loads[link] / link.capacity_bps for link in network.links])
+    return linprog(
+        [0] * len(columns) + [1],
+        A_ub=np.column_stack((*columns, -np.ones(len(network.links)))),
+        b_ub=np.zeros(len(network.links)),
+        A_eq=np.equal.outer(range(len(demands)), [*owners, -1]),
+        b_eq=np.ones(len(demands)),
+    ).fun

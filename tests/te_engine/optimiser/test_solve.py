@@ -7,9 +7,10 @@ import pytest
 from benchmarks.flow_lp import optimal_mlu
 from pathloom.network.generate import barabasi_albert
 from pathloom.network.traffic import Traffic
+from pathloom.te_engine.optimiser import annealing
 from pathloom.te_engine.optimiser import solve as solving
 from pathloom.te_engine.problem import Monitor
-from tests.te_engine.optimiser.cases import Walk, fan, random_case, solve, with_nodes
+from tests.te_engine.optimiser.cases import Walk, best_with_two_segments, fan, random_case, solve, with_nodes
 
 SEEDS = range(8)
 
@@ -25,6 +26,13 @@ def test_within_the_gap_of_the_exact_flow_lp(seed, gap, solver):
     assert solution.lower_bound <= optimum * (1 + 1e-6)
     assert mlu <= solution.lower_bound * (1 + gap)
     assert all(1 <= weight <= 255 for split in solution.matrix.values() for _, weight in split)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_within_the_gap_of_an_lp_over_every_list_of_two_segments(seed):
+    network, traffic = random_case(seed)
+    mlu = Walk(network, traffic, solve(network, traffic, max_segments=2)).mlu
+    assert 1 - 1e-6 <= mlu / best_with_two_segments(network, traffic) <= 1.01
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -95,7 +103,7 @@ def test_a_network_with_nearly_every_link_tight(exact_up_to, monkeypatch):
     traffic = Traffic(tuple(network.node_index), 1e7 * (1 - np.eye(60)))
     annealed, anneal = [], solving._anneal
     monkeypatch.setattr(solving, "_anneal", lambda generation: annealed.append(True) or anneal(generation))
-    monkeypatch.setattr(solving, "_EXACT_UP_TO", exact_up_to)
+    monkeypatch.setattr(annealing, "_EXACT_UP_TO", exact_up_to)
     solution = solve(network, traffic)
     assert annealed
     assert solution.lower_bound <= optimal_mlu(network, traffic) * (1 + 1e-6)
