@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import fields, replace
+from functools import lru_cache
 from hashlib import sha256
 from operator import attrgetter
 
@@ -14,6 +15,7 @@ from pathloom.te_engine.improve import improve
 from pathloom.te_engine.plan import Plan
 from pathloom.te_engine.plan_diff import diff_plans
 from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.routing.atlas import Atlas
 from pathloom.te_engine.routing.routes import follows_igp
 from pathloom.te_engine.work import Admitted, Draft, Work
 
@@ -30,7 +32,7 @@ def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Moni
     Raises UnsoundPlanError rather than give a plan that fails the evaluator.
     """
     work = Work(problem, options, monitor)
-    stamp, previous = _fingerprint(problem, options), problem.previous
+    stamp, previous = _fingerprint(work.atlas, problem, options), problem.previous
     if previous is not None and stamp and previous.fingerprint == stamp and not problem.released:
         return replace(previous, solve_seconds=work.elapsed_s())
     admitted = admit(work, rearrange=options.max_changes is None)
@@ -47,20 +49,22 @@ def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Moni
     )
 
 
-def _fingerprint(problem: Problem, options: PlanOptions) -> str:
+def _fingerprint(atlas: Atlas, problem: Problem, options: PlanOptions) -> str:
     """Of all that a plan depends on. Empty under a change budget, where planning again would go further."""
     if options.max_changes is not None:
         return ""
-    network, intents = problem.network, problem.intents
-    inputs = (
-        [*map(_NODE_VALUES, network.nodes), *map(_LINK_VALUES, network.links), network.packet_bytes],
-        sorted(map(repr, (*intents.intents, *intents.tenants))),
-        replace(options, time_limit_s=None),
-    )
-    digest = sha256(repr(inputs).encode())
+    intents = sorted(map(repr, (*problem.intents.intents, *problem.intents.tenants)))
+    digest = sha256(repr((_network_digest(atlas), intents, replace(options, time_limit_s=None))).encode())
     if problem.traffic is not None:
         digest.update(np.ascontiguousarray(problem.traffic.bps, dtype=float).data)
     return digest.hexdigest()[:32]
+
+
+@lru_cache(maxsize=1)
+def _network_digest(atlas: Atlas) -> bytes:
+    network = atlas.network
+    values = [*map(_NODE_VALUES, network.nodes), *map(_LINK_VALUES, network.links), network.packet_bytes]
+    return sha256(repr(values).encode()).digest()
 
 
 def _overspent(problem: Problem, options: PlanOptions, result: Plan) -> Iterator[str]:

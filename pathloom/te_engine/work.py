@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -10,15 +10,12 @@ from pathloom.te_engine.admission.register import Register, Routes
 from pathloom.te_engine.evaluator.routes import Tracer
 from pathloom.te_engine.graph import Floats
 from pathloom.te_engine.history import History, Pair
-from pathloom.te_engine.optimiser.baseline import Baseline
-from pathloom.te_engine.optimiser.bound import Bound
-from pathloom.te_engine.optimiser.paths import Routing
-from pathloom.te_engine.optimiser.search import Search
+from pathloom.te_engine.optimiser.bound import Bound, quick_bound
 from pathloom.te_engine.optimiser.task import Split, Task
 from pathloom.te_engine.plan import Policy
 from pathloom.te_engine.policies import PolicyWriter
 from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
-from pathloom.te_engine.routing.atlas import atlas_of
+from pathloom.te_engine.routing.atlas import Atlas, atlas_of
 from pathloom.te_engine.routing.demand import Request
 
 
@@ -66,7 +63,7 @@ class Work:
 
     @cached_property
     def tracer(self) -> Tracer:
-        return Tracer(self.problem.network)
+        return _tracer_of(self.atlas)
 
     def elapsed_s(self) -> float:
         return self.monitor.clock_s() - self._started_s
@@ -88,30 +85,14 @@ class Work:
 
     def kept_matrix(self, requests: Mapping[str, Request], routes: Mapping[str, Routes]) -> dict[Pair, Split]:
         """The matrix's committed lists, as far as they still forward and are still allowed."""
-        depth, barred = (
-            self.options.max_segments or self.atlas.graph.links,
-            self.writer.unsteerable(requests, routes),
-        )
+        depth = self.options.max_segments or self.atlas.graph.links
+        barred = self.writer.unsteerable(requests, routes)
         splits = (
             (pair, tuple(entry for entry in split if len(entry[0]) <= depth)[: self.options.max_lists])
             for pair, split in self.history.matrix.items()
             if pair not in barred
         )
         return {pair: split for pair, split in splits if split}
-
-    def _bound(self, register: Register) -> Bound:
-        """The best that single-router cuts and the previous plan's prices prove."""
-        graph, intents_bps = self.atlas.graph, np.zeros_like(self.matrix_bps)
-        for name in register.routes:
-            for demand in register.requests[name].demands:
-                intents_bps[demand.source, demand.target] += demand.bandwidth_bps
-        reserved_bps = register.ledger.link_bps
-        task = Task(graph, self.matrix_bps, reserved_bps, np.zeros(graph.links), fixed_matrix_bps=intents_bps)
-        search = Search(graph, self.options.max_segments)
-        bound = Bound(Baseline(task, Routing.of({}, search.width)), search)
-        if self.history.prices is not None:
-            bound.try_prices(self.history.prices)
-        return bound
 
     def as_it_stands(self, register: Register) -> Draft:
         """The intents where they are now and the matrix where it was, with a bound that takes no LP."""
@@ -122,3 +103,18 @@ class Work:
         previous = self.problem.previous
         solver = previous.solver if previous else register.solver.name
         return Draft(dict(register.requests), routes, matrix, policies, solver, bound.value, bound.prices)
+
+    def _bound(self, register: Register) -> Bound:
+        graph, intents_bps = self.atlas.graph, np.zeros_like(self.matrix_bps)
+        for name in register.routes:
+            for demand in register.requests[name].demands:
+                intents_bps[demand.source, demand.target] += demand.bandwidth_bps
+        reserved_bps = register.ledger.link_bps
+        task = Task(graph, self.matrix_bps, reserved_bps, np.zeros(graph.links), fixed_matrix_bps=intents_bps)
+        return quick_bound(task, self.history.prices)
+
+
+@lru_cache(maxsize=1)
+def _tracer_of(atlas: Atlas) -> Tracer:
+    """Kept for as long as the topology is, but made from the network alone."""
+    return Tracer(atlas.network)

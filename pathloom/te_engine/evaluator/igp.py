@@ -25,31 +25,29 @@ class Igp:
         self.tail: Ints = np.array([index[link.source] for link in network.links], dtype=np.intp)
         self.head: Ints = np.array([index[link.target] for link in network.links], dtype=np.intp)
         self._metric = np.array([link.metric for link in network.links], dtype=float)
-        self._remaining: Floats = self._distance_vectors().T.copy()  # [destination, router]
+        self._remaining: Floats = self._distances().T.copy()  # [destination, router]
         self.reaches: NDArray[np.bool_] = np.isfinite(self._remaining).T  # [source, destination]
         self._next_links: dict[tuple[int, int], list[int]] = {}
         self._branches: dict[tuple[int, int], tuple[int, ...]] = {}
         self._schedule_hops()
 
-    def _distance_vectors(self) -> Floats:
-        """[router, destination]. Each router in turn hears its neighbours, until none has any news."""
-        distance = np.full((self.nodes, self.nodes), np.inf)
-        np.fill_diagonal(distance, 0.0)
-        heard = [(self.head[links], self._metric[links, None]) for links in self._links_from]
-        listeners = [self.tail[self.head == router] for router in range(self.nodes)]
-        order = sorted(range(self.nodes), key=lambda router: len(listeners[router]))
-        stale = np.array([len(links) > 0 for links in self._links_from], dtype=bool)
-        while stale.any():
-            for router in order:
-                if stale[router]:
-                    stale[router] = False
-                    neighbours, metric = heard[router]
-                    offered = np.minimum.reduce(distance[neighbours] + metric)
-                    offered[router] = 0.0
-                    if (offered < distance[router]).any():
-                        distance[router], stale[listeners[router]] = offered, True
-            order.reverse()
-        return distance
+    def _distances(self) -> Floats:
+        """[router, destination]. Take the routers out one by one, bridging each gap; then put them back."""
+        place = np.argsort(np.argsort(np.bincount(self.tail, minlength=self.nodes), kind="stable"))
+        length = np.full((self.nodes, self.nodes), np.inf)  # by place, so the hubs go last
+        np.minimum.at(length, (place[self.tail], place[self.head]), self._metric)
+        np.fill_diagonal(length, 0.0)
+        taken_out = []
+        for router in range(self.nodes):
+            rest = length[router:, router:]
+            before, after = (rest[:, 0] < np.inf).nonzero()[0], (rest[0] < np.inf).nonzero()[0]
+            arriving, leaving, gap = rest[before, 0], rest[0, after, None], (before[:, None], after)
+            rest[gap] = np.minimum(rest[gap], (arriving + leaving).T)
+            taken_out.append((rest, before, arriving, after, leaving))
+        for rest, before, arriving, after, leaving in reversed(taken_out):
+            rest[0] = np.minimum.reduce(leaving + rest[after])
+            rest[:, 0] = np.minimum.reduce(arriving[:, None] + rest.T[before])
+        return length[place][:, place]
 
     def _schedule_hops(self) -> None:
         remaining = np.where(self.reaches, self._remaining.T, np.nan).copy("C")  # [router, destination]

@@ -12,7 +12,9 @@ import numpy as np
 from pathloom.te_engine.graph import Floats, Mask
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.cuts import tight_across, tightest_router
+from pathloom.te_engine.optimiser.paths import Routing
 from pathloom.te_engine.optimiser.search import Search
+from pathloom.te_engine.optimiser.task import Task
 
 _HOT_LINKS = 6
 
@@ -37,8 +39,9 @@ class Bound:
         self._search = search
         self._demand_bps = np.where(np.isfinite(graph.distance), demand_bps, 0.0)
         self._capacity_bps = np.nan_to_num(graph.capacity_bps)
-        # Traffic that is on no drained or unmeasured link now never will be, so those need not be counted.
-        self._open_links: Mask = search.usable_links | (graph.labelled & (base.load_bps > 1e-3))
+        # No list takes a link of unknown capacity, and none takes a drained link that is empty now.
+        in_use = graph.labelled & (self._capacity_bps > 0) & (base.load_bps > 1e-3)
+        self._open_links: Mask = search.usable_links | in_use
         self._igp_open: Mask = ~graph.touches(search.drained_links & (base.load_bps <= 1e-3))
         self.value, crossing = tightest_router(graph, self._demand_bps)
         self.prices: Floats = crossing.astype(float)
@@ -66,3 +69,12 @@ class Bound:
             if paid / income > self.value:
                 self.value, self.prices = paid / income, prices / prices.max()
         return Quote(igp, least)
+
+
+def quick_bound(task: Task, prices: Floats | None) -> Bound:
+    """The best that single-router cuts and these prices prove, without an LP."""
+    search = Search(task.graph, None)
+    bound = Bound(Baseline(task, Routing.of({}, search.width)), search)
+    if prices is not None:
+        bound.try_prices(prices)
+    return bound
