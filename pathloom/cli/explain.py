@@ -103,7 +103,7 @@ def _show_direction(direction: "Direction") -> None:
             _time(entry.delay_ms),
             ", ".join(s.name if s.kind == "node" else f"link {s.name}" for s in entry.segments) or "plain IP",
             " ".join(map(str, entry.labels)) or "none",
-            "-".join(entry.path) + " (slowest of its equal-cost branches)" * entry.forked,
+            " > ".join(entry.path) + " (slowest of its equal-cost branches)" * entry.forked,
         )
         for entry in direction.lists
     )
@@ -112,17 +112,18 @@ def _show_direction(direction: "Direction") -> None:
 
 def _show_budget(slowest: "ListDetail", bound_ms: float | None) -> None:
     output.heading("Delay budget, on the slowest branch")
+    columns = 5 if any(hop.router_ms for hop in slowest.hops) else 4
     rows = [
         (hop.link, hop.target, _time(hop.propagation_ms), _time(hop.queueing_ms), _time(hop.router_ms))
         for hop in slowest.hops
     ]
-    output.table(("link", "to", "propagation", "link queue", "router queue"), rows, right=(2, 3, 4))
+    headers = ("link", "to", "propagation", "link queue", "router queue")
+    output.table(headers[:columns], [row[:columns] for row in rows], right=range(2, columns))
     total_ms = slowest.delay_ms
     if bound_ms is None or total_ms is None:
         output.say(f"  {_time(total_ms)} in all")
     else:
-        spare_ms = max(bound_ms - total_ms, 0.0)
-        output.say(f"  {_time(total_ms)} of {_time(bound_ms)}, with {_time(spare_ms)} to spare")
+        output.say(f"  {_time(total_ms)} of {_time(bound_ms)}")
 
 
 def _limit_cells(limit: "Limit") -> tuple[str, str, str]:

@@ -115,9 +115,7 @@ def explain(problem: Problem, plan: Plan, name: str, options: PlanOptions = DEFA
     if name not in intents:
         raise InputError(unknown("intent", name, intents))
     most_lists = max((len(policy.segment_lists) for policy in plan.policies), default=0)
-    options = replace(
-        options, max_lists=max(options.max_lists, most_lists)
-    )  # it may have been planned with more
+    options = replace(options, max_lists=max(options.max_lists, most_lists))  # the plan may have had more
     register = Work(replace(problem, previous=plan), options, SILENT).as_committed()
     intent, verdict = intents[name], verdicts[name]
     if name not in register.routes:

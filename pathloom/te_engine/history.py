@@ -35,7 +35,7 @@ class History:
         return verdict if same else None
 
     def has_grown(self, request: Request) -> bool:
-        verdict = self.verdict(request)
+        verdict = self._admitted.get(request.intent.name)
         return verdict is None or request.intent.bandwidth_bps > verdict.bandwidth_bps
 
     def policy(self, demand: Demand) -> Policy | None:

@@ -47,6 +47,7 @@ class Batch:
         self._evicted: dict[str, Routes] = {}
         self._promised_bps: Floats | None = None  # to those evicted
         self._packing_left = _PACKINGS * len(register.requests) + 2000
+        self._tangled: set[str] = set()
         self._grace_left = _GRACE
         self._stopped_at: tuple[int, int] | None = None  # the rank at which the grace ran out
         self._committed = {name for name, request in register.requests.items() if history.verdict(request)}
@@ -116,9 +117,8 @@ class Batch:
 
     def _hold(self, committed: list[Request]) -> None:
         register, pins = self.register, Pins(self.register, self.history)
-        committed.sort(
-            key=lambda one: (not self._is_pin(one) or self.history.has_grown(one), self._precedence(one))
-        )
+        committed.sort(key=self._precedence)
+        committed.sort(key=lambda one: not self._is_pin(one) or self.history.has_grown(one))
         for request in committed:
             pinned = pins.splits(request) if self._is_pin(request) else None
             splits = pinned or self.history.splits(request)
@@ -203,11 +203,16 @@ class Batch:
             if not self._has_time(request):
                 if request.rank == self._stopped_at and request.intent.tenant is None:
                     register.hold_on_igp(request)
-            elif not register.place(request, promised_bps=self._promised_bps) and not (
-                register.partners(request.name) and register.untangle(request, self._immovable())
-            ):
+            elif not (register.place(request, promised_bps=self._promised_bps) or self._untangle(request)):
                 left.append(request)
         return left
+
+    def _untangle(self, request: Request) -> bool:
+        """A search that fails is long, so it is made again only after an eviction."""
+        if not self.register.partners(request.name) or request.name in self._tangled:
+            return False
+        self._tangled.add(request.name)
+        return self.register.untangle(request, self._immovable())
 
     def _has_time(self, request: Request) -> bool:
         if request.name in self._committed or not self._out_of_time():
@@ -230,6 +235,7 @@ class Batch:
     def _evict(self, names: list[str]) -> None:
         """Set them aside. Each gets its route back in its turn if it is still free."""
         self._promised_bps = np.zeros(self.register.atlas.graph.links)
+        self._tangled.clear()
         for name in names:
             self._evicted[name] = self.register.release(name)
             for route in self._evicted[name]:

@@ -116,9 +116,7 @@ def _bisect(refused: float, far: float, admits: Callable[[float], bool]) -> floa
     """The number of three digits nearest to `refused`, on the way to `far`, that is admitted."""
     if not admits(far := _rounded(far)):
         return None
-    while (middle := _rounded(math.sqrt(refused * far))) not in (refused, far) and min(
-        refused, far
-    ) < middle < max(refused, far):
+    while min(refused, far) < (middle := _rounded(math.sqrt(refused * far))) < max(refused, far):
         refused, far = (refused, middle) if admits(middle) else (middle, far)
     return far
 

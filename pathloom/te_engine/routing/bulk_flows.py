@@ -1,8 +1,8 @@
 """The cheapest link-disjoint paths for many demands at once, each under its own link costs.
 
-It is the method of `flows.disjoint_paths`, with Bellman–Ford in place of Dijkstra, so that one array operation
-takes a step for every demand. Costs are whole numbers whose low bits name their link. So one minimum gives a
-node both its distance and the way there, and rounding can never make a negative cycle.
+It is the method of `flows.disjoint_paths`, with Bellman–Ford in place of Dijkstra, so that one array
+operation takes a step for every demand. Costs are whole numbers whose low bits name their link. So one
+minimum gives a node both its distance and the way there, and rounding can never make a negative cycle.
 """
 
 from collections.abc import Iterator

@@ -42,7 +42,7 @@ class RoutePricer:
     """Every route that it offers meets its demand under `conditions`.
 
     It finds the cheapest single list. For a protected demand it offers evenly weighted disjoint lists or, if
-    `lean`, n + 2 of which the dearest takes little: that spares a full link, and still reserves less than n + 1.
+    `lean`, n + 2 of which the dearest takes little: that spares a full link, and still beats n + 1 lists.
     """
 
     def __init__(

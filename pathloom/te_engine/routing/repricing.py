@@ -19,7 +19,7 @@ _TOLLS = (0.002, 0.04, 0.5)  # on a path that takes its whole bound, as shares o
 
 @dataclass(eq=False, slots=True)
 class Bid:
-    """A demand that wants `fewest` to `most` lists, on which a unit of bandwidth costs less than `to_beat`."""
+    """A demand wants `fewest` to `most` lists, on which a unit of bandwidth costs less than `to_beat`."""
 
     protection: Protection
     fewest: int

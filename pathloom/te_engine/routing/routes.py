@@ -154,8 +154,8 @@ def roundings(shares: Floats) -> Ints:
 def blend(parts: Sequence[tuple[Route, float]]) -> Split:
     """One split for a demand that is shared between routes: exact if the weights allow it.
 
-    Whatever fails, each route's reservations on the lists that are left cover the bandwidth, and so does their
-    mean. Weights in proportion to that mean therefore reserve no more than it.
+    Whatever fails, each route's reservations on the lists that are left cover the bandwidth, and so does
+    their mean. Weights in proportion to that mean therefore reserve no more than it.
     """
     if len(parts) == 1:
         return parts[0][0].split
