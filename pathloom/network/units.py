@@ -12,6 +12,7 @@ _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for m
 _SPACERS = re.compile(r"['’_\s]")
 _PLAIN = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
 _RATE_UNIT = re.compile(r"(k|m|g|t|kilo|mega|giga|tera)?(?:(b|bits?|bytes?)(ps|/s|/sec)?)?", re.IGNORECASE)
+_USUAL_RATE = re.compile(r"([0-9]{1,15}(?:\.[0-9]{1,20})?)(?: ?([kMGT])(?:bps|bit/s)?)?")
 _GIGABIT_ETHERNET = re.compile(r"gb?e|gige?", re.IGNORECASE)  # as in 100GE and 10GbE
 _POWERS = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}
 _MILLISECONDS = {
@@ -106,8 +107,8 @@ def rate_unit_bps(unit: str) -> int | None:
 
 def parse_rate(text: str, *, bare_bps: int = 1, mark: DecimalMark | None = None) -> float:
     """Bit/s. A bare number counts in `bare_bps`; `mark` settles values such as `1,500`."""
-    if text.isascii() and text.isdigit() and len(text) < 16:  # most cells of a large matrix
-        return float(int(text) * bare_bps)
+    if (usual := _USUAL_RATE.fullmatch(text)) and (mark != "," or "." not in text):  # most cells of a matrix
+        return float(Decimal(usual[1]) * (10 ** _POWERS[usual[2].lower()] if usual[2] else bare_bps))
     expected = "a rate such as 500M or 2.5 Gbps"
     number, unit = _amount(text, expected, mark)
     if _GIGABIT_ETHERNET.fullmatch(unit):

@@ -203,6 +203,8 @@ class Table:
 
     def _decimal_mark(self, found: list[Cell]) -> DecimalMark | None:
         """For `1,500` and `1.500`: the mark that the table's other numbers prove, if they agree."""
+        if not any("," in text or text.count(".") > 1 for _, _, _, text in found):
+            return None
         unclear = [(line, text) for line, _, _, text in found if _UNCLEAR.match(text)]
         marks = {decimal_mark_of(cell[3]) for cell in found} - {None} if unclear else set()
         if len(marks) != 1:
