@@ -165,7 +165,7 @@ def _gravity_bps(atlas: Atlas, edge_routers: int | None, rng: np.random.Generato
     graph = atlas.graph
     edge = np.isin(np.arange(graph.nodes), rng.permutation(np.flatnonzero(graph.steers))[:edge_routers])
     everywhere = gravity(atlas.network, float(atlas.capacity_bps.sum()), seed=int(rng.integers(2**32)))
-    return everywhere.bps * np.outer(edge, edge)
+    return np.where(np.outer(edge, edge), everywhere.bps, 0.0)
 
 
 class Congestion:

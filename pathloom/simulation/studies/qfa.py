@@ -31,6 +31,8 @@ EDGE_SHARE = 0.4
 MEAN_FLOWS_A_PAIR = 4
 MAX_FLOWS_A_PAIR = 10
 
+MLU_GAP = 0.1  # admission decides this study, and on a full network the last few percent of MLU take long
+
 DelayRange = Annotated[tuple[Annotated[TimeMs, Positive], ...], Field(min_length=2, max_length=2)]
 
 
@@ -133,7 +135,7 @@ def _qfa(settings: QfaSettings, inputs: Inputs, seed: int) -> Figures:
 
 def _pathloom(settings: QfaSettings, inputs: Inputs, seed: int) -> Figures:
     network, flows = _scene(settings, inputs, seed)
-    plan = planner.plan(Problem(network, IntentSet(tuple(flows))), PlanOptions(solver="highs"))
+    plan = planner.plan(Problem(network, IntentSet(tuple(flows))), PlanOptions(solver="highs", gap=MLU_GAP))
     return _figures(network, flows, plan.policies, {v.name for v in plan.intents if v.admitted})
 
 

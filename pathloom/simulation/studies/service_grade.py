@@ -94,12 +94,12 @@ def _move_everything(settings: ServiceGradeSettings, inputs: Inputs, seed: int) 
     moved_bps, vip_load_bps = 0.0, np.zeros(graph.links)
     for target in range(graph.nodes):
         changed = np.abs(after[target] - before[target]) > SAME_SHARE
-        moved_bps += scene.vip_bps[:, target] @ graph.touches(changed)[:, target]
+        moved_bps += float(scene.vip_bps[graph.touches(changed)[:, target], target].sum())
         forwarded = np.zeros((graph.nodes, graph.nodes))
         np.add.at(forwarded, (graph.head, graph.tail), after[target])
         present_bps = np.linalg.solve(np.eye(graph.nodes) - forwarded, scene.vip_bps[:, target])
         vip_load_bps += present_bps[graph.tail] * after[target]
-    return scene.figures(flows_bps.sum(axis=0), vip_load_bps, float(moved_bps))
+    return scene.figures(flows_bps.sum(axis=0), vip_load_bps, moved_bps)
 
 
 def _splits(graph: Graph, flows_bps: Floats) -> Floats:
