@@ -8,7 +8,7 @@ import numpy as np
 
 from pathloom.te_engine.admit import admit
 from pathloom.te_engine.assemble import assemble
-from pathloom.te_engine.improve import improve
+from pathloom.te_engine.improve import within_budgets
 from pathloom.te_engine.plan import Plan
 from pathloom.te_engine.plan_diff import diff_policies
 from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT
@@ -57,9 +57,10 @@ def trace(work: Work, admitted: Admitted, steps: Steps) -> tuple[Point, ...]:
         changes = diff_policies(work.history.policies, draft.policies).changes
         return Point(changes, _mlu(work, draft), draft, partial(assemble, work, admitted))
 
-    def within(budget: int | None) -> Draft:
+    def within(budget: int | None, fuller: Draft | None = None) -> Draft:
+        limited = replace(options, max_changes=budget)
         try:
-            return improve(work, register, admitted.pins, replace(options, max_changes=budget))
+            return within_budgets(work, register, admitted.pins, limited, standing, fuller)
         finally:
             register.return_to(standing.routes)
 
@@ -72,7 +73,7 @@ def trace(work: Work, admitted: Admitted, steps: Steps) -> tuple[Point, ...]:
     for more in _steps(room) if steps is None else steps:
         if 0 < more < room and not work.out_of_time():
             work.monitor.progress(f"planning with {first.changes + more} changes")
-            points.append(point(within(first.changes + more)))
+            points.append(point(within(first.changes + more, best)))
     fits = options.max_policies is None or len(standing.policies) <= options.max_policies
     return _undominated(points if fits else points[1:])
 

@@ -28,13 +28,24 @@ def improve(work: Work, register: Register, immovable: Collection[str], options:
     """The best routing within the budgets of `options`. It leaves the register on the new routes."""
     if options.max_policies is None and options.max_changes is None:
         return _optimised(work, register, immovable, options)
-    standing = work.as_it_stands(register)
+    return within_budgets(work, register, immovable, options, work.as_it_stands(register))
+
+
+def within_budgets(
+    work: Work,
+    register: Register,
+    immovable: Collection[str],
+    options: PlanOptions,
+    standing: Draft,
+    fuller: Draft | None = None,
+) -> Draft:
+    """As `improve`, from `standing`. `fuller` is an answer that needed more, and spares finding that out."""
     own = len(work.writer.write(register.requests, standing.routes, {}))
     forced = diff_policies(work.history.policies, standing.policies).changes
     policies_left, changes_left = _less(options.max_policies, own), _less(options.max_changes, forced)
     for turn in range(_BUDGET_TRIES):
         left = replace(options, max_policies=policies_left, max_changes=changes_left)
-        draft = _optimised(work, register, immovable, left)
+        draft = _optimised(work, register, immovable, left, fuller)
         # A policy of the matrix takes more than its one if it captures intents, which then need their own.
         changes = diff_policies(work.history.policies, draft.policies).changes
         too_many = 0 if options.max_policies is None else len(draft.policies) - max(options.max_policies, own)
@@ -59,21 +70,27 @@ def _cut(budget: int | None, excess: int, spent: int, turn: int) -> int:
     return 0 if budget is None or excess <= 0 else max(budget * excess // max(spent, 1), 1) << turn
 
 
-def _optimised(work: Work, register: Register, immovable: Collection[str], options: PlanOptions) -> Draft:
+def _optimised(
+    work: Work,
+    register: Register,
+    immovable: Collection[str],
+    options: PlanOptions,
+    fuller: Draft | None = None,
+) -> Draft:
     def solve(starts: dict[str, Routes]) -> Solution:
         timed = replace(options, max_lists=work.options.max_lists, time_limit_s=work.seconds_left())
-        return optimise(_task(work, register, starts), timed, work.monitor)
+        task = _task(work, register, starts)
+        if fuller is not None:
+            task = replace(task, previous_prices=fuller.prices, outgrown=True)
+        return optimise(task, timed, work.monitor)
 
     free = [] if work.out_of_time() else free_requests(register, immovable)
     starts = {request.name: register.routes[request.name] for request in free}
     solution = solve(starts)
     if not _move(register, starts, solution):
         solution = solve({})
-    requests, routes, matrix = (
-        dict(register.requests),
-        dict(register.routes),
-        _matrix(work, register, solution, options),
-    )
+    requests, routes = dict(register.requests), dict(register.routes)
+    matrix = _matrix(work, register, solution, options)
     policies = work.writer.write(requests, routes, matrix)
     warnings = (*register.solver.warnings, *solution.warnings)
     bound, prices = solution.lower_bound, solution.link_prices

@@ -69,6 +69,8 @@ class Generation:
                 break
             master.add(offer.columns)
         job.lift_floor(job.best.mlu / (1 + 2 * _SLACK * job.gap))
+        if job.best.mlu > job.bound.value * (1 + job.gap) and master.duals.link.any():
+            job.bound.try_prices(master.duals.link, thorough=True)
         job.prefer_bound()
         return True
 

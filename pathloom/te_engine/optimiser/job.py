@@ -44,7 +44,7 @@ class Job:
 
     def prefer_bound(self) -> None:
         """Measure the gap from the proven bound, if the floor is only just above it."""
-        if self.best.mlu < self.bound.value * (1 + 0.7 * self.gap):
+        if self.best.mlu < self.bound.value * (1 + 0.92 * self.gap):
             self._floor = 0.0
 
     def level(self, share_of_gap: float) -> float:

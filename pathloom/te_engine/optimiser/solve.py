@@ -19,6 +19,7 @@ from pathloom.te_engine.problem import Monitor, PlanOptions
 _AIMS = (0.98, 0.7, 0.4)  # shares of the gap that the LP may use; the later ones where rounding overshoots
 _REPAIR_AIM = 0.9
 _MANY_DEMANDS = 3000  # with fewer, the exact master stays small whatever happens
+_MANY_BESIDE_INTENTS = 50_000  # the smoothed master prices every link, so every intent needs a search
 
 
 def optimise(task: Task, options: PlanOptions, monitor: Monitor) -> Solution:
@@ -54,7 +55,8 @@ def _free(job: Job) -> Rounded:
             if answer.mlu <= job.level(1):
                 return answer
         job.bound.try_cuts(job.base.load_bps / job.base.capacity_bps)
-        if not generation.lower_level(persist=job.demands < _MANY_DEMANDS):
+        many = _MANY_BESIDE_INTENTS if job.base.task.guaranteed else _MANY_DEMANDS
+        if not generation.lower_level(persist=job.demands < many):
             generation = Generation(job)
             if (rough := _anneal(generation)) is not None:
                 return _better(job, answer, round_mix(job, rough))
@@ -96,9 +98,10 @@ def _limited(job: Job) -> Rounded:
     most_policies = np.inf if options.max_policies is None else options.max_policies
     most_changes = np.inf if options.max_changes is None else options.max_changes
     fits = len(previous.steered) <= most_policies
-    answer = _free(job)
-    if answer.policies <= most_policies and answer.changes <= most_changes:
-        return answer
+    if not previous.task.outgrown:
+        answer = _free(job)
+        if answer.policies <= most_policies and answer.changes <= most_changes:
+            return answer
     if options.max_changes is None or not fits:
         job.start_from(Baseline(previous.task, start.off_drains(previous.task, job.search)))
     budget = int(min(most_changes, most_policies - len(job.base.steered)))

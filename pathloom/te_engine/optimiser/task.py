@@ -25,7 +25,7 @@ class Guaranteed:
 
     source: int
     target: int
-    bandwidth_bps: float
+    bandwidth_bps: float  # the least that any route reserves
     start: Route
     max_routes: int  # how many routes may share it in the answer
 
@@ -51,6 +51,7 @@ class Task:
     fixed_matrix_bps: Floats | None = None  # [source, target] the demands behind `fixed_bps`, for the bound
     previous: Mapping[tuple[int, int], Split] | None = None  # the matrix's policies in the last plan
     previous_prices: Floats | None = None  # the last plan's `Solution.link_prices`
+    outgrown: bool = False  # whether `previous_prices` are this task's, from an answer beyond the budget
     # What the intents provably pay, under [link] prices, beyond bandwidth × [source, target] distance.
     surcharge: Callable[[Floats, Floats], float] | None = None
     tunnels: Mapping[tuple[int, int], Sequence[Path]] | None = None  # if given, the matrix's only paths

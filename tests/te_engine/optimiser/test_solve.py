@@ -99,10 +99,11 @@ def test_a_time_limit_gives_a_valid_answer_and_a_true_bound(ticks):
 
 @pytest.mark.parametrize("exact_up_to", [0, 10_000], ids=["smoothed alone", "then exact"])
 def test_a_network_with_nearly_every_link_tight(exact_up_to, monkeypatch):
-    network = barabasi_albert(60, seed=1)
-    traffic = Traffic(tuple(network.node_index), 1e7 * (1 - np.eye(60)))
+    network = barabasi_albert(45, seed=1)
+    traffic = Traffic(tuple(network.node_index), 1e7 * (1 - np.eye(45)))
     annealed, anneal = [], solving._anneal
     monkeypatch.setattr(solving, "_anneal", lambda generation: annealed.append(True) or anneal(generation))
+    monkeypatch.setattr(solving, "_MANY_DEMANDS", 0)
     monkeypatch.setattr(annealing, "_EXACT_UP_TO", exact_up_to)
     solution = solve(network, traffic)
     assert annealed
