@@ -2,7 +2,7 @@
 
 const SHOWN_ROWS = 200;
 const LOAD_STEPS = [0.25, 0.6, 0.8, 1];
-const ROUTE_COLORS = 4;
+const ROUTE_COLORS = 8;
 
 const byId = (id) => document.getElementById(id);
 

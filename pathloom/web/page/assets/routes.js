@@ -32,11 +32,13 @@ function listRows(policy, first = 0) {
   );
 }
 
+// A link that lists share takes the colour of the heaviest.
 function routeColors(lists) {
+  const weight = (rank) => lists[rank].weight ?? 1;
   const routes = new Map();
-  lists.forEach((list, rank) =>
-    list.links.forEach((link) => routes.has(link) || routes.set(link, routeColor(rank))),
-  );
+  for (const rank of [...lists.keys()].sort((one, other) => weight(other) - weight(one))) {
+    for (const link of lists[rank].links) if (!routes.has(link)) routes.set(link, routeColor(rank));
+  }
   return routes;
 }
 
