@@ -68,7 +68,7 @@ def _curves(
     several = len(next(iter(comparison.values()))) > 1
     axes.set_xlabel(labels[0] + (" (first seed)" if several else ""))
     axes.set_title(labels[1], fontsize=10)
-    axes.set_ylim(bottom=0)
+    _from_zero(axes)
 
 
 def _sweep(
@@ -81,6 +81,10 @@ def _sweep(
         axes.fill_between(range(len(points)), lows, highs, color=colors[method], alpha=0.12, linewidth=0)
     axes.set_xlabel(key)
     axes.set_title(metric, fontsize=10)
-    axes.set_ylim(bottom=0)
+    _from_zero(axes)
     if is_share(metric):
         axes.yaxis.set_major_formatter(PercentFormatter(1.0))
+
+
+def _from_zero(axes: Axes) -> None:
+    axes.set_ylim(0, 1.08 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1)
