@@ -1,5 +1,6 @@
 """From a draft to a Plan whose every figure comes from the evaluator."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 
@@ -137,14 +138,19 @@ def _priced(links: Sequence[LinkLoad], prices: Floats | None) -> tuple[LinkLoad,
 def _conflicts(work: Work, draft: Draft) -> tuple[str, ...]:
     network = work.problem.network
     intents = [intent for intent in work.problem.intents.intents if intent.name in draft.routes]
-    prefixes = [prefix for node in network.nodes for prefix in node.prefixes]
+    owners = Counter(prefix for node in network.nodes for prefix in node.prefixes)
     sources = {network.node_index[end] for intent in intents for end in (intent.source, intent.target)}
-    if len(set(prefixes)) < len(prefixes):
+    if max(owners.values(), default=0) > 1:
         sources |= {source for source, _ in draft.matrix}
+    # The matrix can tie only towards a router whose own prefix, or whose name, something else claims too.
+    owners.update({prefix for intent in intents for prefix in intent.match.prefixes})
+    ends = {intent.target for intent in intents if not intent.match.prefixes}
+    ends |= {intent.source for intent in intents if intent.bidirectional}
+    claimed = np.array([n.name in ends or any(owners[own] > 1 for own in n.prefixes) for n in network.nodes])
     pairs = (
         (network.nodes[source].name, network.nodes[target].name)
         for source in sorted(sources)
-        for target in np.flatnonzero(work.matrix_bps[source]).tolist()
+        for target in np.flatnonzero(work.matrix_bps[source] * claimed).tolist()
     )
     return tuple(map(str, ambiguities(network, intents, pairs)))
 

@@ -174,9 +174,7 @@ class OnlineAdmission:
 
     def _begin(self, options: PlanOptions, traffic: Traffic | None) -> Work:
         problem = replace(self._problem, intents=self.intents, traffic=traffic or self._problem.traffic)
-        work = Work(replace(problem, released=frozenset(self._placed)), options, SILENT)
-        work.tracer = self._work.tracer
-        return work
+        return Work(replace(problem, released=frozenset(self._placed)), options, SILENT)
 
     def _admitted(self) -> Admitted:
         register = self._register

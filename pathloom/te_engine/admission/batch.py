@@ -3,12 +3,11 @@
 Committed pins come first, whatever their priority. Other committed intents keep their routes while these are
 valid, and yield only to a higher priority that cannot be met otherwise.
 
-Once time is up, a new intent is admitted only if the IGP serves it and no higher priority was passed over.
-The clock never costs a committed intent its place.
+Once time is up, the new intents that remain are passed over. The clock never costs a committed one its place.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +22,8 @@ from pathloom.te_engine.routing.demand import Request
 
 _PACKINGS = 12  # how many times over the LPs may take in all the intents, however many priorities there are
 _FULL_LINKS = 8  # that a list is expected to cross
-_GRACE = 100  # intents that are searched for after the time limit, so that a small plan is always whole
+_FORESEEN = 160  # intents whose routes are sought together
+_GRACE = 200  # searches after the time limit, so that a small plan is always whole
 _UNPINNED = "its path has failed, no longer meets it or can no longer be labelled"
 
 
@@ -49,7 +49,6 @@ class Batch:
         self._packing_left = _PACKINGS * len(register.requests) + 2000
         self._tangled: set[str] = set()
         self._grace_left = _GRACE
-        self._stopped_at: tuple[int, int] | None = None  # the rank at which the grace ran out
         self._committed = {name for name, request in register.requests.items() if history.verdict(request)}
 
     def run(self) -> None:
@@ -194,16 +193,16 @@ class Batch:
             else np.inf
         )
 
-    def _one_by_one(self, group: Iterable[Request]) -> list[Request]:
+    def _one_by_one(self, group: Sequence[Request]) -> list[Request]:
         """Gives those that were searched for in vain."""
         register, left = self.register, []
-        for request in group:
-            if request.name in register.routes:
-                continue
+        waiting = [request for request in group if request.name not in register.routes]
+        for position, request in enumerate(waiting):
             if not self._has_time(request):
-                if request.rank == self._stopped_at and request.intent.tenant is None:
-                    register.hold_on_igp(request)
-            elif not (register.place(request, promised_bps=self._promised_bps) or self._untangle(request)):
+                continue
+            if position % _FORESEEN == 0 and self._promised_bps is None:
+                register.foresee(waiting[position : position + _FORESEEN])
+            if not (register.place(request, promised_bps=self._promised_bps) or self._untangle(request)):
                 left.append(request)
         return left
 
@@ -220,7 +219,6 @@ class Batch:
         if self._grace_left:
             self._grace_left -= 1
             return True
-        self._stopped_at = self._stopped_at or request.rank
         self.passed_over.add(request.name)
         return False
 

@@ -153,7 +153,7 @@ class _Programme:
             (links + np.arange(demands), self._owner, np.ones(demands)),
             (links + served, self._first_route + np.arange(routes), -np.ones(routes)),
         )
-        row, column, value = map(np.concatenate, zip(*entries, strict=True))
+        row, column, value = (np.concatenate(part) for part in zip(*entries, strict=True))
         model = Model(
             cost=np.concatenate((-1.0 * self._optional, np.full(queued, _QUEUEING), route_cost)),
             lower=np.append(1.0 * ~self._optional, np.zeros(queued + routes)),

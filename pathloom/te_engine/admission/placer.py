@@ -1,6 +1,6 @@
 """Finds and books a route for one demand, without moving any other."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from pathloom.te_engine.graph import Floats, Mask, Path
 from pathloom.te_engine.optimiser.lp import Solver
 from pathloom.te_engine.optimiser.task import Route, Split
 from pathloom.te_engine.routing.atlas import KEPT
+from pathloom.te_engine.routing.bidding import Bid, settle
 from pathloom.te_engine.routing.demand import Demand
 from pathloom.te_engine.routing.finder import Finder
 from pathloom.te_engine.routing.flows import Flow, greatest_flow
@@ -26,6 +27,7 @@ _ROUNDING = 1 + 1e-9
 _LIGHT = 0.6  # of every link
 _LEEWAY = 0.25
 _EFFORT = 150
+_WORTH_FORESEEING = 20  # demands
 
 
 class Placer:
@@ -93,9 +95,31 @@ class Placer:
             self._failed.add(kind)
         return route
 
+    def foresee(self, demands: Sequence[Demand]) -> None:
+        """While there is room to spare, find lists for many protected demands at once, for `_recall`."""
+        fresh = {
+            _key(one): one
+            for one in demands
+            if one.survive and one.depth and one.bandwidth_bps and _key(one) not in self._found
+        }
+        if len(fresh) < _WORTH_FORESEEING or self.finder.options.tunnels:
+            return
+        largest = max(fresh.values(), key=lambda one: one.bandwidth_bps)
+        if not self._is_light(largest):
+            return
+        conditions = self.ledger.conditions_with(largest.bandwidth_bps)
+        terrain, bids = Terrain(self.atlas, self._cost(), conditions), []
+        unmeasured = self.atlas.capacity_bps <= 0
+        for demand in fresh.values():
+            protection = Protection(self.finder, demand, terrain, demand.banned | unmeasured, 0)
+            fewest = demand.survive + 1 + (protection.ways > demand.survive + 1)
+            bids.append(Bid(protection, fewest, protection.ways, np.inf, lean=False))
+        settle(bids, terrain.cost)
+        self._found |= {key: evenly(bid.paths) for key, bid in zip(fresh, bids, strict=True) if bid.paths}
+
     def _recall(self, demand: Demand) -> Route | None:
         """With room to spare everywhere, a search would end where the last one for the same needs did."""
-        key = (demand.needs, demand.bandwidth_bps > 0)
+        key = _key(demand)
         known = self._found.get(key)
         route = None if known is None else make_route(self.atlas, demand, known)
         if route is not None and self._books(demand, route):
@@ -155,14 +179,17 @@ class Placer:
         return None
 
     def terrain(self, demand: Demand, load_bps: float, reluctance: Floats | None = None) -> Terrain:
-        """A link costs the inverse of its room, which is also what it adds to the crossing time."""
-        cost = (
-            self._tie_break * self._widest_bps / np.maximum(self.ledger.room_bps(), 1e-4 * self._widest_bps)
-        )
+        cost = self._cost()
         if reluctance is not None:
             cost += cost.sum() * reluctance
         conditions = self.ledger.conditions_with(load_bps) if demand.bounds else self._idle
         return Terrain(self.atlas, cost, conditions, _LEEWAY)
+
+    def _cost(self) -> Floats:
+        """A link costs the inverse of its room, which is also what it adds to the crossing time."""
+        room_bps = np.maximum(self.ledger.room_bps(), 1e-4 * self._widest_bps)
+        cost: Floats = self._tie_break * self._widest_bps / room_bps
+        return cost
 
     def bottleneck(self, demand: Demand, banned: Mask) -> Cut | None:
         """A cut with too little room for the demand, if there is one."""
@@ -248,3 +275,8 @@ class Placer:
     def _even(self, demand: Demand, paths: list[Path]) -> Iterable[Route]:
         route = make_route(self.atlas, demand, evenly(paths))
         return () if route is None else (route,)
+
+
+def _key(demand: Demand) -> tuple[object, ...]:
+    """Links of unknown capacity are open only to demands without bandwidth."""
+    return demand.needs, demand.bandwidth_bps > 0

@@ -130,6 +130,11 @@ class Register:
 
         return self._admit(request, book)
 
+    def foresee(self, requests: Sequence[Request]) -> None:
+        """Prepare for placing these, which is quicker than searching for each in its turn."""
+        free = (one for one in requests if one.intent.tenant is None and not self.partners(one.name))
+        self.placer.foresee([demand for request in free for demand in request.demands])
+
     def alone(self, request: Request) -> Routes | None:
         """Its routes on a network that carries nothing else. Without any, no rearrangement can help it."""
         idle, kind = self.idle, request.kind

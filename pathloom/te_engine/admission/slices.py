@@ -77,7 +77,10 @@ class Slices:
 
     def _holders(self) -> Ints:
         """[link] how many slices hold it."""
-        return sum(map(self.links, self._carved), np.zeros(self._atlas.graph.links, dtype=np.int64))
+        holders = np.zeros(self._atlas.graph.links, dtype=np.int64)
+        for tenant in self._carved:
+            holders += self.links(tenant)
+        return holders
 
     def _sites(self, tenant: Tenant, intents: Sequence[Intent]) -> list[int]:
         index = self._atlas.network.node_index

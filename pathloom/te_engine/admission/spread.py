@@ -76,13 +76,13 @@ class Spread:
         for row, footprint in zip(strain, footprints, strict=True):
             row[np.searchsorted(links, footprint.links)] = footprint.shares * self._strain[footprint.links]
         rows = np.block([[strain.T, -np.ones((len(links), 1))], [-spared, np.zeros((len(lost), 1))]])
-        row, column = rows.nonzero()
+        entries = rows.nonzero()
         optimum = self._solver.solve(
             Model(
                 cost=np.append(np.full(len(paths), _THRIFT), 1.0),
                 lower=np.zeros(len(paths) + 1),
                 upper=np.full(len(paths) + 1, np.inf),
-                rows=Rows.of_distinct(row, column, rows[row, column], rows.shape),
+                rows=Rows.of_distinct(entries[0], entries[1], rows[entries], rows.shape),
                 limit=np.append(np.zeros(len(links)), -np.ones(len(lost))),
             )
         )

@@ -22,8 +22,8 @@ class PathChecks:
 
     def violations(self, streams: Sequence[Stream]) -> Iterator[Violation]:
         """Each check gives a fault or None, and is made once for all the intents on a course."""
-        checks = (self._avoided, self._drained, self._missed_waypoint, self._unprotected)
-        avoided, drained, missed_waypoint, unprotected = map(cache, checks)
+        avoided, drained = cache(self._avoided), cache(self._drained)
+        missed_waypoint, unprotected = cache(self._missed_waypoint), cache(self._unprotected)
         for stream in streams:
             course = stream.course
             for intent in stream.intents:

@@ -7,11 +7,11 @@ import numpy as np
 
 from pathloom.te_engine.graph import Floats, Mask, Path
 from pathloom.te_engine.optimiser.task import Route, Split
+from pathloom.te_engine.routing.bidding import Bid, settle
 from pathloom.te_engine.routing.conditions import Conditions
 from pathloom.te_engine.routing.demand import Demand
 from pathloom.te_engine.routing.finder import Finder
 from pathloom.te_engine.routing.protection import Protection
-from pathloom.te_engine.routing.repricing import Bid, settle
 from pathloom.te_engine.routing.routes import evenly, leaning, make_route
 from pathloom.te_engine.routing.terrain import Terrain
 

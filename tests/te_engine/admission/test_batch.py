@@ -2,16 +2,16 @@
 
 import random
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, count
 
 import pytest
 
 from pathloom.intents.load import load_intents
-from pathloom.intents.model import Intent, Match
+from pathloom.intents.model import Avoid, Intent, Match
 from pathloom.network.load import load_network
 from pathloom.te_engine.plan_diff import diff_plans
 from pathloom.te_engine.planner import plan
-from pathloom.te_engine.problem import Problem
+from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 from tests.support import shared
 from tests.te_engine.scenes import G, admitted, network, paths, policy, problem, verdict
 
@@ -135,3 +135,47 @@ class TestPins:
         dearer = network(dict.fromkeys(SQUARE.split()) | {"b-d": {"metric": 100}}, b={"headend": False})
         assert paths(plan(problem(dearer, self.VIP, previous=self.first())), "vip") == ["a-b-d"]
         assert paths(plan(problem(dearer, replace(self.VIP, bandwidth_bps=0))), "vip") == ["a-c-e-d"]
+
+    @pytest.mark.parametrize("added", ["a-b-2", "a-c c-d"])
+    def test_it_stays_off_a_new_equal_cost_branch(self, added):
+        first = plan(problem(network("a-b b-d"), self.VIP))
+        second = plan(problem(network(f"a-b b-d {added}"), self.VIP, previous=first))
+        assert {link.name: link.reserved_bps for link in second.links if link.reserved_bps} == {
+            "a-b": 4 * G,
+            "b-d": 4 * G,
+        }
+        assert not second.warnings
+
+    def test_a_warning_says_when_no_labels_can_keep_it_there(self):
+        first = plan(problem(network("a-b b-d", a={"msd": 1}), self.VIP))
+        second = plan(problem(network("a-b b-d a-c c-d", a={"msd": 1}), self.VIP, previous=first))
+        assert admitted(second) == {"vip"}
+        assert second.warnings[0].startswith("vip is pinned, but")
+
+
+class TestTimeLimit:
+    NET = network(SQUARE)
+    MANY = tuple(
+        Intent(f"i{n}", "a", "d", Match((f"10.9.{n // 200}.{n % 200}/32",)), 1e6, survive=1, priority=n)
+        for n in range(230)
+    )
+
+    def late(self, *intents, **fields):
+        clock = Monitor(clock_s=count().__next__)
+        return plan(problem(self.NET, *intents, **fields), PlanOptions(time_limit_s=0.5), clock)
+
+    def test_a_few_intents_are_admitted_however_short_it_is(self):
+        assert not self.late(*self.MANY[:20]).refused
+
+    def test_of_many_the_least_important_are_passed_over_and_the_next_plan_admits_them(self):
+        first = self.late(*self.MANY)
+        assert [one.name for one in first.refused] == [f"i{n}" for n in range(30)]
+        assert all("time limit" in one.reason for one in first.refused)
+        assert first.warnings == ("the time limit passed before 30 of the intents were placed",)
+        assert 0 < first.lower_bound <= first.mlu
+        assert not self.late(*self.MANY, previous=first).refused
+
+    def test_committed_intents_are_never_passed_over(self):
+        wider = network(f"{SQUARE} a-d")
+        first = plan(problem(wider, *(replace(one, avoid=Avoid(nodes=("c",))) for one in self.MANY)))
+        assert not self.late(*self.MANY, previous=first).refused

@@ -9,7 +9,7 @@ from pathloom.intents.model import Avoid, Intent, IntentSet, Match, Tenant
 from pathloom.network.model import Link, Network, Node
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.evaluator.evaluate import evaluate
-from pathloom.te_engine.plan import Policy, Segment, SegmentList
+from pathloom.te_engine.plan import Policy, Segment, SegmentList, Slice
 
 PREFIX = "203.0.113.0/24"
 X = Intent("x", "a", "d", bandwidth_bps=1e8)
@@ -161,6 +161,22 @@ def test_disjoint_intents_share_no_circuit_in_either_direction_and_no_srlg():
     assert faults([DETOUR], pair) == ""
     duct = diamond({"ab": {"srlgs": ("duct",)}, "cd": {"srlgs": ("duct",)}})
     assert "share SRLG duct" in faults([DETOUR], pair, duct)
+
+
+def test_a_pin_keeps_its_links_and_weights_unless_a_link_has_failed():
+    pins = [policy(replace(stack("d"), pinned_to=("ab", "bd")))]
+    assert faults(pins, pins=pins) == faults([policy(stack("ab", "bd"))], pins=pins) == ""
+    assert faults(pins, network=diamond().without(["bd"]), pins=pins) == ""
+    level = diamond({"ab": {"metric": 3}})
+    for moved in ([DETOUR], [policy(stack("d", weight=2))], [policy(stack("d"), stack("c", "d"))]):
+        assert faults(moved, pins=pins).startswith("pinned: x: is pinned, but from a")
+    assert "list 1 has left its path" in faults(pins, network=level, pins=pins)
+
+
+def test_a_tenant_stays_in_its_slice():
+    scene = {"intents": [replace(X, tenant="red")], "slices": [Slice("red", ("ac", "cd"), 0)]}
+    assert faults([DETOUR], **scene) == ""
+    assert faults(**scene) == "tenant: x: crosses ab, outside the slice of red"
 
 
 def test_a_bidirectional_intent_reserves_and_is_checked_on_the_way_back():

@@ -9,6 +9,7 @@ import pytest
 
 from pathloom.intents.model import Intent
 from pathloom.te_engine.admission.register import Register
+from pathloom.te_engine.online import extend
 from pathloom.te_engine.planner import plan
 from pathloom.te_engine.problem import PlanOptions
 from pathloom.te_engine.routing.atlas import Atlas
@@ -88,6 +89,41 @@ def test_an_intent_larger_than_any_link_is_protected_on_many():
 def test_weights_are_uneven_where_a_path_is_thin():
     result = protected(ways(3, capacity_bps=2 * G), gigabits=12)
     assert sorted(entry.weight for entry in policy(result, "x").segment_lists) == [1, 5, 5]
+
+
+def test_a_thin_third_path_takes_little_so_that_it_does_not_set_the_mlu():
+    result = protected(ways(3, capacity_bps=2 * G), gigabits=4)
+    assert reserved(result) < 2
+    assert result.mlu == pytest.approx(4 / 12, rel=0.01)  # it and either other path have 12 Gbit/s
+
+
+def test_the_bound_counts_what_protection_reserves():
+    result = protected(ways(3), gigabits=8)
+    assert result.lower_bound == pytest.approx(result.mlu) == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_protected_intents_get_what_each_would_get_alone(seed):
+    rng = random.Random(seed)
+    net = random_network(rng, 7, odd=0.06, msd=(3, 8))
+    intents = [
+        Intent(
+            f"i{n}",
+            *rng.sample(sorted(net.node_index), 2),
+            bandwidth_bps=1e3,
+            survive=1,
+            max_delay_ms=8.5 + n / 2,
+        )
+        for n in range(30)
+    ]
+
+    def spread(result):
+        reserved_bps = {p.intents: sum(s.reserved_bps for s in p.segment_lists) for p in result.policies}
+        return {names: total < 1999 for names, total in reserved_bps.items()}
+
+    together = extend(problem(net, *intents))
+    assert_guarantees(problem(net, *intents), together)
+    assert spread(together) == {k: v for one in intents for k, v in spread(extend(problem(net, one))).items()}
 
 
 def test_a_plain_ip_list_can_be_one_of_the_paths():

@@ -1,4 +1,4 @@
-"""Cheaper sets of disjoint lists for many protected demands at once.
+"""Cheap sets of disjoint lists for many protected demands at once.
 
 The cheapest flow knows nothing of bounds. Where one of its paths is late, the search is made again with a
 price on delay, and then with a higher one. What flows cannot settle is left to the searches for one demand.
@@ -15,6 +15,7 @@ from pathloom.te_engine.routing.protection import Protection
 from pathloom.te_engine.routing.routes import LEAN
 
 _TOLLS = (0.002, 0.04, 0.5)  # on a path that takes its whole bound, as shares of the cost to beat
+_MANY_LINKS = 20  # at the highest cost: they stand in for a cost to beat that is higher still
 
 
 @dataclass(eq=False, slots=True)
@@ -48,10 +49,11 @@ def _cheapest(bids: Sequence[Bid], cost: Floats, toll: float) -> Iterator[tuple[
     if not bids:
         return
     tolled = np.where([bid.protection.closed for bid in bids], np.inf, cost)
+    dear = _MANY_LINKS * cost.max()
     for row, bid in zip(tolled, bids, strict=True):
         for metric, limit in bid.protection.demand.bounds:
             taken = bid.protection.terrain.conditions.hop[metric] / max(limit, 1e-12)
-            row += toll * min(bid.to_beat, len(cost)) * np.minimum(taken, 2.0)
+            row += toll * min(bid.to_beat, dear) * np.minimum(taken, 2.0)
     demands = [bid.protection.demand for bid in bids]
     source, target, survive = np.array([(one.source, one.target, one.survive) for one in demands]).T
     fewest, most = np.array([(bid.fewest, min(bid.most, bid.protection.ways)) for bid in bids]).T
