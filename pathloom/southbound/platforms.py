@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from threading import Lock
 
 from pathloom import plugins
 from pathloom.errors import PathloomError
@@ -12,9 +13,12 @@ from pathloom.te_engine.plan import Plan
 from pathloom.templates.environment import Templates, file_stems
 from pathloom.templates.rules import Config, rules_for
 
+_LOADING = Lock()  # or the threads of a commit would all search the entry points
+
 
 def platform_for(node: Node) -> Platform:
-    return _platform(node.platform)
+    with _LOADING:
+        return _platform(node.platform)
 
 
 @cache

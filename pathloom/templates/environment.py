@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
+from threading import Lock
 
 import jinja2
 
@@ -37,13 +38,16 @@ class Templates:
             keep_trailing_newline=True,
         )
         self._environment.policies["json.dumps_kwargs"] = {}  # any option makes `tojson` much slower
+        self._loading = Lock()  # or the threads of a commit would all compile the same template
 
     def render(self, template: str, /, **values: object) -> str:
         return self.render_each(template, [values])[0]
 
     def render_each(self, template: str, values: Iterable[Mapping[str, object]]) -> list[str]:
         try:
-            return list(map(self._environment.get_template(template).render, values))
+            with self._loading:
+                compiled = self._environment.get_template(template)
+            return list(map(compiled.render, values))
         except jinja2.TemplateSyntaxError as error:
             raise InputError(Fault(str(error.message), error.filename or template, error.lineno)) from error
         except jinja2.TemplateNotFound as error:

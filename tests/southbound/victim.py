@@ -17,17 +17,11 @@ from pathloom.controller.workspace import Workspace
 from pathloom.errors import PathloomError
 from pathloom.southbound.fleet import Fleet
 from pathloom.te_engine.plan import Plan
+from pathloom.templates.environment import Templates
 
 KILLED = -signal.SIGKILL
 PATIENT_S = 60.0
-
-_PRELOADED = [
-    "pytest",
-    "unittest.mock",
-    "pathloom.controller.deploy",
-    *(f"pathloom.network.readers.{name}" for name in ("containerlab", "native", "oshi")),
-    *(f"pathloom.southbound.{name}" for name in ("frr", "gnmi", "netconf", "openconfig")),
-]
+TEMPLATES = Templates()
 
 
 @dataclass
@@ -43,7 +37,7 @@ class Victim:
     def __init__(self, root):
         self._root = root
         self._context = multiprocessing.get_context("forkserver")
-        self._context.set_forkserver_preload(_PRELOADED)
+        self._context.set_forkserver_preload(["tests.southbound.warm_up"])
         self._start()
 
     def _start(self):
@@ -99,7 +93,7 @@ def _run(root, command, arguments, timeout_s, store_fault):
     network = workspace.managed(workspace.network())
     with (
         closing(workspace.store),
-        Fleet(network, timeout_s=timeout_s) as fleet,
+        Fleet(network, templates=TEMPLATES, timeout_s=timeout_s) as fleet,
         _store(store_fault) as writes,
     ):
         try:
