@@ -9,14 +9,12 @@ from typing import Any
 from pathloom.errors import InputError
 from pathloom.intents.model import IntentSet
 from pathloom.lab.runtime import Flow, Measurement
-from pathloom.lab.streams import Stream, Streams, intent_demands, matrix_demands
+from pathloom.lab.streams import Stream, Streams
 from pathloom.network.model import Network
 from pathloom.network.suggest import unknown
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.graph import Graph, Path
 from pathloom.te_engine.plan import Plan, Policy, SegmentList
-
-__all__ = ["LinkShare", "Probe", "TrafficReport", "intent_demands", "matrix_demands"]
 
 DEFAULT_FLOWS = 4000
 UNSTEERED_WEIGHT = 0.25  # what the IGP's entries get together, against 1 for all other streams

@@ -42,6 +42,8 @@ ip -batch -
 """
 # IS-IS announces the kernel's host name, so each router gets its own.
 _NAMED = ("unshare", "--uts", "sh", "-ec", 'echo "$0" > /proc/sys/kernel/hostname; exec sh "$1" "$0"')
+# Where processors are few, the agents start first: FRR's timers cost time for as long as it waits for them.
+_YIELDING = ("nice", "-n", "10")
 _BOOT_S = 300.0
 _POLL_S = 0.1
 _MTU = 1600  # room for labels on a full-sized packet
@@ -158,7 +160,7 @@ class NetnsRuntime(RouterLab):
     def _start_routers(self) -> None:
         configs = [str(self.folder(name) / AGENT_CONFIG) for name in self.hostnames]
         commands = [
-            Command(name, (*_NAMED, namespace, str(self.folder(name) / START_SCRIPT)))
+            Command(name, (*_YIELDING, *_NAMED, namespace, str(self.folder(name) / START_SCRIPT)))
             for name, namespace in self.hostnames.items()
         ]
         commands.append(Command(None, (self.python, "-m", "pathloom.lab.netns.agents", *configs)))

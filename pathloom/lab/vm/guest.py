@@ -9,6 +9,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -19,6 +20,7 @@ ADDRESS = "10.0.2.15"  # where QEMU's user-mode network delivers forwarded ports
 CPUS_VARIABLE = "PATHLOOM_VM_CPUS"
 
 _MAX_DEFAULT_CPUS = 4
+_SAMPLE_S = 0.3
 _BASE_MEMORY_MB = 768
 _ROUTER_MEMORY_MB = 96
 _INITRD = "initrd"
@@ -99,8 +101,16 @@ def _cpus() -> int:
     """The idle ones, because a guest's processors spin while they wait for one that the host has paused."""
     given = os.environ.get(CPUS_VARIABLE)
     if not given:
-        idle = round((os.cpu_count() or 1) - os.getloadavg()[0])
-        return max(1, min(idle, len(os.sched_getaffinity(0)), _MAX_DEFAULT_CPUS))
+        return max(1, min(_idle_cpus(), len(os.sched_getaffinity(0)), _MAX_DEFAULT_CPUS))
     if not given.isdecimal() or int(given) < 1:
         raise LabError(f"{CPUS_VARIABLE} is {given!r}; expected a number of processors, such as 2")
     return int(given)
+
+
+def _idle_cpus() -> int:
+    def idle_s() -> float:
+        return float(Path("/proc/uptime").read_text().split()[1])  # summed over the processors
+
+    before_s = idle_s()
+    time.sleep(_SAMPLE_S)
+    return round((idle_s() - before_s) / _SAMPLE_S)

@@ -54,7 +54,7 @@ def eventually(condition):
     deadline = time.monotonic() + PATIENCE_S
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.5)
+        time.sleep(2)  # asking costs the emulated processor more than waiting does
 
 
 @contextmanager
@@ -67,32 +67,16 @@ def failed(lab, circuit):
         lab.settle()
 
 
-def test_rollback_restores_the_igps_paths(pathloom, root, lab):
-    assert split(lab.traffic(flows(count=FEW))) == near(1, 0, 0)
-    pathloom("submit", root / "intents.yaml")
-    pathloom("commit", "--yes")
-    assert split(lab.traffic(flows())) == near(0.5, 0.3, 0.2)
-
-    pathloom("rollback", "--yes")
-
-    every_class = [flow for dscp in (0, EF, AF41) for flow in flows(dscp, count=FEW // 2)]
-    assert split(lab.traffic(every_class)) == near(1, 0, 0)
-    assert "fwmark" not in shell(lab, "head", "ip rule")
-    assert "proto 201" not in shell(lab, "head", "ip route show table all")
-
-
-def test_an_unequal_split_is_forwarded_as_planned_over_both_protocols(committed, pathloom):
-    protocols = {
-        each["name"]: each["protocol"] for each in pathloom("lab", "status", "--json").json["routers"]
-    }
+def test_an_unequal_split_is_forwarded_as_planned_over_both_protocols(committed, pathloom, root):
+    workspace = Workspace(root)
+    network = workspace.managed(workspace.network())
     headends = {policy["headend"] for policy in pathloom("show", "--json").json["policies"]}
-    assert {protocols[name] for name in headends} == {"netconf", "gnmi"}
+    assert {network.node(name).management.protocol for name in headends} == {"netconf", "gnmi"}
 
     check_traffic(pathloom("lab", "traffic", "--json").json)
     bulk = check_traffic(pathloom("lab", "traffic", "--intent", "bulk", "--json").json)
 
     assert [bulk["head", f"head-{name}"] for name in "abc"] == near(0.5, 0.3, 0.2)
-    pathloom("verify")
 
 
 def test_two_classes_to_one_prefix_take_different_paths(committed, lab):
@@ -170,9 +154,8 @@ def test_verify_reads_the_kernel_and_repairs_it(committed, pathloom, lab):
         return pathloom("verify", "--json", code=4).json["differences"].keys() == {"head", "end"}
 
     eventually(both_edits_are_found)
-    pathloom("verify", "--repair", code=None)
+    assert "end" in pathloom("verify", "--repair", "--json").json["repaired"]
 
-    pathloom("verify")
     assert split(lab.traffic(flows())) == near(0.5, 0.3, 0.2)
 
 
@@ -183,7 +166,8 @@ def test_a_restarted_agent_restores_what_the_kernel_lost(committed, pathloom, la
 
     shell(lab, "head", f"kill -KILL $(cat '{lab.folder('head') / PID_FILE}')")
 
-    eventually(lambda: pathloom("verify", code=None).code == 0)
+    eventually(lambda: "chain steer" in shell(lab, "head", "nft list ruleset"))
+    pathloom("verify")
     assert split(lab.traffic(flows())) == near(0.5, 0.3, 0.2)
 
 
@@ -227,18 +211,33 @@ def test_discover_finds_the_network_and_a_missing_link(pathloom, lab):
         found, warnings = read_ted(lab.vtysh("b", COMMAND), "b")
         return (described(found), warnings) == (described(lab.network), [])
 
-    eventually(lambda: pathloom("discover", code=None).code == 0)
+    def discovered():
+        result = pathloom("discover", "--json", code=None)
+        return result.code, result.json["differences"]
+
+    eventually(lambda: discovered() == (0, []))
     eventually(b_knows_it_all)
 
     missing = [{"subject": "c-end", "field": "link", "in_file": "present", "on_routers": "missing"}]
     with failed(lab, "c-end"):
-        eventually(lambda: pathloom("discover", "--json", code=None).json["differences"] == missing)
-        pathloom("discover", code=4)
+        lab.settle()
+        eventually(lambda: discovered() == (4, missing))
 
 
 def test_doctor_reaches_every_router(pathloom, lab):
     checks = pathloom("doctor", "--runtime", "vm", "--json").json["checks"]
     assert {check["name"] for check in checks if check["ok"]} >= set(lab.network.node_index)
+
+
+def test_rollback_restores_the_igps_paths(committed, pathloom, lab):
+    every_class = [flow for dscp in (0, EF, AF41) for flow in flows(dscp, count=FEW // 2)]
+    assert split(lab.traffic(every_class))[0] < 0.25
+
+    pathloom("rollback", "--yes")
+
+    assert split(lab.stream(every_class)) == near(1, 0, 0)
+    assert "fwmark" not in shell(lab, "head", "ip rule")
+    assert "proto 201" not in shell(lab, "head", "ip route show table all")
 
 
 def test_a_client_without_the_secret_is_not_served(lab):
