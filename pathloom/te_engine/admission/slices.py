@@ -1,9 +1,10 @@
 """A slice of the network for each tenant, with as few links in common as the topology allows.
 
 The tenant of highest priority gets a minimum spanning tree by delay, the lowest a maximum spanning tree, and
-the others trees from what remains. Each tree is cut back to the tenant's sites. One whose paths need more
-labels than their head-ends can push is drawn towards the middle of the network, which shortens them. Then it
-is repaired with paths from the whole graph until its sites are within the tenant's delay bound of each other.
+the others trees from what remains. Where a tree must share, it takes the links of least forecast load.
+Each tree is cut back to the tenant's sites. One whose paths need more labels than their head-ends can push is
+drawn towards the middle of the network, which shortens them. Then it is repaired with paths from the whole
+graph until its sites are within the tenant's delay bound of each other.
 A slice also holds whatever its tenant's routes had to take beyond that: this is re-slicing.
 """
 
@@ -19,6 +20,7 @@ from pathloom.te_engine.routing.link_search import constrained_path, encode, sho
 
 _RELUCTANCE = np.array((1.0, 100.0, 10.0))  # to take a link that no slice, one slice or several slices hold
 _PULLS = (0.0, 0.05, 0.2, 1.0)  # what a hop from the middle weighs, in lengths of the longest link
+_BUSIEST = 3.0  # the same for the link that earlier tenants' forecasts load most
 _LEAVES_TRIED = 24  # of a tree, to judge how many labels its paths need
 
 
@@ -96,7 +98,8 @@ class Slices:
         length = self._length / (self._length.max(initial=0.0) + 1e-9)
         remoteness = self._remoteness(sites)
         shunned = np.array((0, 2, 1))[np.minimum(self._holders(), 2)] + 3 * self._unfit
-        weight = (1 - length if longest else length) + shunned * (2 + remoteness.max(initial=0.0))
+        weight = (1 - length if longest else length) + _BUSIEST * self._expected_load()
+        weight += shunned * (2 + _BUSIEST + remoteness.max(initial=0.0))  # which outweighs all else
         fewest = np.inf
         for pull in _PULLS:
             links, leaves = self._tree(weight + pull * remoteness, sites)
@@ -106,6 +109,12 @@ class Slices:
                 break
         if tenant.max_delay_ms is not None:
             self._repair(tenant.name, sites, tenant.max_delay_ms)
+
+    def _expected_load(self) -> Floats:
+        """[link] the forecasts so far, over both directions, as a share of those on the busiest link."""
+        utilization = self.forecast_bps / np.maximum(self._atlas.capacity_bps, 1.0)
+        both_ways: Floats = np.bincount(self._circuit, utilization).astype(float)[self._circuit]
+        return both_ways / (float(both_ways.max(initial=0.0)) + 1e-9)
 
     def _remoteness(self, sites: list[int]) -> Floats:
         """[link] the hops to its two ends from the router that is fewest hops from the sites."""

@@ -26,7 +26,8 @@ def moved_pins(tracer: Tracer, streams: Sequence[Stream], pins: Sequence[Policy]
             for weight, route in zip(course.weights, course.routes, strict=True)
         ]
         for number, (weight, names) in enumerate(committed, start=1):
-            stayed = any(own == weight and crossed.issubset(names) for own, crossed in lists)
+            weights = [own for own, crossed in lists if crossed.issubset(names)]
+            stayed = weight in weights or len(weights) == len(lists) == 1  # alone, any weight is all
             if not stayed and present.issuperset(names):
                 return f"list {number} has left its path or changed its weight"
         return "has gained a list" if len(lists) > len(committed) else None

@@ -90,3 +90,11 @@ def test_a_tenant_that_must_share_leaves_the_others_their_own_links():
     tenants = [Tenant(f"t{rank}", rank) for rank in range(4)]
     result = plan(problem(network("a-b a-b-2"), *one_each(*tenants), tenants=tenants))
     assert sorted(piece.shared_links for piece in result.slices) == [0, 1, 1, 1]
+
+
+@pytest.mark.parametrize(("busy", "shared"), [("a", "b-c"), ("c", "a-b")])
+def test_a_tree_that_must_share_takes_the_link_with_the_least_forecast(busy, shared):
+    gold = Tenant("gold", 300, nodes=("a", "b", "c"), forecast=((busy, "b", 5 * G),))
+    tenants = gold, Tenant("bronze", 100, nodes=("a", "b", "c"))
+    triangle = network({"a-b": {}, "b-c": {}, "c-a": {"delay_ms": 2}})
+    assert links(plan(problem(triangle, *one_each(*tenants), tenants=tenants)))["bronze"] == {"c-a", shared}

@@ -168,9 +168,17 @@ def test_a_pin_keeps_its_links_and_weights_unless_a_link_has_failed():
     assert faults(pins, pins=pins) == faults([policy(stack("ab", "bd"))], pins=pins) == ""
     assert faults(pins, network=diamond().without(["bd"]), pins=pins) == ""
     level = diamond({"ab": {"metric": 3}})
-    for moved in ([DETOUR], [policy(stack("d", weight=2))], [policy(stack("d"), stack("c", "d"))]):
+    for moved in ([DETOUR], [policy(stack("d"), stack("c", "d"))]):
         assert faults(moved, pins=pins).startswith("pinned: x: is pinned, but from a")
     assert "list 1 has left its path" in faults(pins, network=level, pins=pins)
+    two = [
+        policy(
+            replace(stack("d", weight=3), pinned_to=("ab", "bd")),
+            replace(stack("c", "d"), pinned_to=("ac", "cd")),
+        )
+    ]
+    assert "changed its weight" in faults([policy(stack("d"), stack("c", "d"))], pins=two)
+    assert faults([policy(stack("d"))], network=diamond().without(["cd"]), pins=two) == ""
 
 
 def test_a_tenant_stays_in_its_slice():
