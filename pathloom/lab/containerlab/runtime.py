@@ -1,10 +1,12 @@
 """Deploys and destroys the topology with containerlab, and reaches its routers with `docker exec`."""
 
 import os
+import shutil
 import subprocess
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -109,16 +111,28 @@ class ContainerlabRuntime(RouterLab):
 
 
 def export(directory: Path, network: Network, templates: Templates) -> Written:
-    """Write the lab into a new or empty folder, for deploying by hand."""
+    """Write the lab into a new or empty folder, for deploying by hand. A failure leaves the folder empty."""
+    image = os.environ.get(IMAGE_VARIABLE) or f"${{{IMAGE_VARIABLE}}}"  # which containerlab fills in
+    lab = ContainerlabRuntime(directory.resolve(), network)
     try:
         require_unused(directory)
-        lab = ContainerlabRuntime(directory.resolve(), network)
         lab.directory.mkdir(parents=True, exist_ok=True)
-        credentials = Credentials.generate(lab.directory / "credentials", network.node_index)
-        image = os.environ.get(IMAGE_VARIABLE) or f"${{{IMAGE_VARIABLE}}}"  # which containerlab fills in
-        return write_topology(lab, credentials, templates, image)
+        with ExitStack() as undo:
+            undo.callback(_empty, lab.directory)
+            credentials = Credentials.generate(lab.directory / "credentials", network.node_index)
+            written = write_topology(lab, credentials, templates, image)
+            undo.pop_all()
     except OSError as error:
         raise PathloomError(f"cannot write {directory}: {error.strerror}") from error
+    return written
+
+
+def _empty(directory: Path) -> None:
+    for entry in directory.iterdir():
+        if entry.is_dir():
+            shutil.rmtree(entry)
+        else:
+            entry.unlink()
 
 
 def _must(argv: Sequence[str]) -> Result:

@@ -117,6 +117,7 @@ def test_a_licensed_type_asks_for_its_licence(tmp_path, monkeypatch):
     network = replace(MIXED, nodes=tuple(replace(node, sr=True) for node in MIXED.nodes))
     with pytest.raises(InputError, match=f"010 is an SR Linux ixr-x1b, .* set {LICENSE_VARIABLE}"):
         exported(tmp_path, network)
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_up_fail_and_down(tmp_path, calls):
