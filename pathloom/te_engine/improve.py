@@ -20,7 +20,8 @@ from pathloom.te_engine.routing.surcharge import Surcharge
 from pathloom.te_engine.work import Draft, Work
 
 _FILL = 0.95  # of a link, the most that moves may reserve where there are bounds on delay
-_LEAN_FROM = 0.2  # below this MLU, a lower one is not worth reserving more for
+_UNEVEN_FROM = 0.2  # below this MLU, a lower one is not worth reserving more for
+_MANY_PROTECTED = 100  # intents: with so many, a search on even weights alone is slow and seldom enough
 _BUDGET_TRIES = 4
 
 
@@ -77,16 +78,22 @@ def _optimised(
     options: PlanOptions,
     fuller: Draft | None = None,
 ) -> Draft:
-    def solve(starts: dict[str, Routes]) -> Solution:
+    def solve(starts: dict[str, Routes], uneven: bool = False) -> Solution:
         timed = replace(options, max_lists=work.options.max_lists, time_limit_s=work.seconds_left())
-        task = _task(work, register, starts)
+        task = _task(work, register, starts, uneven)
         if fuller is not None:
             task = replace(task, previous_prices=fuller.prices, outgrown=True)
         return optimise(task, timed, work.monitor)
 
     free = [] if work.out_of_time() else free_requests(register, immovable)
     starts = {request.name: register.routes[request.name] for request in free}
-    solution = solve(starts)
+    protected = sum(request.intent.survive > 0 for request in free)
+    solution = solve(starts, uneven=protected >= _MANY_PROTECTED)
+    if 0 < protected < _MANY_PROTECTED and _falls_short(solution, options) and not work.out_of_time():
+        uneven = solve(starts, uneven=True)
+        proven = max(solution, uneven, key=lambda one: one.lower_bound)
+        solution = uneven if uneven.mlu * (1 + options.gap / 2) < solution.mlu else solution
+        solution = replace(solution, lower_bound=proven.lower_bound, link_prices=proven.link_prices)
     if not _move(register, starts, solution):
         solution = solve({})
     requests, routes = dict(register.requests), dict(register.routes)
@@ -95,6 +102,12 @@ def _optimised(
     warnings = (*register.solver.warnings, *solution.warnings)
     bound, prices = solution.lower_bound, solution.link_prices
     return Draft(requests, routes, matrix, policies, solution.solver, bound, prices, warnings)
+
+
+def _falls_short(solution: Solution, options: PlanOptions) -> bool:
+    """Whether to try protected intents on uneven and overlapping lists, which operators like less."""
+    unbudgeted = options.max_policies is None and options.max_changes is None
+    return unbudgeted and solution.mlu > max(solution.lower_bound * (1 + options.gap), _UNEVEN_FROM)
 
 
 def _matrix(work: Work, register: Register, solution: Solution, options: PlanOptions) -> dict[Pair, Split]:
@@ -109,7 +122,7 @@ def _matrix(work: Work, register: Register, solution: Solution, options: PlanOpt
     return with_idle if options.max_policies is None or len(with_idle) <= options.max_policies else matrix
 
 
-def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
+def _task(work: Work, register: Register, starts: dict[str, Routes], uneven: bool) -> Task:
     graph, ledger = work.atlas.graph, register.ledger
     matrix_bps = work.matrix_bps
     demands = (demand for name in register.routes for demand in register.requests[name].demands)
@@ -121,13 +134,9 @@ def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
         mlu = np.nanmax(load_bps / graph.capacity_bps, initial=0.0)  # no better plan fills a link further
         limit_bps, conditions = ledger.envelope(min(float(mlu), _FILL))
         reservable_bps = limit_bps - fixed_bps
+        lean = uneven and bool(mlu > _UNEVEN_FROM)
         pricer = RoutePricer(
-            register.finder,
-            movable,
-            conditions,
-            reservable_bps,
-            work.out_of_time,
-            lean=bool(mlu > _LEAN_FROM),
+            register.finder, movable, conditions, reservable_bps, work.out_of_time, lean=lean
         )
     if barred := work.writer.unsteerable(register.requests, register.routes):
         held_bps = np.zeros_like(matrix_bps)
@@ -141,7 +150,8 @@ def _task(work: Work, register: Register, starts: dict[str, Routes]) -> Task:
         fixed_bps,
         np.maximum(reservable_bps, 0.0),
         guaranteed=[
-            _guaranteed(one, surcharge.least_bps(one.demand), work.options.max_lists) for one in movable
+            _guaranteed(one, surcharge.least_bps(one.demand), work.options.max_lists, uneven)
+            for one in movable
         ],
         pricer=pricer,
         fixed_matrix_bps=fixed_matrix_bps,
@@ -164,11 +174,12 @@ def _fixed(register: Register, movable: Collection[str], surcharge: Surcharge) -
     return link_bps, pair_bps
 
 
-def _guaranteed(one: Movable, least_bps: float, max_lists: int) -> Guaranteed:
+def _guaranteed(one: Movable, least_bps: float, max_lists: int, uneven: bool) -> Guaranteed:
     demand = one.demand
     listable = demand.igp_listable or all(path for path, _ in one.start.split)
     _, most = one.list_counts(max_lists)
-    max_routes = 1 + (max_lists - len(one.start.split)) // most if listable else 1
+    shareable = listable and (uneven or not demand.survive)
+    max_routes = 1 + (max_lists - len(one.start.split)) // most if shareable else 1
     return Guaranteed(demand.source, demand.target, least_bps, one.start, max_routes)
 
 

@@ -40,7 +40,8 @@ def optimise(task: Task, options: PlanOptions, monitor: Monitor) -> Solution:
     nodes = task.graph.nodes
     matrix = {divmod(pair, nodes): split for pair, split in answer.routing.splits().items()}
     bound = min(job.bound.value, answer.mlu)  # they can cross by a rounding error
-    return Solution(job.solver.name, bound, matrix, answer.guaranteed, job.solver.warnings, job.bound.prices)
+    solver, prices = job.solver, job.bound.prices
+    return Solution(solver.name, bound, matrix, answer.guaranteed, solver.warnings, prices, answer.mlu)
 
 
 def _free(job: Job) -> Rounded:

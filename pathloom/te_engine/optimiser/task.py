@@ -65,3 +65,4 @@ class Solution:
     guaranteed: Sequence[tuple[tuple[Route, int], ...]]  # for each demand, its routes with integer weights
     warnings: Sequence[str] = field(default_factory=tuple)
     link_prices: Floats | None = None  # [link] lengths that prove `lower_bound`
+    mlu: float = 0.0  # by the optimiser's own count
