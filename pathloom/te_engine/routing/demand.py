@@ -1,4 +1,7 @@
-"""Intents in the engine's terms: indices, masks and additive limits."""
+"""Intents in the engine's terms: indices, masks and additive limits.
+
+Demands and requests are never changed. They are not frozen only because that makes them slow to build.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,7 +19,7 @@ from pathloom.te_engine.routing.conditions import Conditions, Limits, limits_of
 from pathloom.te_engine.steering import unmatchable
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Demand:
     """One direction of an intent."""
 
@@ -58,7 +61,7 @@ class Demand:
         return not banned[footprint.links].any() and (not self.via or footprint.passes(self.via))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Request:
     """An intent. Its demands are admitted together or not at all."""
 
