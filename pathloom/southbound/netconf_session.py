@@ -145,6 +145,7 @@ class NetconfSession:
         watchdog = Timer(access.timeout_s, give_up)
         watchdog.daemon = True
         watchdog.start()
+        failure = None
         try:
             self._ssh.connect(
                 management.host,
@@ -158,11 +159,16 @@ class NetconfSession:
                 **credentials,
             )
         except (NCClientError, paramiko.SSHException, OSError, EOFError) as error:
-            failure = self._timed_out("the SSH login") if expired.is_set() else self._login_failure(error)
-            self.close()
-            raise failure from error
+            failure = error
         finally:
             watchdog.cancel()
+            watchdog.join()
+        if expired.is_set():  # which cuts off even a login that has just succeeded
+            self.close()
+            raise self._timed_out("the SSH login") from failure
+        if failure is not None:
+            self.close()
+            raise self._login_failure(failure) from failure
 
     def _knock(self) -> None:
         """Ask for nothing until it answers: netconfd drops a request that it reads along with the hello."""
