@@ -97,6 +97,13 @@ def test_a_thin_third_path_takes_little_so_that_it_does_not_set_the_mlu():
     assert result.mlu == pytest.approx(4 / 12, rel=0.01)  # it and either other path have 12 Gbit/s
 
 
+def test_lists_stay_even_and_disjoint_where_that_meets_the_gap():
+    intent = Intent("x", "s", "t", bandwidth_bps=4 * G, survive=1)
+    result = plan(problem(ways(3), intent, traffic=[("s", "t", 3 * G), ("s", "m0", 3 * G)]))
+    assert result.gap <= 0.01
+    assert [entry.weight for entry in policy(result, "x").segment_lists] == [1, 1, 1]
+
+
 def test_the_bound_counts_what_protection_reserves():
     result = protected(ways(3), gigabits=8)
     assert result.lower_bound == pytest.approx(result.mlu) == pytest.approx(0.4)
