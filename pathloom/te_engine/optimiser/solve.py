@@ -65,7 +65,10 @@ def _free(job: Job) -> Rounded:
             if answer.mlu <= job.level(1):
                 break
             mix = within_lists(generation, generation.thin_out(job.level(aim)), job.level(aim), np.inf)
-            answer = _better(job, answer, round_mix(job, generation.centre(mix)))
+            centred = generation.centre(mix)
+            answer = _better(job, answer, round_mix(job, centred))
+            if centred is not mix and answer.mlu > job.level(1):  # centring may split more than is allowed
+                answer = _better(job, answer, round_mix(job, mix))
     except OutOfTime:
         answer = _better(job, answer, round_mix(job, with_fewer_splits(job.base, job.best)))
     return answer
