@@ -19,7 +19,7 @@ import numpy as np
 
 from pathloom.te_engine.admission.freedom import free_requests, movables
 from pathloom.te_engine.admission.register import Register, Routes
-from pathloom.te_engine.graph import Floats
+from pathloom.te_engine.graph import Floats, Ints
 from pathloom.te_engine.optimiser.baseline import route_loads
 from pathloom.te_engine.optimiser.lp import Basis, Model, Optimum, SolverError
 from pathloom.te_engine.optimiser.task import Route
@@ -143,7 +143,7 @@ class _Programme:
         route_cost = load_bps @ self._link_trifle
         route_cost[demands:] += self._trifle
         served = np.array([index for index, _ in self._routes])
-        entries = (
+        entries: tuple[tuple[Ints, Ints, Floats], ...] = (
             (self._queued, intents + np.arange(queued), -np.ones(queued)),
             (
                 load_bps.indices,
