@@ -5,7 +5,8 @@ take turns: each demand's shares move towards its cheaper columns, and each link
 
     anchor × exp(sharpness × (utilisation − level)).
 
-Both steps are scaled entry by entry, so a step costs two sparse products and needs no line search.
+Both steps are scaled entry by entry, so a step costs two sparse products and needs no line search. Only the
+demands that are undecided take part, in single precision.
 Reservation limits and budgets are left to the exact master.
 """
 
@@ -82,7 +83,7 @@ class Smooth(Pool):
         return np.flatnonzero(live[owner])
 
     def _steps(
-        self, columns: Columns, share: Floats, resting: Floats, pull: Pull, steps: int
+        self, columns: Columns, start: Floats, resting: Floats, pull: Pull, steps: int
     ) -> tuple[Floats, Floats]:
         """The mean and the last shares, on top of a `resting` utilisation. It moves the prices too."""
         change = columns.change_bps.to_scipy()
@@ -90,7 +91,7 @@ class Smooth(Pool):
         by_link, size = change.T, abs(change)
         cost, anchor = self.costs(columns).astype(np.float32), np.log(pull.anchor)
         demands, owner = np.unique(columns.demand, return_inverse=True)
-        share, price, before = share.astype(np.float32), self.price, None
+        share, price, before = start.astype(np.float32), self.price, None
         rest = np.maximum(1 - _sums(owner, share, len(demands)), _LEAST_SHARE)  # left on the baseline
         share_sum, price_sum = np.zeros(len(share)), np.zeros(len(price))
         for step in range(steps):
