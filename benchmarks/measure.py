@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,8 +41,13 @@ def run(*command: object, limit_s: float = 3600.0) -> Run | None:
 
 
 def median_run(repeats: int, *command: object) -> Run:
-    runs = [result for _ in range(repeats) if (result := run(*command))]
-    return sorted(runs, key=lambda result: result.seconds)[len(runs) // 2]
+    return median_of([run(*command) for _ in range(repeats)])
+
+
+def median_of(runs: Iterable[Run | None]) -> Run:
+    """Of those that finished."""
+    finished = sorted(filter(None, runs), key=lambda result: result.seconds)
+    return finished[len(finished) // 2]
 
 
 def instance_parser(description: str | None) -> argparse.ArgumentParser:

@@ -7,9 +7,11 @@ import sys
 from pathlib import Path
 from statistics import geometric_mean
 
-from benchmarks.measure import Run, header, instance_parser, instances, median_run, row, run
+from benchmarks.measure import Run, header, instance_parser, instances, median_of, median_run, row, run
 
 _PATHLOOM = (sys.executable, "-m", "pathloom")
+_FLOW_LP = (sys.executable, "-m", "benchmarks.flow_lp")
+_REPEATED_UP_TO_S = 10.0
 
 
 def main() -> None:
@@ -21,7 +23,7 @@ def main() -> None:
     parser.add_argument(
         "--lp-limit", type=float, default=60.0, help="seconds for the flow LP; 0 leaves it out"
     )
-    parser.add_argument("--repeats", type=int, default=3, help="runs of Pathloom, of which the median counts")
+    parser.add_argument("--repeats", type=int, default=3, help="runs, of which the median counts")
     parser.add_argument("--gap", default="1%")
     parser.add_argument("--solver", default="auto")
     arguments = parser.parse_args()
@@ -38,7 +40,12 @@ def main() -> None:
 def _compare(name: str, graph: Path, demands: Path, arguments: argparse.Namespace) -> float:
     """Print a row for each solver, with gaps to Pathloom's proven bound. Gives the speed-up over srte-ls."""
     flags = ("--max-segments", 3, "--gap", arguments.gap, "--solver", arguments.solver, "--json")
-    ours = median_run(arguments.repeats, *_PATHLOOM, "plan", "--network", graph, "--traffic", demands, *flags)
+    plans, optima = [], []
+    for turn in range(arguments.repeats):  # in turns, so that a slow spell of the machine hits both
+        plans.append(run(*_PATHLOOM, "plan", "--network", graph, "--traffic", demands, *flags))
+        if arguments.lp_limit and (not turn or (optima[0] and optima[0].seconds < _REPEATED_UP_TO_S)):
+            optima.append(run(*_FLOW_LP, graph, demands, limit_s=arguments.lp_limit))
+    ours = median_of(plans)
     plan = json.loads(ours.output)
 
     def report(solver: str, result: Run, mlu: float, policies: object, solve_s: float) -> None:
@@ -47,14 +54,12 @@ def _compare(name: str, graph: Path, demands: Path, arguments: argparse.Namespac
         row(name, solver, f"{mlu:.4f}", gap, policies, *times, f"{result.peak_mb:.0f}")
 
     report("Pathloom", ours, plan["mlu"], len(plan["policies"]), plan["solve_seconds"])
-    if arguments.lp_limit:
-        if exact := run(
-            sys.executable, "-m", "benchmarks.flow_lp", graph, demands, limit_s=arguments.lp_limit
-        ):
-            answer = json.loads(exact.output)
-            report("flow LP", exact, answer["mlu"], "", answer["solve_seconds"])
-        else:
-            row(name, "flow LP", "", "", "", "", f"over {arguments.lp_limit:.0f}", "")
+    if any(optima):
+        exact = median_of(optima)
+        answer = json.loads(exact.output)
+        report("flow LP", exact, answer["mlu"], "", answer["solve_seconds"])
+    elif optima:
+        row(name, "flow LP", "", "", "", "", f"over {arguments.lp_limit:.0f}", "")
     if not arguments.srte_ls:
         return 1.0
     files = ("-network", graph, "-demands", demands)

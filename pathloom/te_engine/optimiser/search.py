@@ -129,9 +129,11 @@ class Search:
 
 def _min_plus(left: _Prices, right: _Prices, rows: Ints) -> _Prices:
     """The given rows of the min-plus product; the others are infinite."""
-    product = np.full_like(left, np.inf)
-    for row in rows:
-        np.min(left[row, :, None] + right, axis=0, out=product[row])
+    product, through = np.full_like(left, np.inf), np.empty_like(right)
+    for row in rows.tolist():
+        through[:] = left[row, :, None]  # filling and then adding is quicker than a broadcast sum
+        through += right
+        np.minimum.reduce(through, out=product[row])
     return product
 
 
