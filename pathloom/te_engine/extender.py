@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathloom.te_engine.admission.register import Register
 from pathloom.te_engine.admit import admit
 from pathloom.te_engine.assemble import assemble
-from pathloom.te_engine.evaluator.routes import Tracer
 from pathloom.te_engine.plan import Plan
 from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 from pathloom.te_engine.steering import overlapped
@@ -19,7 +18,6 @@ class _Answer:
     problem: Problem
     plan: Plan
     register: Register
-    tracer: Tracer
 
 
 class Extender:
@@ -34,13 +32,12 @@ class Extender:
 
     def __call__(self, problem: Problem, options: PlanOptions, monitor: Monitor) -> Plan:
         last, self._last = self._last, None  # a failure may leave its register half changed
-        work, standing = Work(problem, options, monitor), None
-        if last is not None and _follows(last, work):
-            standing, work.tracer = _updated(last, problem), last.tracer
+        work = Work(problem, options, monitor)
+        standing = _updated(last, problem) if last is not None and _follows(last, work) else None
         admitted = admit(work, rearrange=False, standing=standing)
         plan = assemble(work, admitted, work.as_it_stands(admitted.register))
         if options.max_policies is None and options.max_changes is None:  # budgets rewrite the requests
-            self._last = _Answer(problem, plan, admitted.register, work.tracer)
+            self._last = _Answer(problem, plan, admitted.register)
         return plan
 
 

@@ -102,7 +102,7 @@ def _limited(job: Job) -> Rounded:
     most_policies = np.inf if options.max_policies is None else options.max_policies
     most_changes = np.inf if options.max_changes is None else options.max_changes
     fits = len(previous.steered) <= most_policies
-    if not previous.task.outgrown:
+    if not (previous.task.outgrown and job.floor):
         answer = _free(job)
         if answer.policies <= most_policies and answer.changes <= most_changes:
             return answer
