@@ -100,8 +100,9 @@ def test_up_twice_is_harmless_and_down_leaves_nothing(cli, example):
 def test_a_lab_that_died_is_replaced_and_one_whose_workspace_went_ends(tmp_path):
     lab, network = Lab(tmp_path), barabasi_albert(4)
     lab.up(network)
-    os.kill(pid_of(tmp_path), signal.SIGKILL)
-    eventually(lambda: not lab.status().running)
+    os.kill(killed := pid_of(tmp_path), signal.SIGKILL)
+    eventually(lambda: gone(killed))  # its sockets close a moment before its lock is free
+    assert not lab.status().running
     with pytest.raises(LabError, match="has stopped"):
         lab.fail(network.links[0].name)
     assert lab.up(network).running
