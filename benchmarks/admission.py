@@ -20,10 +20,10 @@ from pathloom.intents.model import Intent, IntentSet, Match
 from pathloom.network.generate import barabasi_albert, gravity
 from pathloom.network.load import load_network
 from pathloom.network.model import Network
-from pathloom.te_engine.online import OnlineAdmission
+from pathloom.te_engine.model.problem import Problem
+from pathloom.te_engine.paths.topology import index_topology
 from pathloom.te_engine.planner import plan
-from pathloom.te_engine.problem import Problem
-from pathloom.te_engine.routing.atlas import atlas_of
+from pathloom.te_engine.replan.online import OnlineAdmission
 
 COLT = Path(__file__).resolve().parents[2] / "shared/data/colt-flows"
 NODES = 150
@@ -36,7 +36,7 @@ def random_intents(
     network: Network, kind: str, count: int, total_bps: float, seed: int = 0
 ) -> Iterator[Intent]:
     """Bounds are 1.2 to 2 times the least delay; protected intents have twice that."""
-    rng, least_ms = random.Random(seed), atlas_of(network).least_delay_ms
+    rng, least_ms = random.Random(seed), index_topology(network).least_delay_ms
     for number in range(count):
         source, target = rng.sample(range(len(network.nodes)), 2)
         own = rng.choice(("plain", "bounded", "protected")) if kind == "mixed" else kind

@@ -14,7 +14,7 @@ from contextlib import closing, contextmanager
 from ipaddress import IPv4Network
 from pathlib import Path
 
-from pathloom.controller import deploy
+from pathloom.controller.operations import deploy
 from pathloom.controller.planning import Proposal
 from pathloom.controller.workspace import Workspace
 from pathloom.intents.model import Match
@@ -23,7 +23,7 @@ from pathloom.network.generate import barabasi_albert
 from pathloom.network.model import Network
 from pathloom.network.writer import network_yaml
 from pathloom.southbound.fleet import Fleet
-from pathloom.te_engine.plan import Plan, Policy, Segment, SegmentList
+from pathloom.te_engine.model.plan import Plan, Policy, Segment, SegmentList
 
 _FIRST_ADDRESS = 100 << 24
 

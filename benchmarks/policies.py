@@ -2,8 +2,8 @@
 
 from benchmarks.measure import header, instance_parser, instances, row
 from pathloom.network.load import load_network, load_traffic
+from pathloom.te_engine.model.problem import PlanOptions, Problem
 from pathloom.te_engine.planner import plan
-from pathloom.te_engine.problem import PlanOptions, Problem
 
 _BUDGETS = (10, 50, 200, None)
 

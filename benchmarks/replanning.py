@@ -9,11 +9,11 @@ import numpy as np
 from benchmarks.measure import header, instance_parser, instances, row
 from pathloom.network.load import load_network, load_traffic
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.graph import Graph
-from pathloom.te_engine.plan import Plan
-from pathloom.te_engine.plan_diff import diff_policies
+from pathloom.te_engine.igp.graph import Graph
+from pathloom.te_engine.model.diff import diff_policies
+from pathloom.te_engine.model.plan import Plan
+from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
 from pathloom.te_engine.planner import plan
-from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 
 _TRIALS = 3
 _SHIFT = 0.05

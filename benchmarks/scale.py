@@ -9,8 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 from benchmarks.measure import header, row
 from pathloom.network.generate import barabasi_albert, gravity
 from pathloom.network.traffic import Traffic
+from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
 from pathloom.te_engine.planner import plan
-from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 
 _BPS_PER_NODE = 2e9
 

@@ -26,8 +26,8 @@ from typing import Any
 
 import httpx
 
-from pathloom.controller import deploy
 from pathloom.controller.example.create import create_example
+from pathloom.controller.operations import deploy
 from pathloom.controller.workspace import Workspace
 from pathloom.lab.manager import Lab
 from pathloom.lab.streams import matrix_demands

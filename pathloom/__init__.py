@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pathloom.api import optimal, plan
-    from pathloom.controller.loop.controller import Controller
-    from pathloom.controller.loop.settings import Settings
+    from pathloom.controller.service.controller import Controller
+    from pathloom.controller.service.settings import Settings
     from pathloom.errors import InputError, PathloomError
     from pathloom.intents.lifecycle import State, Status
     from pathloom.network.model import Network
-    from pathloom.te_engine.plan import Plan
-    from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
+    from pathloom.te_engine.model.plan import Plan
+    from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
 
 __all__ = [
     "Controller",
@@ -34,15 +34,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Controller": "controller.loop.controller",
+    "Controller": "controller.service.controller",
     "InputError": "errors",
-    "Monitor": "te_engine.problem",
+    "Monitor": "te_engine.model.problem",
     "Network": "network.model",
     "PathloomError": "errors",
-    "Plan": "te_engine.plan",
-    "PlanOptions": "te_engine.problem",
-    "Problem": "te_engine.problem",
-    "Settings": "controller.loop.settings",
+    "Plan": "te_engine.model.plan",
+    "PlanOptions": "te_engine.model.problem",
+    "Problem": "te_engine.model.problem",
+    "Settings": "controller.service.settings",
     "State": "intents.lifecycle",
     "Status": "intents.lifecycle",
     "optimal": "api",

@@ -10,11 +10,11 @@ from pathloom.controller.topology import Drains
 from pathloom.errors import InputError
 from pathloom.intents.load import parse_intents
 from pathloom.network.model import Network
-from pathloom.network.suggest import unknown
 from pathloom.network.traffic import Traffic
+from pathloom.parsing.suggest import unknown
 from pathloom.te_engine import planner
-from pathloom.te_engine.plan import Plan
-from pathloom.te_engine.problem import PlanOptions
+from pathloom.te_engine.model.plan import Plan
+from pathloom.te_engine.model.problem import PlanOptions
 
 Demand = tuple[str, str, float]
 

@@ -9,7 +9,7 @@ import pytest
 from pathloom import Controller, Settings, plugins
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import InputError
-from tests.controller.loop.bench import NETWORK, eventually, install, intent
+from tests.controller.service.bench import NETWORK, eventually, install, intent
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "plugin"
 

@@ -14,7 +14,7 @@ from pathloom.errors import EXIT_NOT_ADMITTED, InputError
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
 
-    from pathloom.te_engine.match_action import Entry
+    from pathloom.te_engine.analysis.match_action import Entry
 
 app = typer.Typer()
 
@@ -73,7 +73,7 @@ def whatif(
 
     from pathloom.cli import whatif_view
     from pathloom.controller.topology import circuit_named
-    from pathloom.te_engine import whatif as engine
+    from pathloom.te_engine.analysis import whatif as engine
 
     workspace, inputs = loading.load(source)
     problem, options = inputs.problem(), planning.options()
@@ -123,7 +123,7 @@ def export(
     import json
     from dataclasses import asdict
 
-    from pathloom.te_engine.match_action import match_action_table
+    from pathloom.te_engine.analysis.match_action import match_action_table
 
     if out is not None:
         loading.protect_inputs(out, source)

@@ -34,7 +34,7 @@ class Committing:
     as_json: Json = False
 
     def confirm_s(self) -> float | None:
-        from pathloom.controller.deploy import parse_trial_s
+        from pathloom.controller.operations.deploy import parse_trial_s
 
         return None if self.confirm is None else parsed("--confirm", parse_trial_s, self.confirm)
 
@@ -65,7 +65,7 @@ def confirm(as_json: Json = False) -> None:
     Examples:
       pathloom commit --confirm 5m && pathloom confirm
     """
-    from pathloom.controller import deploy
+    from pathloom.controller.operations import deploy
 
     with output.progress("Confirming"):
         revision = deploy.confirm(loading.workspace())
@@ -93,8 +93,8 @@ def rollback(
       pathloom rollback
       pathloom rollback 3 -m "Back to Monday" --yes
     """
-    from pathloom.controller import proposals
-    from pathloom.controller.loop.status import observed
+    from pathloom.controller.operations import proposals
+    from pathloom.controller.service.state.status import observed
 
     workspace = loading.workspace()
     store = workspace.store
@@ -162,7 +162,7 @@ def _change_drains(
     committing: Committing,
 ) -> None:
     """Maintenance must not slip in intents that somebody has staged, so it plans the committed ones."""
-    from pathloom.controller import proposals
+    from pathloom.controller.operations import proposals
     from pathloom.controller.topology import Drains, as_planned
 
     workspace = loading.workspace()
@@ -192,8 +192,8 @@ def _commit(workspace: "Workspace", proposal: "Proposal", committing: Committing
     """Show, ask, commit and report."""
     from pathloom.cli.views.diffs import print_preview
     from pathloom.cli.views.routers import print_committed
-    from pathloom.controller import deploy
-    from pathloom.controller.preview import preview
+    from pathloom.controller.operations import deploy
+    from pathloom.controller.operations.preview import preview
 
     confirm_s = committing.confirm_s()
     deploy.refuse_conflicts(proposal)
@@ -228,7 +228,7 @@ def _commit(workspace: "Workspace", proposal: "Proposal", committing: Committing
 
 
 def _cancel(workspace: "Workspace", committing: Committing) -> None:
-    from pathloom.controller import deploy
+    from pathloom.controller.operations import deploy
 
     head = workspace.store.head_number()
     if not committing.dry_run:

@@ -39,7 +39,7 @@ def doctor(
     """
     from pathloom.lab import doctor, requirements
     from pathloom.lab.runtime import RUNTIMES
-    from pathloom.network.suggest import unknown
+    from pathloom.parsing.suggest import unknown
 
     if runtime is not None and runtime not in RUNTIMES:
         raise InputError(unknown("runtime", runtime, RUNTIMES))
@@ -83,7 +83,7 @@ def discover(
       ssh r1 "vtysh -c 'show isis mpls-te database json'" | pathloom discover --from -
       pathloom discover --from ted.json --out network.new.yaml
     """
-    from pathloom.lab.discovery.compare import differences, merge
+    from pathloom.network.discovery.compare import differences, merge
     from pathloom.network.writer import network_yaml
 
     found = _discovered(source)
@@ -143,8 +143,8 @@ def _print_checks(title: str, group: "list[Check]", needed: "list[Check]") -> No
 
 
 def _discovered(source: str | None) -> "Network":
-    from pathloom.lab.discovery.ted import read_ted
-    from pathloom.network.text import read_bytes
+    from pathloom.network.discovery.ted import read_ted
+    from pathloom.parsing.text import read_bytes
 
     if source is None:
         data, name = _ask_lab().encode(), "the lab's TE database"
@@ -159,10 +159,10 @@ def _discovered(source: str | None) -> "Network":
 
 
 def _ask_lab() -> str:
-    from pathloom.lab.discovery.ted import COMMAND
     from pathloom.lab.manager import Lab
     from pathloom.lab.routers.lab import RouterLab
     from pathloom.lab.runtime import LabError
+    from pathloom.network.discovery.ted import COMMAND
 
     lab = Lab(Path())
     runtime = lab.started().runtime if lab.status() else None

@@ -8,7 +8,7 @@ from pathloom.cli import loading, output
 from pathloom.cli.flags import Json, Planning, Source, grouped
 
 if TYPE_CHECKING:
-    from pathloom.te_engine.explain import Direction, Explanation, Limit, ListDetail
+    from pathloom.te_engine.analysis.explain import Direction, Explanation, Limit, ListDetail
 
 app = typer.Typer()
 
@@ -32,8 +32,8 @@ def explain(
       pathloom explain payments --network network.yaml --intents intents.yaml --json
     """
     from pathloom.errors import InputError
-    from pathloom.network.suggest import unknown
-    from pathloom.te_engine.explain import explain as explain_intent
+    from pathloom.parsing.suggest import unknown
+    from pathloom.te_engine.analysis.explain import explain as explain_intent
 
     workspace, inputs = loading.load(source)
     names = [intent.name for intent in inputs.intents.intents]
@@ -48,7 +48,7 @@ def explain(
 
 
 def _show(explanation: "Explanation") -> None:
-    from pathloom.network.units import format_rate
+    from pathloom.parsing.units import format_rate
 
     intent, verdict = explanation.intent, explanation.verdict
     traits = [f"{format_rate(intent.bandwidth_bps)} from {intent.source} to {intent.target}"]
@@ -74,7 +74,7 @@ def _show(explanation: "Explanation") -> None:
 
 
 def _show_nearest(explanation: "Explanation") -> None:
-    from pathloom.te_engine.explain import changes
+    from pathloom.te_engine.analysis.explain import changes
 
     if not explanation.nearest:
         output.say("\nNo change to this intent alone would get it admitted.")
@@ -90,7 +90,7 @@ def _show_nearest(explanation: "Explanation") -> None:
 
 
 def _show_direction(direction: "Direction") -> None:
-    from pathloom.network.units import format_rate
+    from pathloom.parsing.units import format_rate
 
     how = (
         "follows the IGP, with no policy" if direction.color is None else f"policy of color {direction.color}"
@@ -127,7 +127,7 @@ def _show_budget(slowest: "ListDetail", bound_ms: float | None) -> None:
 
 
 def _limit_cells(limit: "Limit") -> tuple[str, str, str]:
-    from pathloom.network.units import format_rate, format_share, format_time
+    from pathloom.parsing.units import format_rate, format_share, format_time
 
     if limit.kind == "segments":
         return f"segments at {limit.place}", f"{limit.used:g}", f"{limit.allowed:g}"
@@ -138,6 +138,6 @@ def _limit_cells(limit: "Limit") -> tuple[str, str, str]:
 
 
 def _time(value_ms: float | None) -> str:
-    from pathloom.network.units import format_time
+    from pathloom.parsing.units import format_time
 
     return "unknown" if value_ms is None else format_time(value_ms)

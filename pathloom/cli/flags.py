@@ -13,7 +13,7 @@ import typer
 from pathloom.errors import InputError
 
 if TYPE_CHECKING:
-    from pathloom.te_engine.problem import PlanOptions
+    from pathloom.te_engine.model.problem import PlanOptions
 
 T = TypeVar("T")
 
@@ -48,7 +48,7 @@ class Overrides:
         return bool(self.intents or self.traffic)
 
     def default_capacity_bps(self) -> float | None:
-        from pathloom.network.units import parse_rate
+        from pathloom.parsing.units import parse_rate
 
         text = self.default_capacity
         return None if text is None else parsed("--default-capacity", parse_rate, text)
@@ -103,8 +103,8 @@ class Planning:
         )
 
     def options(self) -> "PlanOptions":
-        from pathloom.network.units import parse_duration_s, parse_share
-        from pathloom.te_engine.problem import PlanOptions
+        from pathloom.parsing.units import parse_duration_s, parse_share
+        from pathloom.te_engine.model.problem import PlanOptions
 
         if self.overlap is not None and self.tunnels is None:
             raise InputError("--overlap limits a fixed set of tunnels, so it needs --tunnels")

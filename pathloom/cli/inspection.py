@@ -22,7 +22,7 @@ def show(everything: All = False, as_json: Json = False) -> None:
       pathloom show --json | jq '.policies[] | select(.headend == "ams")'
     """
     from pathloom.cli.views import routers
-    from pathloom.controller import deploy
+    from pathloom.controller.operations import deploy
 
     workspace = loading.workspace()
     with output.progress("Reading the routers"):
@@ -52,7 +52,7 @@ def verify(
       pathloom verify --repair
     """
     from pathloom.cli.views import routers
-    from pathloom.controller import deploy
+    from pathloom.controller.operations import deploy
 
     workspace = loading.workspace()
     with output.progress("Reading the routers"):
@@ -83,7 +83,7 @@ def history(
       pathloom history 3
     """
     from pathloom.cli.views import revisions, routers
-    from pathloom.controller.preview import between
+    from pathloom.controller.operations.preview import between
 
     store = loading.workspace().store
     limit = None if everything or as_json else _REVISIONS_SHOWN

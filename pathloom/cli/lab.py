@@ -161,7 +161,7 @@ def load(
     """
     from pathloom.lab.streams import intent_demands, matrix_demands
     from pathloom.network.load import load_traffic
-    from pathloom.network.units import format_rate
+    from pathloom.parsing.units import format_rate
 
     if not 0 <= scale <= 1e6:
         raise InputError(f"--scale: expected a number from 0 to 1000000, found {scale:g}")

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pathloom.controller.workspace import Workspace
     from pathloom.intents.model import IntentSet
     from pathloom.network.traffic import Traffic
-    from pathloom.te_engine.plan import Plan
+    from pathloom.te_engine.model.plan import Plan
 
 _INPUT_FILES = ("network.yaml", "network.yml", "intents.yaml", "traffic.csv", "traffic.xlsx", "serve.yaml")
 
@@ -74,7 +74,7 @@ def current(
     workspace: "Workspace", *, intents: "IntentSet | None" = None, traffic: "Traffic | None" = None
 ) -> "Inputs":
     """The workspace's inputs, with the failed links and the traffic that a running server sees."""
-    from pathloom.controller.loop.status import observed
+    from pathloom.controller.service.state.status import observed
 
     if trial := workspace.store.trial():
         workspace.warn(f"revision {trial.revision.number} is on trial; this starts from the one before it")
@@ -112,7 +112,7 @@ def reviewed(
 ) -> "Proposal":
     """The plan that `commit` would install, unless options ask for another. `keep` remembers a new one."""
     if workspace is not None and not source.other_files and not planning:
-        from pathloom.controller import proposals
+        from pathloom.controller.operations import proposals
 
         if proposal := proposals.reviewed(workspace, inputs):
             return proposal
@@ -132,16 +132,16 @@ def to_commit(
     if planning or source.other_files:
         raise InputError(f"{saved} is planned already, so it takes no planning options")
 
-    from pathloom.controller.loop.status import observed
-    from pathloom.controller.plan_file import from_document
-    from pathloom.network.text import read_bytes
+    from pathloom.controller.operations.plan_file import from_document
+    from pathloom.controller.service.state.status import observed
+    from pathloom.parsing.text import read_bytes
 
     return found, from_document(found, read_bytes(saved), str(saved), observed(found).down)
 
 
 def remember(workspace: "Workspace", proposal: "Proposal", source: Overrides, planning: Planning) -> None:
     """Make the plan that was shown the one to commit. A workspace that is read-only can still be planned."""
-    from pathloom.controller import proposals
+    from pathloom.controller.operations import proposals
 
     if source.other_files:
         output.note("This plan is made from other files, so a plain `pathloom commit` would not install it.")

@@ -13,7 +13,7 @@ from pathloom.errors import InputError
 if TYPE_CHECKING:
     from pathloom.controller.planning import Inputs, Proposal
     from pathloom.controller.workspace import Workspace
-    from pathloom.te_engine.frontier import Point
+    from pathloom.te_engine.replan.frontier import Point
 
 app = typer.Typer()
 
@@ -84,7 +84,7 @@ def diff(
       pathloom diff plan.json
     """
     from pathloom.cli.views.diffs import print_preview
-    from pathloom.controller.preview import preview
+    from pathloom.controller.operations.preview import preview
 
     workspace, proposal = loading.to_commit(saved, source, planning, keep=True)
     shown = preview(workspace, proposal)
@@ -110,7 +110,7 @@ def render(
       pathloom render --out configs
       pathloom render --network lab.clab.yml --base --out configs
     """
-    from pathloom.southbound.platforms import write_configs
+    from pathloom.southbound.platforms.registry import write_configs
 
     if out.exists() and not out.is_dir():
         raise InputError(f"--out: {out} is not a folder")
@@ -140,8 +140,8 @@ def _frontier(inputs: "Inputs", planning: Planning) -> "tuple[Point, ...]":
     import time
 
     from pathloom.controller.planning import DEFAULT_STRATEGY, checked_release
-    from pathloom.te_engine.frontier import frontier
-    from pathloom.te_engine.problem import Monitor
+    from pathloom.te_engine.model.problem import Monitor
+    from pathloom.te_engine.replan.frontier import frontier
 
     if planning.strategy not in (None, DEFAULT_STRATEGY):
         raise InputError(f"--frontier works with the strategy {DEFAULT_STRATEGY} only")
@@ -152,9 +152,9 @@ def _frontier(inputs: "Inputs", planning: Planning) -> "tuple[Point, ...]":
 
 def _document(workspace: "Workspace | None", proposal: "Proposal", committable: bool) -> dict[str, Any]:
     if committable:
-        from pathloom.controller.plan_file import to_document
+        from pathloom.controller.operations.plan_file import to_document
 
         return to_document(workspace, proposal)
-    from pathloom.te_engine.plan_json import plan_to_dict
+    from pathloom.te_engine.model.plan_json import plan_to_dict
 
     return plan_to_dict(proposal.plan)

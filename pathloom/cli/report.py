@@ -35,7 +35,7 @@ def report(
       pathloom report --out plan.html
       pathloom report --network topohub:sndlib/germany50 --default-capacity 1G --budget 1m
     """
-    from pathloom.network.units import parse_duration_s
+    from pathloom.parsing.units import parse_duration_s
     from pathloom.web.page import answers
     from pathloom.web.page.html import report_page
 
@@ -63,8 +63,8 @@ def _standing(workspace: "Workspace | None", proposal: "Proposal") -> dict[str, 
     """The view, and how it relates to what was committed."""
     import time
 
-    from pathloom.controller.loop.status import statuses
-    from pathloom.controller.preview import preview
+    from pathloom.controller.operations.preview import preview
+    from pathloom.controller.service.state.status import statuses
     from pathloom.controller.store.revisions import iso_time
     from pathloom.web.page.answers import SHOWN_REVISIONS, diffs
     from pathloom.web.page.view import build_view

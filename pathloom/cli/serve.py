@@ -72,8 +72,8 @@ def serve(
       pathloom serve --period 5m --max-changes 10 --window 'mon-fri 01:00-05:00'
       pathloom serve --propose-only
     """
-    from pathloom.controller.loop.controller import Controller
-    from pathloom.controller.loop.settings import load_settings
+    from pathloom.controller.service.controller import Controller
+    from pathloom.controller.service.settings import load_settings
     from pathloom.web import server
 
     flags = {

@@ -12,15 +12,15 @@ from typing import Any
 from pathloom.cli import output
 from pathloom.cli.lab import print_traffic
 from pathloom.cli.views import plans, routers
-from pathloom.controller import candidate, deploy, proposals
 from pathloom.controller.example.create import create_example
+from pathloom.controller.operations import candidate, deploy, proposals
 from pathloom.controller.planning import Proposal, propose
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import DriftError
 from pathloom.intents.load import load_intents
 from pathloom.lab.manager import Lab
 from pathloom.southbound.fleet import Fleet
-from pathloom.te_engine.plan_json import plan_to_dict
+from pathloom.te_engine.model.plan_json import plan_to_dict
 
 _FLOWS = 6000
 _PROTECTED = "payments"

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from pathloom.cli import output
 from pathloom.cli.output import Part, bad, count, good
-from pathloom.network.units import format_rate
-from pathloom.te_engine.plan import Plan
-from pathloom.te_engine.whatif import Impact, Outcome
+from pathloom.parsing.units import format_rate
+from pathloom.te_engine.analysis.whatif import Impact, Outcome
+from pathloom.te_engine.model.plan import Plan
 
 ROWS = 15
 NAMES = 3

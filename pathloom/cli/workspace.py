@@ -10,7 +10,7 @@ from pathloom.cli.flags import Json
 from pathloom.errors import InputError
 
 if TYPE_CHECKING:
-    from pathloom.controller.candidate import IntentChanges
+    from pathloom.controller.operations.candidate import IntentChanges
     from pathloom.controller.workspace import Workspace
 
 app = typer.Typer()
@@ -58,7 +58,7 @@ def submit(
       pathloom submit intents.yaml
       pathloom submit --replace intents/*.yaml
     """
-    from pathloom.controller import candidate
+    from pathloom.controller.operations import candidate
     from pathloom.intents.load import load_intents
     from pathloom.intents.model import IntentSet
 
@@ -85,7 +85,7 @@ def withdraw(
     Examples:
       pathloom withdraw video backup
     """
-    from pathloom.controller import candidate
+    from pathloom.controller.operations import candidate
     from pathloom.intents.model import IntentSet
 
     if everything == bool(names or tenant):
@@ -105,7 +105,7 @@ def discard(as_json: Json = False) -> None:
     Examples:
       pathloom discard
     """
-    from pathloom.controller import candidate
+    from pathloom.controller.operations import candidate
 
     _report(None, candidate.discard(loading.workspace()), as_json)
 
@@ -119,7 +119,7 @@ def intents(as_json: Json = False) -> None:
       pathloom intents --json | jq -r '.intents[] | select(.state == "FAILED") | .name'
     """
     from pathloom.cli.views.intents import intent_json, print_intents
-    from pathloom.controller.loop.status import listing
+    from pathloom.controller.service.state.status import listing
 
     entries = listing(loading.workspace())
     if as_json:

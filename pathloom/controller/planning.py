@@ -10,10 +10,10 @@ from pathloom.errors import Fault, InputError, PathloomError
 from pathloom.intents.model import IntentSet
 from pathloom.network.load import load_network, load_traffic
 from pathloom.network.model import Network
-from pathloom.network.suggest import unknown
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.plan import Plan, Policy
-from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
+from pathloom.parsing.suggest import unknown
+from pathloom.te_engine.model.plan import Plan, Policy
+from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
 
 if TYPE_CHECKING:
     from pathloom.templates.rules import Config
@@ -96,7 +96,7 @@ def as_able(network: Network) -> Network:
     """The network within the abilities of its platforms. Finding their drivers is slow, so frr needs none."""
     if all(node.platform == _UNRESTRICTED_PLATFORM for node in network.nodes):
         return network
-    from pathloom.southbound.platforms import with_abilities
+    from pathloom.southbound.platforms.registry import with_abilities
 
     return with_abilities(network)
 
@@ -142,7 +142,7 @@ def _planned(strategy: str, problem: Problem, options: PlanOptions, monitor: Mon
 def _with_platform_warnings(plan: Plan, problem: Problem) -> Plan:
     if all(node.partial_prefixes for node in problem.network.nodes):
         return plan
-    from pathloom.southbound.transit import transit_warnings
+    from pathloom.te_engine.analysis.transit import transit_warnings
 
     found = transit_warnings(problem.network, plan, problem.intents, problem.traffic)
     return replace(plan, warnings=tuple(dict.fromkeys((*plan.warnings, *found))))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathloom.intents.matching import clashes, intent_claims
 from pathloom.intents.model import Intent, IntentSet
 from pathloom.network.model import Network
-from pathloom.te_engine.plan import Plan, Verdict
+from pathloom.te_engine.model.plan import Plan, Verdict
 
 
 def admitted_names(plan: Plan | None) -> set[str]:

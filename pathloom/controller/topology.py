@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathloom.errors import InputError
 from pathloom.network.codec import fingerprint
 from pathloom.network.model import Network
-from pathloom.network.suggest import unknown
+from pathloom.parsing.suggest import unknown
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,9 +18,9 @@ from pathloom.intents.check import check_intents
 from pathloom.intents.model import IntentSet
 from pathloom.network.load import load_network, parse_traffic
 from pathloom.network.model import Management, Network
-from pathloom.network.text import read_bytes
 from pathloom.network.traffic import Traffic
-from pathloom.network.units import parse_duration_s
+from pathloom.parsing.text import read_bytes
+from pathloom.parsing.units import parse_duration_s
 from pathloom.southbound.access import DEFAULT_TIMEOUT_S
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Any
 from pathloom.errors import Fault
 from pathloom.intents.model import Intent, IntentSet, Tenant
 from pathloom.network.model import Network
-from pathloom.network.suggest import Names
+from pathloom.parsing.suggest import Names
 
 Complain = Callable[[tuple[str | int, ...], str], None]  # takes the keys that lead to a fault, and its cause
 

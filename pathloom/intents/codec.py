@@ -7,7 +7,7 @@ from typing import Any
 from pathloom.intents.lifecycle import Status
 from pathloom.intents.model import Avoid, Intent, IntentClass, IntentSet, Match, Tenant
 from pathloom.network.codec import FORMAT, check_format
-from pathloom.network.units import exact_rate, exact_time
+from pathloom.parsing.units import exact_rate, exact_time
 
 _values = attrgetter(*Intent.__slots__)
 _DEFAULTS = _values(Intent("", "", ""))

@@ -12,14 +12,14 @@ from pathloom.intents.check import Complain, Scope
 from pathloom.intents.classes import BUILT_IN, intent_of
 from pathloom.intents.model import Intent, IntentClass, IntentSet, Tenant
 from pathloom.intents.schema import ClassEntry, IntentEntry, IntentsFile, TenantEntry
-from pathloom.network.documents import Document, read_documents
-from pathloom.network.fields import salvage
 from pathloom.network.model import Network
-from pathloom.network.outline import header, listed, named
 from pathloom.network.readers import oshi
-from pathloom.network.suggest import Names
-from pathloom.network.text import read_bytes, refuse
-from pathloom.network.units import shown
+from pathloom.parsing.documents import Document, read_documents
+from pathloom.parsing.fields import salvage
+from pathloom.parsing.outline import header, listed, named
+from pathloom.parsing.suggest import Names
+from pathloom.parsing.text import read_bytes, refuse
+from pathloom.parsing.units import shown
 
 _SECTIONS = ("intents", "classes", "tenants")
 _NONE = IntentSet()

@@ -12,7 +12,7 @@ from typing import Any
 
 from pathloom.errors import Fault, InputError
 from pathloom.network.model import Network
-from pathloom.network.suggest import unknown
+from pathloom.parsing.suggest import unknown
 
 _READ = ("type", "key", "appId", "priority", "ingressPoint", "egressPoint", "selector", "treatment")
 _REPORTED = ("id", "state", "resources")  # ONOS writes these, and does not read them back

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 
 from pathloom.intents.matching import DSCP_VALUES
 from pathloom.intents.model import DEFAULT_PRIORITY
-from pathloom.network.fields import (
+from pathloom.parsing.fields import (
     Flag,
     Loss,
     Many,
@@ -22,9 +22,9 @@ from pathloom.network.fields import (
     scalar,
     within,
 )
-from pathloom.network.outline import file_schema
-from pathloom.network.suggest import did_you_mean
-from pathloom.network.units import shown
+from pathloom.parsing.outline import file_schema
+from pathloom.parsing.suggest import did_you_mean
+from pathloom.parsing.units import shown
 
 MAX_SURVIVE = 7  # surviving n failures takes n + 1 segment lists
 

@@ -17,7 +17,7 @@ from pathloom.lab.runtime import Demand, LabError, Loadable, Progress, Runtime, 
 from pathloom.network.codec import fingerprint, network_from_dict, network_to_dict
 from pathloom.network.model import Management, Network
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.plan import Plan
+from pathloom.te_engine.model.plan import Plan
 
 if TYPE_CHECKING:
     from pathloom.lab.traffic import TrafficReport

@@ -11,10 +11,10 @@ from pathloom.intents.model import IntentSet
 from pathloom.lab.runtime import Flow, Measurement
 from pathloom.lab.streams import Stream, Streams
 from pathloom.network.model import Network
-from pathloom.network.suggest import unknown
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.graph import Graph, Path
-from pathloom.te_engine.plan import Plan, Policy, SegmentList
+from pathloom.parsing.suggest import unknown
+from pathloom.te_engine.igp.graph import Graph, Path
+from pathloom.te_engine.model.plan import Plan, Policy, SegmentList
 
 DEFAULT_FLOWS = 4000
 UNSTEERED_WEIGHT = 0.25  # what the IGP's entries get together, against 1 for all other streams

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from pathloom.network.units import shown
+from pathloom.parsing.units import shown
 
 _LISTED = 5
 

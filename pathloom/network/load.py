@@ -12,9 +12,9 @@ from pathloom.network.fibre import FIBRE_KM_PER_MS, great_circle_km
 from pathloom.network.model import Network
 from pathloom.network.readers import repetita
 from pathloom.network.readers.draft import Draft
-from pathloom.network.text import check_size, decode, read_bytes, refuse
 from pathloom.network.traffic import Traffic
-from pathloom.network.units import format_rate
+from pathloom.parsing.text import check_size, decode, read_bytes, refuse
+from pathloom.parsing.units import format_rate
 
 TOPOHUB_PREFIX = "topohub:"
 TOPOHUB_CAPACITY_BPS = 10e9
@@ -75,8 +75,8 @@ def _read_file(path: Path, warnings: list[str]) -> Draft:
 
 
 def _read_structured(text: str, path: Path, warnings: list[str]) -> Draft:
-    from pathloom.network.documents import read_documents
     from pathloom.network.readers import containerlab, oshi
+    from pathloom.parsing.documents import read_documents
 
     if path.name.lower().endswith((".clab.yml", ".clab.yaml")):
         return containerlab.read(text, path)

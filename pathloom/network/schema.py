@@ -6,7 +6,15 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
-from pathloom.network.fields import (
+from pathloom.network.model import (
+    DEFAULT_PACKET_BYTES,
+    INTERFACE_NAME,
+    MAX_LABEL,
+    MAX_METRIC,
+    SRGB_BASE,
+    SRGB_SIZE,
+)
+from pathloom.parsing.fields import (
     Flag,
     Item,
     Loss,
@@ -27,17 +35,9 @@ from pathloom.network.fields import (
     scalar,
     within,
 )
-from pathloom.network.model import (
-    DEFAULT_PACKET_BYTES,
-    INTERFACE_NAME,
-    MAX_LABEL,
-    MAX_METRIC,
-    SRGB_BASE,
-    SRGB_SIZE,
-)
-from pathloom.network.outline import file_schema
-from pathloom.network.suggest import Names
-from pathloom.network.units import parse_distance_km, shown
+from pathloom.parsing.outline import file_schema
+from pathloom.parsing.suggest import Names
+from pathloom.parsing.units import parse_distance_km, shown
 
 _PLATFORMS = ("frr", "srlinux")
 

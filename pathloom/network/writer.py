@@ -8,7 +8,7 @@ import yaml
 
 from pathloom.errors import InputError
 from pathloom.network.model import DEFAULT_PACKET_BYTES, Link, Network, Node
-from pathloom.network.units import exact_rate, exact_time
+from pathloom.parsing.units import exact_rate, exact_time
 
 _NODE_KEYS = (
     "prefixes", "sr", "headend", "platform", "type", "msd", "dscp_match", "service_rate_pps", "queue_packets",

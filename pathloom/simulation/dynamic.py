@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pathloom.errors import InputError
-from pathloom.network.fields import (
+from pathloom.network.generate import gravity
+from pathloom.parsing.fields import (
     DurationS,
     Flag,
     Many,
@@ -21,14 +22,13 @@ from pathloom.network.fields import (
     Whole,
     within,
 )
-from pathloom.network.generate import gravity
 from pathloom.simulation import matrices
 from pathloom.simulation.events import Controller, Tally, World
 from pathloom.simulation.study import Curve, Inputs, Settings, share_or
 from pathloom.simulation.workload import Arrivals, Flow, Service, generate_flows, generate_outages
-from pathloom.te_engine.graph import Floats
-from pathloom.te_engine.queueing import link_delay_ms
-from pathloom.te_engine.routing.atlas import Atlas
+from pathloom.te_engine.igp.graph import Floats
+from pathloom.te_engine.igp.queueing import link_delay_ms
+from pathloom.te_engine.paths.topology import TopologyIndex
 
 LONGEST_S = 31 * 86_400
 BUSY = 0.9  # a class is sold where its delay bound can be met with links this full
@@ -87,12 +87,12 @@ class DynamicSettings(Settings):
 
 def build_world(settings: DynamicSettings, inputs: Inputs, seed: int, samples: int) -> World:
     matrix_rng, flow_rng, outage_rng, sample_rng = np.random.default_rng(seed).spawn(4)
-    atlas = Atlas(inputs.network)
-    least_ms = _least_delay_ms(atlas)
+    topology = TopologyIndex(inputs.network)
+    least_ms = _least_delay_ms(topology)
     services = _services(settings, diameter_ms=float(least_ms[np.isfinite(least_ms)].max()))
     shares = np.array([kind.share for kind in settings.mix])
     peak_bps = _class_shares(services, shares, least_ms) * _peak_matrix_bps(
-        settings, inputs, atlas, matrix_rng
+        settings, inputs, topology, matrix_rng
     )
     arrivals = Arrivals(settings.duration, settings.flow_duration, settings.flow_sizes, settings.trough)
     circuits = list(dict.fromkeys(link.circuit for link in inputs.network.links))
@@ -111,11 +111,11 @@ def build_world(settings: DynamicSettings, inputs: Inputs, seed: int, samples: i
     )
 
 
-def _least_delay_ms(atlas: Atlas) -> Floats:
+def _least_delay_ms(topology: TopologyIndex) -> Floats:
     """[source, target] on busy links: the product counts queueing, where the papers count only distance."""
-    capacity_bps, packet_bits = atlas.capacity_bps, 8 * atlas.network.packet_bytes
+    capacity_bps, packet_bits = topology.capacity_bps, 8 * topology.network.packet_bytes
     queueing_ms = link_delay_ms(capacity_bps, BUSY * capacity_bps, packet_bits)
-    return atlas.graph.shortest(atlas.graph.delay_ms + queueing_ms)
+    return topology.graph.shortest(topology.graph.delay_ms + queueing_ms)
 
 
 def _services(settings: DynamicSettings, diameter_ms: float) -> list[Service]:
@@ -140,15 +140,15 @@ def _class_shares(services: list[Service], shares: Floats, least_ms: Floats) -> 
 
 
 def _peak_matrix_bps(
-    settings: DynamicSettings, inputs: Inputs, atlas: Atlas, rng: np.random.Generator
+    settings: DynamicSettings, inputs: Inputs, topology: TopologyIndex, rng: np.random.Generator
 ) -> Floats:
     if inputs.traffic is not None:
         demand_bps = inputs.traffic.bps
     elif settings.load == "given":
         raise InputError("'load: given' needs a traffic file")
     else:
-        demand_bps = _gravity_bps(atlas, settings.edge_routers, rng)
-    demand_bps = matrices.routable(atlas.graph, demand_bps)
+        demand_bps = _gravity_bps(topology, settings.edge_routers, rng)
+    demand_bps = matrices.routable(topology.graph, demand_bps)
     if not demand_bps.any():
         raise InputError(
             "there is no traffic to simulate: it takes two connected head-ends, or a traffic file"
@@ -156,15 +156,15 @@ def _peak_matrix_bps(
     if settings.load == "given":
         return demand_bps
     if settings.load == "admissible":
-        return matrices.admissible(atlas, demand_bps)
-    return matrices.scaled_to_optimum(atlas.graph, demand_bps, settings.load)
+        return matrices.admissible(topology, demand_bps)
+    return matrices.scaled_to_optimum(topology.graph, demand_bps, settings.load)
 
 
-def _gravity_bps(atlas: Atlas, edge_routers: int | None, rng: np.random.Generator) -> Floats:
+def _gravity_bps(topology: TopologyIndex, edge_routers: int | None, rng: np.random.Generator) -> Floats:
     """Between so many head-ends, drawn at random."""
-    graph = atlas.graph
+    graph = topology.graph
     edge = np.isin(np.arange(graph.nodes), rng.permutation(np.flatnonzero(graph.steers))[:edge_routers])
-    everywhere = gravity(atlas.network, float(atlas.capacity_bps.sum()), seed=int(rng.integers(2**32)))
+    everywhere = gravity(topology.network, float(topology.capacity_bps.sum()), seed=int(rng.integers(2**32)))
     return np.where(np.outer(edge, edge), everywhere.bps, 0.0)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pathloom.network.model import Network
 from pathloom.simulation.workload import Flow, Outage, Service
-from pathloom.te_engine.graph import Floats
+from pathloom.te_engine.igp.graph import Floats
 
 
 @dataclass(frozen=True, eq=False)

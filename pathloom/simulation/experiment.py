@@ -10,11 +10,11 @@ from pydantic import Field
 
 from pathloom.errors import Fault, InputError
 from pathloom.intents.load import load_intents
-from pathloom.network.documents import Document, read_documents
-from pathloom.network.fields import Many, Name, Strict, Version, Whole, salvage, validate
 from pathloom.network.load import TOPOHUB_PREFIX, load_network, load_traffic
-from pathloom.network.suggest import did_you_mean, unknown
-from pathloom.network.text import read_bytes, refuse
+from pathloom.parsing.documents import Document, read_documents
+from pathloom.parsing.fields import Many, Name, Strict, Version, Whole, salvage, validate
+from pathloom.parsing.suggest import did_you_mean, unknown
+from pathloom.parsing.text import read_bytes, refuse
 from pathloom.simulation.studies import qfa, qvr, robust, service_grade, tebro
 from pathloom.simulation.study import Inputs, Settings, Study
 

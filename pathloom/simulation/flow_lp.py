@@ -7,8 +7,8 @@ minimise α   subject to   flow out − flow in = demand   at each node, for eac
 import numpy as np
 from scipy import sparse
 
-from pathloom.te_engine.graph import Floats, Graph
-from pathloom.te_engine.optimiser.lp import Model, Solver
+from pathloom.te_engine.igp.graph import Floats, Graph
+from pathloom.te_engine.optimiser.solvers.lp import Model, Solver
 
 _SLACK = 1 + 1e-7
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats, Graph
+from pathloom.te_engine.igp.graph import Floats, Graph
+from pathloom.te_engine.model.problem import Monitor, PlanOptions
+from pathloom.te_engine.optimiser.instance import Instance
 from pathloom.te_engine.optimiser.solve import optimise
-from pathloom.te_engine.optimiser.task import Task
-from pathloom.te_engine.problem import Monitor, PlanOptions
-from pathloom.te_engine.routing.atlas import Atlas
-from pathloom.te_engine.routing.link_search import shortest_tree, walk_back
+from pathloom.te_engine.paths.link_search import shortest_tree, walk_back
+from pathloom.te_engine.paths.topology import TopologyIndex
 
 SLICES = 100
 
@@ -18,21 +18,23 @@ def routable(graph: Graph, demand_bps: Floats) -> Floats:
 
 def scaled_to_optimum(graph: Graph, demand_bps: Floats, mlu: float) -> Floats:
     """So that the best routing has this MLU, to within 0.1%."""
-    task = Task(graph, demand_bps, np.zeros(graph.links), graph.capacity_bps)
+    task = Instance(graph, demand_bps, np.zeros(graph.links), graph.capacity_bps)
     return demand_bps * (mlu / optimise(task, PlanOptions(solver="highs", gap=0.001), Monitor()).lower_bound)
 
 
-def admissible(atlas: Atlas, demand_bps: Floats) -> Floats:
+def admissible(topology: TopologyIndex, demand_bps: Floats) -> Floats:
     """As many thin slices of the matrix as shortest paths with room can carry, one slice after another."""
-    slice_bps = scaled_to_optimum(atlas.graph, demand_bps, 1.0) / SLICES
+    slice_bps = scaled_to_optimum(topology.graph, demand_bps, 1.0) / SLICES
     demands = [(int(s), int(t), float(slice_bps[s, t])) for s, t in zip(*np.nonzero(slice_bps), strict=True)]
-    room_bps = atlas.capacity_bps.tolist()
+    room_bps = topology.capacity_bps.tolist()
     paths: list[list[int]] = [[] for _ in demands]
     for routed in range(SLICES):
         for path, (source, target, bps) in zip(paths, demands, strict=True):
             if not path or any(room_bps[link] < bps for link in path):
-                cost = [m if room >= bps else np.inf for m, room in zip(atlas.metric, room_bps, strict=True)]
-                path[:] = walk_back(atlas, shortest_tree(atlas, cost, source, target), target)
+                cost = [
+                    m if room >= bps else np.inf for m, room in zip(topology.metric, room_bps, strict=True)
+                ]
+                path[:] = walk_back(topology, shortest_tree(topology, cost, source, target), target)
                 if not path:
                     return slice_bps * routed
             for link in path:

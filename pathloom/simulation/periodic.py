@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated
 
-from pathloom.network.fields import DurationS, Flag, Number, Positive, Share, Whole, within
+from pathloom.parsing.fields import DurationS, Flag, Number, Positive, Share, Whole, within
 from pathloom.simulation import dynamic
 from pathloom.simulation.dynamic import Duration, DynamicSettings, ServiceClass
 from pathloom.simulation.events import Controller, World, simulate
@@ -12,7 +12,7 @@ from pathloom.simulation.methods.engine import Engine, Tuning
 from pathloom.simulation.methods.tebro import Tebro
 from pathloom.simulation.methods.tunnels import TunnelController, TunnelRules
 from pathloom.simulation.study import Figures, Inputs, Method
-from pathloom.te_engine.change_budget import ChangeBudget
+from pathloom.te_engine.replan.change_budget import ChangeBudget
 
 SAMPLES = 720
 SPRINT_DIAMETER_MS = 62

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from pathloom.intents.model import Intent
-from pathloom.network.fields import Positive, Rate, Strict, scalar
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
-from pathloom.network.units import parse_share
+from pathloom.parsing.fields import Positive, Rate, Strict, scalar
+from pathloom.parsing.units import parse_share
 
 Capacity = Annotated[Rate, Positive]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from pathloom.network.units import format_rate
+from pathloom.parsing.units import format_rate
 from pathloom.simulation.results import Results, by_metric, mean
 
 Row = tuple[str | float, ...]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.errors import InputError
-from pathloom.te_engine.graph import Floats
+from pathloom.te_engine.igp.graph import Floats
 
 DAY_S = 86_400.0
 PARETO_SHAPE = 1.5  # a finite mean and an infinite variance

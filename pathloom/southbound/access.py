@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pathloom.network.model import Management, Node
-from pathloom.network.text import decode, read_bytes
+from pathloom.parsing.text import decode, read_bytes
 from pathloom.southbound.errors import Refused
 
 DEFAULT_TIMEOUT_S = 15.0

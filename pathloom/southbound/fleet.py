@@ -12,7 +12,7 @@ from pathloom.network.model import Network, Node
 from pathloom.southbound.access import DEFAULT_TIMEOUT_S, Access
 from pathloom.southbound.driver import Driver
 from pathloom.southbound.errors import Refused, RouterError, TimedOut, Unreachable
-from pathloom.southbound.platforms import platform_for
+from pathloom.southbound.platforms.registry import platform_for
 from pathloom.templates.environment import Templates
 from pathloom.templates.rules import Rules
 

@@ -9,15 +9,15 @@ from operator import attrgetter
 import numpy as np
 
 from pathloom.network.model import Link, Node
-from pathloom.te_engine.admit import admit
-from pathloom.te_engine.assemble import assemble, check
-from pathloom.te_engine.improve import improve
-from pathloom.te_engine.plan import Plan
-from pathloom.te_engine.plan_diff import diff_plans
-from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
-from pathloom.te_engine.routing.atlas import Atlas
-from pathloom.te_engine.routing.routes import follows_igp
-from pathloom.te_engine.work import Admitted, Draft, Work
+from pathloom.te_engine.model.diff import diff_plans
+from pathloom.te_engine.model.plan import Plan
+from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.paths.routes import follows_igp
+from pathloom.te_engine.paths.topology import TopologyIndex
+from pathloom.te_engine.stages.admit import admit
+from pathloom.te_engine.stages.assemble import assemble, check
+from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext
+from pathloom.te_engine.stages.optimise import improve
 
 DEFAULT_OPTIONS = PlanOptions()
 SILENT = Monitor()
@@ -31,38 +31,38 @@ def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Moni
 
     Raises UnsoundPlanError rather than give a plan that fails the evaluator.
     """
-    work = Work(problem, options, monitor)
-    stamp, previous = _fingerprint(work.atlas, problem, options), problem.previous
+    context = PlanningContext(problem, options, monitor)
+    stamp, previous = _fingerprint(context.topology, problem, options), problem.previous
     if previous is not None and stamp and previous.fingerprint == stamp and not problem.released:
-        return replace(previous, solve_seconds=work.elapsed_s())
-    admitted = admit(work, rearrange=options.max_changes is None)
-    draft = improve(work, admitted.register, admitted.pins, options)
-    result = assemble(work, admitted, draft)
-    if options.max_changes is None and (fewer := _back_to_igp(work, admitted, draft, result)):
-        draft, result = fewer, assemble(work, admitted, fewer)
+        return replace(previous, solve_seconds=context.elapsed_s())
+    admitted = admit(context, rearrange=options.max_changes is None)
+    draft = improve(context, admitted.admission, admitted.pins, options)
+    result = assemble(context, admitted, draft)
+    if options.max_changes is None and (fewer := _back_to_igp(context, admitted, draft, result)):
+        draft, result = fewer, assemble(context, admitted, fewer)
     return replace(
         result,
         warnings=(*result.warnings, *_overspent(problem, options, result)),
-        pinning_cost=_pinning_cost(work, admitted, result),
-        fingerprint="" if work.out_of_time() else stamp,
-        solve_seconds=work.elapsed_s(),
+        pinning_cost=_pinning_cost(context, admitted, result),
+        fingerprint="" if context.out_of_time() else stamp,
+        solve_seconds=context.elapsed_s(),
     )
 
 
-def _fingerprint(atlas: Atlas, problem: Problem, options: PlanOptions) -> str:
+def _fingerprint(topology: TopologyIndex, problem: Problem, options: PlanOptions) -> str:
     """Of all that a plan depends on. Empty under a change budget, where planning again would go further."""
     if options.max_changes is not None:
         return ""
     intents = sorted(map(repr, (*problem.intents.intents, *problem.intents.tenants)))
-    digest = sha256(repr((_network_digest(atlas), intents, replace(options, time_limit_s=None))).encode())
+    digest = sha256(repr((_network_digest(topology), intents, replace(options, time_limit_s=None))).encode())
     if problem.traffic is not None:
         digest.update(np.ascontiguousarray(problem.traffic.bps, dtype=float).data)
     return digest.hexdigest()[:32]
 
 
 @lru_cache(maxsize=1)
-def _network_digest(atlas: Atlas) -> bytes:
-    network = atlas.network
+def _network_digest(topology: TopologyIndex) -> bytes:
+    network = topology.network
     values = [*map(_NODE_VALUES, network.nodes), *map(_LINK_VALUES, network.links), network.packet_bytes]
     return sha256(repr(values).encode()).digest()
 
@@ -76,45 +76,45 @@ def _overspent(problem: Problem, options: PlanOptions, result: Plan) -> Iterator
             yield f"intents and failures force more changes than the budget: {changes}, not {most}"
 
 
-def _back_to_igp(work: Work, admitted: Admitted, draft: Draft, result: Plan) -> Draft | None:
+def _back_to_igp(context: PlanningContext, admitted: Admitted, draft: Draft, result: Plan) -> Draft | None:
     """Take the policy from each intent that the IGP would serve without raising the MLU."""
-    register, previous = admitted.register, work.problem.previous
+    admission, previous = admitted.admission, context.problem.previous
     load_bps = np.array([link.load_bps for link in result.links])
-    ceiling_bps = min(result.mlu, previous.mlu if previous else np.inf) * work.atlas.capacity_bps
+    ceiling_bps = min(result.mlu, previous.mlu if previous else np.inf) * context.topology.capacity_bps
     for name, routes in draft.routes.items():
-        request = register.requests[name]
+        request = admission.requests[name]
         intent, ways = request.intent, list(zip(request.demands, routes, strict=True))
         if intent.pinned or intent.survive or intent.tenant or all(follows_igp(r, d.target) for d, r in ways):
             continue
         change_bps = np.zeros_like(load_bps)
         for demand, route in ways:
-            igp = register.finder.footprint(demand, ())
+            igp = admission.finder.ecmp(demand, ())
             change_bps[route.links] -= route.load_bps
             change_bps[igp.links] += demand.bandwidth_bps * igp.shares
         if (load_bps + change_bps <= ceiling_bps * (1 + 1e-9))[change_bps > 0].all():
-            register.release(name)
-            if register.hold_on_igp(request):
+            admission.release(name)
+            if admission.hold_on_igp(request):
                 load_bps += change_bps
             else:
-                register.restore(name, routes)
-    if all(register.routes[name] is routes for name, routes in draft.routes.items()):
+                admission.restore(name, routes)
+    if all(admission.routes[name] is routes for name, routes in draft.routes.items()):
         return None
-    if work.writer.unsteerable(register.requests, register.routes) & draft.matrix.keys():
-        register.return_to(draft.routes)
+    if context.writer.unsteerable(admission.requests, admission.routes) & draft.matrix.keys():
+        admission.return_to(draft.routes)
         return None
-    policies = work.writer.write(register.requests, register.routes, draft.matrix)
-    return replace(draft, routes=dict(register.routes), policies=policies)
+    policies = context.writer.write(admission.requests, admission.routes, draft.matrix)
+    return replace(draft, routes=dict(admission.routes), policies=policies)
 
 
-def _pinning_cost(work: Work, admitted: Admitted, result: Plan) -> float | None:
+def _pinning_cost(context: PlanningContext, admitted: Admitted, result: Plan) -> float | None:
     """How far the MLU would fall with every pin released. A plan within the gap has nothing to gain."""
-    options = work.options
+    options = context.options
     if not any(verdict.pinned and verdict.admitted for verdict in result.intents):
         return None
     if not admitted.pins or result.gap <= options.gap:
         return 0.0
-    if options.max_changes is not None or work.out_of_time():
+    if options.max_changes is not None or context.out_of_time():
         return None
-    work.monitor.progress("costing the pins")
-    unpinned = check(work, improve(work, admitted.register, (), options))
+    context.monitor.progress("costing the pins")
+    unpinned = check(context, improve(context, admitted.admission, (), options))
     return max(result.mlu - unpinned.mlu, 0.0)

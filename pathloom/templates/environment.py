@@ -11,7 +11,7 @@ from threading import Lock
 import jinja2
 
 from pathloom.errors import Fault, InputError
-from pathloom.network.text import decode, read_bytes
+from pathloom.parsing.text import decode, read_bytes
 
 _PACKAGED = Path(__file__).parent
 _MAX_STEM = 80

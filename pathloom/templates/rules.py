@@ -14,7 +14,7 @@ from zlib import crc32
 
 from pathloom.network.model import Network
 from pathloom.openconfig.rules import LabelList, Rule
-from pathloom.te_engine.plan import Plan, Policy
+from pathloom.te_engine.model.plan import Plan, Policy
 
 Rules = tuple[Rule, ...]  # sorted by sequence
 Config = Mapping[str, Rules]  # by router

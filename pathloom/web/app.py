@@ -12,10 +12,10 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
 from pathloom.controller.errors import StoreError
-from pathloom.controller.loop.controller import Controller, UnknownIntent
-from pathloom.controller.loop.troubles import explained, log
+from pathloom.controller.service.controller import Controller, UnknownIntent
+from pathloom.controller.service.state.alarms import explained, log
 from pathloom.errors import DriftError, Fault, InputError, PathloomError
-from pathloom.network.suggest import unknown
+from pathloom.parsing.suggest import unknown
 from pathloom.web import intents, monitoring, network, revisions
 from pathloom.web.common import Json, Running
 from pathloom.web.documents import Failure

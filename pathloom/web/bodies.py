@@ -6,13 +6,13 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, Field, model_validator
 
 from pathloom.errors import Fault, InputError
-from pathloom.network.documents import read_documents
-from pathloom.network.fields import Name, Rate, Strict, validate
 from pathloom.network.load import parse_traffic
 from pathloom.network.model import Network
-from pathloom.network.suggest import Names
-from pathloom.network.text import refuse
 from pathloom.network.traffic import Traffic
+from pathloom.parsing.documents import read_documents
+from pathloom.parsing.fields import Name, Rate, Strict, validate
+from pathloom.parsing.suggest import Names
+from pathloom.parsing.text import refuse
 
 Options = TypeVar("Options", bound=BaseModel)
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 from fastapi import Depends, Request
 from fastapi.responses import JSONResponse
 
-from pathloom.controller.loop.controller import Controller
+from pathloom.controller.service.controller import Controller
 from pathloom.errors import InputError
 
 T = TypeVar("T")

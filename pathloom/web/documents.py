@@ -6,15 +6,15 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from pathloom.controller.loop.controller import Controller
-from pathloom.controller.loop.inbox import names_in
-from pathloom.controller.plan_file import to_document
+from pathloom.controller.operations.plan_file import to_document
+from pathloom.controller.operations.preview import preview
 from pathloom.controller.planning import Proposal
-from pathloom.controller.preview import preview
+from pathloom.controller.service.controller import Controller
+from pathloom.controller.service.state.inbox import names_in
 from pathloom.intents.codec import intent_document, status_document
 from pathloom.intents.lifecycle import State, Status
 from pathloom.intents.model import Intent
-from pathloom.te_engine.plan_json import policy_to_dict
+from pathloom.te_engine.model.plan_json import policy_to_dict
 
 Document = dict[str, Any]
 

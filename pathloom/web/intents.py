@@ -9,10 +9,10 @@ from urllib.parse import quote
 from fastapi import APIRouter, Query, Request
 from fastapi.concurrency import run_in_threadpool
 
-from pathloom.controller.loop.controller import Controller, UnknownIntent
-from pathloom.controller.preview import preview
+from pathloom.controller.operations.preview import preview
+from pathloom.controller.service.controller import Controller, UnknownIntent
 from pathloom.intents.lifecycle import State
-from pathloom.te_engine.plan_json import verdict_to_dict
+from pathloom.te_engine.model.plan_json import verdict_to_dict
 from pathloom.web.common import Json, RawBody, Running, takes
 from pathloom.web.documents import IntentList, IntentRow, intent_details, intent_rows
 

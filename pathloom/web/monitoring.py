@@ -14,8 +14,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from pathloom.controller.loop.controller import Controller
-from pathloom.controller.loop.ledger import Ledger
+from pathloom.controller.service.controller import Controller
+from pathloom.controller.service.state.ledger import Ledger
 from pathloom.intents.lifecycle import State
 from pathloom.web.common import Running
 from pathloom.web.documents import overview

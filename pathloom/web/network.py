@@ -5,9 +5,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from pathloom.controller.loop import manual
-from pathloom.network.units import parse_duration_s
-from pathloom.te_engine.whatif import Scenario, analyse
+from pathloom.controller.service import manual
+from pathloom.parsing.units import parse_duration_s
+from pathloom.te_engine.analysis.whatif import Scenario, analyse
 from pathloom.web import documents
 from pathloom.web.bodies import read_traffic
 from pathloom.web.common import Json, RawBody, Running, parsed, takes

@@ -4,12 +4,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
 
-from pathloom.controller.deploy import parse_trial_s
-from pathloom.controller.loop import manual
-from pathloom.controller.loop.settings import Count
-from pathloom.controller.preview import between
-from pathloom.network.fields import Name, Strict, Whole
-from pathloom.te_engine.plan_json import plan_to_dict
+from pathloom.controller.operations.deploy import parse_trial_s
+from pathloom.controller.operations.preview import between
+from pathloom.controller.service import manual
+from pathloom.controller.service.settings import Count
+from pathloom.parsing.fields import Name, Strict, Whole
+from pathloom.te_engine.model.plan_json import plan_to_dict
 from pathloom.web.bodies import is_saved_plan, read_options
 from pathloom.web.common import Json, RawBody, Running, parsed, takes
 from pathloom.web.documents import proposal_document

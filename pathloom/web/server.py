@@ -11,8 +11,8 @@ from pathlib import Path
 
 import uvicorn
 
-from pathloom.controller.loop.controller import Controller
-from pathloom.controller.loop.settings import Listen
+from pathloom.controller.service.controller import Controller
+from pathloom.controller.service.settings import Listen
 from pathloom.errors import InputError, PathloomError
 from pathloom.web.app import create_app
 

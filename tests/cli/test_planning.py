@@ -5,7 +5,7 @@ import pytest
 
 from pathloom.controller.planning import violations
 from pathloom.controller.workspace import Workspace
-from pathloom.te_engine.plan_json import plan_from_dict
+from pathloom.te_engine.model.plan_json import plan_from_dict
 from tests.controller.square import write_square
 from tests.support import shared
 

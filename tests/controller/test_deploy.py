@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from pathloom.controller import deploy, proposals
 from pathloom.controller.errors import Locked, Stale
+from pathloom.controller.operations import deploy, proposals
 from pathloom.controller.planning import propose
 from pathloom.controller.store.journal import SqliteJournal
 from pathloom.southbound.errors import Aborted, InDoubt
-from pathloom.southbound.transaction import _Attempt
+from pathloom.southbound.transaction.commit import _Attempt
 from tests.controller.square import edit, intents
 
 EMPTY = {"a": (), "d": ()}

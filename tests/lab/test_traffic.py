@@ -12,7 +12,7 @@ from pathloom.lab.traffic import Probe
 from pathloom.network.allocate import allocate
 from pathloom.network.model import Network, Node, duplex
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.plan import Plan, Policy, Segment, SegmentList, Verdict
+from pathloom.te_engine.model.plan import Plan, Policy, Segment, SegmentList, Verdict
 from pathloom.templates.rules import rules_for
 
 NETWORK = allocate(

@@ -8,7 +8,7 @@ import topohub
 
 from pathloom.network.load import load_network, load_traffic
 from pathloom.network.writer import network_yaml
-from pathloom.southbound.platforms import with_abilities
+from pathloom.southbound.platforms.registry import with_abilities
 from tests.network.support import assert_refused, loaded
 from tests.support import shared
 

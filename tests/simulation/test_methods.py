@@ -18,7 +18,7 @@ from pathloom.simulation.methods.qfa import assign_in_order, assign_with_qos
 from pathloom.simulation.methods.qvr import make_slices
 from pathloom.simulation.methods.tunnel_lp import Background, Freed, minimise_mlu
 from pathloom.simulation.methods.tunnel_sets import k_shortest
-from pathloom.te_engine.routing.atlas import Atlas
+from pathloom.te_engine.paths.topology import TopologyIndex
 from tests.support import shared
 
 
@@ -32,15 +32,15 @@ def delay_graph(network, keep=None):
 
 @pytest.mark.parametrize(("seed", "overlap"), [(s, q) for s in range(4) for q in (1, 2, 3, None)])
 def test_tunnels_are_the_fastest_paths_that_the_overlap_allows(seed, overlap):
-    atlas = Atlas(barabasi_albert(9, seed=seed))
+    topology = TopologyIndex(barabasi_albert(9, seed=seed))
     expected, uses = [], Counter()
-    for path in nx.shortest_simple_paths(delay_graph(atlas.network), "n1", "n7", "weight"):
+    for path in nx.shortest_simple_paths(delay_graph(topology.network), "n1", "n7", "weight"):
         edges = list(map(frozenset, nx.utils.pairwise(path)))
         if overlap is None or all(uses[edge] < overlap for edge in edges):
             expected.append(path[1:])
             uses.update(edges)
-    found = k_shortest(atlas, atlas.graph.delay_ms.tolist(), 1, 7, 6, overlap)
-    assert [[f"n{atlas.head[link]}" for link in path] for path in found] == list(islice(expected, 6))
+    found = k_shortest(topology, topology.graph.delay_ms.tolist(), 1, 7, 6, overlap)
+    assert [[f"n{topology.head[link]}" for link in path] for path in found] == list(islice(expected, 6))
 
 
 @pytest.mark.parametrize(
@@ -64,29 +64,31 @@ def test_best_effort_may_overload_a_link_but_reservations_may_not():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_scaled_matrix_has_the_asked_optimum_by_the_flow_lp(seed):
-    atlas = Atlas(barabasi_albert(10, seed=seed))
+    topology = TopologyIndex(barabasi_albert(10, seed=seed))
 
     def optimum(demand_bps):
-        return optimal_flows_bps(atlas.graph, demand_bps, atlas.capacity_bps).sum(axis=0).max() / 10e9
+        return optimal_flows_bps(topology.graph, demand_bps, topology.capacity_bps).sum(axis=0).max() / 10e9
 
-    demand_bps = gravity(atlas.network, 1e9, seed=seed).bps
-    assert optimum(matrices.scaled_to_optimum(atlas.graph, demand_bps, 0.7)) == pytest.approx(0.7, rel=0.002)
-    assert 0.6 < optimum(matrices.admissible(atlas, demand_bps)) < 1.002
+    demand_bps = gravity(topology.network, 1e9, seed=seed).bps
+    assert optimum(matrices.scaled_to_optimum(topology.graph, demand_bps, 0.7)) == pytest.approx(
+        0.7, rel=0.002
+    )
+    assert 0.6 < optimum(matrices.admissible(topology, demand_bps)) < 1.002
 
 
 def test_slices_are_the_extreme_trees_until_a_bound_adds_links():
-    atlas = Atlas(barabasi_albert(14, m=3, seed=2))
-    whole, usable = delay_graph(atlas.network), np.ones(atlas.graph.links, dtype=bool)
+    topology = TopologyIndex(barabasi_albert(14, m=3, seed=2))
+    whole, usable = delay_graph(topology.network), np.ones(topology.graph.links, dtype=bool)
     first, middle, last = (
-        delay_graph(atlas.network, links) for links in make_slices(atlas, usable, [1e9] * 3)
+        delay_graph(topology.network, links) for links in make_slices(topology, usable, [1e9] * 3)
     )
     assert first.size("weight") == pytest.approx(nx.minimum_spanning_tree(whole).size("weight"))
     assert last.size("weight") == pytest.approx(nx.maximum_spanning_tree(whole).size("weight"))
     assert (nx.is_tree(middle), len(middle)) == (True, 14)
     bound_ms = 1.1 * nx.diameter(whole, weight="weight")
     assert nx.diameter(last, weight="weight") > bound_ms
-    for links in make_slices(atlas, usable, [bound_ms] * 3):
-        assert nx.diameter(delay_graph(atlas.network, links), weight="weight") <= bound_ms
+    for links in make_slices(topology, usable, [bound_ms] * 3):
+        assert nx.diameter(delay_graph(topology.network, links), weight="weight") <= bound_ms
 
 
 def one_queue(service_pps):

@@ -7,7 +7,7 @@ from pathloom.intents.model import Match
 from pathloom.network.allocate import allocate
 from pathloom.network.model import Network, Node, duplex
 from pathloom.openconfig.rules import LabelList, Rule
-from pathloom.te_engine.plan import Plan, Policy, Segment, SegmentList
+from pathloom.te_engine.model.plan import Plan, Policy, Segment, SegmentList
 
 
 def eventually(condition, timeout_s=60):

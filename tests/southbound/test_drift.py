@@ -1,8 +1,8 @@
 import pytest
 
-from pathloom.southbound.drift import repair, verify
 from pathloom.southbound.errors import Aborted
-from pathloom.southbound.transaction import commit
+from pathloom.southbound.transaction.commit import commit
+from pathloom.southbound.transaction.drift import repair, verify
 from tests.southbound.samples import MemoryJournal, installed, rule
 
 WANTED = dict.fromkeys(["netconf", "gnmi"], (rule(1), rule(2), rule(3)))

@@ -8,14 +8,14 @@ import pytest
 
 from pathloom.network.model import Network, Node
 from pathloom.southbound.change import RuleChange
-from pathloom.southbound.drift import repair, verify
 from pathloom.southbound.errors import Aborted
 from pathloom.southbound.fleet import Fleet
-from pathloom.southbound.netconf import NetconfDriver
-from pathloom.southbound.netconf_session import NetconfSession
-from pathloom.southbound.openconfig import OpenConfigModel
-from pathloom.southbound.recovery import recover
-from pathloom.southbound.transaction import cancel, commit, confirm
+from pathloom.southbound.platforms.openconfig import OpenConfigModel
+from pathloom.southbound.transaction.commit import cancel, commit, confirm
+from pathloom.southbound.transaction.drift import repair, verify
+from pathloom.southbound.transaction.recovery import recover
+from pathloom.southbound.transports.netconf import NetconfDriver
+from pathloom.southbound.transports.netconf_session import NetconfSession
 from tests.southbound.netconfd import netconfd
 from tests.southbound.samples import eventually, rule
 

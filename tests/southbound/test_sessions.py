@@ -10,8 +10,8 @@ import pytest
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.errors import Refused, TimedOut
 from pathloom.southbound.fleet import Fleet
-from pathloom.southbound.gnmi_paths import path_message, path_text, steps_of
-from pathloom.southbound.gnmi_session import GnmiSession
+from pathloom.southbound.transports.gnmi_paths import path_message, path_text, steps_of
+from pathloom.southbound.transports.gnmi_session import GnmiSession
 from tests.southbound.samples import rule
 
 

@@ -3,12 +3,12 @@ from threading import Event
 
 import pytest
 
-from pathloom.southbound import watch
 from pathloom.southbound.errors import TimedOut
-from pathloom.southbound.gnmi_session import Notice
-from pathloom.southbound.openconfig import COUNTER_PATHS, LINK_PATHS, StateTree
-from pathloom.southbound.telemetry import Telemetry
-from pathloom.southbound.transaction import commit
+from pathloom.southbound.platforms.openconfig import COUNTER_PATHS, LINK_PATHS, StateTree
+from pathloom.southbound.telemetry import watch
+from pathloom.southbound.telemetry.collector import Telemetry
+from pathloom.southbound.transaction.commit import commit
+from pathloom.southbound.transports.gnmi_session import Notice
 from tests.southbound.samples import eventually, rule
 
 

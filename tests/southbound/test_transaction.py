@@ -5,15 +5,15 @@ from dataclasses import replace
 import pytest
 
 from pathloom.errors import InputError
-from pathloom.southbound import transaction
 from pathloom.southbound.access import Access
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.driver import JsonEdit
 from pathloom.southbound.errors import Aborted, InDoubt
 from pathloom.southbound.fleet import Fleet
-from pathloom.southbound.gnmi_session import GnmiSession
-from pathloom.southbound.recovery import recover
-from pathloom.southbound.transaction import cancel, commit, confirm
+from pathloom.southbound.transaction import commit as transaction
+from pathloom.southbound.transaction.commit import cancel, commit, confirm
+from pathloom.southbound.transaction.recovery import recover
+from pathloom.southbound.transports.gnmi_session import GnmiSession
 from pathloom.templates.environment import Templates
 from tests.southbound.samples import MemoryJournal, eventually, installed, rule
 

@@ -10,13 +10,13 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from unittest.mock import patch
 
-from pathloom.controller import deploy
+from pathloom.controller.operations import deploy
 from pathloom.controller.planning import Proposal
 from pathloom.controller.store.journal import SqliteJournal
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import PathloomError
 from pathloom.southbound.fleet import Fleet
-from pathloom.te_engine.plan import Plan
+from pathloom.te_engine.model.plan import Plan
 from pathloom.templates.environment import Templates
 
 KILLED = -signal.SIGKILL

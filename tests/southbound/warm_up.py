@@ -5,11 +5,17 @@ import tempfile
 from pathlib import Path
 
 from pathloom.controller.workspace import Workspace
-from pathloom.southbound.platforms import platform_for
+from pathloom.southbound.platforms.registry import platform_for
 from tests.southbound.samples import rule
 from tests.southbound.victim import TEMPLATES
 
-for module in ("pytest", *(f"pathloom.southbound.{name}" for name in ("gnmi", "netconf", "openconfig"))):
+for module in (
+    "pytest",
+    *(
+        f"pathloom.southbound.{name}"
+        for name in ("transports.gnmi", "transports.netconf", "platforms.openconfig")
+    ),
+):
     importlib.import_module(module)
 
 with tempfile.TemporaryDirectory() as folder:

@@ -7,7 +7,7 @@ from pathloom.intents.model import Avoid, Intent, IntentSet, Match, Tenant
 from pathloom.network.allocate import allocate
 from pathloom.network.model import Network, Node, duplex
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.problem import Problem
+from pathloom.te_engine.model.problem import Problem
 
 G = 1e9
 

@@ -7,7 +7,7 @@ from lxml import etree
 
 from pathloom.errors import InputError
 from pathloom.openconfig.parse import rules_from_json, rules_from_xml
-from pathloom.southbound.platforms import write_configs
+from pathloom.southbound.platforms.registry import write_configs
 from pathloom.templates.environment import Templates
 from pathloom.templates.rules import rules_for
 from tests.southbound.samples import plan_of, policy, random_plan, ring

@@ -6,7 +6,7 @@ from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 
 from pathloom.web.app import create_app
-from tests.controller.loop.bench import bench_in, eventually, intent
+from tests.controller.service.bench import bench_in, eventually, intent
 
 ONOS = {
     "type": "PointToPointIntent",

@@ -2,7 +2,7 @@
 
 import httpx
 
-from tests.controller.loop.bench import eventually
+from tests.controller.service.bench import eventually
 from tests.web.serving import events, serving
 
 TOKEN = "a-token-for-this-test"

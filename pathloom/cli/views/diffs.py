@@ -7,8 +7,8 @@ from pathloom.cli.output import Styled
 from pathloom.cli.views.common import first, labels_text, listed, match_text, say_rest, signed
 from pathloom.cli.views.intents import print_intent_changes
 from pathloom.cli.views.plans import carried, print_refusals, reason_of, segments_text
-from pathloom.controller.preview import Preview
-from pathloom.te_engine.plan import Policy
+from pathloom.controller.operations.preview import Preview
+from pathloom.te_engine.model.plan import Policy
 
 _POLICIES = 40
 _LOSSES = 30

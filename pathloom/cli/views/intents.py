@@ -5,13 +5,13 @@ from typing import Any
 
 from pathloom.cli import output
 from pathloom.cli.views.common import listed, signed
-from pathloom.controller.candidate import IntentChanges
-from pathloom.controller.loop.status import commits_staged
+from pathloom.controller.operations.candidate import IntentChanges
+from pathloom.controller.service.state.status import commits_staged
 from pathloom.controller.workspace import Workspace
 from pathloom.intents.codec import intent_document, status_document
 from pathloom.intents.lifecycle import State, Status
 from pathloom.intents.model import Intent
-from pathloom.network.units import format_rate
+from pathloom.parsing.units import format_rate
 
 _PAINTS = {State.INSTALLED: output.good, State.FAILED: output.bad, State.CORRUPT: output.bad}
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from pathloom.cli import output
 from pathloom.cli.output import Part
 from pathloom.cli.views.common import first, listed, say_rest, shares
-from pathloom.network.units import format_rate, format_time
-from pathloom.te_engine.frontier import Point
-from pathloom.te_engine.plan import LinkLoad, Plan, Policy, SegmentList, Verdict
+from pathloom.parsing.units import format_rate, format_time
+from pathloom.te_engine.model.plan import LinkLoad, Plan, Policy, SegmentList, Verdict
+from pathloom.te_engine.replan.frontier import Point
 
 _HOT_LINKS = 5
 _INTENTS = 30

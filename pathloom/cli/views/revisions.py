@@ -6,8 +6,8 @@ from typing import Any
 from pathloom.cli import output
 from pathloom.cli.views.common import local_time, say_rest
 from pathloom.cli.views.diffs import print_preview
+from pathloom.controller.operations.preview import Preview
 from pathloom.controller.planning import COMMIT
-from pathloom.controller.preview import Preview
 from pathloom.controller.store.revisions import Revision, iso_time
 from pathloom.controller.store.store import Trial
 

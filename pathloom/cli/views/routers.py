@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from pathloom.cli import output
 from pathloom.cli.views.common import first, labels_text, listed, local_time, match_text, say_rest, shares
-from pathloom.controller.deploy import Committed, Held, Verification
+from pathloom.controller.operations.deploy import Committed, Held, Verification
 from pathloom.controller.store.store import Trial
 from pathloom.network.model import Network
 from pathloom.templates.rules import policies_of

@@ -18,10 +18,10 @@ from pathloom.intents.model import Intent, IntentSet
 from pathloom.network.codec import network_from_dict, network_to_dict, traffic_from_dict, traffic_to_dict
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
-from pathloom.southbound.journal import dump_rules, load_rules
-from pathloom.te_engine.plan import Plan, Policy, Verdict
-from pathloom.te_engine.plan_json import plan_to_dict, policy_to_dict, verdict_to_dict
-from pathloom.te_engine.plan_reader import read_plan
+from pathloom.southbound.transaction.journal import dump_rules, load_rules
+from pathloom.te_engine.model.plan import Plan, Policy, Verdict
+from pathloom.te_engine.model.plan_json import plan_to_dict, policy_to_dict, verdict_to_dict
+from pathloom.te_engine.model.plan_reader import read_plan
 from pathloom.templates.rules import Config, Rules
 
 T = TypeVar("T")

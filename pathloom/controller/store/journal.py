@@ -6,7 +6,14 @@ from pathloom.controller.errors import StoreError
 from pathloom.controller.planning import Proposal
 from pathloom.controller.store.database import Database
 from pathloom.controller.store.revisions import Header, Revisions
-from pathloom.southbound.journal import Doubt, Transaction, dump_config, dump_rules, load_config, load_rules
+from pathloom.southbound.transaction.journal import (
+    Doubt,
+    Transaction,
+    dump_config,
+    dump_rules,
+    load_config,
+    load_rules,
+)
 
 
 class SqliteJournal:

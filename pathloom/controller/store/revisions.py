@@ -13,7 +13,7 @@ from pathloom.controller.store.parts import KINDS, Parts
 from pathloom.intents.model import IntentSet
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.plan import Plan
+from pathloom.te_engine.model.plan import Plan
 from pathloom.templates.rules import Config
 
 State = Literal["committed", "draft", "reviewed"]

@@ -13,7 +13,7 @@ from pathloom.controller.store.journal import SqliteJournal
 from pathloom.controller.store.revisions import Header, Revision, Revisions
 from pathloom.errors import InputError
 from pathloom.intents.model import IntentSet
-from pathloom.southbound.journal import Journal
+from pathloom.southbound.transaction.journal import Journal
 
 
 @dataclass(frozen=True, slots=True)

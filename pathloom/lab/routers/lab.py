@@ -17,9 +17,10 @@ from pathloom.lab.routers.files import devices
 from pathloom.lab.routers.packets import senders
 from pathloom.lab.routers.shell import Command, Result, Shell, outputs
 from pathloom.lab.runtime import Flow, Health, LabError, Measurement
+from pathloom.network.hostnames import hostnames
 from pathloom.network.model import Link, Network
-from pathloom.network.suggest import unknown
-from pathloom.templates.frr.base import ACCESS_PORT, hostnames
+from pathloom.parsing.suggest import unknown
+from pathloom.templates.frr.base import ACCESS_PORT
 
 _SETTLE_S = 180.0
 _FOLLOW_S = 30.0

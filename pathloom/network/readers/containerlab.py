@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pathloom.errors import Fault, InputError
-from pathloom.network.documents import Document, read_documents
 from pathloom.network.model import INTERFACE_NAME, Link, Network, Node
 from pathloom.network.readers.draft import Draft, Namer
-from pathloom.network.suggest import unknown
-from pathloom.network.text import clean_name, refuse
+from pathloom.parsing.documents import Document, read_documents
+from pathloom.parsing.suggest import unknown
+from pathloom.parsing.text import clean_name, refuse
 
 _SRLINUX_KINDS = ("srl", "nokia_srlinux")
 _SRLINUX_DEFAULT_TYPE = "ixr-d2l"

@@ -12,8 +12,8 @@ import networkx
 from pathloom.errors import Fault, InputError
 from pathloom.network.model import Link, Network, Node, duplex
 from pathloom.network.readers.draft import Draft, Namer, node_names, position
-from pathloom.network.text import decode, refuse
-from pathloom.network.units import parse_rate
+from pathloom.parsing.text import decode, refuse
+from pathloom.parsing.units import parse_rate
 
 _DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>")
 _ENCODING = re.compile(rb"<\?xml[^>]*encoding=[\"']((?:iso|windows)-[0-9-]+)", re.IGNORECASE)

@@ -2,7 +2,7 @@
 
 import re
 
-from pathloom.network.units import rate_unit_bps
+from pathloom.parsing.units import rate_unit_bps
 
 COLUMNS = {
     "source": ("source", "src", "from", "origin", "ingress", "headend", "head end", "a end"),

@@ -8,10 +8,10 @@ from pathloom.network.model import Network
 from pathloom.network.readers import headings
 from pathloom.network.readers.draft import Demand
 from pathloom.network.readers.tables import Row
-from pathloom.network.suggest import Names, did_you_mean
-from pathloom.network.text import MAX_FAULTS, refuse
 from pathloom.network.traffic import Traffic
-from pathloom.network.units import DecimalMark, decimal_mark_of, format_rate, parse_rate, rate_unit_bps, shown
+from pathloom.parsing.suggest import Names, did_you_mean
+from pathloom.parsing.text import MAX_FAULTS, refuse
+from pathloom.parsing.units import DecimalMark, decimal_mark_of, format_rate, parse_rate, rate_unit_bps, shown
 
 _NO_TRAFFIC = frozenset(("", "-", "–", "—"))
 _UNCLEAR = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9.,])")

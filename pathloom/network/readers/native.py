@@ -7,16 +7,16 @@ from typing import Any
 
 from pathloom.errors import Fault
 from pathloom.network.connectivity import cut_off
-from pathloom.network.documents import Document
 from pathloom.network.fibre import FIBRE_KM_PER_MS
-from pathloom.network.fields import salvage
 from pathloom.network.model import DEFAULT_PACKET_BYTES, Link, Management, Network, Node
-from pathloom.network.outline import header, listed, named
 from pathloom.network.readers.draft import Draft, Namer
 from pathloom.network.schema import Defaults, LinkEntry, LinkSettings, NetworkFile, NodeEntry, NodeSettings
-from pathloom.network.suggest import Names
-from pathloom.network.text import refuse
-from pathloom.network.units import shown
+from pathloom.parsing.documents import Document
+from pathloom.parsing.fields import salvage
+from pathloom.parsing.outline import header, listed, named
+from pathloom.parsing.suggest import Names
+from pathloom.parsing.text import refuse
+from pathloom.parsing.units import shown
 
 _PORTS = {"netconf": 830, "gnmi": 57400}
 

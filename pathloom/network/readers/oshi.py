@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from pathloom.errors import Fault
-from pathloom.network.documents import Document, read_documents
 from pathloom.network.model import Link, Network, Node
 from pathloom.network.readers.draft import Circuits, Draft, Namer
-from pathloom.network.text import clean_name, read_bytes, refuse
-from pathloom.network.units import parse_rate
+from pathloom.parsing.documents import Document, read_documents
+from pathloom.parsing.text import clean_name, read_bytes, refuse
+from pathloom.parsing.units import parse_rate
 
 _BPS_PER_UNIT = 10**6
 

@@ -10,9 +10,9 @@ from pathloom.errors import Fault, InputError
 from pathloom.network.connectivity import cut_off
 from pathloom.network.model import MAX_METRIC, Link, Network, Node
 from pathloom.network.readers.draft import Circuits, Draft, Namer, node_names, position
-from pathloom.network.text import MAX_FAULTS, refuse
 from pathloom.network.traffic import Traffic
-from pathloom.network.units import parse_number, shown
+from pathloom.parsing.text import MAX_FAULTS, refuse
+from pathloom.parsing.units import parse_number, shown
 
 _BPS_PER_UNIT = 1e3
 _UNITS_PER_MS = 1e3

@@ -8,7 +8,7 @@ from pathloom.errors import Fault, InputError
 from pathloom.network.fibre import FIBRE_KM_PER_MS
 from pathloom.network.model import Link, Network, Node, duplex
 from pathloom.network.readers.draft import Demand, Draft, Namer, node_names, position
-from pathloom.network.suggest import Names
+from pathloom.parsing.suggest import Names
 
 _BPS_PER_UNIT = 1e6  # SNDlib's demands carry no unit in topohub
 

@@ -17,13 +17,13 @@ from pathloom.intents.model import Intent, IntentSet, Match, Tenant
 from pathloom.network.traffic import Traffic
 from pathloom.simulation.events import World
 from pathloom.simulation.workload import Flow
-from pathloom.te_engine.change_budget import ChangeBudget, choose
 from pathloom.te_engine.evaluator.routes import Bundle, Tracer
-from pathloom.te_engine.frontier import Point
-from pathloom.te_engine.graph import Floats
-from pathloom.te_engine.online import OnlineAdmission, extend
-from pathloom.te_engine.plan import Policy, SegmentList
-from pathloom.te_engine.problem import PlanOptions, Problem
+from pathloom.te_engine.igp.graph import Floats
+from pathloom.te_engine.model.plan import Policy, SegmentList
+from pathloom.te_engine.model.problem import PlanOptions, Problem
+from pathloom.te_engine.replan.change_budget import ChangeBudget, choose
+from pathloom.te_engine.replan.frontier import Point
+from pathloom.te_engine.replan.online import OnlineAdmission, extend
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,9 +8,9 @@ import numpy as np
 from pathloom.intents.model import Intent
 from pathloom.network.model import Network
 from pathloom.simulation.methods.tunnel_sets import shortest_path
-from pathloom.te_engine.graph import Floats
-from pathloom.te_engine.queueing import link_delay_ms, router_queue
-from pathloom.te_engine.routing.atlas import Atlas
+from pathloom.te_engine.igp.graph import Floats
+from pathloom.te_engine.igp.queueing import link_delay_ms, router_queue
+from pathloom.te_engine.paths.topology import TopologyIndex
 
 DELAY_ROUNDS = 3
 MAX_REASSIGNMENTS = 20  # rounds; they stop sooner when one moves no flow
@@ -41,8 +41,8 @@ class _Assignment:
         self._source = np.array([network.node_index[flow.source] for flow in flows])
         self._bound_ms = np.array([flow.max_delay_ms or math.inf for flow in flows])
         self._hops = np.full((len(flows), 1), _NO_LINK)  # the paths again, padded, to sum them all at once
-        self._atlas, self._packet_bits = Atlas(network), 8 * network.packet_bytes
-        self._head, self._capacity_bps = self._atlas.graph.head, self._atlas.capacity_bps
+        self._topology, self._packet_bits = TopologyIndex(network), 8 * network.packet_bytes
+        self._head, self._capacity_bps = self._topology.graph.head, self._topology.capacity_bps
         self._load_bps = np.zeros(len(network.links))
         self._router_bps = np.zeros(len(network.nodes))
         self._router_limit_bps = np.full(len(network.nodes), np.inf)
@@ -105,8 +105,8 @@ class _Assignment:
         wanted, source = self._flows[flow], int(self._source[flow])
         router_open = self._router_bps + wanted.bandwidth_bps <= self._router_limit_bps
         usable = (self._spare_bps() > wanted.bandwidth_bps) & router_open[self._head] & router_open[source]
-        target = self._atlas.network.node_index[wanted.target]
-        return list(shortest_path(self._atlas, np.where(usable, cost, math.inf).tolist(), source, target))
+        target = self._topology.network.node_index[wanted.target]
+        return list(shortest_path(self._topology, np.where(usable, cost, math.inf).tolist(), source, target))
 
     def _place(self, flow: int, path: list[int]) -> None:
         if path:
@@ -131,7 +131,7 @@ class _Assignment:
         arrival_pps = np.maximum(self._router_bps + extra_bps, 0.0) / self._packet_bits
         router_ms = router_queue(self._service_pps, self._places, arrival_pps).delay_ms
         queueing_ms = link_delay_ms(self._capacity_bps, self._load_bps + extra_bps, self._packet_bits)
-        return self._atlas.graph.delay_ms + queueing_ms + router_ms[self._head], router_ms
+        return self._topology.graph.delay_ms + queueing_ms + router_ms[self._head], router_ms
 
     def _excess_ms(self) -> Floats:
         """[flow] how late it is; zero for one without a path."""

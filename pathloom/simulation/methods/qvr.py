@@ -15,17 +15,17 @@ from pathloom.simulation.events import World
 from pathloom.simulation.methods.single_path import CANDIDATES, RouteOnArrival
 from pathloom.simulation.methods.tunnel_sets import Links, k_shortest, shortest_path
 from pathloom.simulation.workload import Flow
-from pathloom.te_engine.graph import Floats, Mask
-from pathloom.te_engine.queueing import link_delay_ms
-from pathloom.te_engine.routing.atlas import Atlas
-from pathloom.te_engine.routing.link_search import shortest_tree, walk_back
+from pathloom.te_engine.igp.graph import Floats, Mask
+from pathloom.te_engine.igp.queueing import link_delay_ms
+from pathloom.te_engine.paths.link_search import shortest_tree, walk_back
+from pathloom.te_engine.paths.topology import TopologyIndex
 
 _SLICINGS_KEPT = 64
 
 
-def make_slices(atlas: Atlas, usable: Mask, bounds_ms: Sequence[float]) -> list[Mask]:
+def make_slices(topology: TopologyIndex, usable: Mask, bounds_ms: Sequence[float]) -> list[Mask]:
     """[link] for each tenant, the most important first."""
-    delay_ms, last = atlas.graph.delay_ms, len(bounds_ms) - 1
+    delay_ms, last = topology.graph.delay_ms, len(bounds_ms) - 1
     slices: dict[int, Mask] = {}
     taken = np.zeros(len(usable), dtype=bool)
     for tenant in dict.fromkeys((0, last, *range(last))):
@@ -35,57 +35,64 @@ def make_slices(atlas: Atlas, usable: Mask, bounds_ms: Sequence[float]) -> list[
             weight = -delay_ms
         else:  # what is left first, and then the lightest links that join its pieces
             weight = delay_ms + taken * (1 + delay_ms.max())
-        slices[tenant] = _repaired(atlas, _spanning_tree(atlas, usable, weight), usable, bounds_ms[tenant])
+        slices[tenant] = _repaired(
+            topology, _spanning_tree(topology, usable, weight), usable, bounds_ms[tenant]
+        )
         taken |= slices[tenant]
     return [slices[tenant] for tenant in range(len(bounds_ms))]
 
 
-def _spanning_tree(atlas: Atlas, usable: Mask, weight: Floats) -> Mask:
+def _spanning_tree(topology: TopologyIndex, usable: Mask, weight: Floats) -> Mask:
     graph = networkx.MultiGraph()
     for link in np.flatnonzero(usable).tolist():
-        graph.add_edge(atlas.tail[link], atlas.head[link], link, weight=weight[link])
-    return _both_ways(atlas, [link for _, _, link, _ in networkx.minimum_spanning_edges(graph)]) & usable
+        graph.add_edge(topology.tail[link], topology.head[link], link, weight=weight[link])
+    return _both_ways(topology, [link for _, _, link, _ in networkx.minimum_spanning_edges(graph)]) & usable
 
 
-def _both_ways(atlas: Atlas, links: Sequence[int]) -> Mask:
-    circuits = {atlas.network.links[link].circuit for link in links}
-    return np.array([link.circuit in circuits for link in atlas.network.links])
+def _both_ways(topology: TopologyIndex, links: Sequence[int]) -> Mask:
+    circuits = {topology.network.links[link].circuit for link in links}
+    return np.array([link.circuit in circuits for link in topology.network.links])
 
 
-def _repaired(atlas: Atlas, links: Mask, usable: Mask, bound_ms: float) -> Mask:
+def _repaired(topology: TopologyIndex, links: Mask, usable: Mask, bound_ms: float) -> Mask:
     """Add the whole graph's fastest path for the slowest pair, until no pair is too slow that need not be."""
-    anywhere_ms = np.where(usable, atlas.graph.delay_ms, np.inf)
-    reachable = atlas.graph.shortest(anywhere_ms) <= bound_ms
+    anywhere_ms = np.where(usable, topology.graph.delay_ms, np.inf)
+    reachable = topology.graph.shortest(anywhere_ms) <= bound_ms
     while True:
-        within_ms = np.where(reachable, atlas.graph.shortest(np.where(links, anywhere_ms, np.inf)), 0.0)
+        within_ms = np.where(reachable, topology.graph.shortest(np.where(links, anywhere_ms, np.inf)), 0.0)
         if within_ms.max() <= bound_ms:
             return links
-        source, target = divmod(int(within_ms.argmax()), atlas.graph.nodes)
-        links = links | _both_ways(atlas, shortest_path(atlas, anywhere_ms.tolist(), source, target)) & usable
+        source, target = divmod(int(within_ms.argmax()), topology.graph.nodes)
+        links = (
+            links
+            | _both_ways(topology, shortest_path(topology, anywhere_ms.tolist(), source, target)) & usable
+        )
 
 
 class _Slicing:
-    def __init__(self, atlas: Atlas, world: World, usable: Mask) -> None:
-        self._atlas, self._peak_bps = atlas, world.peak_bps
-        slices = make_slices(atlas, usable, [service.max_delay_ms or math.inf for service in world.services])
-        self._costs = [np.where(links, atlas.graph.delay_ms, np.inf).tolist() for links in slices]
+    def __init__(self, topology: TopologyIndex, world: World, usable: Mask) -> None:
+        self._topology, self._peak_bps = topology, world.peak_bps
+        slices = make_slices(
+            topology, usable, [service.max_delay_ms or math.inf for service in world.services]
+        )
+        self._costs = [np.where(links, topology.graph.delay_ms, np.inf).tolist() for links in slices]
         self._paths: dict[tuple[int, int, int], list[Links]] = {}
 
     @cached_property
     def forecast_bps(self) -> Floats:
         """[link]"""
-        forecast_bps = np.zeros(self._atlas.graph.links)
+        forecast_bps = np.zeros(self._topology.graph.links)
         for cost, demand_bps in zip(self._costs, self._peak_bps, strict=True):
             for source, row in enumerate(demand_bps):
-                tree = shortest_tree(self._atlas, cost, source)
+                tree = shortest_tree(self._topology, cost, source)
                 for target in np.flatnonzero(row).tolist():
-                    forecast_bps[walk_back(self._atlas, tree, target)] += row[target]
+                    forecast_bps[walk_back(self._topology, tree, target)] += row[target]
         return forecast_bps
 
     def paths(self, flow: Flow) -> list[Links]:
         key = flow.service, flow.source, flow.target
         if key not in self._paths:
-            self._paths[key] = k_shortest(self._atlas, self._costs[flow.service], *key[1:], CANDIDATES)
+            self._paths[key] = k_shortest(self._topology, self._costs[flow.service], *key[1:], CANDIDATES)
         return self._paths[key]
 
 
@@ -98,7 +105,7 @@ class Qvr(RouteOnArrival):
 
     def _slice_without(self, circuits: frozenset[str]) -> _Slicing:
         usable = np.array([link.circuit not in circuits for link in self._world.network.links])
-        return _Slicing(self._atlas, self._world, usable)
+        return _Slicing(self._topology, self._world, usable)
 
     def _reconverge(self, failed: frozenset[str]) -> None:
         self._failed, self._slicing = failed, self._slice(failed)
@@ -107,17 +114,17 @@ class Qvr(RouteOnArrival):
         """Where the slice has no path for it, slice again without the links that are full."""
         if (shares := self._allocate(flow, self._slicing)) is not None:
             return shares
-        full = np.flatnonzero(self._load_bps + flow.bps >= self._atlas.capacity_bps).tolist()
+        full = np.flatnonzero(self._load_bps + flow.bps >= self._topology.capacity_bps).tolist()
         slicing = self._slice(self._failed | {self._world.network.links[link].circuit for link in full})
         if (shares := self._allocate(flow, slicing)) is not None:
             self._slicing = slicing
         return shares
 
     def _allocate(self, flow: Flow, slicing: _Slicing) -> Floats | None:
-        capacity_bps, network = self._atlas.capacity_bps, self._world.network
+        capacity_bps, network = self._topology.capacity_bps, self._world.network
         bound_ms = self._world.services[flow.service].max_delay_ms or math.inf
         queueing_ms = link_delay_ms(capacity_bps, self._load_bps + flow.bps, 8 * network.packet_bytes)
-        delay_ms = self._atlas.graph.delay_ms + queueing_ms  # infinite where the flow does not fit
+        delay_ms = self._topology.graph.delay_ms + queueing_ms  # infinite where the flow does not fit
         paths = [path for path in slicing.paths(flow) if delay_ms[list(path)].sum() < bound_ms]
         if len(paths) > 1:
             with np.errstate(divide="ignore", invalid="ignore"):

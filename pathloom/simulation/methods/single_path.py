@@ -8,8 +8,8 @@ import numpy as np
 from pathloom.simulation.events import World
 from pathloom.simulation.methods.tunnel_sets import Links, k_shortest
 from pathloom.simulation.workload import Flow
-from pathloom.te_engine.graph import Floats, Graph
-from pathloom.te_engine.routing.atlas import Atlas
+from pathloom.te_engine.igp.graph import Floats, Graph
+from pathloom.te_engine.paths.topology import TopologyIndex
 
 CANDIDATES = 8  # paths that a flow chooses from
 
@@ -18,9 +18,9 @@ class RouteOnArrival(ABC):
     def __init__(self, world: World) -> None:
         self.online_changes = 0
         self._world = world
-        self._atlas = Atlas(world.network)
-        self._up = np.ones(self._atlas.graph.links, dtype=bool)
-        self._load_bps = np.zeros(self._atlas.graph.links)
+        self._topology = TopologyIndex(world.network)
+        self._up = np.ones(self._topology.graph.links, dtype=bool)
+        self._load_bps = np.zeros(self._topology.graph.links)
         self._routes: dict[int, Floats] = {}
 
     @abstractmethod
@@ -66,7 +66,7 @@ class Ospf(RouteOnArrival):
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
-        self._graph = self._atlas.graph
+        self._graph = self._topology.graph
 
     def _reconverge(self, failed: frozenset[str]) -> None:
         self._graph = Graph(self._world.network.without(failed))
@@ -92,7 +92,7 @@ class RandomPaths(RouteOnArrival):
     def _route(self, flow: Flow) -> Floats | None:
         pair = flow.source, flow.target
         if pair not in self._paths:
-            cost = np.where(self._up, self._atlas.graph.metric, math.inf).tolist()
-            self._paths[pair] = k_shortest(self._atlas, cost, *pair, CANDIDATES)
+            cost = np.where(self._up, self._topology.graph.metric, math.inf).tolist()
+            self._paths[pair] = k_shortest(self._topology, cost, *pair, CANDIDATES)
         paths = self._paths[pair]
         return self._along(paths[self._rng.integers(len(paths))]) if paths else None

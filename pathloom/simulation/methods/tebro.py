@@ -9,9 +9,9 @@ import numpy as np
 
 from pathloom.simulation.events import World
 from pathloom.simulation.methods.tunnels import Demand, TunnelController, TunnelRules
-from pathloom.te_engine.change_budget import ChangeBudget, choose
-from pathloom.te_engine.graph import Floats
-from pathloom.te_engine.optimiser.lp import SolverError
+from pathloom.te_engine.igp.graph import Floats
+from pathloom.te_engine.optimiser.solvers.lp import SolverError
+from pathloom.te_engine.replan.change_budget import ChangeBudget, choose
 
 MAX_POINTS = 100  # N_max
 

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pathloom.te_engine.graph import Floats
-from pathloom.te_engine.optimiser.lp import Model, Solver
+from pathloom.te_engine.igp.graph import Floats
+from pathloom.te_engine.optimiser.solvers.lp import Model, Solver
 
 _THRIFT = 1e-4  # the cost of load, small enough to only break ties between routings of the same MLU
 

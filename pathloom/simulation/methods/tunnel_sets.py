@@ -4,27 +4,33 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from pathloom.te_engine.routing.atlas import Atlas
-from pathloom.te_engine.routing.link_search import shortest_tree, walk_back
+from pathloom.te_engine.paths.link_search import shortest_tree, walk_back
+from pathloom.te_engine.paths.topology import TopologyIndex
 
 Links = tuple[int, ...]
 
 
-def shortest_path(atlas: Atlas, cost: Sequence[float], source: int, target: int) -> Links:
+def shortest_path(topology: TopologyIndex, cost: Sequence[float], source: int, target: int) -> Links:
     """Empty if there is none. Links of infinite cost are not used."""
-    return tuple(walk_back(atlas, shortest_tree(atlas, cost, source, target), target))
+    return tuple(walk_back(topology, shortest_tree(topology, cost, source, target), target))
 
 
 def k_shortest(
-    atlas: Atlas, cost: Sequence[float], source: int, target: int, count: int, overlap: int | None = None
+    topology: TopologyIndex,
+    cost: Sequence[float],
+    source: int,
+    target: int,
+    count: int,
+    overlap: int | None = None,
 ) -> list[Links]:
     """Yen's loop-free paths in order of cost, passing over those that would put a link in too many."""
-    links, open_cost = atlas.network.links, list(cost)
+    links, open_cost = topology.network.links, list(cost)
     paths: list[Links] = []
     uses: Counter[str] = Counter()
     while len(paths) < count:
         candidates = [
-            (sum(cost[link] for link in p), p) for p in _deviations(atlas, open_cost, source, target, paths)
+            (sum(cost[link] for link in p), p)
+            for p in _deviations(topology, open_cost, source, target, paths)
         ]
         if not candidates:
             break
@@ -38,7 +44,7 @@ def k_shortest(
 
 
 def _deviations(
-    atlas: Atlas, cost: list[float], source: int, target: int, paths: Sequence[Links]
+    topology: TopologyIndex, cost: list[float], source: int, target: int, paths: Sequence[Links]
 ) -> Iterator[Links]:
     """For each start that the paths have, the cheapest new way to go on from it."""
     taken: dict[Links, set[int]] = {(): set()}
@@ -49,7 +55,7 @@ def _deviations(
                 break
     for root, onward in taken.items():
         spur_cost = cost.copy()
-        for link in (*onward, *(link for hop in root for link, _ in atlas.entering[atlas.tail[hop]])):
+        for link in (*onward, *(link for hop in root for link, _ in topology.entering[topology.tail[hop]])):
             spur_cost[link] = math.inf
-        if spur := shortest_path(atlas, spur_cost, atlas.head[root[-1]] if root else source, target):
+        if spur := shortest_path(topology, spur_cost, topology.head[root[-1]] if root else source, target):
             yield root + spur

@@ -15,9 +15,9 @@ from pathloom.simulation.events import World
 from pathloom.simulation.methods.tunnel_lp import Background, Freed, minimise_mlu
 from pathloom.simulation.methods.tunnel_sets import Links, k_shortest
 from pathloom.simulation.workload import Flow, Service
-from pathloom.te_engine.graph import Floats
-from pathloom.te_engine.optimiser.lp import SolverError
-from pathloom.te_engine.routing.atlas import Atlas, bits
+from pathloom.te_engine.igp.graph import Floats
+from pathloom.te_engine.optimiser.solvers.lp import SolverError
+from pathloom.te_engine.paths.topology import TopologyIndex, bits
 
 SAME_WEIGHT = 0.005  # a shift of less than half a bucket in a hundred is no change
 
@@ -61,9 +61,9 @@ class TunnelController:
     def __init__(self, world: World, rules: TunnelRules) -> None:
         self.online_changes = 0
         self._services, self._rules = world.services, rules
-        self._atlas = Atlas(world.network)
-        self._delay_ms: list[float] = self._atlas.graph.delay_ms.tolist()
-        self._capacity_bps = self._atlas.capacity_bps
+        self._topology = TopologyIndex(world.network)
+        self._delay_ms: list[float] = self._topology.graph.delay_ms.tolist()
+        self._capacity_bps = self._topology.capacity_bps
         self._room_bps = self._capacity_bps.copy()
         self._best_effort_bps = np.zeros(len(self._room_bps))
         self._down: set[int] = set()
@@ -105,7 +105,7 @@ class TunnelController:
 
     def set_failed(self, circuits: frozenset[str]) -> list[int]:
         self._down = {
-            index for index, link in enumerate(self._atlas.network.links) if link.circuit in circuits
+            index for index, link in enumerate(self._topology.network.links) if link.circuit in circuits
         }
         for key, old in self._demands.items():
             new = self._new_demand(*key)
@@ -173,10 +173,10 @@ class TunnelController:
 
     def _new_demand(self, source: int, target: int, kind: int) -> Demand:
         """Its first weights are equal; or, where requests follow them, all on the fastest tunnel."""
-        atlas, rules, service = self._atlas, self._rules, self._services[kind]
+        topology, rules, service = self._topology, self._rules, self._services[kind]
         if (source, target) not in self._tunnels:
             self._tunnels[source, target] = k_shortest(
-                atlas, self._delay_ms, source, target, rules.count, rules.overlap
+                topology, self._delay_ms, source, target, rules.count, rules.overlap
             )
         tunnels = [
             tunnel
@@ -184,10 +184,10 @@ class TunnelController:
             if self._down.isdisjoint(tunnel)
             and sum(self._delay_ms[link] for link in tunnel) <= (service.max_delay_ms or np.inf)
         ]
-        crossing = np.zeros((len(tunnels), atlas.graph.links))
+        crossing = np.zeros((len(tunnels), topology.graph.links))
         for row, tunnel in zip(crossing, tunnels, strict=True):
             row[list(tunnel)] = 1.0
-        risks = [atlas.risks_of(tunnel) for tunnel in tunnels]
+        risks = [topology.risks_of(tunnel) for tunnel in tunnels]
         lost = service.survive * max(Counter(risk for own in risks for risk in bits(own)).values(), default=0)
         x = np.full(len(tunnels), 1 / max(len(tunnels) - lost, 1))
         if rules.weights_first and not lost:

@@ -10,14 +10,14 @@ from pydantic import Field
 
 from pathloom.errors import InputError
 from pathloom.intents.model import Intent, IntentSet, Match
-from pathloom.network.fields import Positive, Rate, Share, TimeMs, Whole, within
 from pathloom.network.model import Network
+from pathloom.parsing.fields import Positive, Rate, Share, TimeMs, Whole, within
 from pathloom.simulation.methods.qfa import Paths, assign_in_order, assign_with_qos
 from pathloom.simulation.study import Capacity, Curve, Figures, Inputs, Method, Settings, Study
 from pathloom.te_engine import planner
 from pathloom.te_engine.evaluator.evaluate import evaluate
-from pathloom.te_engine.plan import Policy, Segment, SegmentList
-from pathloom.te_engine.problem import PlanOptions, Problem
+from pathloom.te_engine.model.plan import Policy, Segment, SegmentList
+from pathloom.te_engine.model.problem import PlanOptions, Problem
 
 # The paper's figures.
 PACKET_BYTES = 1600

@@ -15,7 +15,7 @@ from pathloom.simulation.methods.qvr import Qvr
 from pathloom.simulation.methods.single_path import Ospf, RandomPaths
 from pathloom.simulation.study import Capacity, Figures, Inputs, Method, Study
 from pathloom.simulation.workload import Flow
-from pathloom.te_engine.queueing import link_delay_ms
+from pathloom.te_engine.igp.queueing import link_delay_ms
 
 SAMPLES = 120
 BUFFER_MS = 250.0  # the longest wait on a link, which is what an overloaded one imposes

@@ -7,16 +7,16 @@ import numpy as np
 
 from pathloom.errors import InputError
 from pathloom.intents.model import Intent, IntentSet, Match
-from pathloom.network.fields import Positive, Share
 from pathloom.network.traffic import Traffic
+from pathloom.parsing.fields import Positive, Share
 from pathloom.simulation import matrices
 from pathloom.simulation.flow_lp import igp_flows_bps, optimal_flows_bps
 from pathloom.simulation.study import Capacity, Figures, Inputs, Method, Settings, Study, share_or
 from pathloom.te_engine import planner
-from pathloom.te_engine.graph import Floats, Graph
-from pathloom.te_engine.online import OnlineAdmission
-from pathloom.te_engine.plan import Plan, Policy
-from pathloom.te_engine.problem import PlanOptions, Problem
+from pathloom.te_engine.igp.graph import Floats, Graph
+from pathloom.te_engine.model.plan import Plan, Policy
+from pathloom.te_engine.model.problem import PlanOptions, Problem
+from pathloom.te_engine.replan.online import OnlineAdmission
 
 EF = 46  # the DSCP of VIP traffic
 BRIM = 1 - 1e-6  # a VIP load of 1 leaves this much, so that the residual capacity is never zero

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from pathloom.network.fields import Share
+from pathloom.parsing.fields import Share
 from pathloom.simulation import dynamic, periodic
 from pathloom.simulation.dynamic import Classes, Duration, EdgeRouters, Load, ServiceClass, Sizes
 from pathloom.simulation.periodic import Budget, Count, PeriodicSettings, bounded, method

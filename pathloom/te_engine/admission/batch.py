@@ -14,11 +14,11 @@ import numpy as np
 
 from pathloom.te_engine.admission.packing import repack
 from pathloom.te_engine.admission.pins import Pins
-from pathloom.te_engine.admission.register import Register, Routes, splits_of
-from pathloom.te_engine.graph import Floats
-from pathloom.te_engine.history import History
-from pathloom.te_engine.routing.conditions import DELAY, VARIANCE
-from pathloom.te_engine.routing.demand import Request
+from pathloom.te_engine.admission.state import AdmissionState, Routes, splits_of
+from pathloom.te_engine.igp.graph import Floats
+from pathloom.te_engine.paths.committed import CommittedPlan
+from pathloom.te_engine.paths.demand import Request
+from pathloom.te_engine.paths.performance import DELAY, VARIANCE
 
 _PACKINGS = 12  # how many times over the LPs may take in all the intents, however many priorities there are
 _FULL_LINKS = 8  # that a list is expected to cross
@@ -32,13 +32,13 @@ class Batch:
 
     def __init__(
         self,
-        register: Register,
-        history: History,
+        admission: AdmissionState,
+        history: CommittedPlan,
         released: Collection[str],
         out_of_time: Callable[[], bool],
         rearrange: bool,
     ) -> None:
-        self.register, self.history = register, history
+        self.admission, self.history = admission, history
         self.pins: set[str] = set()  # held where they were
         self.passed_over: set[str] = set()  # for want of time
         self.warnings: list[str] = []
@@ -46,21 +46,21 @@ class Batch:
         self._held: dict[str, Routes] = {}  # committed, and valid where they were
         self._evicted: dict[str, Routes] = {}
         self._promised_bps: Floats | None = None  # to those evicted
-        self._packing_left = _PACKINGS * len(register.requests) + 2000
+        self._packing_left = _PACKINGS * len(admission.requests) + 2000
         self._tangled: set[str] = set()
         self._grace_left = _GRACE
-        self._committed = {name for name, request in register.requests.items() if history.verdict(request)}
+        self._committed = {name for name, request in admission.requests.items() if history.verdict(request)}
 
     def run(self) -> None:
         """What the register holds already counts as committed and valid."""
-        register = self.register
-        for name, routes in register.routes.items():
-            self._note_held(register.requests[name], routes, as_pinned=True)
-        unplaced = [request for name, request in register.requests.items() if name not in register.routes]
+        admission = self.admission
+        for name, routes in admission.routes.items():
+            self._note_held(admission.requests[name], routes, as_pinned=True)
+        unplaced = [request for name, request in admission.requests.items() if name not in admission.routes]
         self._hold([request for request in unplaced if request.name in self._committed])
         for rank in sorted(self._tiers, reverse=True):
             self._hold_again(rank)
-            waiting = [request for request in self._tiers[rank] if request.name not in register.routes]
+            waiting = [request for request in self._tiers[rank] if request.name not in admission.routes]
             waiting.sort(key=self._precedence)
             self._admit([request for request in waiting if request.name in self._committed])
             self._admit([request for request in waiting if request.name not in self._committed])
@@ -69,39 +69,39 @@ class Batch:
 
     def displacers(self, request: Request) -> tuple[str, ...]:
         """The intents of higher priority that now have what this committed one had."""
-        register = self.register
+        admission = self.admission
         splits = self.history.splits(request) if request.name in self._committed else None
         if splits is None or request.rank >= max(self._tiers):
             return ()
         had = 0
         for demand, split in zip(request.demands, splits, strict=True):
-            for path, _ in split if register.atlas.connected(demand.source, demand.target) else ():
-                had |= register.finder.footprint(demand, path).risks
-        partners = (name for name in register.partners(request.name) if name in register.routes)
-        rivals = self._arrivals | {name: register.risks(register.routes[name]) for name in partners}
+            for path, _ in split if admission.topology.connected(demand.source, demand.target) else ():
+                had |= admission.finder.ecmp(demand, path).risks
+        partners = (name for name in admission.partners(request.name) if name in admission.routes)
+        rivals = self._arrivals | {name: admission.risks(admission.routes[name]) for name in partners}
         names = tuple(
             name
             for name, risks in rivals.items()
-            if risks & had and register.requests[name].rank > request.rank
+            if risks & had and admission.requests[name].rank > request.rank
         )
-        return names if names and register.alone(request) else ()
+        return names if names and admission.alone(request) else ()
 
     @cached_property
     def _arrivals(self) -> dict[str, int]:
         """The risks of the admitted intents that are new where they are, or have grown."""
-        register, held = self.register, self._held
+        admission, held = self.admission, self._held
         return {
-            name: register.risks(routes)
-            for name, routes in register.routes.items()
+            name: admission.risks(routes)
+            for name, routes in admission.routes.items()
             if name not in held
             or splits_of(held[name]) != splits_of(routes)
-            or self.history.has_grown(register.requests[name])
+            or self.history.has_grown(admission.requests[name])
         }
 
     @cached_property
     def _tiers(self) -> dict[tuple[int, int], list[Request]]:
         tiers = defaultdict(list)
-        for request in self.register.requests.values():
+        for request in self.admission.requests.values():
             tiers[request.rank].append(request)
         return tiers
 
@@ -115,14 +115,14 @@ class Batch:
         return request.intent.pinned and request.name not in self._released
 
     def _hold(self, committed: list[Request]) -> None:
-        register, pins = self.register, Pins(self.register, self.history)
+        admission, pins = self.admission, Pins(self.admission, self.history)
         committed.sort(key=self._precedence)
         committed.sort(key=lambda one: not self._is_pin(one) or self.history.has_grown(one))
         for request in committed:
             pinned = pins.splits(request) if self._is_pin(request) else None
             splits = pinned or self.history.splits(request)
-            if splits is not None and register.hold(request, splits):
-                self._note_held(request, register.routes[request.name], as_pinned=pinned is not None)
+            if splits is not None and admission.hold(request, splits):
+                self._note_held(request, admission.routes[request.name], as_pinned=pinned is not None)
             if self._is_pin(request) and request.name not in self.pins:
                 self.warnings.append(f"{request.name} is pinned, but {_UNPINNED}")
 
@@ -139,30 +139,30 @@ class Batch:
                 for route in routes:
                     self._promised_bps[route.links] -= route.load_bps
                 self._promised_bps[self._promised_bps < 1.0] = 0.0
-                self.register.hold(request, splits_of(routes))
+                self.admission.hold(request, splits_of(routes))
 
     def _admit(self, group: list[Request]) -> None:
         """A list at its bound closes all its links, so the last of a link's room is given out last."""
-        register = self.register
+        admission = self.admission
         if not group:
             return
-        with register.ledger.margin(self._margin_ms):
+        with admission.reservations.margin(self._margin_ms):
             left = self._one_by_one(group)
         hopeful = {
             request.name: routes
             for request in left
-            if self._has_time(request) and (routes := register.alone(request))
+            if self._has_time(request) and (routes := admission.alone(request))
         }
         left = [request for request in left if request.name in hopeful]
         if left and (lower := self._below(group[0].rank)) and (left := self._one_by_one(left)):
             self._evict(lower)
-            with register.ledger.margin(self._margin_ms):
+            with admission.reservations.margin(self._margin_ms):
                 left = self._one_by_one(left)
         if left and self._packing_left > 0 and not self._out_of_time():
-            self._packing_left -= len(register.routes) + len(left)
-            with register.ledger.margin(self._margin_ms):
+            self._packing_left -= len(admission.routes) + len(left)
+            with admission.reservations.margin(self._margin_ms):
                 repack(
-                    register,
+                    admission,
                     group,
                     {one.name: hopeful[one.name] for one in left},
                     self._immovable(),
@@ -176,7 +176,7 @@ class Batch:
         """A queueing delay that most bounded intents can afford on several links; else infinite."""
         demands = [
             demand
-            for request in self.register.requests.values()
+            for request in self.admission.requests.values()
             for demand in request.demands
             if demand.bounds
         ]
@@ -184,7 +184,7 @@ class Batch:
             return np.inf
         limits = np.array([demand.limits for demand in demands])
         ends = [demand.source for demand in demands], [demand.target for demand in demands]
-        least_ms = np.nan_to_num(self.register.atlas.least_delay_ms[ends])
+        least_ms = np.nan_to_num(self.admission.topology.least_delay_ms[ends])
         affordable_ms = np.minimum(limits[:, DELAY] - least_ms, np.sqrt(limits[:, VARIANCE]))
         affordable_ms = affordable_ms[np.isfinite(affordable_ms) & (affordable_ms > 0)]
         return (
@@ -195,23 +195,23 @@ class Batch:
 
     def _one_by_one(self, group: Sequence[Request]) -> list[Request]:
         """Gives those that were searched for in vain."""
-        register, left = self.register, []
-        waiting = [request for request in group if request.name not in register.routes]
+        admission, left = self.admission, []
+        waiting = [request for request in group if request.name not in admission.routes]
         for position, request in enumerate(waiting):
             if not self._has_time(request):
                 continue
             if position % _FORESEEN == 0 and self._promised_bps is None:
-                register.foresee(waiting[position : position + _FORESEEN])
-            if not (register.place(request, promised_bps=self._promised_bps) or self._untangle(request)):
+                admission.foresee(waiting[position : position + _FORESEEN])
+            if not (admission.place(request, promised_bps=self._promised_bps) or self._untangle(request)):
                 left.append(request)
         return left
 
     def _untangle(self, request: Request) -> bool:
         """A search that fails is long, so it is made again only after an eviction."""
-        if not self.register.partners(request.name) or request.name in self._tangled:
+        if not self.admission.partners(request.name) or request.name in self._tangled:
             return False
         self._tangled.add(request.name)
-        return self.register.untangle(request, self._immovable())
+        return self.admission.untangle(request, self._immovable())
 
     def _has_time(self, request: Request) -> bool:
         if request.name in self._committed or not self._out_of_time():
@@ -228,30 +228,33 @@ class Batch:
     def _below(self, rank: tuple[int, int]) -> list[str]:
         """The committed intents of lower priority that still hold their routes."""
         held = self._held if self._promised_bps is None else ()
-        return [name for name in held if self.register.requests[name].rank < rank and name not in self.pins]
+        return [name for name in held if self.admission.requests[name].rank < rank and name not in self.pins]
 
     def _evict(self, names: list[str]) -> None:
         """Set them aside. Each gets its route back in its turn if it is still free."""
-        self._promised_bps = np.zeros(self.register.atlas.graph.links)
+        self._promised_bps = np.zeros(self.admission.topology.graph.links)
         self._tangled.clear()
         for name in names:
-            self._evicted[name] = self.register.release(name)
+            self._evicted[name] = self.admission.release(name)
             for route in self._evicted[name]:
                 self._promised_bps[route.links] += route.load_bps
 
     def _protect_for_less(self) -> None:
         """Spread an intent that reserves n + 1 times its bandwidth over more paths, if there now are any."""
-        register = self.register
-        protected = (register.requests[name] for name in self._held if name in register.routes)
+        admission = self.admission
+        protected = (admission.requests[name] for name in self._held if name in admission.routes)
         for request in [one for one in protected if one.intent.survive and one.name not in self.pins]:
             name, intent = request.name, request.intent
             if self._out_of_time():
                 return
-            reserved_bps = _reserved_bps(register.routes[name])
+            reserved_bps = _reserved_bps(admission.routes[name])
             if reserved_bps >= 0.999 * (intent.survive + 1) * intent.bandwidth_bps * len(request.demands) > 0:
-                before = register.release(name)
-                if not register.place(request) or _reserved_bps(register.routes[name]) > 0.999 * reserved_bps:
-                    register.revert([name], {name: before})
+                before = admission.release(name)
+                if (
+                    not admission.place(request)
+                    or _reserved_bps(admission.routes[name]) > 0.999 * reserved_bps
+                ):
+                    admission.revert([name], {name: before})
 
 
 def _reserved_bps(routes: Routes) -> float:

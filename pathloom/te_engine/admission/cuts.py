@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats, Graph, Ints
-from pathloom.te_engine.routing.demand import Demand
+from pathloom.te_engine.igp.graph import Floats, Graph, Ints
+from pathloom.te_engine.paths.demand import Demand
 
 _KEPT = 128
 

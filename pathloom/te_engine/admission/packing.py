@@ -17,16 +17,15 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
-from pathloom.te_engine.admission.freedom import free_requests, movables
-from pathloom.te_engine.admission.register import Register, Routes
-from pathloom.te_engine.graph import Floats, Ints
+from pathloom.te_engine.admission.movable import free_requests, movables
+from pathloom.te_engine.admission.state import AdmissionState, Routes
+from pathloom.te_engine.igp.graph import Floats, Ints
+from pathloom.te_engine.igp.sparse import Rows, distinct
 from pathloom.te_engine.optimiser.baseline import route_loads
-from pathloom.te_engine.optimiser.lp import Basis, Model, Optimum, SolverError
-from pathloom.te_engine.optimiser.task import Route
-from pathloom.te_engine.routing.demand import Request
-from pathloom.te_engine.routing.pricer import RoutePricer
-from pathloom.te_engine.routing.routes import blend
-from pathloom.te_engine.sparse import Rows, distinct
+from pathloom.te_engine.optimiser.solvers.lp import Basis, Model, Optimum, SolverError
+from pathloom.te_engine.paths.demand import Request
+from pathloom.te_engine.paths.pricer import RoutePricer
+from pathloom.te_engine.paths.routes import Route, blend
 
 _QUEUEING = 0.2  # in intents, for each whole link
 _WHOLE = 1 - 1e-6
@@ -35,50 +34,50 @@ _WORTH_A_ROUND = 0.05  # intents
 
 
 def repack(
-    register: Register,
+    admission: AdmissionState,
     group: Sequence[Request],
     left_out: Mapping[str, Routes],
     immovable: Collection[str],
     out_of_time: Callable[[], bool],
 ) -> None:
     """`left_out` gives routes that the refused of the group could take alone. The result is never worse."""
-    before = {request.name: register.routes[request.name] for request in free_requests(register, immovable)}
-    starts = before | {name: routes for name, routes in left_out.items() if not register.partners(name)}
+    before = {request.name: admission.routes[request.name] for request in free_requests(admission, immovable)}
+    starts = before | {name: routes for name, routes in left_out.items() if not admission.partners(name)}
     if not before or len(starts) == len(before):
         return
     optional = {request.name for request in group}
     try:
-        shares = _Programme(register, starts, optional, out_of_time).solve()
+        shares = _Programme(admission, starts, optional, out_of_time).solve()
     except SolverError:
         return
     if sum(share for share, _ in shares.values()) < len(before) + _WHOLE:
         return
     for name in before:
-        register.release(name)
-    sound = _round(register, shares, optional)
-    if not sound or len(starts.keys() & register.routes.keys()) <= len(before):
-        register.revert(starts, before)
+        admission.release(name)
+    sound = _round(admission, shares, optional)
+    if not sound or len(starts.keys() & admission.routes.keys()) <= len(before):
+        admission.revert(starts, before)
 
 
 _Shares = dict[str, tuple[float, list[list[tuple[Route, float]]]]]  # y, and each demand's routes with their x
 
 
-def _round(register: Register, shares: _Shares, optional: Collection[str]) -> bool:
+def _round(admission: AdmissionState, shares: _Shares, optional: Collection[str]) -> bool:
     """Book the whole routes first, then the blends, then search for what remains."""
 
     def order(name: str) -> tuple[object, ...]:
         share, ways = shares[name]
         split = any(len(parts) > 1 for parts in ways)
-        return name in optional, -round(share, 5), split, register.requests[name].intent.bandwidth_bps
+        return name in optional, -round(share, 5), split, admission.requests[name].intent.bandwidth_bps
 
     for must in (True, False):
         waiting = []
         for name in sorted((name for name in shares if (name not in optional) == must), key=order):
-            request, (share, ways) = register.requests[name], shares[name]
-            if share < _WHOLE or not register.hold(request, [blend(parts) for parts in ways]):
+            request, (share, ways) = admission.requests[name], shares[name]
+            if share < _WHOLE or not admission.hold(request, [blend(parts) for parts in ways]):
                 waiting.append(request)
         for request in waiting:
-            if not register.place(request) and must:
+            if not admission.place(request) and must:
                 return False
     return True
 
@@ -88,28 +87,33 @@ class _Programme:
 
     def __init__(
         self,
-        register: Register,
+        admission: AdmissionState,
         starts: dict[str, Routes],
         optional: Collection[str],
         out_of_time: Callable[[], bool],
     ) -> None:
-        self._register, self._names, self._out_of_time = register, list(starts), out_of_time
-        self._movable = movables(register, starts)
+        self._admission, self._names, self._out_of_time = admission, list(starts), out_of_time
+        self._movable = movables(admission, starts)
         self._owner = np.repeat(np.arange(len(starts)), [len(routes) for routes in starts.values()])
         self._optional = np.array([name in optional for name in starts])
-        self._scale_bps = np.maximum(register.atlas.capacity_bps, 1.0)
+        self._scale_bps = np.maximum(admission.topology.capacity_bps, 1.0)
         bounded = [one.start.links for one in self._movable if one.demand.bounds]
-        room_bps = register.ledger.room_bps(guarded=False)
-        limit_bps = register.ledger.link_bps + room_bps
+        room_bps = admission.reservations.room_bps(guarded=False)
+        limit_bps = admission.reservations.link_bps + room_bps
         self._queued = distinct(np.concatenate([np.zeros(0, dtype=np.int64), *bounded]))
         self._last_tenth = np.maximum(limit_bps / self._scale_bps - 0.9, 0.0)[self._queued]
-        for route in (route for name in starts for route in register.routes.get(name, ())):
+        for route in (route for name in starts for route in admission.routes.get(name, ())):
             room_bps[route.links] += route.load_bps
         self._room = room_bps / self._scale_bps + 1e-12
         self._room[self._queued] -= self._last_tenth
         self._first_route = len(starts) + len(self._queued)
         self._pricer = RoutePricer(
-            register.finder, self._movable, register.ledger.conditions, room_bps, out_of_time, lean=True
+            admission.finder,
+            self._movable,
+            admission.reservations.performance,
+            room_bps,
+            out_of_time,
+            lean=True,
         )
         self._routes = list(enumerate(one.start for one in self._movable))
         self._trifle = 0.01 / len(self._movable)
@@ -161,7 +165,7 @@ class _Programme:
             rows=Rows.of_distinct(row, column, value, (links + demands, self._first_route + routes)),
             limit=np.append(self._room, np.zeros(demands)),
         )
-        return self._register.solver.solve(model, start)
+        return self._admission.solver.solve(model, start)
 
     def _shares(self, values: Floats) -> _Shares:
         parts: list[list[tuple[Route, float]]] = [[] for _ in self._movable]

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from pathloom.te_engine.admission.register import Register
-from pathloom.te_engine.graph import Path
-from pathloom.te_engine.history import History
-from pathloom.te_engine.optimiser.task import Split
-from pathloom.te_engine.routing.demand import Demand, Request
+from pathloom.te_engine.admission.state import AdmissionState
+from pathloom.te_engine.igp.graph import Path
+from pathloom.te_engine.paths.committed import CommittedPlan
+from pathloom.te_engine.paths.demand import Demand, Request
+from pathloom.te_engine.paths.routes import Split
 
 
 class Pins:
-    def __init__(self, register: Register, history: History) -> None:
-        self._register, self._history = register, history
-        self._present = register.atlas.network.circuit_of.keys()
+    def __init__(self, admission: AdmissionState, history: CommittedPlan) -> None:
+        self._admission, self._history = admission, history
+        self._present = admission.topology.network.circuit_of.keys()
         self._unmoved: set[tuple[int, int, Path, tuple[str, ...]]] = set()
 
     def splits(self, request: Request) -> list[Split] | None:
@@ -39,11 +39,11 @@ class Pins:
 
     def _within(self, demand: Demand, path: Path | None, names: tuple[str, ...]) -> Path | None:
         """This path if it crosses only the named links, or else another that does."""
-        register, atlas = self._register, self._register.atlas
+        admission, topology = self._admission, self._admission.topology
         if path is not None:
             key = (demand.source, demand.target, path, names)
-            if key in self._unmoved or set(names).issuperset(atlas.link_names(atlas.footprint(*key[:3]))):
+            if key in self._unmoved or set(names).issuperset(topology.link_names(topology.ecmp(*key[:3]))):
                 self._unmoved.add(key)
                 return path
-        outside = np.array([link.name not in names for link in atlas.network.links], dtype=bool)
-        return register.finder.find(demand, register.idle.terrain(demand, 0.0), demand.banned | outside)
+        outside = np.array([link.name not in names for link in topology.network.links], dtype=bool)
+        return admission.finder.find(demand, admission.idle.link_costs(demand, 0.0), demand.banned | outside)

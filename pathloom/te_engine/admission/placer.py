@@ -6,21 +6,20 @@ from functools import partial
 import numpy as np
 
 from pathloom.te_engine.admission.cuts import Cut, Cuts
-from pathloom.te_engine.admission.ledger import Ledger
+from pathloom.te_engine.admission.reservations import Reservations
+from pathloom.te_engine.admission.sla_slack import Obstacle
 from pathloom.te_engine.admission.spread import Spread
-from pathloom.te_engine.admission.watch import Obstacle
-from pathloom.te_engine.graph import Floats, Mask, Path
-from pathloom.te_engine.optimiser.lp import Solver
-from pathloom.te_engine.optimiser.task import Route, Split
-from pathloom.te_engine.routing.atlas import KEPT
-from pathloom.te_engine.routing.bidding import Bid, settle
-from pathloom.te_engine.routing.demand import Demand
-from pathloom.te_engine.routing.finder import Finder
-from pathloom.te_engine.routing.flows import Flow, greatest_flow
-from pathloom.te_engine.routing.link_search import encode
-from pathloom.te_engine.routing.protection import Protection
-from pathloom.te_engine.routing.routes import evenly, make_route
-from pathloom.te_engine.routing.terrain import Terrain
+from pathloom.te_engine.igp.graph import Floats, Mask, Path
+from pathloom.te_engine.optimiser.solvers.lp import Solver
+from pathloom.te_engine.paths.batched_pricing import PricingRequest, settle
+from pathloom.te_engine.paths.cspf import Finder
+from pathloom.te_engine.paths.demand import Demand
+from pathloom.te_engine.paths.flows import Flow, greatest_flow
+from pathloom.te_engine.paths.link_costs import LinkCosts
+from pathloom.te_engine.paths.link_search import encode
+from pathloom.te_engine.paths.protection import Protection
+from pathloom.te_engine.paths.routes import Route, Split, evenly, make_route
+from pathloom.te_engine.paths.topology import KEPT
 
 _RETRIES = 4
 _ROUNDING = 1 + 1e-9
@@ -31,18 +30,18 @@ _WORTH_FORESEEING = 20  # demands
 
 
 class Placer:
-    def __init__(self, finder: Finder, ledger: Ledger, solver: Solver) -> None:
-        self.finder, self.ledger, self.atlas = finder, ledger, finder.atlas
+    def __init__(self, finder: Finder, reservations: Reservations, solver: Solver) -> None:
+        self.finder, self.reservations, self.topology = finder, reservations, finder.topology
         self._solver = solver
         self._allowed: set[object] = set()  # lists that demands may take, load aside
         self._failed: set[object] = set()  # since the ledger last changed
-        self._failed_at = ledger.version
+        self._failed_at = reservations.version
         self._found: dict[object, Split] = {}
-        self._light_bps = np.nan_to_num(_LIGHT * self.atlas.graph.capacity_bps, nan=np.inf)
-        self._cuts = Cuts(self.atlas.graph)
-        self._idle = ledger.conditions
-        self._widest_bps = max(float(self.atlas.capacity_bps.max(initial=0.0)), 1.0)
-        metric = self.atlas.graph.metric
+        self._light_bps = np.nan_to_num(_LIGHT * self.topology.graph.capacity_bps, nan=np.inf)
+        self._cuts = Cuts(self.topology.graph)
+        self._idle = reservations.performance
+        self._widest_bps = max(float(self.topology.capacity_bps.max(initial=0.0)), 1.0)
+        metric = self.topology.graph.metric
         self._tie_break = 1 + 0.01 * metric / metric.max(initial=1.0)
 
     def take(self, demand: Demand, split: Split, banned: Mask) -> Route | None:
@@ -55,23 +54,23 @@ class Placer:
                 return None
             if banned is demand.banned and len(self._allowed) < KEPT:  # no other mask outlives the call
                 self._allowed.add(key)
-        route = make_route(self.atlas, demand, split)
+        route = make_route(self.topology, demand, split)
         return route if route is not None and self._books(demand, route) else None
 
     def _may_take(self, demand: Demand, split: Split, banned: Mask) -> bool:
-        if not self.atlas.connected(demand.source, demand.target):
+        if not self.topology.connected(demand.source, demand.target):
             return False
         if split == ((demand.igp, 1),):
-            return demand.igp_allowed and demand.may_use(self.finder.footprint(demand, ()), banned)
+            return demand.igp_allowed and demand.may_use(self.finder.ecmp(demand, ()), banned)
         listable = (self._listable(demand, path, banned) for path, _ in split)
         return len(split) <= self.finder.options.max_lists and all(listable)
 
     def obstacle_to(self, demand: Demand, split: Split) -> Obstacle | None:
         """What the ledger would say against these lists. Nothing is booked."""
-        route = make_route(self.atlas, demand, split)
-        obstacle = None if route is None else self.ledger.book(demand, route)
+        route = make_route(self.topology, demand, split)
+        obstacle = None if route is None else self.reservations.book(demand, route)
         if route is not None and obstacle is None:
-            self.ledger.cancel(demand, route)
+            self.reservations.cancel(demand, route)
         return obstacle
 
     def on_igp(self, demand: Demand, banned: Mask) -> Route | None:
@@ -82,12 +81,12 @@ class Placer:
 
         `reluctance[link]` marks links to do without if possible: each unit outweighs any detour.
         """
-        if not self.atlas.connected(demand.source, demand.target):
+        if not self.topology.connected(demand.source, demand.target):
             return None
         if reluctance is not None or banned is not demand.banned:
             return self._search(demand, banned, reluctance)
-        if self._failed_at != self.ledger.version:
-            self._failed, self._failed_at = set(), self.ledger.version
+        if self._failed_at != self.reservations.version:
+            self._failed, self._failed_at = set(), self.reservations.version
         if (kind := (demand.needs, demand.bandwidth_bps)) in self._failed:
             return None
         route = self._recall(demand) if self._is_light(demand) else self._search(demand, banned, None)
@@ -107,21 +106,21 @@ class Placer:
         largest = max(fresh.values(), key=lambda one: one.bandwidth_bps)
         if not self._is_light(largest):
             return
-        conditions = self.ledger.conditions_with(largest.bandwidth_bps)
-        terrain, bids = Terrain(self.atlas, self._cost(), conditions), []
-        unmeasured = self.atlas.capacity_bps <= 0
+        performance = self.reservations.performance_with(largest.bandwidth_bps)
+        link_costs, bids = LinkCosts(self.topology, self._cost(), performance), []
+        unmeasured = self.topology.capacity_bps <= 0
         for demand in fresh.values():
-            protection = Protection(self.finder, demand, terrain, demand.banned | unmeasured, 0)
+            protection = Protection(self.finder, demand, link_costs, demand.banned | unmeasured, 0)
             fewest = demand.survive + 1 + (protection.ways > demand.survive + 1)
-            bids.append(Bid(protection, fewest, protection.ways, np.inf, lean=False))
-        settle(bids, terrain.cost)
+            bids.append(PricingRequest(protection, fewest, protection.ways, np.inf, lean=False))
+        settle(bids, link_costs.cost)
         self._found |= {key: evenly(bid.paths) for key, bid in zip(fresh, bids, strict=True) if bid.paths}
 
     def _recall(self, demand: Demand) -> Route | None:
         """With room to spare everywhere, a search would end where the last one for the same needs did."""
         key = _key(demand)
         known = self._found.get(key)
-        route = None if known is None else make_route(self.atlas, demand, known)
+        route = None if known is None else make_route(self.topology, demand, known)
         if route is not None and self._books(demand, route):
             return route
         route = self._search(demand, demand.banned, None)
@@ -130,28 +129,28 @@ class Placer:
         return route
 
     def _is_light(self, demand: Demand) -> bool:
-        return not np.count_nonzero(self.ledger.link_bps + demand.bandwidth_bps > self._light_bps)
+        return not np.count_nonzero(self.reservations.link_bps + demand.bandwidth_bps > self._light_bps)
 
     def _search(self, demand: Demand, banned: Mask, reluctance: Floats | None) -> Route | None:
-        room_bps = self.ledger.room_bps()
+        room_bps = self.reservations.room_bps()
         igp_first = not demand.depth or (not demand.survive and self._igp_suits(demand, room_bps, reluctance))
         if igp_first and (route := self.on_igp(demand, banned)):
             return route
         if not demand.depth or self._cuts.tightest(demand, room_bps) is not None:
             return None
-        terrain = self.terrain(demand, demand.bandwidth_bps, reluctance)
+        link_costs = self.link_costs(demand, demand.bandwidth_bps, reluctance)
         route = self._first_to_book(
-            demand, banned, partial(self._protected if demand.survive else self._single, demand, terrain)
+            demand, banned, partial(self._protected if demand.survive else self._single, demand, link_costs)
         )
         if route is None and demand.bandwidth_bps and not demand.survive:
             share_bps = demand.bandwidth_bps / self.finder.options.max_lists
             route = self._first_to_book(
-                demand, banned, partial(self._split, demand, self.terrain(demand, share_bps, reluctance))
+                demand, banned, partial(self._split, demand, self.link_costs(demand, share_bps, reluctance))
             )
         return route or (self.on_igp(demand, banned) if reluctance is not None and not igp_first else None)
 
     def _igp_suits(self, demand: Demand, room_bps: Floats, reluctance: Floats | None) -> bool:
-        igp = self.finder.footprint(demand, ())
+        igp = self.finder.ecmp(demand, ())
         if reluctance is not None and reluctance[igp.links].any():
             return False
         return bool((demand.bandwidth_bps * igp.shares <= room_bps[igp.links] * _ROUNDING).all())
@@ -161,9 +160,9 @@ class Placer:
     ) -> Route | None:
         """Where a candidate would make some list late, search again with what the ledger has learnt."""
         for _ in range(_RETRIES):
-            room_bps, late = self.ledger.room_bps() * _ROUNDING, None
+            room_bps, late = self.reservations.room_bps() * _ROUNDING, None
             for route in candidates(banned, room_bps):
-                obstacle = self.ledger.book(demand, route)
+                obstacle = self.reservations.book(demand, route)
                 if obstacle is None:
                     return route
                 if obstacle.kind == "late":
@@ -173,27 +172,27 @@ class Placer:
             if late is None:
                 break
             culprit, route = late
-            if (route.load_bps <= self.ledger.room_bps()[route.links] * _ROUNDING).all():
+            if (route.load_bps <= self.reservations.room_bps()[route.links] * _ROUNDING).all():
                 banned = banned.copy()
                 banned[culprit] = True
         return None
 
-    def terrain(self, demand: Demand, load_bps: float, reluctance: Floats | None = None) -> Terrain:
+    def link_costs(self, demand: Demand, load_bps: float, reluctance: Floats | None = None) -> LinkCosts:
         cost = self._cost()
         if reluctance is not None:
             cost += cost.sum() * reluctance
-        conditions = self.ledger.conditions_with(load_bps) if demand.bounds else self._idle
-        return Terrain(self.atlas, cost, conditions, _LEEWAY)
+        performance = self.reservations.performance_with(load_bps) if demand.bounds else self._idle
+        return LinkCosts(self.topology, cost, performance, _LEEWAY)
 
     def _cost(self) -> Floats:
         """A link costs the inverse of its room, which is also what it adds to the crossing time."""
-        room_bps = np.maximum(self.ledger.room_bps(), 1e-4 * self._widest_bps)
+        room_bps = np.maximum(self.reservations.room_bps(), 1e-4 * self._widest_bps)
         cost: Floats = self._tie_break * self._widest_bps / room_bps
         return cost
 
     def bottleneck(self, demand: Demand, banned: Mask) -> Cut | None:
         """A cut with too little room for the demand, if there is one."""
-        room_bps = self._open_room_bps(demand, banned, self.ledger.room_bps(guarded=False))
+        room_bps = self._open_room_bps(demand, banned, self.reservations.room_bps(guarded=False))
         if self._cuts.tightest(demand, room_bps) is None:
             self._free_flow(demand, room_bps)
         return self._cuts.tightest(demand, room_bps)
@@ -201,7 +200,7 @@ class Placer:
     def _free_flow(self, demand: Demand, room_bps: Floats) -> Flow:
         """No routing of the demand can carry more than this flow."""
         flow = greatest_flow(
-            self.atlas, room_bps.tolist(), demand.source, demand.target, demand.bandwidth_bps
+            self.topology, room_bps.tolist(), demand.source, demand.target, demand.bandwidth_bps
         )
         if flow.near_side:
             self._cuts.remember(flow.near_side)
@@ -211,54 +210,64 @@ class Placer:
         return np.where(self.finder.closed(demand, banned), 0.0, room_bps)
 
     def _books(self, demand: Demand, route: Route) -> bool:
-        return self.ledger.book(demand, route) is None
+        return self.reservations.book(demand, route) is None
 
     def _listable(self, demand: Demand, path: Path, banned: Mask) -> bool:
         if not path:
-            headend = self.atlas.network.nodes[demand.source]
+            headend = self.topology.network.nodes[demand.source]
             holds = headend.steers and headend.plain_ip_lists
-            return holds and demand.may_use(self.finder.footprint(demand, ()), banned)
-        footprint = self.finder.footprint(demand, path)
-        return len(path) <= demand.depth and demand.may_use(footprint, banned | self.finder.unlabelled)
+            return holds and demand.may_use(self.finder.ecmp(demand, ()), banned)
+        ecmp = self.finder.ecmp(demand, path)
+        return len(path) <= demand.depth and demand.may_use(ecmp, banned | self.finder.unlabelled)
 
-    def _single(self, demand: Demand, terrain: Terrain, banned: Mask, room_bps: Floats) -> Iterable[Route]:
-        path = self.finder.find(demand, terrain, banned | (room_bps < demand.bandwidth_bps))
+    def _single(
+        self, demand: Demand, link_costs: LinkCosts, banned: Mask, room_bps: Floats
+    ) -> Iterable[Route]:
+        path = self.finder.find(demand, link_costs, banned | (room_bps < demand.bandwidth_bps))
         return () if path is None else self._even(demand, [path])
 
-    def _split(self, demand: Demand, terrain: Terrain, banned: Mask, room_bps: Floats) -> Iterator[Route]:
+    def _split(
+        self, demand: Demand, link_costs: LinkCosts, banned: Mask, room_bps: Floats
+    ) -> Iterator[Route]:
         banned = banned | (room_bps < 1.0)
         flow = self._free_flow(demand, self._open_room_bps(demand, banned, room_bps))
         if flow.total_bps * _ROUNDING < demand.bandwidth_bps:
             return
-        first = self.finder.find(demand, terrain, banned)
+        first = self.finder.find(demand, link_costs, banned)
         if first is None:
             return
-        paths = [] if self.finder.options.tunnels else [encode(self.atlas, links) for links in flow.paths]
+        paths = [] if self.finder.options.tunnels else [encode(self.topology, links) for links in flow.paths]
         seeds = [
             path
             for path in paths
             if self._listable(demand, path, banned)
-            and demand.within_limits(self.finder.footprint(demand, path), terrain.conditions)
+            and demand.within_limits(self.finder.ecmp(demand, path), link_costs.performance)
         ]
-        yield from Spread(self.finder, self._solver, demand, terrain, banned, room_bps).routes(
+        yield from Spread(self.finder, self._solver, demand, link_costs, banned, room_bps).routes(
             [*seeds, first]
         )
 
-    def _protected(self, demand: Demand, terrain: Terrain, banned: Mask, room_bps: Floats) -> Iterator[Route]:
+    def _protected(
+        self, demand: Demand, link_costs: LinkCosts, banned: Mask, room_bps: Floats
+    ) -> Iterator[Route]:
         """Even weights on disjoint lists where they fit; uneven ones, then overlapping lists, where not."""
         if not self._ends_can_protect(demand, np.where(banned, 0.0, room_bps)):
             return
         bandwidth_bps, most = demand.bandwidth_bps, self.finder.options.max_lists
-        terrain = terrain.dearer(terrain.cost.mean() * bandwidth_bps / np.maximum(room_bps, 1.0))
-        wide = Protection(self.finder, demand, terrain, banned | (room_bps < bandwidth_bps / most), _EFFORT)
+        link_costs = link_costs.dearer(link_costs.cost.mean() * bandwidth_bps / np.maximum(room_bps, 1.0))
+        wide = Protection(
+            self.finder, demand, link_costs, banned | (room_bps < bandwidth_bps / most), _EFFORT
+        )
         banned = banned | (room_bps < min(bandwidth_bps, 1.0))
-        spread = Spread(self.finder, self._solver, demand, terrain, banned, room_bps)
+        spread = Spread(self.finder, self._solver, demand, link_costs, banned, room_bps)
         sets = wide.disjoint_sets()
         for paths in sets:
             if len(paths) == demand.survive + 1 and len(sets) > 1 and bandwidth_bps:
                 yield from spread.routes(sets[0])
             yield from self._even(demand, paths)
-        paths = sets[0] if sets else Protection(self.finder, demand, terrain, banned, _EFFORT).cover().paths
+        paths = (
+            sets[0] if sets else Protection(self.finder, demand, link_costs, banned, _EFFORT).cover().paths
+        )
         if not sets and 0 < len(paths) <= most:
             yield from self._even(demand, paths)
         if paths and bandwidth_bps and len(sets) <= 1:
@@ -266,14 +275,14 @@ class Placer:
 
     def _ends_can_protect(self, demand: Demand, room_bps: Floats) -> bool:
         """Whether the links at both ends could carry the demand without the n widest of them."""
-        for end in (self.atlas.leaving[demand.source], self.atlas.entering[demand.target]):
+        for end in (self.topology.leaving[demand.source], self.topology.entering[demand.target]):
             rooms = sorted((room_bps.item(link) for link, _ in end), reverse=True)[demand.survive :]
             if not rooms or sum(rooms) < demand.bandwidth_bps:
                 return False
         return True
 
     def _even(self, demand: Demand, paths: list[Path]) -> Iterable[Route]:
-        route = make_route(self.atlas, demand, evenly(paths))
+        route = make_route(self.topology, demand, evenly(paths))
         return () if route is None else (route,)
 
 

@@ -13,10 +13,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pathloom.intents.model import Intent, Tenant
-from pathloom.te_engine.graph import Floats, Ints, Mask
-from pathloom.te_engine.plan import Slice
-from pathloom.te_engine.routing.atlas import Atlas
-from pathloom.te_engine.routing.link_search import constrained_path, encode, shortest_tree, walk_back
+from pathloom.te_engine.igp.graph import Floats, Ints, Mask
+from pathloom.te_engine.model.plan import Slice
+from pathloom.te_engine.paths.link_search import constrained_path, encode, shortest_tree, walk_back
+from pathloom.te_engine.paths.topology import TopologyIndex
 
 _RELUCTANCE = np.array((1.0, 100.0, 10.0))  # to take a link that no slice, one slice or several slices hold
 _PULLS = (0.0, 0.05, 0.2, 1.0)  # what a hop from the middle weighs, in lengths of the longest link
@@ -25,19 +25,23 @@ _LEAVES_TRIED = 24  # of a tree, to judge how many labels its paths need
 
 
 class Slices:
-    def __init__(self, atlas: Atlas, tenants: Mapping[str, Tenant], intents: Sequence[Intent]) -> None:
-        self._atlas = atlas
+    def __init__(
+        self, topology: TopologyIndex, tenants: Mapping[str, Tenant], intents: Sequence[Intent]
+    ) -> None:
+        self._topology = topology
         self._carved: dict[str, Mask] = {}
         self._routes: dict[str, Ints] = {}  # [link] how many of the tenant's routes cross it
-        self.forecast_bps: Floats = np.zeros(atlas.graph.links)  # on the fastest paths within the slices
+        self.forecast_bps: Floats = np.zeros(topology.graph.links)  # on the fastest paths within the slices
         if not tenants:
             return
-        graph, links = atlas.graph, atlas.network.links
+        graph, links = topology.graph, topology.network.links
         self._circuit = np.unique([link.circuit for link in links], return_inverse=True)[1]
         known = np.isfinite(graph.delay_ms)
         self._length = np.where(known, graph.delay_ms, graph.metric) + 1e-9
-        drained = np.array([node.drained for node in atlas.network.nodes])
-        self._unfit = ~graph.labelled | drained[graph.tail] | drained[graph.head] | (atlas.capacity_bps <= 0)
+        drained = np.array([node.drained for node in topology.network.nodes])
+        self._unfit = (
+            ~graph.labelled | drained[graph.tail] | drained[graph.head] | (topology.capacity_bps <= 0)
+        )
         self._unfit |= np.array([link.drained for link in links], dtype=bool)
         first, *others = sorted(tenants.values(), key=lambda tenant: (-tenant.priority, tenant.name))
         for turn, tenant in enumerate([first, *others[-1:], *others[:-1]]):
@@ -70,7 +74,7 @@ class Slices:
         )
 
     def _circuits(self, links: Mask) -> tuple[str, ...]:
-        return tuple(sorted({self._atlas.network.links[link].circuit for link in np.flatnonzero(links)}))
+        return tuple(sorted({self._topology.network.links[link].circuit for link in np.flatnonzero(links)}))
 
     def _both_ways(self, links: Mask | Ints) -> Mask:
         chosen = np.zeros(len(self._circuit), dtype=bool)
@@ -79,13 +83,13 @@ class Slices:
 
     def _holders(self) -> Ints:
         """[link] how many slices hold it."""
-        holders = np.zeros(self._atlas.graph.links, dtype=np.int64)
+        holders = np.zeros(self._topology.graph.links, dtype=np.int64)
         for tenant in self._carved:
             holders += self.links(tenant)
         return holders
 
     def _sites(self, tenant: Tenant, intents: Sequence[Intent]) -> list[int]:
-        index = self._atlas.network.node_index
+        index = self._topology.network.node_index
         names = set(tenant.nodes)
         if not names:
             names = {end for entry in tenant.forecast for end in entry[:2]}
@@ -112,13 +116,13 @@ class Slices:
 
     def _expected_load(self) -> Floats:
         """[link] the forecasts so far, over both directions, as a share of those on the busiest link."""
-        utilization = self.forecast_bps / np.maximum(self._atlas.capacity_bps, 1.0)
+        utilization = self.forecast_bps / np.maximum(self._topology.capacity_bps, 1.0)
         both_ways: Floats = np.bincount(self._circuit, utilization).astype(float)[self._circuit]
         return both_ways / (float(both_ways.max(initial=0.0)) + 1e-9)
 
     def _remoteness(self, sites: list[int]) -> Floats:
         """[link] the hops to its two ends from the router that is fewest hops from the sites."""
-        graph = self._atlas.graph
+        graph = self._topology.graph
         hops = np.minimum(graph.shortest(np.ones(graph.links)), graph.nodes)
         from_middle: Floats = hops[hops[:, sites].sum(axis=1).argmin()]
         return from_middle[graph.tail] + from_middle[graph.head]
@@ -128,7 +132,7 @@ class Slices:
         import networkx as nx
 
         whole = nx.MultiGraph()
-        for link, ends in enumerate(zip(self._atlas.tail, self._atlas.head, strict=True)):
+        for link, ends in enumerate(zip(self._topology.tail, self._topology.head, strict=True)):
             whole.add_edge(*ends, key=link, weight=weight[link])
         tree = nx.minimum_spanning_tree(whole)
         while needless := (leaves := {node for node, degree in tree.degree if degree <= 1}) - {*sites}:
@@ -138,23 +142,23 @@ class Slices:
 
     def _too_deep(self, links: Mask, leaves: list[int]) -> int:
         """How many paths between leaves need more labels than their head-end can push."""
-        atlas, cost, count = self._atlas, np.where(links, 1.0, np.inf).tolist(), 0
+        topology, cost, count = self._topology, np.where(links, 1.0, np.inf).tolist(), 0
         tried = leaves[:: len(leaves) // _LEAVES_TRIED + 1]
         for source in tried:
-            tree, depth = shortest_tree(atlas, cost, source), int(atlas.graph.msd[source])
-            paths = (walk_back(atlas, tree, target) for target in tried)
-            count += sum(len(path) > depth and len(encode(atlas, path)) > depth for path in paths)
+            tree, depth = shortest_tree(topology, cost, source), int(topology.graph.msd[source])
+            paths = (walk_back(topology, tree, target) for target in tried)
+            count += sum(len(path) > depth and len(encode(topology, path)) > depth for path in paths)
         return count
 
     def _repair(self, tenant: str, sites: list[int], max_delay_ms: float) -> None:
         """Join the slowest pair of sites by the timely path that shares least, until none is too slow."""
-        atlas = self._atlas
-        delay_ms = np.where(self._unfit, np.inf, np.nan_to_num(atlas.graph.delay_ms, nan=np.inf))
-        least_ms = atlas.graph.shortest(delay_ms)
+        topology = self._topology
+        delay_ms = np.where(self._unfit, np.inf, np.nan_to_num(topology.graph.delay_ms, nan=np.inf))
+        least_ms = topology.graph.shortest(delay_ms)
         among = np.ix_(sites, sites)
         pending = least_ms[among] <= max_delay_ms
         while True:
-            within_ms = atlas.graph.shortest(np.where(self._carved[tenant], delay_ms, np.inf))[among]
+            within_ms = topology.graph.shortest(np.where(self._carved[tenant], delay_ms, np.inf))[among]
             pending &= within_ms > max_delay_ms
             if not pending.any():
                 return
@@ -163,16 +167,16 @@ class Slices:
             source, target = sites[pair[0]], sites[pair[1]]
             cost = (self.reluctance(tenant) + 1e-3).tolist()
             allowance = (max_delay_ms * (1 + 1e-9) - least_ms[:, [target]]).tolist()
-            usage, ahead = delay_ms[:, None].tolist(), [0.0] * atlas.graph.nodes
-            links = constrained_path(atlas, cost, (source, target), ahead, usage, allowance)
+            usage, ahead = delay_ms[:, None].tolist(), [0.0] * topology.graph.nodes
+            links = constrained_path(topology, cost, (source, target), ahead, usage, allowance)
             self._carved[tenant] |= self._both_ways(np.array(links, dtype=np.int64))
 
     def _add_forecast(self, tenant: Tenant) -> None:
-        index = self._atlas.network.node_index
+        index = self._topology.network.node_index
         cost = (self._length + self._length.sum() * ~self._carved[tenant.name]).tolist()
         trees = {
-            source: shortest_tree(self._atlas, cost, index[source])
+            source: shortest_tree(self._topology, cost, index[source])
             for source in {entry[0] for entry in tenant.forecast}
         }
         for source, target, rate_bps in tenant.forecast:
-            self.forecast_bps[walk_back(self._atlas, trees[source], index[target])] += rate_bps
+            self.forecast_bps[walk_back(self._topology, trees[source], index[target])] += rate_bps

@@ -14,14 +14,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats, Ints, Mask, Path
-from pathloom.te_engine.optimiser.lp import Model, Solver
-from pathloom.te_engine.optimiser.task import Route
-from pathloom.te_engine.routing.demand import Demand
-from pathloom.te_engine.routing.finder import Finder
-from pathloom.te_engine.routing.routes import make_route, outages, roundings, survivors
-from pathloom.te_engine.routing.terrain import Terrain
-from pathloom.te_engine.sparse import Rows, distinct
+from pathloom.te_engine.igp.graph import Floats, Ints, Mask, Path
+from pathloom.te_engine.igp.sparse import Rows, distinct
+from pathloom.te_engine.optimiser.solvers.lp import Model, Solver
+from pathloom.te_engine.paths.cspf import Finder
+from pathloom.te_engine.paths.demand import Demand
+from pathloom.te_engine.paths.link_costs import LinkCosts
+from pathloom.te_engine.paths.routes import Route, make_route, outages, roundings, survivors
 
 _FITS = 1 + 1e-9
 _USED = 1e-7
@@ -43,9 +42,15 @@ class _Answer:
 
 class Spread:
     def __init__(
-        self, finder: Finder, solver: Solver, demand: Demand, terrain: Terrain, banned: Mask, room_bps: Floats
+        self,
+        finder: Finder,
+        solver: Solver,
+        demand: Demand,
+        link_costs: LinkCosts,
+        banned: Mask,
+        room_bps: Floats,
     ) -> None:
-        self._finder, self._solver, self._demand, self._terrain = finder, solver, demand, terrain
+        self._finder, self._solver, self._demand, self._link_costs = finder, solver, demand, link_costs
         self._banned = banned | (room_bps < 1.0)
         self._strain = demand.bandwidth_bps / np.maximum(room_bps, 1.0)
 
@@ -66,15 +71,15 @@ class Spread:
             pool += fresh
 
     def _solve(self, paths: list[Path]) -> _Answer | None:
-        footprints = [self._finder.footprint(self._demand, path) for path in paths]
-        lost = outages(footprints, self._demand.survive)
+        ecmp_by_list = [self._finder.ecmp(self._demand, path) for path in paths]
+        lost = outages(ecmp_by_list, self._demand.survive)
         spared = survivors(list(lost), len(paths))
         if not spared.any(axis=1).all():
             return None
-        links = distinct(np.concatenate([footprint.links for footprint in footprints]))
+        links = distinct(np.concatenate([ecmp.links for ecmp in ecmp_by_list]))
         strain = np.zeros((len(paths), len(links)))
-        for row, footprint in zip(strain, footprints, strict=True):
-            row[np.searchsorted(links, footprint.links)] = footprint.shares * self._strain[footprint.links]
+        for row, ecmp in zip(strain, ecmp_by_list, strict=True):
+            row[np.searchsorted(links, ecmp.links)] = ecmp.shares * self._strain[ecmp.links]
         rows = np.block([[strain.T, -np.ones((len(links), 1))], [-spared, np.zeros((len(lost), 1))]])
         entries = rows.nonzero()
         optimum = self._solver.solve(
@@ -94,15 +99,15 @@ class Spread:
         return _Answer(paths, shares, fill, links, prices[: len(links)], strain, spared, binding)
 
     def _offers(self, answer: _Answer) -> Iterator[Path]:
-        atlas, base = self._finder.atlas, self._terrain
-        price = np.zeros(atlas.graph.links)
+        topology, base = self._finder.topology, self._link_costs
+        price = np.zeros(topology.graph.links)
         price[answer.links] = answer.link_prices * self._strain[answer.links]
-        terrain = base.dearer(price * (1e3 * base.cost.sum() / max(price.max(), 1e-12)))
+        link_costs = base.dearer(price * (1e3 * base.cost.sum() / max(price.max(), 1e-12)))
         every = 0
         for risks in answer.binding:
             every |= risks
         for risks in dict.fromkeys([every, *answer.binding[:4]]):
-            path = self._finder.find(self._demand, terrain, self._banned | atlas.exposed(risks))
+            path = self._finder.find(self._demand, link_costs, self._banned | topology.exposed(risks))
             if path is not None:
                 yield path
 
@@ -125,4 +130,4 @@ class Spread:
         chosen = weights[np.argmax(fill <= min(1.005 * fill.min(), _FITS))].tolist()
         paths = [path for path, take in zip(answer.paths, used, strict=True) if take]
         split = tuple(sorted((path, weight) for path, weight in zip(paths, chosen, strict=True) if weight))
-        return make_route(self._finder.atlas, self._demand, split)
+        return make_route(self._finder.topology, self._demand, split)

@@ -10,7 +10,7 @@ from pathloom.intents.model import Match
 from pathloom.network.model import Network
 from pathloom.te_engine.evaluator.result import Violation
 from pathloom.te_engine.evaluator.streams import Stream, match_towards
-from pathloom.te_engine.plan import Policy
+from pathloom.te_engine.model.plan import Policy
 
 Block = tuple[int, int, int]  # bits in an address, prefix length, the prefix's leading bits
 

@@ -6,7 +6,7 @@ from functools import cache
 from pathloom.te_engine.evaluator.result import Violation
 from pathloom.te_engine.evaluator.routes import Tracer
 from pathloom.te_engine.evaluator.streams import Course, Stream
-from pathloom.te_engine.plan import Policy, Slice
+from pathloom.te_engine.model.plan import Policy, Slice
 
 _Pin = tuple[int, tuple[str, ...]]  # a committed list's weight and links
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
 
 from pathloom.intents.model import Avoid
-from pathloom.network.units import format_rate
+from pathloom.parsing.units import format_rate
 from pathloom.te_engine.evaluator.result import SLACK, Kind, Violation
 from pathloom.te_engine.evaluator.routes import Route, Tracer
 from pathloom.te_engine.evaluator.streams import Course, Stream

@@ -11,8 +11,8 @@ from dataclasses import replace
 from pathloom.te_engine.evaluator.result import SLACK
 from pathloom.te_engine.evaluator.routes import Route, Tracer, UndeliverableError
 from pathloom.te_engine.evaluator.streams import directions
-from pathloom.te_engine.plan import Plan, Policy, Segment, SegmentList
-from pathloom.te_engine.problem import Problem
+from pathloom.te_engine.model.plan import Plan, Policy, Segment, SegmentList
+from pathloom.te_engine.model.problem import Problem
 
 
 class DataPlane:

@@ -9,7 +9,7 @@ import numpy as np
 from pathloom.intents.model import Intent, IntentSet
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
-from pathloom.network.units import format_rate
+from pathloom.parsing.units import format_rate
 from pathloom.te_engine.evaluator import queues
 from pathloom.te_engine.evaluator.capture import captures
 from pathloom.te_engine.evaluator.confinement import moved_pins, outside_slices
@@ -19,7 +19,7 @@ from pathloom.te_engine.evaluator.result import SLACK, Evaluation, Service, Viol
 from pathloom.te_engine.evaluator.routes import Bundle, Tracer
 from pathloom.te_engine.evaluator.service import exceeded_bounds, measure
 from pathloom.te_engine.evaluator.streams import Course, Limits, Stream, directions, find_streams
-from pathloom.te_engine.plan import LinkLoad, Policy, Slice
+from pathloom.te_engine.model.plan import LinkLoad, Policy, Slice
 
 
 def evaluate(

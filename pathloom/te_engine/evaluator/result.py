@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from pathloom.te_engine.plan import LinkLoad
+from pathloom.te_engine.model.plan import LinkLoad
 
 SLACK = 1e-6  # relative; what floating-point sums may add to a figure that is exactly at its limit
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pathloom.network.model import Network
 from pathloom.te_engine.evaluator.igp import Floats, Igp, Ints
-from pathloom.te_engine.plan import Segment
+from pathloom.te_engine.model.plan import Segment
 
 BY_IGP = -1
 

@@ -7,10 +7,10 @@ from functools import cache
 
 from pathloom.intents.model import Intent, Match
 from pathloom.network.model import Network
-from pathloom.network.units import format_rate
+from pathloom.parsing.units import format_rate
 from pathloom.te_engine.evaluator.result import SLACK, Violation
 from pathloom.te_engine.evaluator.routes import Route, Tracer, UndeliverableError
-from pathloom.te_engine.plan import MAX_WEIGHT, Policy, SegmentList
+from pathloom.te_engine.model.plan import MAX_WEIGHT, Policy, SegmentList
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats, Ints, Mask
-from pathloom.te_engine.optimiser.paths import END, Routing, link_totals, path_prices
-from pathloom.te_engine.optimiser.task import Route, Task
-from pathloom.te_engine.sparse import Rows, ranges
+from pathloom.te_engine.igp.graph import Floats, Ints, Mask
+from pathloom.te_engine.igp.sparse import Rows, ranges
+from pathloom.te_engine.optimiser.instance import Instance
+from pathloom.te_engine.optimiser.lists import END, Routing, link_totals, path_prices
+from pathloom.te_engine.paths.routes import Route
 
 
 class Baseline:
@@ -17,26 +18,26 @@ class Baseline:
     Demands are numbered: first the matrix's pairs, then the guaranteed ones.
     """
 
-    def __init__(self, task: Task, routing: Routing) -> None:
-        graph = task.graph
-        self.task = task
+    def __init__(self, instance: Instance, routing: Routing) -> None:
+        graph = instance.graph
+        self.instance = instance
         self.graph = graph
         self.routing = routing
         self.pairs = graph.nodes**2
-        self.demands = self.pairs + len(task.guaranteed)
+        self.demands = self.pairs + len(instance.guaranteed)
         self.capacity_bps: Floats = np.where(graph.capacity_bps > 0, graph.capacity_bps, np.inf)
-        self.volume_bps: Floats = np.where(np.isfinite(graph.distance), task.matrix_bps, 0.0).ravel()
+        self.volume_bps: Floats = np.where(np.isfinite(graph.distance), instance.matrix_bps, 0.0).ravel()
         self.steered, self._policy, self._list_share = routing.shares()
         self.has_policy: Mask = np.zeros(self.demands, dtype=bool)
         self.has_policy[self.steered] = True
-        self.starts = route_loads([demand.start for demand in task.guaranteed], graph.links)
-        self.reserved_bps: Floats = self.starts.weighted_sum(np.ones(len(task.guaranteed)))
+        self.starts = route_loads([demand.start for demand in instance.guaranteed], graph.links)
+        self.reserved_bps: Floats = self.starts.weighted_sum(np.ones(len(instance.guaranteed)))
         self.reservable_bps: Floats = np.where(
-            np.isfinite(self.capacity_bps + task.reservable_bps),
-            np.maximum(task.reservable_bps, self.reserved_bps),
+            np.isfinite(self.capacity_bps + instance.reservable_bps),
+            np.maximum(instance.reservable_bps, self.reserved_bps),
             np.inf,
         )
-        self.load_bps: Floats = task.fixed_bps + self.reserved_bps + routing.load(graph, self.volume_bps)
+        self.load_bps: Floats = instance.fixed_bps + self.reserved_bps + routing.load(graph, self.volume_bps)
 
     @property
     def mlu(self) -> float:
@@ -45,7 +46,9 @@ class Baseline:
     @cached_property
     def size_bps(self) -> Floats:
         """[demand]."""
-        return np.concatenate((self.volume_bps, [demand.bandwidth_bps for demand in self.task.guaranteed]))
+        return np.concatenate(
+            (self.volume_bps, [demand.bandwidth_bps for demand in self.instance.guaranteed])
+        )
 
     @cached_property
     def scarcity(self) -> Floats:

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats, Mask
+from pathloom.te_engine.igp.graph import Floats, Mask
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.cuts import tight_across, tightest_router
-from pathloom.te_engine.optimiser.paths import Routing
+from pathloom.te_engine.optimiser.instance import Instance
+from pathloom.te_engine.optimiser.lists import Routing
 from pathloom.te_engine.optimiser.search import Search
-from pathloom.te_engine.optimiser.task import Task
 
 _HOT_LINKS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Quote:
+class PathPrices:
     """[source, target] what a unit pays under some link prices."""
 
     igp: Floats
@@ -31,11 +31,13 @@ class Bound:
     """The best bound so far and the prices that prove it. It starts from the tightest single-router cut."""
 
     def __init__(self, base: Baseline, search: Search) -> None:
-        task, graph = base.task, base.graph
-        demand_bps = task.matrix_bps + (0.0 if task.fixed_matrix_bps is None else task.fixed_matrix_bps)
-        for demand in task.guaranteed:
+        instance, graph = base.instance, base.graph
+        demand_bps = instance.matrix_bps + (
+            0.0 if instance.fixed_matrix_bps is None else instance.fixed_matrix_bps
+        )
+        for demand in instance.guaranteed:
             demand_bps[demand.source, demand.target] += demand.bandwidth_bps
-        self._task = task
+        self._instance = instance
         self._search = search
         self._demand_bps = np.where(np.isfinite(graph.distance), demand_bps, 0.0)
         self._capacity_bps = np.nan_to_num(graph.capacity_bps)
@@ -49,13 +51,13 @@ class Bound:
     def try_cuts(self, utilisation: Floats) -> None:
         """Look for tight cuts near the hottest links."""
         for link in np.argsort(-utilisation, kind="stable")[:_HOT_LINKS].tolist():
-            value, crossing = tight_across(self._task.graph, self._demand_bps, link)
+            value, crossing = tight_across(self._instance.graph, self._demand_bps, link)
             if value > self.value:
                 self.value, self.prices = value, crossing.astype(float)
 
-    def try_prices(self, prices: Floats, thorough: bool = False) -> Quote:
+    def try_prices(self, prices: Floats, thorough: bool = False) -> PathPrices:
         """Keep these prices if they prove more. `thorough` adds what the intents' constraints cost."""
-        graph = self._task.graph
+        graph = self._instance.graph
         prices = np.where(self._capacity_bps > 0, prices, 0.0)
         igp = graph.segment_cost(prices)
         steered = graph.shortest(np.where(self._open_links, prices, np.inf))
@@ -64,17 +66,17 @@ class Bound:
         income = float(prices @ self._capacity_bps)
         if income > 0:
             paid = float(np.vdot(self._demand_bps, least))
-            if thorough and self._task.surcharge is not None:
-                paid += self._task.surcharge(prices, least)
+            if thorough and self._instance.bound_term is not None:
+                paid += self._instance.bound_term(prices, least)
             if paid / income > self.value:
                 self.value, self.prices = paid / income, prices / prices.max()
-        return Quote(igp, least)
+        return PathPrices(igp, least)
 
 
-def quick_bound(task: Task, prices: Floats | None) -> Bound:
+def quick_bound(instance: Instance, prices: Floats | None) -> Bound:
     """The best that single-router cuts and these prices prove, without an LP."""
-    search = Search(task.graph, None)
-    bound = Bound(Baseline(task, Routing.of({}, search.width)), search)
+    search = Search(instance.graph, None)
+    bound = Bound(Baseline(instance, Routing.of({}, search.width)), search)
     if prices is not None:
         bound.try_prices(prices)
     return bound

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pathloom.te_engine.graph import Floats, Ints, Mask
+from pathloom.te_engine.igp.graph import Floats, Ints, Mask
+from pathloom.te_engine.igp.sparse import Rows
 from pathloom.te_engine.optimiser.baseline import Baseline, route_loads
-from pathloom.te_engine.optimiser.paths import END
-from pathloom.te_engine.optimiser.task import Route
-from pathloom.te_engine.sparse import Rows
+from pathloom.te_engine.optimiser.lists import END
+from pathloom.te_engine.paths.routes import Route
 
 LABEL_COST = 0.002  # of each label after the first, where a policy costs 1
 
 
 @dataclass(frozen=True, slots=True)
-class Tariff:
+class ColumnCosts:
     """What it costs to give a pair a policy, to alter its policy, and to take its policy away."""
 
     add: float
@@ -30,8 +30,10 @@ class Tariff:
         return total
 
 
-FEWEST_POLICIES = Tariff(add=1.0, alter=0.0, remove=-1.0)
-FEWEST_CHANGES = Tariff(add=1.5, alter=1.0, remove=0.5)  # leans to removal, so that policies do not pile up
+FEWEST_POLICIES = ColumnCosts(add=1.0, alter=0.0, remove=-1.0)
+FEWEST_CHANGES = ColumnCosts(
+    add=1.5, alter=1.0, remove=0.5
+)  # leans to removal, so that policies do not pile up
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,7 @@ class Columns:
         return cls(np.zeros(0, dtype=np.int64), np.zeros(0), change, base.routing.codes[:0], np.full(0, None))
 
     @classmethod
-    def of_lists(cls, base: Baseline, tariff: Tariff, pairs: Ints, codes: Ints) -> "Columns":
+    def of_lists(cls, base: Baseline, tariff: ColumnCosts, pairs: Ints, codes: Ints) -> "Columns":
         if not len(pairs):
             return cls.none(base)
         cost = tariff.of(base.has_policy[pairs], codes)

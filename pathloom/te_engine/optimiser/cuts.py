@@ -5,7 +5,7 @@ A cut is `(the least MLU it allows, [link] whether it crosses)`. One with a link
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats, Graph, Mask
+from pathloom.te_engine.igp.graph import Floats, Graph, Mask
 
 Cut = tuple[float, Mask]
 

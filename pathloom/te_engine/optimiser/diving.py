@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pathloom.te_engine.graph import Ints
+from pathloom.te_engine.igp.graph import Ints
 from pathloom.te_engine.optimiser.generation import Generation
-from pathloom.te_engine.optimiser.lp import OutOfTime
 from pathloom.te_engine.optimiser.master import FULLEST, Master
-from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, Mix
+from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, FractionalSolution
+from pathloom.te_engine.optimiser.solvers.lp import OutOfTime
 
 _SETTLED = 0.003
 _DAMPING = 0.1
@@ -15,7 +15,7 @@ _RETRIES = 2  # dives that may end with some of the budget unspent
 _FULLEST_FOUR = 4.0  # lowering their mean finds columns faster than lowering the fullest alone
 
 
-def within_budget(generation: Generation, budget: int, level: float) -> Mix:
+def within_budget(generation: Generation, budget: int, level: float) -> FractionalSolution:
     """The lowest MLU, down to `level`, that moves at most `budget` demands."""
     master = generation.master
     master.budget = budget
@@ -40,7 +40,7 @@ def within_budget(generation: Generation, budget: int, level: float) -> Mix:
     return best
 
 
-def _pay_for_some(master: Master, mix: Mix, budget: int) -> None:
+def _pay_for_some(master: Master, mix: FractionalSolution, budget: int) -> None:
     """The LP charges only for the share moved. Charge the most useful moves in full, and the others more."""
     demands, moved = mix.moved()
     paid = master.usage[demands] == 0
@@ -54,11 +54,13 @@ def _pay_for_some(master: Master, mix: Mix, budget: int) -> None:
     master.budget = left - len(chosen)
 
 
-def within_lists(generation: Generation, mix: Mix, level: float, rise_cost: float) -> Mix:
+def within_lists(
+    generation: Generation, mix: FractionalSolution, level: float, rise_cost: float
+) -> FractionalSolution:
     """Split no demand over more lists than it may have."""
-    master, job = generation.master, generation.job
-    most = np.full(job.base.demands, job.options.max_lists)
-    most[job.base.pairs :] = [demand.max_routes for demand in job.base.task.guaranteed]
+    master, state = generation.master, generation.state
+    most = np.full(state.base.demands, state.options.max_lists)
+    most[state.base.pairs :] = [demand.max_routes for demand in state.base.instance.guaranteed]
     for _ in range(_MAX_DIVES):
         if not len(_oversplit(mix, most)):
             break
@@ -66,7 +68,7 @@ def within_lists(generation: Generation, mix: Mix, level: float, rise_cost: floa
             mix = generation.solve(level, rise_cost)
         demands = _oversplit(mix, most)
         for demand in demands[
-            np.argsort(-job.base.size_bps[demands], kind="stable")[: (len(demands) + 1) // 2]
+            np.argsort(-state.base.size_bps[demands], kind="stable")[: (len(demands) + 1) // 2]
         ]:
             columns = np.flatnonzero(mix.columns.demand == demand)
             share = np.append(mix.share[columns], 1.0 - mix.share[columns].sum())  # the baseline's comes last
@@ -79,7 +81,7 @@ def within_lists(generation: Generation, mix: Mix, level: float, rise_cost: floa
     return mix
 
 
-def _oversplit(mix: Mix, most: Ints) -> Ints:
+def _oversplit(mix: FractionalSolution, most: Ints) -> Ints:
     demands, moved = mix.moved()
     columns = np.bincount(mix.columns.demand[mix.share > NEGLIGIBLE], minlength=len(most))[demands]
     return demands[columns + (moved < 1 - NEGLIGIBLE) > most[demands]]

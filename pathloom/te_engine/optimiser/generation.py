@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pathloom.te_engine.optimiser.job import Job
 from pathloom.te_engine.optimiser.master import FULLEST, Master
-from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, Mix
-from pathloom.te_engine.optimiser.pricing import Offer, Pricing
+from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, FractionalSolution
+from pathloom.te_engine.optimiser.pricing import NewColumns, Pricing
+from pathloom.te_engine.optimiser.state import SolverState
 
 _LEAST_COLUMNS = 400  # that a round adds, if it finds them
 _MAX_ROUNDS = 300
@@ -21,16 +21,16 @@ _CENTRED_UP_TO = 300  # columns in use
 
 
 class Generation:
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, state: SolverState) -> None:
+        self.state = state
         # Large enough that giving every demand a policy costs less than an excess of one gap.
-        self.master = Master(job.base, job.solver, penalty=max(job.demands, 100) / job.gap)
-        self._pricing = Pricing(job, self.master)
+        self.master = Master(state.base, state.solver, penalty=max(state.demands, 100) / state.gap)
+        self._pricing = Pricing(state, self.master)
 
-    def solve(self, level: float, rise_cost: float = np.inf) -> Mix:
-        return self.job.reached(self.master.solve(level, rise_cost, self.job.seconds_left()))
+    def solve(self, level: float, rise_cost: float = np.inf) -> FractionalSolution:
+        return self.state.reached(self.master.solve(level, rise_cost, self.state.seconds_left()))
 
-    def adopt(self, mix: Mix, level: float) -> None:
+    def adopt(self, mix: FractionalSolution, level: float) -> None:
         """Start from a rough solution. Holding its whole moves for one solve gives a good basis cheaply."""
         used = np.flatnonzero(mix.share)
         self.master.add(mix.columns.select(used))
@@ -44,42 +44,42 @@ class Generation:
 
         Unless it must `persist`, it gives up, with False, once so many links are tight that pivots get dear.
         """
-        job, master = self.job, self.master
-        job.lift_floor(0.0 if job.floor else master.mix.mlu * 1e-3)
+        state, master = self.state, self.master
+        state.lift_floor(0.0 if state.floor else master.mix.mlu * 1e-3)
         excess = np.inf
         for _ in range(_MAX_ROUNDS):
-            level = job.level(_SLACK)
+            level = state.level(_SLACK)
             mix = self.solve(level)
-            if mix.mlu <= job.level(1.25 * _SLACK):
+            if mix.mlu <= state.level(1.25 * _SLACK):
                 break
             if not persist and mix.splits > np.clip(mix.share.sum() / 100, *_MANY_SPLITS):
                 return False
             before, excess = (
                 excess,
-                float(np.maximum(mix.load_bps / job.base.capacity_bps - level, 0.0).sum()),
+                float(np.maximum(mix.load_bps / state.base.capacity_bps - level, 0.0).sum()),
             )
             offer = self._offer(level, exact=excess > 0.9 * before)
-            income = float(master.duals.link @ np.nan_to_num(job.base.graph.capacity_bps))
-            job.lift_floor((float(master.duals.link @ mix.load_bps) - offer.possible_saving) / income)
-            if job.level(_SLACK) > level * (1 + job.gap * _SLACK / 4):
+            income = float(master.duals.link @ np.nan_to_num(state.base.graph.capacity_bps))
+            state.lift_floor((float(master.duals.link @ mix.load_bps) - offer.possible_saving) / income)
+            if state.level(_SLACK) > level * (1 + state.gap * _SLACK / 4):
                 excess = np.inf
-                if job.floor > job.bound.value * (1 + job.gap * _SLACK):
-                    job.bound.try_prices(master.duals.link, thorough=True)
+                if state.floor > state.bound.value * (1 + state.gap * _SLACK):
+                    state.bound.try_prices(master.duals.link, thorough=True)
             elif not len(offer.columns):
                 break
             master.add(offer.columns)
-        job.lift_floor(job.best.mlu / (1 + 2 * _SLACK * job.gap))
-        if job.best.mlu > job.bound.value * (1 + job.gap) and master.duals.link.any():
-            job.bound.try_prices(master.duals.link, thorough=True)
-        job.prefer_bound()
+        state.lift_floor(state.best.mlu / (1 + 2 * _SLACK * state.gap))
+        if state.best.mlu > state.bound.value * (1 + state.gap) and master.duals.link.any():
+            state.bound.try_prices(master.duals.link, thorough=True)
+        state.prefer_bound()
         return True
 
-    def repair(self, level: float) -> Mix | None:
+    def repair(self, level: float) -> FractionalSolution | None:
         """Meet the level in a few rounds, if it can be: after a small change the old bound still holds."""
-        floor, mix = self.job.floor, self.solve(level)
+        floor, mix = self.state.floor, self.solve(level)
         for _ in range(_REPAIR_ROUNDS):
             offer = self._pricing.offer(_REPAIR_COLUMNS + mix.used, level)
-            if self.job.floor > floor * (1 + _SLACK * self.job.gap) or not len(offer.columns):
+            if self.state.floor > floor * (1 + _SLACK * self.state.gap) or not len(offer.columns):
                 break
             self.master.add(offer.columns)
             mix = self.solve(level)
@@ -89,7 +89,7 @@ class Generation:
 
     def converge(
         self, level: float, rounds: int, rise_cost: float = np.inf, settled: float = _SETTLED
-    ) -> Mix:
+    ) -> FractionalSolution:
         """Add columns until they stop paying."""
         mix, poor_rounds = self.solve(level, rise_cost), 0
         for _ in range(rounds):
@@ -104,7 +104,7 @@ class Generation:
                 break
         return mix
 
-    def thin_out(self, level: float) -> Mix:
+    def thin_out(self, level: float) -> FractionalSolution:
         """Meet the level with few moves. A demand moved in part costs a whole policy, so it is reweighted."""
         best = mix = self.converge(level, rounds=20)
         for _ in range(_REWEIGHTS):
@@ -121,19 +121,19 @@ class Generation:
             best = mix
         return best
 
-    def centre(self, mix: Mix) -> Mix:
+    def centre(self, mix: FractionalSolution) -> FractionalSolution:
         """The lowest MLU with the columns of a small mix: no policy more, and room for small weights."""
         used = np.flatnonzero(mix.share > NEGLIGIBLE)
         if not mix.splits or len(used) > _CENTRED_UP_TO:
             return mix
-        master = Master(self.job.base, self.job.solver, self.master.penalty)
+        master = Master(self.state.base, self.state.solver, self.master.penalty)
         master.add(mix.columns.select(used))
         master.mix = mix
         master.lower[mix.share[used] > 1 - NEGLIGIBLE] = 1.0
-        return master.solve(self.job.floor, FULLEST)
+        return master.solve(self.state.floor, FULLEST)
 
-    def _offer(self, level: float, exact: bool = False) -> Offer:
-        count = max(_LEAST_COLUMNS, self.job.demands // 100, self.master.mix.used * 2 // 3)
+    def _offer(self, level: float, exact: bool = False) -> NewColumns:
+        count = max(_LEAST_COLUMNS, self.state.demands // 100, self.master.mix.used * 2 // 3)
         offer = self._pricing.offer(count, level, exact)
         if not exact and not len(offer.columns) and offer.possible_saving > 0:
             return self._pricing.offer(count, level, exact=True)

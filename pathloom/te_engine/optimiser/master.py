@@ -15,12 +15,12 @@ round and keeps each price between 0 and the penalty, which stops the duals from
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats, Ints, Mask
+from pathloom.te_engine.igp.graph import Floats, Ints, Mask
+from pathloom.te_engine.igp.sparse import Rows
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.columns import Columns
-from pathloom.te_engine.optimiser.lp import Basis, Model, Optimum, Solver
-from pathloom.te_engine.optimiser.pool import Duals, Mix, Pool
-from pathloom.te_engine.sparse import Rows
+from pathloom.te_engine.optimiser.pool import Duals, FractionalSolution, Pool
+from pathloom.te_engine.optimiser.solvers.lp import Basis, Model, Optimum, Solver
 
 FULLEST = 0.999  # the rise cost at which the LP minimises the fullest link's load alone
 _NEAR = 0.9  # a link gets its row from this share of its limit
@@ -63,7 +63,9 @@ class Master(Pool):
             for status in (self._basic, self._at_upper)
         )
 
-    def solve(self, level: float, rise_cost: float = np.inf, seconds: float | None = None) -> Mix:
+    def solve(
+        self, level: float, rise_cost: float = np.inf, seconds: float | None = None
+    ) -> FractionalSolution:
         """Solve, adding the rows of links that turn out to matter until none is missing."""
         base, links = self.base, self.base.graph.links
         room_bps = np.concatenate((level * base.capacity_bps, base.reservable_bps))
@@ -89,7 +91,7 @@ class Master(Pool):
         self.duals = Duals(prices[:links], prices[links:], float(optimum.prices[len(rows)]))
         self.objective = optimum.objective
         self._idle = np.where(optimum.basis.basic[1 + len(rows) :] | (share > 0), 0, self._idle + 1)
-        self.mix = Mix(self.columns, share, used_bps[:links], base.mlu_of(used_bps[:links]))
+        self.mix = FractionalSolution(self.columns, share, used_bps[:links], base.mlu_of(used_bps[:links]))
         return self.mix
 
     def _changes(self) -> _Entries:

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats, Ints, Mask
+from pathloom.te_engine.igp.graph import Floats, Ints, Mask
+from pathloom.te_engine.igp.sparse import among
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.columns import Columns
-from pathloom.te_engine.sparse import among
 
 NEGLIGIBLE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Mix:
+class FractionalSolution:
     """A fractional routing: the baseline with these shares moved."""
 
     columns: Columns
@@ -22,12 +22,12 @@ class Mix:
     mlu: float
 
     @classmethod
-    def of(cls, base: Baseline, columns: Columns, share: Floats) -> "Mix":
+    def of(cls, base: Baseline, columns: Columns, share: Floats) -> "FractionalSolution":
         load_bps = base.load_bps + columns.change_bps.weighted_sum(share)
         return cls(columns, share, load_bps, base.mlu_of(load_bps))
 
     @classmethod
-    def unmoved(cls, base: Baseline) -> "Mix":
+    def unmoved(cls, base: Baseline) -> "FractionalSolution":
         return cls(Columns.none(base), np.zeros(0), base.load_bps, base.mlu)
 
     @property
@@ -42,11 +42,11 @@ class Mix:
     def tight_links(self, base: Baseline) -> int:
         return int((self.load_bps > 0.97 * self.mlu * base.capacity_bps).sum())
 
-    def trimmed(self, base: Baseline, most: int) -> "Mix":
+    def trimmed(self, base: Baseline, most: int) -> "FractionalSolution":
         """With only the `most` largest moves."""
         demands, moved = self.moved()
         kept = demands[np.argsort(-moved * base.size_bps[demands], kind="stable")[:most]]
-        return Mix.of(base, self.columns, self.share * among(self.columns.demand, kept))
+        return FractionalSolution.of(base, self.columns, self.share * among(self.columns.demand, kept))
 
     def moved(self) -> tuple[Ints, Floats]:
         """The demands that have left the baseline, and how much of each."""
@@ -69,7 +69,7 @@ class Pool:
         self.weight: Floats = np.ones(base.demands)  # multiplies the cost of a demand's columns
         self.usage: Floats = np.ones(base.demands)  # what a whole move takes of the budget
         self.closed: Mask = np.zeros(base.demands, dtype=bool)  # to new columns
-        self.mix = Mix.unmoved(base)
+        self.mix = FractionalSolution.unmoved(base)
         self.columns = self.mix.columns
         self.duals = Duals(np.zeros(links), np.zeros(links), 0.0)
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats, Ints
-from pathloom.te_engine.optimiser.bound import Quote
+from pathloom.te_engine.igp.graph import Floats, Ints
+from pathloom.te_engine.optimiser.bound import PathPrices
 from pathloom.te_engine.optimiser.columns import LABEL_COST, Columns
-from pathloom.te_engine.optimiser.job import Job
-from pathloom.te_engine.optimiser.paths import END, path_prices
+from pathloom.te_engine.optimiser.lists import END, path_prices
 from pathloom.te_engine.optimiser.pool import Pool
+from pathloom.te_engine.optimiser.state import SolverState
 
 _WORTHWHILE = 1e-3  # of a policy
 _CROWDING = 0.02  # the extra price of a full link, as a share of the mean dual
@@ -19,7 +19,7 @@ _QUICK_WORK = 300_000  # pairs × waypoints that a quick round may try, if it wa
 
 
 @dataclass(frozen=True, eq=False)
-class Offer:
+class NewColumns:
     columns: Columns
     gain: Floats  # [column] what it would take off the objective if the duals held
     possible_saving: float  # no set of columns could take off more
@@ -34,15 +34,17 @@ def largest(values: Floats, count: int) -> Ints:
 
 
 class Pricing:
-    def __init__(self, job: Job, pool: Pool, notable: float = 0.0) -> None:
+    def __init__(self, state: SolverState, pool: Pool, notable: float = 0.0) -> None:
         """A list is offered only if it gains a `notable` share of what its pair pays now."""
         self._notable = notable
-        self._job = job
+        self._state = state
         self._pool = pool
-        self._movable = job.search.movable.ravel() & (job.base.volume_bps > 0)
-        self._hope = np.ones(job.base.pairs)  # how much of its potential each pair showed when last searched
+        self._movable = state.search.movable.ravel() & (state.base.volume_bps > 0)
+        self._hope = np.ones(
+            state.base.pairs
+        )  # how much of its potential each pair showed when last searched
 
-    def offer(self, count: int, level: float | None, exact: bool = False) -> Offer:
+    def offer(self, count: int, level: float | None, exact: bool = False) -> NewColumns:
         """Up to `count` columns. Given a `level`, ties are broken away from the links that are near it.
 
         A quick round searches the promising pairs for short lists; an `exact` one searches them all in full.
@@ -54,17 +56,17 @@ class Pricing:
         if level is not None:
             fullness = np.minimum(pool.mix.load_bps / (level * base.capacity_bps), 1.0)
             price = duals + _CROWDING * scale * (0.02 + fullness**8) * base.scarcity
-        quote = self._job.bound.try_prices(duals)
+        quote = self._state.bound.try_prices(duals)
         now = base.unit_prices(duals, quote.igp)
         columns, saving = self._lists(quote, now, savings, price, _LABEL_PRICE * scale, count, exact)
         if len(base.steered):
             columns += self._removals(quote, now, savings, count)
-        if base.task.guaranteed:
+        if base.instance.guaranteed:
             routes, route_saving = self._routes(savings, price, exact)
             columns, saving = columns + routes, saving + route_saving
         gain = -pool.reduced_costs(columns) - savings[columns.demand]
         best = largest(gain, count)
-        return Offer(columns.select(best), gain[best], saving)
+        return NewColumns(columns.select(best), gain[best], saving)
 
     def _charges(self, demands: Ints, cost: Floats | float, savings: Floats) -> Floats:
         """What a new column for each demand must save before it gains anything."""
@@ -73,7 +75,7 @@ class Pricing:
 
     def _lists(
         self,
-        quote: Quote,
+        quote: PathPrices,
         now: Floats,
         savings: Floats,
         price: Floats,
@@ -81,7 +83,7 @@ class Pricing:
         count: int,
         exact: bool,
     ) -> tuple[Columns, float]:
-        pool, base, tariff = self._pool, self._pool.base, self._job.tariff
+        pool, base, tariff = self._pool, self._pool.base, self._state.tariff
         pairs = np.flatnonzero(self._movable & ~pool.closed[: base.pairs] & (now > quote.least.ravel()))
         least, volume_bps = quote.least.ravel()[pairs], base.volume_bps[pairs]
         cost = np.where(base.has_policy[pairs], tariff.alter, tariff.add)
@@ -98,7 +100,7 @@ class Pricing:
         if not len(rows):
             return Columns.none(base), 0.0
         depth = None if exact else _QUICK_DEPTH
-        codes, found = self._job.search.cheapest(pairs[rows], price, label_price, least[rows], depth)
+        codes, found = self._state.search.cheapest(pairs[rows], price, label_price, least[rows], depth)
         paid = volume_bps[rows] * path_prices(base.graph, pairs[rows], codes, pool.duals.link, quote.igp)
         gain = np.where(found, np.maximum(worth[rows] - paid, 0.0), 0.0)
         self._hope[pairs[rows]] = np.clip(gain / potential[rows], 0.02, 1.0)
@@ -106,9 +108,9 @@ class Pricing:
         columns = Columns.of_lists(base, tariff, pairs[rows[best]], codes[best])
         return columns, float((gain if exact else potential).sum())
 
-    def _removals(self, quote: Quote, now: Floats, savings: Floats, count: int) -> Columns:
+    def _removals(self, quote: PathPrices, now: Floats, savings: Floats, count: int) -> Columns:
         """Columns that put a pair with a policy back on the IGP."""
-        base, search, tariff = self._pool.base, self._job.search, self._job.tariff
+        base, search, tariff = self._pool.base, self._state.search, self._state.tariff
         pairs = base.steered[~search.crosses_drain.ravel()[base.steered] & ~self._pool.closed[base.steered]]
         relief = base.volume_bps[pairs] * (now[pairs] - quote.igp.ravel()[pairs])
         pairs = pairs[largest(relief - self._charges(pairs, tariff.remove, savings), count)]
@@ -121,10 +123,10 @@ class Pricing:
             demands, 1.0, savings
         )
         worth = np.where(pool.closed[demands], 0.0, np.maximum(worth, 0.0))
-        if base.task.pricer is None or not worth.any():
+        if base.instance.pricer is None or not worth.any():
             return Columns.none(base), 0.0
         columns = Columns.of_routes(
-            base, list(base.task.pricer(price + pool.duals.reservation, worth, exact))
+            base, list(base.instance.pricer(price + pool.duals.reservation, worth, exact))
         )
         gain = np.zeros(base.demands)
         np.maximum.at(gain, columns.demand, -pool.reduced_costs(columns) - savings[columns.demand])

@@ -6,14 +6,14 @@ from math import gcd
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats, Ints, Mask
+from pathloom.te_engine.igp.graph import Floats, Ints, Mask
+from pathloom.te_engine.igp.sparse import Rows, among, distinct
+from pathloom.te_engine.model.plan import MAX_WEIGHT
 from pathloom.te_engine.optimiser.baseline import Baseline, route_loads
-from pathloom.te_engine.optimiser.job import Job
-from pathloom.te_engine.optimiser.paths import END, Routing, link_shares
-from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, Mix
-from pathloom.te_engine.optimiser.task import Route
-from pathloom.te_engine.plan import MAX_WEIGHT
-from pathloom.te_engine.sparse import Rows, among, distinct
+from pathloom.te_engine.optimiser.lists import END, Routing, link_shares
+from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, FractionalSolution
+from pathloom.te_engine.optimiser.state import SolverState
+from pathloom.te_engine.paths.routes import Route
 
 Weighted = tuple[tuple[Route, int], ...]
 _MOST_SPLITS = 5000  # that are rounded one by one
@@ -32,15 +32,15 @@ class Rounded:
 
 
 def unchanged(base: Baseline) -> Rounded:
-    starts = [((demand.start, 1),) for demand in base.task.guaranteed]
+    starts = [((demand.start, 1),) for demand in base.instance.guaranteed]
     return Rounded(base.routing, starts, base.load_bps, base.mlu, 0, len(base.steered))
 
 
-def round_mix(job: Job, mix: Mix) -> Rounded:
-    return _Rounding(job, mix).run()
+def round_mix(state: SolverState, mix: FractionalSolution) -> Rounded:
+    return _Rounding(state, mix).run()
 
 
-def with_fewer_splits(base: Baseline, mix: Mix) -> Mix:
+def with_fewer_splits(base: Baseline, mix: FractionalSolution) -> FractionalSolution:
     """Of very many split demands, the small ones go whole one way, drawn in proportion to their shares.
 
     That spares rounding most of its work and can cost a few per cent of MLU, so it is for when time is up.
@@ -58,7 +58,7 @@ def with_fewer_splits(base: Baseline, mix: Mix) -> Mix:
     draw = owner * _GOLDEN % 1.0  # evenly spread, and the same every time
     whole = mix.share.copy()
     whole[columns] = (below <= draw) & (draw < below + share)
-    return Mix.of(base, mix.columns, whole)
+    return FractionalSolution.of(base, mix.columns, whole)
 
 
 class _Rounding:
@@ -68,12 +68,12 @@ class _Rounding:
     or failing that the weights that exceed it least.
     """
 
-    def __init__(self, job: Job, mix: Mix) -> None:
-        self._base = base = job.base
-        self._search = job.search
-        self._max_lists = job.options.max_lists
+    def __init__(self, state: SolverState, mix: FractionalSolution) -> None:
+        self._base = base = state.base
+        self._search = state.search
+        self._max_lists = state.options.max_lists
         self._allowance = (
-            (min(mix.mlu, job.level(1)) + job.level(1)) / 2 if mix.mlu < job.level(2) else mix.mlu
+            (min(mix.mlu, state.level(1)) + state.level(1)) / 2 if mix.mlu < state.level(2) else mix.mlu
         )
         used = np.flatnonzero(mix.share > NEGLIGIBLE)
         self._columns, self._share = mix.columns.select(used), mix.share[used]
@@ -96,15 +96,15 @@ class _Rounding:
         options: dict[int, dict[Route, float]] = {}
         for column in np.flatnonzero(columns.demand >= base.pairs):
             index = int(columns.demand[column]) - base.pairs
-            shares = options.setdefault(index, {base.task.guaranteed[index].start: 1.0})
-            shares[base.task.guaranteed[index].start] -= self._share[column]
+            shares = options.setdefault(index, {base.instance.guaranteed[index].start: 1.0})
+            shares[base.instance.guaranteed[index].start] -= self._share[column]
             shares[columns.route[column]] = shares.get(columns.route[column], 0.0) + self._share[column]
         for index, shares in options.items():
             routes = [route for route, share in shares.items() if share > NEGLIGIBLE]
             weights = [1]
             if len(routes) > 1:
                 share = np.array([shares[route] for route in routes])
-                limit = base.task.guaranteed[index].max_routes
+                limit = base.instance.guaranteed[index].max_routes
                 weights = self._weights(
                     route_loads(routes, base.graph.links), share, limit, reserves=True
                 ).tolist()
@@ -125,12 +125,12 @@ class _Rounding:
             self._reserved_bps -= changes[culprit]
             self._load_bps -= changes[culprit]
             index = moved.pop(culprit)
-            answer[index] = ((self._base.task.guaranteed[index].start, 1),)
+            answer[index] = ((self._base.instance.guaranteed[index].start, 1),)
 
     def _change_bps(self, index: int, routes: Weighted) -> Floats:
         change = np.zeros(self._base.graph.links)
         total = sum(weight for _, weight in routes)
-        for route, weight in (*routes, (self._base.task.guaranteed[index].start, -total)):
+        for route, weight in (*routes, (self._base.instance.guaranteed[index].start, -total)):
             change[route.links] += route.load_bps * weight / total
         return change
 

@@ -9,9 +9,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pathloom.te_engine.graph import Floats, Graph, Ints, Mask, Path
-from pathloom.te_engine.optimiser.paths import END, link_shares, pack, segments
-from pathloom.te_engine.sparse import distinct
+from pathloom.te_engine.igp.graph import Floats, Graph, Ints, Mask, Path
+from pathloom.te_engine.igp.sparse import distinct
+from pathloom.te_engine.optimiser.lists import END, link_shares, pack, segments
 
 _Prices = NDArray[np.float32]
 _BLOCK = 1 << 17  # entries that stay in the processor's cache

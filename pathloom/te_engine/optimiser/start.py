@@ -4,21 +4,22 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pathloom.te_engine.optimiser.paths import END, Routing
+from pathloom.te_engine.igp.sparse import among
+from pathloom.te_engine.optimiser.instance import Instance
+from pathloom.te_engine.optimiser.lists import END, Routing
 from pathloom.te_engine.optimiser.search import Search
-from pathloom.te_engine.optimiser.task import Split, Task
-from pathloom.te_engine.sparse import among
+from pathloom.te_engine.paths.routes import Split
 
 
 def surviving(
-    task: Task, search: Search, previous: Mapping[tuple[int, int], Split], max_lists: int
+    instance: Instance, search: Search, previous: Mapping[tuple[int, int], Split], max_lists: int
 ) -> Routing:
     """The previous lists that are still allowed, for pairs that still have traffic."""
-    nodes = task.graph.nodes
+    nodes = instance.graph.nodes
     splits = {
         source * nodes + target: tuple(entry for entry in split if len(entry[0]) <= search.width)[:max_lists]
         for (source, target), split in previous.items()
-        if task.matrix_bps[source, target] > 0
+        if instance.matrix_bps[source, target] > 0
     }
     routing = Routing.of(splits, search.width)
     routing = routing.select(search.allows(routing.pair, routing.codes))
@@ -26,14 +27,14 @@ def surviving(
     return routing.select(among(routing.pair, routing.pair[detours]))
 
 
-def off_drains(task: Task, search: Search, routing: Routing | None = None) -> Routing:
+def off_drains(instance: Instance, search: Search, routing: Routing | None = None) -> Routing:
     """Add a policy for each pair whose IGP paths cross something drained, where one can avoid it."""
     routing = routing or Routing.of({}, search.width)
-    stuck = (search.crosses_drain & search.movable & (task.matrix_bps > 0)).ravel()
+    stuck = (search.crosses_drain & search.movable & (instance.matrix_bps > 0)).ravel()
     stuck[routing.pair] = False
     pairs = np.flatnonzero(stuck)
     if not len(pairs):
         return routing
-    metric = task.graph.metric
+    metric = instance.graph.metric
     codes, found = search.cheapest(pairs, metric, float(metric.mean()), np.zeros(len(pairs)))
     return routing.overridden(Routing(pairs, codes, np.ones_like(pairs)).select(found))

@@ -4,30 +4,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from pathloom.te_engine.graph import Floats, Ints, Mask
-from pathloom.te_engine.optimiser.job import Job
-from pathloom.te_engine.optimiser.paths import END, Routing, link_changes, link_totals
+from pathloom.te_engine.igp.graph import Floats, Ints, Mask
+from pathloom.te_engine.igp.sparse import Rows, among
+from pathloom.te_engine.optimiser.lists import END, Routing, link_changes, link_totals
 from pathloom.te_engine.optimiser.rounding import Rounded
-from pathloom.te_engine.sparse import Rows, among
+from pathloom.te_engine.optimiser.state import SolverState
 
 _SHORTENED_TO = (1, 2, 2, 3)  # labels, pass by pass
 _SEARCHED = 5000  # lists in a pass, the smallest first
 
 
-def without_needless(job: Job, answer: Rounded, old: Ints) -> Rounded:
+def without_needless(state: SolverState, answer: Rounded, old: Ints) -> Rounded:
     """Put pairs back on the IGP where that stays within the gap.
 
     All go if the IGP will do. Otherwise no more of the `old` pairs go than were just added: that keeps a
     replan's change small, and stops replanning from piling policies up.
     """
-    base, routing = job.base, answer.routing
+    base, routing = state.base, answer.routing
     pairs, policy, share = routing.shares()
     owner = np.concatenate((np.arange(len(pairs)), policy))
-    lists = np.concatenate((np.full((len(pairs), job.search.width), END), routing.codes))
+    lists = np.concatenate((np.full((len(pairs), state.search.width), END), routing.codes))
     moved_bps = base.volume_bps[pairs[owner]] * np.concatenate((np.ones(len(pairs)), -share))
     change_bps = link_totals(base.graph, pairs[owner], lists, moved_bps, owner, len(pairs))
-    ceiling_bps = max(answer.mlu, job.level(1)) * base.capacity_bps
-    retired = ~job.search.crosses_drain.ravel()[pairs]
+    ceiling_bps = max(answer.mlu, state.level(1)) * base.capacity_bps
+    retired = ~state.search.crosses_drain.ravel()[pairs]
     load_bps = answer.load_bps + change_bps.weighted_sum(retired.astype(float))
     if (load_bps > ceiling_bps).any():
         is_old = among(pairs, old)
@@ -39,9 +39,9 @@ def without_needless(job: Job, answer: Rounded, old: Ints) -> Rounded:
     return replace(answer, routing=routing, load_bps=load_bps, mlu=base.mlu_of(load_bps))
 
 
-def with_shorter_lists(job: Job, answer: Rounded, old: Ints) -> Rounded:
+def with_shorter_lists(state: SolverState, answer: Rounded, old: Ints) -> Rounded:
     """Give new policies of one list fewer labels, where the links have room."""
-    base, routing, load_bps = job.base, answer.routing, answer.load_bps.copy()
+    base, routing, load_bps = state.base, answer.routing, answer.load_bps.copy()
     ceiling_bps = answer.mlu * base.capacity_bps
     codes, volume_bps = routing.codes.copy(), base.volume_bps[routing.pair]
     free = (np.bincount(routing.pair)[routing.pair] == 1) & ~among(routing.pair, old)
@@ -54,7 +54,7 @@ def with_shorter_lists(job: Job, answer: Rounded, old: Ints) -> Rounded:
             continue
         pairs = routing.pair[rows]
         room_bps = np.maximum(ceiling_bps - load_bps, 0.0) + 0.1 * volume_bps[rows[len(rows) // 2]]
-        shorter, found = job.search.cheapest(pairs, 1.0 / room_bps, 0.0, np.zeros(len(rows)), depth)
+        shorter, found = state.search.cheapest(pairs, 1.0 / room_bps, 0.0, np.zeros(len(rows)), depth)
         change_bps = link_changes(base.graph, pairs, codes[rows], shorter, volume_bps[rows])
         detours = np.flatnonzero(found & (shorter[:, 0] != pairs % base.graph.nodes))
         taken = _take(change_bps, detours, load_bps, ceiling_bps, len(rows))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ipaddress import IPv4Address, IPv4Network
 
 from pathloom.errors import Fault, InputError
+from pathloom.network.hostnames import hostnames
 from pathloom.network.model import SRGB_BASE, SRGB_SIZE, Link, Network, Node
 from pathloom.templates.environment import Templates
 from pathloom.templates.srlinux import site
@@ -14,7 +15,6 @@ ACCESS_PORT = "access0"
 _MAX_METRIC = 2**24 - 2  # one more takes a link out of the shortest-path computation
 _MAX_DELAY_US = 2**24 - 1
 _MAX_MSD = 16
-_MAX_HOSTNAME = 32
 _RESERVED = ("lo", ACCESS_PORT, "all", "default")
 _INTERFACE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,14}")
 
@@ -46,21 +46,6 @@ def render_frr(network: Network, name: str, templates: Templates | None = None) 
     )
 
 
-def hostnames(network: Network) -> dict[str, str]:
-    """A distinct host name for each router. A name that FRR, a file system and DNS all take is kept."""
-    names: dict[str, str] = {}
-    taken: set[str] = set()
-    plain = {node.name: _plain(node.name) for node in network.nodes}
-    for name in sorted(plain, key=lambda name: plain[name] != name):
-        candidate, count = plain[name], 1
-        while candidate.lower() in taken:
-            count += 1
-            candidate = f"{plain[name]}-{count}"
-        taken.add(candidate.lower())
-        names[name] = candidate
-    return names
-
-
 def is_linux_name(interface: str) -> bool:
     """Whether a link can have an interface of this name."""
     return _INTERFACE_NAME.fullmatch(interface) is not None and interface not in _RESERVED
@@ -76,10 +61,6 @@ def gateway(prefix: str) -> str:
     """The router's own address in one of its prefixes, with the length."""
     subnet = IPv4Network(prefix)
     return f"{next(iter(subnet.hosts()))}/{subnet.prefixlen}"
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-_")[:_MAX_HOSTNAME] or "router"
 
 
 def _unfit(link: Link) -> Iterator[str]:

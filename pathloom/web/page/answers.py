@@ -4,15 +4,15 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+from pathloom.controller.operations.preview import between
 from pathloom.controller.planning import Proposal, Tell
-from pathloom.controller.preview import between
 from pathloom.controller.store.revisions import Revision
 from pathloom.network.model import Network
-from pathloom.te_engine.frontier import frontier
-from pathloom.te_engine.plan import Plan
-from pathloom.te_engine.plan_diff import diff_plans
-from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
-from pathloom.te_engine.whatif import Impact, Outcome, Scenario, WhatIf
+from pathloom.te_engine.analysis.whatif import Impact, Outcome, Scenario, WhatIf
+from pathloom.te_engine.model.diff import diff_plans
+from pathloom.te_engine.model.plan import Plan
+from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.replan.frontier import frontier
 from pathloom.web.page.view import Json
 
 SHOWN_REVISIONS = 50

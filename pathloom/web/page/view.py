@@ -10,8 +10,8 @@ from pathloom.intents.lifecycle import Status
 from pathloom.network.model import Network
 from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.evaluator.routes import Tracer, UndeliverableError
-from pathloom.te_engine.plan import LinkLoad, Plan, Policy, Segment
-from pathloom.te_engine.plan_json import policy_to_dict, verdict_to_dict
+from pathloom.te_engine.model.plan import LinkLoad, Plan, Policy, Segment
+from pathloom.te_engine.model.plan_json import policy_to_dict, verdict_to_dict
 from pathloom.web.page.layout import layout
 
 Json = dict[str, Any]

@@ -9,14 +9,14 @@ from dataclasses import replace
 import pytest
 
 from pathloom.controller.errors import StoreError
+from pathloom.controller.operations.proposals import header, remember
 from pathloom.controller.planning import propose
-from pathloom.controller.proposals import header, remember
 from pathloom.controller.store.database import Database
 from pathloom.controller.store.parts import Parts
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import InputError
 from pathloom.intents.model import IntentSet
-from pathloom.southbound.journal import Doubt, Transaction
+from pathloom.southbound.transaction.journal import Doubt, Transaction
 from pathloom.templates.rules import rules_for
 from tests.controller.square import edit, intent, intents, write_square
 

@@ -12,11 +12,11 @@ from pathlib import Path
 import pytest
 
 from pathloom.controller.workspace import Workspace
-from pathloom.lab.discovery.ted import COMMAND, read_ted
 from pathloom.lab.manager import Lab
 from pathloom.lab.netns.agents import PID_FILE
 from pathloom.lab.runtime import Flow
-from pathloom.southbound.telemetry import Telemetry
+from pathloom.network.discovery.ted import COMMAND, read_ted
+from pathloom.southbound.telemetry.collector import Telemetry
 from tests.lab.vm.support import PATIENCE_S, TOLERANCE, check_traffic
 
 pytestmark = pytest.mark.timeout(1200)

@@ -14,7 +14,7 @@ import pytest
 
 from pathloom.controller.workspace import Workspace
 from pathloom.southbound.access import Access
-from pathloom.southbound.platforms import platform_for
+from pathloom.southbound.platforms.registry import platform_for
 from tests.agent.clients import eventually
 
 

@@ -13,13 +13,13 @@ from pathloom.network.model import Network, Node, duplex
 from pathloom.openconfig.rules import Count, InterfaceState, LabelList, Rule
 from pathloom.southbound.access import Access
 from pathloom.southbound.change import RuleChange
-from pathloom.southbound.drift import repair, verify
 from pathloom.southbound.errors import Aborted
 from pathloom.southbound.fleet import Fleet
-from pathloom.southbound.platforms import platform_for, with_abilities
-from pathloom.southbound.srlinux import driver, state
-from pathloom.southbound.srlinux.model import SrLinuxModel
-from pathloom.southbound.transaction import commit
+from pathloom.southbound.platforms.registry import platform_for, with_abilities
+from pathloom.southbound.platforms.srlinux import driver, state
+from pathloom.southbound.platforms.srlinux.model import SrLinuxModel
+from pathloom.southbound.transaction.commit import commit
+from pathloom.southbound.transaction.drift import repair, verify
 from pathloom.templates.environment import Templates
 from pathloom.templates.srlinux.render import base_config, policy_config
 from tests.southbound.srlinux.models import convert, features_of

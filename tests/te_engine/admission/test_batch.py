@@ -9,9 +9,9 @@ import pytest
 from pathloom.intents.load import load_intents
 from pathloom.intents.model import Avoid, Intent, Match
 from pathloom.network.load import load_network
-from pathloom.te_engine.plan_diff import diff_plans
+from pathloom.te_engine.model.diff import diff_plans
+from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
 from pathloom.te_engine.planner import plan
-from pathloom.te_engine.problem import Monitor, PlanOptions, Problem
 from tests.support import shared
 from tests.te_engine.scenes import G, admitted, network, paths, policy, problem, verdict
 

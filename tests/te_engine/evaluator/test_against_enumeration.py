@@ -12,7 +12,7 @@ from pathloom.intents.model import Intent, IntentSet, Match
 from pathloom.network.model import Link, Network, Node
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.evaluator.evaluate import evaluate
-from pathloom.te_engine.plan import Policy, Segment, SegmentList
+from pathloom.te_engine.model.plan import Policy, Segment, SegmentList
 
 SEEDS = range(40)
 

@@ -9,7 +9,7 @@ from pathloom.intents.model import Avoid, Intent, IntentSet, Match, Tenant
 from pathloom.network.model import Link, Network, Node
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.evaluator.evaluate import evaluate
-from pathloom.te_engine.plan import Policy, Segment, SegmentList, Slice
+from pathloom.te_engine.model.plan import Policy, Segment, SegmentList, Slice
 
 PREFIX = "203.0.113.0/24"
 X = Intent("x", "a", "d", bandwidth_bps=1e8)

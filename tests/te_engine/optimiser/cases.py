@@ -10,10 +10,10 @@ from scipy.optimize import linprog
 
 from pathloom.network.model import Network, Node, duplex
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.graph import Graph
+from pathloom.te_engine.igp.graph import Graph
+from pathloom.te_engine.model.problem import Monitor, PlanOptions
+from pathloom.te_engine.optimiser.instance import Instance, Solution
 from pathloom.te_engine.optimiser.solve import optimise
-from pathloom.te_engine.optimiser.task import Solution, Task
-from pathloom.te_engine.problem import Monitor, PlanOptions
 
 
 def random_case(seed, nodes=10):
@@ -51,10 +51,10 @@ def with_nodes(network, names, **fields):
 
 def solve(network, traffic, previous=None, monitor=Monitor(), **options):  # noqa: B008
     graph = Graph(network)
-    task = Task(graph, traffic.bps, np.zeros(graph.links), graph.capacity_bps)
+    instance = Instance(graph, traffic.bps, np.zeros(graph.links), graph.capacity_bps)
     if previous is not None:
-        task = replace(task, previous=previous.matrix, previous_prices=previous.link_prices)
-    return optimise(task, PlanOptions(**{"solver": "highs", **options}), monitor)
+        instance = replace(instance, previous=previous.matrix, previous_prices=previous.link_prices)
+    return optimise(instance, PlanOptions(**{"solver": "highs", **options}), monitor)
 
 
 class Walk:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pathloom.te_engine.optimiser.lp import Model, Solver, SolverError
+from pathloom.te_engine.optimiser.solvers.lp import Model, Solver, SolverError
 
 
 def _knapsack(items):

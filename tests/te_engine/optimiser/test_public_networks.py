@@ -4,8 +4,8 @@ import pytest
 
 from benchmarks.flow_lp import optimal_mlu
 from pathloom.network.load import load_network, load_traffic
+from pathloom.te_engine.model.problem import PlanOptions, Problem
 from pathloom.te_engine.planner import plan
-from pathloom.te_engine.problem import PlanOptions, Problem
 from tests.support import shared
 
 

@@ -7,9 +7,9 @@ import pytest
 from benchmarks.flow_lp import optimal_mlu
 from pathloom.network.generate import barabasi_albert
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.optimiser import annealing
+from pathloom.te_engine.model.problem import Monitor
+from pathloom.te_engine.optimiser import multiplicative_weights as annealing
 from pathloom.te_engine.optimiser import solve as solving
-from pathloom.te_engine.problem import Monitor
 from tests.te_engine.optimiser.cases import Walk, best_with_two_segments, fan, random_case, solve, with_nodes
 
 SEEDS = range(8)

@@ -7,9 +7,10 @@ import pytest
 
 from pathloom.errors import InputError
 from pathloom.network.allocate import allocate
+from pathloom.network.hostnames import hostnames
 from pathloom.network.load import load_network
 from pathloom.network.model import Network, Node, duplex
-from pathloom.templates.frr.base import gateway, hostnames, render_frr, system_id
+from pathloom.templates.frr.base import gateway, render_frr, system_id
 from tests.support import require, shared
 
 

@@ -1,1 +1,0 @@
-"""The running controller: intent states, telemetry, repair and re-optimisation."""

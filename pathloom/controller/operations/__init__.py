@@ -1,0 +1,1 @@
+"""The operations that the CLI and the REST API share."""

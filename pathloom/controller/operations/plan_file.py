@@ -1,0 +1,90 @@
+"""A proposal as a file: the plan's JSON, and under "basis" all that it was made from."""
+
+import json
+from collections.abc import Collection
+from hashlib import blake2b
+from typing import TYPE_CHECKING, Any
+
+from pathloom.controller.errors import Stale
+from pathloom.controller.planning import Inputs, Proposal, violations
+from pathloom.controller.topology import Drains
+from pathloom.errors import Fault, InputError
+from pathloom.intents.codec import intents_from_dict, intents_to_dict
+from pathloom.network.codec import fingerprint, traffic_from_dict, traffic_to_dict
+from pathloom.network.model import Network
+from pathloom.network.traffic import Traffic
+from pathloom.te_engine.model.plan_json import parse_plan, plan_to_dict
+
+if TYPE_CHECKING:
+    from pathloom.controller.workspace import Workspace
+
+
+def to_document(workspace: "Workspace | None", proposal: Proposal) -> dict[str, Any]:
+    inputs = proposal.inputs
+    basis = {
+        "revision": inputs.base,
+        "revision_id": workspace.store.revision(inputs.base).identity if workspace and inputs.base else None,
+        "topology": fingerprint(inputs.network),
+        "drained": Drains.of(inputs.network).as_json(),
+        "failed": sorted(inputs.failed),
+        "intents": intents_to_dict(inputs.intents),
+        "traffic": inputs.traffic and traffic_to_dict(inputs.traffic),
+    }
+    document = plan_to_dict(proposal.plan) | {"basis": basis}
+    return document | {"checksum": _checksum(document)}
+
+
+def from_document(
+    workspace: "Workspace", data: bytes | str, name: str, failed: Collection[str] = ()
+) -> Proposal:
+    """The saved proposal, if it is whole and still applies. `failed` are the circuits that are down now."""
+    plan = parse_plan(data, name)
+    document = json.loads(data.removeprefix("\ufeff") if isinstance(data, str) else data)
+    if "basis" not in document:
+        raise InputError(
+            Fault("does not say what it was made from; save one with `pathloom plan --out`", name)
+        )
+    if document.get("checksum") != _checksum(plan_to_dict(plan) | {"basis": document["basis"]}):
+        raise InputError(Fault("was changed after it was saved; plan again", name))
+    try:
+        basis = document["basis"]
+        _check_base(workspace, basis["revision"], basis["revision_id"], name)
+        network = _network(workspace.network(), basis, name)
+        intents = intents_from_dict(basis["intents"])
+        traffic = basis["traffic"] and Traffic.of(network, traffic_from_dict(basis["traffic"]).demands())
+        base, down = int(basis["revision"]), frozenset(basis["failed"])
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(Fault(f'its "basis" cannot be read: {error!r}', name)) from error
+    if since := set(failed) - down:
+        raise Stale(f"{name} is stale: {', '.join(sorted(since))} went down after it was made; plan again")
+    inputs = Inputs(
+        network, intents, traffic, down, base, workspace.store.revision(base).plan if base else None
+    )
+    if broken := violations(inputs.problem(), plan):
+        raise InputError(Fault(f"fails the evaluator:{broken}", name))
+    return Proposal(inputs, plan)
+
+
+def _check_base(workspace: "Workspace", number: int, identity: str | None, name: str) -> None:
+    head = workspace.store.head()
+    newest = head.number if head else 0
+    if number != newest:
+        raise Stale(f"{name} is stale: it follows revision {number}, but the newest is {newest}; plan again")
+    if head is not None and head.identity != identity:
+        raise Stale(f"{name} is stale: it follows the revision {number} of another workspace; plan again")
+
+
+def _network(present: Network, basis: dict[str, Any], name: str) -> Network:
+    drains = Drains(frozenset(basis["drained"]["links"]), frozenset(basis["drained"]["nodes"]))
+    network = drains.on(present)
+    if fingerprint(network) != basis["topology"]:
+        unknown = any(link.capacity_bps is None for link in present.links)
+        hint = ", or pass the same --default-capacity" if unknown else ""
+        raise Stale(f"{name} is stale: the topology has changed since it was made; plan again{hint}")
+    return network
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """Against accidents only. Tools such as jq may reorder keys and write 1.0 as 1, so neither counts."""
+    canonical = json.dumps(json.loads(json.dumps(document), parse_int=float), sort_keys=True)
+    return blake2b(canonical.encode(), digest_size=16).hexdigest()

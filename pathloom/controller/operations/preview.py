@@ -1,0 +1,130 @@
+"""What a commit would change, or what one did."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pathloom.controller.operations.candidate import IntentChanges
+from pathloom.controller.planning import PRUNE, Proposal
+from pathloom.controller.rivals import admitted_names
+from pathloom.controller.store.revisions import Revision
+from pathloom.controller.topology import Drains, same_network
+from pathloom.controller.workspace import Workspace
+from pathloom.intents.model import IntentSet
+from pathloom.network.model import Network
+from pathloom.te_engine.analysis.transition import transition_warnings
+from pathloom.te_engine.evaluator.evaluate import evaluate
+from pathloom.te_engine.model.diff import PlanDiff, diff_plans
+from pathloom.te_engine.model.plan import Plan
+from pathloom.templates.rules import Config, rules_for
+
+
+@dataclass(frozen=True)
+class Preview:
+    base: int
+    plan: Plan
+    mlu_before: float
+    diff: PlanDiff
+    intents: IntentChanges
+    drained: Drains
+    undrained: Drains
+    routers: tuple[str, ...]  # those whose rules change
+    warnings: tuple[str, ...] = ()
+    empty: bool = False  # a commit would make no revision
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "base": self.base,
+            "empty": self.empty,
+            "changes": self.diff.changes,
+            "mlu_before": self.mlu_before,
+            "mlu": self.plan.mlu,
+            **self.diff.as_json(),
+            "intents": self.intents.as_json(),
+            "refused": [{"name": verdict.name, "reason": verdict.reason} for verdict in self.plan.refused],
+            "drained": self.drained.as_json(),
+            "undrained": self.undrained.as_json(),
+            "routers": list(self.routers),
+            "warnings": [*self.plan.warnings, *self.warnings],
+            "conflicts": list(self.plan.conflicts),
+        }
+
+
+def preview(workspace: Workspace, proposal: Proposal) -> Preview:
+    inputs, plan = proposal.inputs, proposal.plan
+    base = workspace.store.revision(inputs.base) if inputs.base else None
+    rules = rules_of(proposal, base)
+    shown = _preview(base, plan, inputs.intents, inputs.network, rules)
+    warnings = [
+        f"{router} has left the network with policies of ours, which have to be removed there by hand"
+        for router in shown.routers
+        if router not in inputs.network.node_index
+    ]
+    if shown.diff.changes:
+        network = inputs.problem().network
+        warnings += transition_warnings(network, inputs.previous, plan, inputs.intents, inputs.traffic)
+    return replace(
+        shown,
+        mlu_before=_mlu_now(base, proposal) if base else plan.igp_mlu,
+        warnings=tuple(warnings),
+        empty=changes_nothing(proposal, rules, base),
+    )
+
+
+def between(old: Revision | None, new: Revision) -> Preview:
+    return _preview(old, new.plan, new.intents, new.network, new.rules)
+
+
+def rules_of(proposal: Proposal, base: Revision | None) -> Config:
+    if proposal.rules is not None:
+        return proposal.rules
+    network = proposal.inputs.network
+    if base is None:
+        return rules_for(network, proposal.plan)
+    unchanged = base.plan if base.network.nodes == network.nodes else None
+    return rules_for(network, proposal.plan, base.rules, previous_plan=unchanged)
+
+
+def changes_nothing(proposal: Proposal, rules: Config, base: Revision | None) -> bool:
+    """New traffic figures alone do not make a revision."""
+    inputs = proposal.inputs
+    if _changed_routers(base.rules if base else {}, rules):
+        return False
+    if base is None:
+        return inputs.intents == IntentSet() and not Drains.of(inputs.network)
+    if base.action == PRUNE and proposal.action != PRUNE:
+        return False
+    return (
+        inputs.failed == base.failed
+        and inputs.intents == base.intents
+        and admitted_names(proposal.plan) == admitted_names(base.plan)
+        and same_network(inputs.network, base.network)
+    )
+
+
+def _preview(
+    old: Revision | None, plan: Plan, intents: IntentSet, network: Network, rules: Config
+) -> Preview:
+    before, after = Drains.of(old.network if old else None), Drains.of(network)
+    return Preview(
+        base=old.number if old else 0,
+        plan=plan,
+        mlu_before=old.plan.mlu if old else plan.igp_mlu,
+        diff=diff_plans(old.plan if old else None, plan),
+        intents=IntentChanges.between(old.intents if old else IntentSet(), intents),
+        drained=after - before,
+        undrained=before - after,
+        routers=_changed_routers(old.rules if old else {}, rules),
+    )
+
+
+def _changed_routers(before: Config, after: Config) -> tuple[str, ...]:
+    return tuple(sorted(name for name in {*before, *after} if before.get(name, ()) != after.get(name, ())))
+
+
+def _mlu_now(base: Revision, proposal: Proposal) -> float:
+    """What the committed policies make of today's traffic, as long as the routers are the same."""
+    traffic = proposal.inputs.traffic
+    if traffic is not None and traffic.nodes != tuple(base.network.node_index):
+        return base.plan.mlu
+    network = base.network.without(base.failed)
+    return evaluate(network, base.intents, traffic, base.plan.policies, admitted_names(base.plan)).mlu

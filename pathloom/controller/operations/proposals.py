@@ -1,0 +1,196 @@
+"""Proposals that are not simply planned: the one last reviewed, drains and rollbacks."""
+
+import time
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from pathloom.controller.errors import Stale
+from pathloom.controller.lock import current_user
+from pathloom.controller.planning import PRUNE, Inputs, Proposal, violations
+from pathloom.controller.store.revisions import Header, Revision
+from pathloom.controller.topology import Drains, as_planned, same_network
+from pathloom.controller.workspace import Workspace
+from pathloom.errors import InputError, PathloomError
+from pathloom.intents.check import check_intents
+from pathloom.intents.model import IntentSet
+from pathloom.network.traffic import Traffic
+from pathloom.te_engine.model.diff import diff_plans
+from pathloom.te_engine.model.plan import Plan
+
+ROLLBACK = "rollback"
+
+
+def header(proposal: Proposal, *, author: str | None = None, message: str = "") -> Header:
+    """The facts of the revision that a proposal would make."""
+    inputs, plan = proposal.inputs, proposal.plan
+    diff = diff_plans(inputs.previous, plan)
+    summary = {
+        "mlu": plan.mlu,
+        "policies": len(plan.policies),
+        "admitted": len(plan.intents) - len(plan.refused),
+        "refused": len(plan.refused),
+        "added": len(diff.added),
+        "changed": len(diff.changed),
+        "removed": len(diff.removed),
+    }
+    who = author or current_user()
+    return Header(
+        inputs.base + 1, time.time(), who, message, proposal.action, summary, inputs.failed, inputs.measured
+    )
+
+
+def remember(workspace: Workspace, proposal: Proposal, options: str = "") -> None:
+    """Keep a plan that was shown, so that it is the one to be committed. `options` are as they were typed."""
+    workspace.store.review(header(proposal, message=options), proposal)
+
+
+def reviewed(workspace: Workspace, inputs: Inputs) -> Proposal | None:
+    """The plan already made from these inputs, with any options: the last shown, or the committed one."""
+    store = workspace.store
+    with store.transaction():
+        shown, head = store.reviewed(), store.head()
+        if shown is not None:
+            if shown.number == inputs.base + 1 and _made_from(shown, inputs):
+                if shown.message:
+                    workspace.warn(f"this is the plan that was last shown, made with {shown.message}")
+                return _again(shown, inputs)
+            without = f", nor are its options ({shown.message})" if shown.message else ""
+            workspace.warn(f"the inputs have changed, so the plan that was last shown is not used{without}")
+        if head is not None and head.number == inputs.base and _planned(head) and _made_from(head, inputs):
+            return _again(head, inputs)
+    return None
+
+
+def drained(
+    inputs: Inputs,
+    links: Collection[str] = (),
+    nodes: Collection[str] = (),
+    drain: bool = True,
+    *,
+    names: Collection[str] = (),
+) -> Inputs:
+    """The inputs with more drained, or less. `names` may be of links or of nodes."""
+    now, named = Drains.of(inputs.network), Drains.named(inputs.network, names, links, nodes)
+    return replace(inputs, network=(now | named if drain else now - named).on(inputs.network))
+
+
+def rollback_target(workspace: Workspace, number: int | None) -> int:
+    """By default the revision before the newest. Revision 0 is the network without policies.
+
+    A prune and the repair that follows it are two steps of one change, so the default passes over prunes.
+    """
+    if number is not None:
+        return number
+    store = workspace.store
+    number = store.head_number() - 1
+    if number < 0:
+        raise PathloomError("nothing has been committed, so there is nothing to roll back")
+    while number > 0 and store.revision(number).action == PRUNE:
+        number -= 1
+    return number
+
+
+def rollback_message(number: int, why: str) -> str:
+    return f"to revision {number}: {why}" if why else f"to revision {number}"
+
+
+def rollback_inputs(workspace: Workspace, number: int, failed: Collection[str] = ()) -> Inputs:
+    """Today's network and traffic, with the intents and drains of an earlier revision."""
+    network = workspace.network()
+    try:
+        traffic = workspace.traffic(network)
+    except InputError as error:  # a rollback may be urgent, and needs traffic for its figures only
+        workspace.warn(f"the figures leave out best-effort traffic: {error}")
+        traffic = Traffic.of(network)
+    if number == 0:
+        inputs = workspace.inputs(intents=IntentSet(), traffic=traffic, failed=failed)
+        return replace(inputs, network=Drains().on(inputs.network))
+    target = workspace.store.revision(number)
+    if faults := check_intents(target.intents, network):
+        causes = "".join(f"\n  {fault}" for fault in faults)
+        raise Stale(f"the intents of revision {number} do not fit the network as it is now:{causes}")
+    inputs = workspace.inputs(intents=target.intents, traffic=traffic, failed=failed)
+    return replace(inputs, network=as_planned(inputs.network, target.network))
+
+
+def rollback(workspace: Workspace, number: int | None = None, *, failed: Collection[str] = ()) -> Proposal:
+    """An earlier revision's very policies, to be committed as a new revision.
+
+    On a network that has changed since, they must still keep their promises.
+    """
+    number = rollback_target(workspace, number)
+    inputs = rollback_inputs(workspace, number, failed)
+    if number == 0:
+        return Proposal(inputs, _evaluated(inputs, Plan("none", 0.0, 0.0, 0.0, 0.0, (), (), ())), ROLLBACK)
+    target = workspace.store.revision(number)
+    as_it_was = same_network(inputs.network, target.network) and inputs.failed == target.failed
+    if as_it_was and target.action != PRUNE:  # a prune may have broken promises even then
+        same = _same_traffic(inputs.traffic, target.traffic)
+        return Proposal(
+            inputs, target.plan if same else _evaluated(inputs, target.plan), ROLLBACK, target.rules
+        )
+    if broken := violations(inputs.problem(), target.plan):
+        raise Stale(
+            f"the policies of revision {number} do not hold on the network as it is now:{broken}\n"
+            f"`pathloom rollback {number} --replan` plans its intents afresh"
+        )
+    return Proposal(inputs, _evaluated(inputs, target.plan), ROLLBACK)
+
+
+def _evaluated(inputs: Inputs, plan: Plan) -> Plan:
+    """The same policies, with the figures that they have now. No bound is proven for them."""
+    from pathloom.te_engine.evaluator.evaluate import evaluate
+
+    admitted = [verdict.name for verdict in plan.intents if verdict.admitted]
+    now = evaluate(inputs.problem().network, inputs.intents, inputs.traffic, plan.policies, admitted)
+    verdicts = tuple(
+        replace(verdict, delay_ms=service.delay_ms, loss=service.loss, jitter_ms=service.jitter_ms)
+        if (service := now.services.get(verdict.name))
+        else verdict
+        for verdict in plan.intents
+    )
+    return Plan(
+        plan.solver,
+        0.0,
+        now.mlu,
+        now.igp_mlu,
+        0.0,
+        verdicts,
+        plan.policies,
+        now.links,
+        crossing_time_ms=now.crossing_time_ms,
+        slices=plan.slices,
+    )
+
+
+def _planned(revision: Revision) -> bool:
+    """Whether its policies were planned for its inputs. Those only evaluated on them have no bound."""
+    return revision.action not in (ROLLBACK, PRUNE) or revision.plan.lower_bound > 0
+
+
+def _made_from(revision: Revision, inputs: Inputs) -> bool:
+    return (
+        revision.failed == inputs.failed
+        and ((revision.measured and inputs.measured) or _same_traffic(revision.traffic, inputs.traffic))
+        and Drains.of(revision.network) == Drains.of(inputs.network)
+        and same_network(as_planned(inputs.network, revision.network), revision.network)
+        and revision.intents == inputs.intents
+    )
+
+
+def _again(revision: Revision, inputs: Inputs) -> Proposal:
+    traffic = revision.traffic if revision.measured and inputs.measured else inputs.traffic
+    network = as_planned(inputs.network, revision.network)
+    if traffic is not None and traffic.nodes != tuple(network.node_index):
+        traffic = Traffic.of(network, traffic.demands())
+    return Proposal(replace(inputs, network=network, traffic=traffic), revision.plan)
+
+
+def _same_traffic(one: Traffic | None, other: Traffic | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    if one.nodes == other.nodes:
+        return bool(np.array_equal(one.bps, other.bps))
+    return set(one.demands()) == set(other.demands())

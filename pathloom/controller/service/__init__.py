@@ -1,0 +1,1 @@
+"""What `pathloom serve` runs: the control loop."""

@@ -1,0 +1,98 @@
+"""What the tasks of the control loop share, and the one way in which they commit."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+from pathloom.controller.operations import deploy
+from pathloom.controller.planning import Proposal
+from pathloom.controller.service.metrics import Metrics
+from pathloom.controller.service.replanning import Replanner, Snapshot
+from pathloom.controller.service.settings import Settings
+from pathloom.controller.service.state.alarms import Alarms, log
+from pathloom.controller.service.state.inbox import Inbox
+from pathloom.controller.service.state.ledger import Ledger
+from pathloom.controller.service.state.status import Standing
+from pathloom.controller.service.state.suggestions import Suggestions
+from pathloom.controller.service.state.tracker import Tracker
+from pathloom.controller.service.telemetry.reachability import Contact
+from pathloom.controller.service.telemetry.state import TelemetryState
+from pathloom.controller.service.telemetry.traffic import TrafficSource
+from pathloom.controller.store.edits import Edits
+from pathloom.controller.topology import as_planned
+from pathloom.controller.workspace import Workspace
+from pathloom.intents.lifecycle import State
+from pathloom.southbound.errors import InDoubt
+from pathloom.southbound.fleet import Fleet
+from pathloom.te_engine.replan.extender import Extender
+
+AUTHOR = "pathloom serve"
+LOCK_WAIT_S = 2.0
+
+
+@dataclass(frozen=True)
+class Context:
+    workspace: Workspace
+    settings: Settings
+    ledger: Ledger
+    inbox: Inbox
+    tracker: Tracker
+    senses: TelemetryState
+    traffic: TrafficSource
+    fleet: Fleet
+    contact: Contact
+    suggestions: Suggestions
+    troubles: Alarms
+    metrics: Metrics = field(default_factory=Metrics)
+    extender: Extender = field(default_factory=Extender)
+
+    def situation(self) -> Snapshot:
+        network = self.workspace.network()
+        head = self.workspace.store.head()
+        if head is not None:
+            network = as_planned(network, head.network)
+        return Snapshot(network, head, self.senses.outages(), self.traffic.current(network))
+
+    def requests(self, situation: Snapshot) -> Edits:
+        """What is asked of the controller and is not in the newest revision."""
+        requests = self.inbox.requests
+        if self.settings.commit_staged:
+            requests = self.tracker.stored.staged.then(requests)
+        return requests.beyond(situation.intents) if requests else requests
+
+    def replanner(self, situation: Snapshot) -> Replanner:
+        """For the control loop alone. Long planning is abandoned when another link fails."""
+
+        def overtaken() -> bool:
+            return not self.senses.outages().unusable <= situation.outages.unusable
+
+        return Replanner(self.settings.planning, situation, overtaken, self.extender)
+
+    def announce(self, kind: str, name: str, state: str, reason: str = "") -> None:
+        log.info("%s %s: %s%s", kind, name, state, reason and f" ({reason})")
+        self.ledger.note(kind, name, state=state, reason=reason)
+
+    def commit(self, proposal: Proposal, message: str) -> None:
+        """Lost routers do not hold up the others: they are left in doubt, and catch up when they return."""
+        with self.metrics.commit(proposal.action):
+            try:
+                deploy.commit(
+                    self.workspace,
+                    proposal,
+                    author=AUTHOR,
+                    message=message,
+                    fleet=self.fleet,
+                    fast=proposal.inputs.base > 0,
+                    defer=self.contact.lost(),
+                    wait_s=LOCK_WAIT_S,
+                )
+            except InDoubt as error:
+                if not error.committed:
+                    raise
+        log.info("%s: %s (MLU %.1f%%)", proposal.action, message, 100 * proposal.plan.mlu)
+
+
+def installing(proposal: Proposal, names: Collection[str]) -> Mapping[str, Standing]:
+    """The standings, during its commit, of those of these intents that a proposal admits."""
+    reason = f"compiled; revision {proposal.inputs.base + 1} is on its way to the routers"
+    verdicts = (verdict for verdict in proposal.plan.intents if verdict.admitted and verdict.name in names)
+    return {verdict.name: (State.INSTALLING, reason) for verdict in verdicts}

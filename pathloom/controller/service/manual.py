@@ -1,0 +1,79 @@
+"""What a person asks of the running controller: plans, commits and rollbacks, over its open connections."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from pathloom.controller.operations import deploy, proposals
+from pathloom.controller.operations.plan_file import from_document
+from pathloom.controller.planning import Proposal
+from pathloom.controller.service.controller import Controller
+from pathloom.controller.service.replanning import Point, Replanner
+from pathloom.te_engine.replan.online import extend
+
+AUTHOR = "REST API"
+
+
+def plan(controller: Controller, max_changes: int | None = None) -> Proposal:
+    """Optimise for the candidate intents and for any requests that wait."""
+    context = controller.context
+    situation = context.situation()
+    wanted = context.inbox.requests.on(controller.workspace.store.candidate())
+    return Replanner(context.settings.planning, situation).optimised(wanted, max_changes)
+
+
+def standing(controller: Controller) -> Proposal:
+    """The committed plan with the inputs of this moment; before any commit, the plan of the IGP alone."""
+    situation = controller.context.situation()
+    if situation.plan is not None:
+        return Proposal(situation.inputs(), situation.plan)
+    return Proposal(situation.inputs(), extend(situation.inputs().problem()))
+
+
+def frontier(controller: Controller, max_changes: int | None) -> Sequence[Point]:
+    context, points = controller.context, list[Point]()
+
+    def keep(found: Sequence[Point]) -> Point:
+        points[:] = found
+        return found[0]
+
+    Replanner(context.settings.planning, context.situation()).reoptimised(max_changes, keep)
+    return points
+
+
+def commit(controller: Controller, saved: bytes, message: str, confirm_s: float | None) -> deploy.Committed:
+    """Commit a saved plan or, without one, a new one."""
+    workspace, context = controller.workspace, controller.context
+    with _in_place_of_the_loop(controller):
+        unusable = context.senses.outages().unusable
+        proposal = from_document(workspace, saved, "request", unusable) if saved else plan(controller)
+        return deploy.commit(
+            workspace, proposal, author=AUTHOR, message=message, confirm_s=confirm_s, fleet=context.fleet
+        )
+
+
+def confirm(controller: Controller) -> int:
+    with _in_place_of_the_loop(controller):
+        return deploy.confirm(controller.workspace, fleet=controller.context.fleet).number
+
+
+def rollback(controller: Controller, number: int | None, message: str) -> deploy.Committed:
+    """With a commit on trial and no revision named, that commit is what is undone."""
+    workspace, context = controller.workspace, controller.context
+    with _in_place_of_the_loop(controller):
+        if number is None and workspace.store.trial():
+            deploy.cancel(workspace, fleet=context.fleet)
+            return deploy.Committed(workspace.store.head(), False, {})
+        number = proposals.rollback_target(workspace, number)
+        proposal = proposals.rollback(workspace, number, failed=context.senses.outages().unusable)
+        message = proposals.rollback_message(number, message)
+        return deploy.commit(workspace, proposal, author=AUTHOR, message=message, fleet=context.fleet)
+
+
+@contextmanager
+def _in_place_of_the_loop(controller: Controller) -> Iterator[None]:
+    with controller.turn_lock:
+        try:
+            yield
+        finally:
+            controller.cycle.look()
+            controller.wake()

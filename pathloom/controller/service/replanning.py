@@ -1,0 +1,170 @@
+"""The plans that the running controller makes. Nothing here commits."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from pathloom.controller.claims import without_claimed_traffic
+from pathloom.controller.planning import COMMIT, DEFAULT_STRATEGY, PRUNE, Inputs, Proposal, propose
+from pathloom.controller.service.ambiguity import unambiguous
+from pathloom.controller.service.settings import Planning
+from pathloom.controller.service.telemetry.links import Outages
+from pathloom.controller.service.telemetry.traffic import Matrix
+from pathloom.controller.store.revisions import Revision
+from pathloom.controller.topology import Drains
+from pathloom.intents.model import IntentSet
+from pathloom.network.model import Network
+from pathloom.te_engine.model.diff import diff_plans
+from pathloom.te_engine.model.plan import Plan
+from pathloom.te_engine.model.problem import Monitor
+from pathloom.te_engine.replan import change_budget
+from pathloom.te_engine.replan.extender import Extender
+from pathloom.te_engine.replan.frontier import frontier
+from pathloom.te_engine.replan.repair import keep_working, withdraw_broken
+
+REPAIR, REOPTIMISE = "repair", "reoptimise"  # as history calls them
+
+
+class Overtaken(Exception):
+    """A link failed during long planning, and that comes first."""
+
+
+class Point(change_budget.Point, Protocol):
+    """A point of the frontier, with its plan."""
+
+    @property
+    def plan(self) -> Plan: ...
+
+
+@dataclass(frozen=True, slots=True)
+class _StrategyPoint:
+    changes: int
+    mlu: float
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that is known at one moment."""
+
+    network: Network
+    head: Revision | None
+    outages: Outages
+    matrix: Matrix
+
+    @property
+    def intents(self) -> IntentSet:
+        return self.head.intents if self.head else IntentSet()
+
+    @property
+    def plan(self) -> Plan | None:
+        return self.head.plan if self.head else None
+
+    def inputs(self, intents: IntentSet | None = None) -> Inputs:
+        return Inputs(
+            self.network,
+            self.intents if intents is None else intents,
+            self.matrix.traffic,
+            self.outages.unusable,
+            self.head.number if self.head else 0,
+            self.plan,
+            self.matrix.source != "declared",
+        )
+
+
+class Replanner:
+    """`overtaken` is asked between the optimiser's rounds."""
+
+    def __init__(
+        self,
+        settings: Planning,
+        situation: Snapshot,
+        overtaken: Callable[[], bool] = lambda: False,
+        extender: Extender | None = None,
+    ) -> None:
+        self._strategy = settings.strategy
+        self._options = settings.options()
+        self._situation = situation
+        self._overtaken = overtaken
+        self._extender = extender or Extender()
+
+    def pruned(self) -> Proposal | None:
+        """The committed plan less its broken lists, or None if it has none."""
+        inputs = self._situation.inputs()
+        inputs = without_claimed_traffic(inputs, {intent.name for intent in inputs.intents.intents})
+        if inputs.previous is None:
+            return None
+        plan = withdraw_broken(inputs.previous, inputs.problem())
+        return Proposal(inputs, plan, PRUNE) if diff_plans(inputs.previous, plan).changes else None
+
+    def extended(self, intents: IntentSet) -> Proposal:
+        """Serve these intents, and move nothing that can stay."""
+        return self._proposal(intents, COMMIT, self._extend)
+
+    def repaired(self, intents: IntentSet) -> Proposal:
+        """Like `extended`; but where that would overload a link or lose an intent, anything may move."""
+        least = self._proposal(intents, REPAIR, self._extend)
+        in_need = least.plan.mlu > 1 or diff_plans(self._situation.plan, least.plan).lost
+        if not in_need or self._situation.matrix.source == "stale" or self._strategy != DEFAULT_STRATEGY:
+            return least
+        free = self._proposal(intents, REPAIR, self._optimise)
+        return min(least, free, key=lambda proposal: (len(proposal.plan.refused), proposal.plan.mlu))
+
+    def optimised(self, intents: IntentSet, max_changes: int | None) -> Proposal:
+        return self._proposal(intents, COMMIT, lambda inputs: self._optimise(inputs, max_changes))
+
+    def reoptimised(self, max_changes: int | None, choose: Callable[[Sequence[Point]], Point]) -> Proposal:
+        """Build the frontier of MLU against changes, and propose the point that `choose` takes from it."""
+        return self._proposal(
+            self._situation.intents, REOPTIMISE, lambda inputs: choose(self._points(inputs, max_changes)).plan
+        )
+
+    def _proposal(self, intents: IntentSet, action: str, planner: Callable[[Inputs], Plan]) -> Proposal:
+        situation = self._situation
+        proposal = unambiguous(
+            situation.inputs(intents), situation.intents, lambda inputs: planner(self._round_damped(inputs))
+        )
+        plan = proposal.plan
+        if plan.refused and situation.head is not None:
+            problem = self._as_the_igp_sees_it(proposal.inputs).problem()
+            if situation.outages.unusable - situation.head.failed and (pruned := self.pruned()):
+                problem = replace(problem, previous=pruned.plan)
+            plan = keep_working(plan, problem)
+        return Proposal(proposal.inputs, plan, action)
+
+    def _round_damped(self, inputs: Inputs) -> Inputs:
+        """Paths that avoid a link which is in the IGP stay the same when it leaves. The reverse is not so."""
+        drains = Drains.of(inputs.network) | Drains(self._situation.outages.damped)
+        return replace(self._as_the_igp_sees_it(inputs), network=drains.on(inputs.network))
+
+    def _as_the_igp_sees_it(self, inputs: Inputs) -> Inputs:
+        return replace(inputs, failed=self._situation.outages.down)
+
+    def _extend(self, inputs: Inputs) -> Plan:
+        if self._strategy != DEFAULT_STRATEGY:
+            return self._optimise(inputs)
+        return self._extender(inputs.problem(), self._options, Monitor(time.perf_counter))
+
+    def _optimise(self, inputs: Inputs, max_changes: int | None = None) -> Plan:
+        options = replace(self._options, max_changes=max_changes)
+        return propose(inputs, options, strategy=self._strategy, progress=self._give_way).plan
+
+    def _points(self, inputs: Inputs, max_changes: int | None) -> Sequence[Point]:
+        inputs = replace(inputs, previous=inputs.previous and _without_leftovers(inputs.previous))
+        if self._strategy == DEFAULT_STRATEGY:
+            options = replace(self._options, max_changes=max_changes)
+            return frontier(inputs.problem(), options, Monitor(time.perf_counter, self._give_way))
+        plans = (self._optimise(inputs, most) for most in (0, max_changes))
+        return [_StrategyPoint(diff_plans(inputs.previous, plan).changes, plan.mlu, plan) for plan in plans]
+
+    def _give_way(self, progress: str) -> None:
+        if self._overtaken():
+            raise Overtaken
+
+
+def _without_leftovers(plan: Plan) -> Plan:
+    """What is kept for refused intents is put back afterwards, so dropping it must not use up the budget."""
+    refused = {verdict.name for verdict in plan.refused}
+    policies = (each for each in plan.policies if not each.intents or not refused.issuperset(each.intents))
+    return replace(plan, policies=tuple(policies))

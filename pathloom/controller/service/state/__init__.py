@@ -1,0 +1,1 @@
+"""What the control loop keeps: requests, intent states, events and alarms."""

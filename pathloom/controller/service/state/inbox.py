@@ -1,0 +1,59 @@
+"""Submissions and withdrawals that were accepted and are not yet in a revision.
+
+They are kept apart from the edits that the command line stages, which wait for a person to commit them.
+"""
+
+import threading
+
+from pathloom.controller.service.state.ledger import Ledger
+from pathloom.controller.store.edits import Edits
+from pathloom.intents.codec import intents_from_dict, intents_to_dict
+from pathloom.intents.model import IntentSet
+
+_FACT = "requests"
+
+
+def submitted_names(edits: Edits) -> set[str]:
+    return {intent.name for intent in edits.put.intents}
+
+
+def withdrawn_names(edits: Edits) -> set[str]:
+    return {name for kind, name in edits.removed if kind == "intents"}
+
+
+def names_in(edits: Edits) -> set[str]:
+    return submitted_names(edits) | withdrawn_names(edits)
+
+
+def withdrawal(name: str) -> Edits:
+    return Edits(removed=frozenset({("intents", name)}))
+
+
+def leaving_out(edits: Edits, names: set[str]) -> Edits:
+    return Edits(edits.put.without(names), edits.removed - {("intents", name) for name in names})
+
+
+class Inbox:
+    """Thread-safe. A request is on disk before `add` returns, so one that was acknowledged is never lost."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._lock = threading.Lock()
+        self.requests = Edits()
+        if saved := ledger.recall(_FACT):
+            self.requests = Edits(intents_from_dict(saved["put"]), frozenset(map(tuple, saved["removed"])))
+
+    def add(self, requests: Edits) -> None:
+        with self._lock:
+            self._save(self.requests.then(requests))
+
+    def retire(self, committed: IntentSet) -> None:
+        """Drop what has been committed. No commit of earlier requests may be under way."""
+        with self._lock:
+            if self.requests and (remaining := self.requests.beyond(committed)) != self.requests:
+                self._save(remaining)
+
+    def _save(self, requests: Edits) -> None:
+        saved = {"put": intents_to_dict(requests.put), "removed": sorted(requests.removed)}
+        self._ledger.remember(_FACT, saved)
+        self.requests = requests

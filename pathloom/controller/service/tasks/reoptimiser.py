@@ -1,0 +1,114 @@
+"""Each period, trades policy changes for a lower MLU within the change budget."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+from pathloom.controller.errors import Locked, Stale
+from pathloom.controller.planning import Proposal
+from pathloom.controller.service.context import Context, installing
+from pathloom.controller.service.replanning import REOPTIMISE, Overtaken, Point, Snapshot
+from pathloom.controller.service.state.alarms import explained
+from pathloom.controller.service.state.tracker import rerouted_intents
+from pathloom.intents.lifecycle import State
+from pathloom.te_engine.model.diff import diff_plans
+from pathloom.te_engine.replan.change_budget import choose
+
+_FACT = _TOPIC = "reoptimise"
+
+
+@dataclass(frozen=True, slots=True)
+class _Queue:
+    """The virtual queue at the start of a period, before that period's changes.
+
+    Those are read from the revisions that follow, so no moment of a crash loses or repeats them.
+    """
+
+    backlog: float
+    revision: int
+    time: float  # since the epoch
+
+
+class Reoptimiser:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._settings = context.settings.reoptimise
+        self._budget = self._settings.budget()
+        saved = context.ledger.recall(_FACT)
+        now = time.time()
+        self._queue = _Queue(**saved) if saved else _Queue(0.0, context.workspace.store.head_number(), now)
+        waited_s = min(max(now - self._queue.time, 0.0), self._settings.period)
+        self._due_s = time.monotonic() + self._settings.period - waited_s
+        self.outcome: str | None = None  # of the last period
+
+    def backlog(self) -> float:
+        """Changes that the budget has not yet paid for."""
+        queue, store = self._queue, self._context.workspace.store
+        later = store.history(max(store.head_number() - queue.revision, 0))
+        return queue.backlog + sum(
+            int(revision.summary[kind])
+            for revision in later
+            if revision.action == REOPTIMISE
+            for kind in ("added", "changed", "removed")
+        )
+
+    def step(self, situation: Snapshot) -> bool:
+        """Returns whether a period began."""
+        if self._settings.mode == "off" or time.monotonic() < self._due_s:
+            return False
+        context, backlog = self._context, self.backlog()
+        self._due_s = time.monotonic() + self._settings.period
+        head = situation.head.number if situation.head else 0
+        queue = _Queue(self._budget.next_backlog(backlog, 0), head, time.time())
+        context.ledger.remember(_FACT, asdict(queue))
+        self._queue = queue
+        try:
+            self.outcome = self._period(situation, backlog)
+            context.troubles.clear(_TOPIC)
+        except (Overtaken, Stale, Locked):
+            self.outcome = "overtaken"
+        except Exception as error:
+            self.outcome = "failed"
+            context.troubles.report(_TOPIC, f"re-optimisation failed: {explained(error)}", error)
+        self._due_s = max(self._due_s, time.monotonic() + self._settings.period / 2)  # room for submissions
+        context.metrics.periods.labels(self.outcome).inc()
+        return True
+
+    def _period(self, situation: Snapshot, backlog: float) -> str:
+        context, settings = self._context, self._settings
+        context.suggestions.drop()
+        if situation.matrix.source == "stale":
+            return "stale"
+        allowance = self._budget.allowance(backlog)
+        if allowance == 0:
+            return "no budget"
+        mlu_before = 0.0
+
+        def pick(points: Sequence[Point]) -> Point:
+            nonlocal mlu_before
+            mlu_before = points[0].mlu
+            worthwhile = [point for point in points[1:] if point.mlu <= mlu_before - settings.min_gain]
+            return choose([points[0], *worthwhile], backlog, self._budget)
+
+        proposal = context.replanner(situation).reoptimised(allowance, pick)
+        changes = diff_plans(situation.plan, proposal.plan).changes
+        if not changes or proposal.plan.mlu > mlu_before - settings.min_gain:
+            return "unchanged"
+        if allowance is not None and changes > allowance:
+            return "no budget"
+        reason = f"MLU from {mlu_before:.1%} to {proposal.plan.mlu:.1%} on {situation.matrix.source} traffic"
+        if context.settings.propose_only or settings.mode == "propose" or not settings.in_window(time.time()):
+            context.suggestions.offer(proposal, reason)
+            return "proposed"
+        self._commit(proposal, reason)
+        return "committed"
+
+    def _commit(self, proposal: Proposal, reason: str) -> None:
+        tracker = self._context.tracker
+        moved = rerouted_intents(proposal.inputs.previous, proposal.plan)
+        try:
+            tracker.begin(dict.fromkeys(moved, (State.RECOMPILING, f"re-optimising: {reason}")))
+            tracker.begin(installing(proposal, moved))
+            self._context.commit(proposal, reason)
+        finally:
+            tracker.end()

@@ -1,0 +1,104 @@
+"""Follows the network: broken lists are withdrawn at once, and then the plan is mended."""
+
+from dataclasses import replace
+
+from pathloom.controller.errors import Locked, Stale
+from pathloom.controller.planning import PRUNE, Proposal
+from pathloom.controller.service.context import Context, installing
+from pathloom.controller.service.replanning import Overtaken, Snapshot
+from pathloom.controller.service.state.alarms import Backoff, explained
+from pathloom.controller.service.state.tracker import rerouted_intents
+from pathloom.controller.topology import same_network
+from pathloom.intents.lifecycle import State
+
+_TOPIC = "repair"
+
+
+def change_since_head(situation: Snapshot) -> str | None:
+    """How the network differs from the one that the committed plan was made for."""
+    head, outages = situation.head, situation.outages
+    if head is None:
+        return None
+    kinds = (
+        ("down", outages.down - head.failed),
+        ("flapping", outages.damped - head.failed),
+        ("up", head.failed - outages.unusable),
+    )
+    changes = [f"{', '.join(sorted(circuits))} {what}" for what, circuits in kinds if circuits]
+    if not same_network(head.network, situation.network):
+        changes.append("the topology was edited")
+    return "; ".join(changes) or None
+
+
+class Repairs:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._backoff = Backoff(0.1, 30.0)
+        self._handled: object = None
+        self._tried: object = None
+        self._damped: frozenset[str] = frozenset()  # those that the committed plan goes round
+
+    def step(self, situation: Snapshot) -> bool:
+        """Returns whether it did any work."""
+        key = self._key(situation)
+        if key != self._tried:
+            self._backoff.reset()
+        if key == self._handled or not self._backoff.due:
+            return False
+        self._tried, self._handled = key, None
+        cause = self._cause(situation)
+        context, affected = self._context, set[str]()
+        try:
+            if cause is not None:
+                self._repair(situation, cause, affected)
+            self._handled, self._damped = key, situation.outages.damped
+            context.tracker.set_back(_TOPIC, {})
+            context.troubles.clear(_TOPIC)
+        except (Overtaken, Stale, Locked):
+            context.tracker.set_back(_TOPIC, dict.fromkeys(affected, (State.RECOMPILING, str(cause))))
+        except Exception as error:
+            self._backoff.failed()
+            reason = f"{cause}, and the repair failed and will be tried again: {explained(error)}"
+            context.troubles.report(_TOPIC, reason, error)
+            context.tracker.set_back(_TOPIC, dict.fromkeys(affected, (State.FAILED, reason)))
+        finally:
+            if cause is not None:
+                context.tracker.end()
+        return cause is not None
+
+    @staticmethod
+    def _key(situation: Snapshot) -> object:
+        return situation.head and situation.head.identity, situation.outages, situation.network
+
+    def _cause(self, situation: Snapshot) -> str | None:
+        head = situation.head
+        if head is None:
+            return None
+        if cause := change_since_head(situation):
+            return cause
+        if newly_damped := situation.outages.damped - self._damped:
+            return f"{', '.join(sorted(newly_damped))} flapping"
+        return head.message if head.action == PRUNE else None
+
+    def _repair(self, situation: Snapshot, cause: str, affected: set[str]) -> None:
+        """`affected` gathers the intents that are not sound until the repair ends."""
+        context, tracker = self._context, self._context.tracker
+        affected.update(tracker.setbacks(_TOPIC))
+        head = situation.head
+        if head is not None and situation.outages.unusable - head.failed:
+            pruned = context.replanner(situation).pruned()
+            if pruned is not None:
+                affected |= rerouted_intents(situation.plan, pruned.plan)
+                tracker.begin(dict.fromkeys(affected, (State.RECOMPILING, cause)))
+                context.commit(pruned, cause)
+                situation = replace(situation, head=context.workspace.store.head())
+        proposal = context.replanner(situation).repaired(situation.intents)
+        affected |= rerouted_intents(situation.plan, proposal.plan) | _revived(situation, proposal)
+        tracker.begin(dict.fromkeys(affected, (State.RECOMPILING, cause)))
+        tracker.begin(installing(proposal, affected))
+        context.commit(proposal, cause)
+
+
+def _revived(situation: Snapshot, proposal: Proposal) -> set[str]:
+    refused = {verdict.name for verdict in situation.plan.refused} if situation.plan else set()
+    return refused - {verdict.name for verdict in proposal.plan.refused}

@@ -1,0 +1,1 @@
+"""What the control loop knows of the network: link state, reachability and traffic."""

@@ -1,0 +1,57 @@
+"""Which routers a commit should not wait for."""
+
+import math
+import threading
+import time
+
+from pathloom.controller.service.telemetry.state import TelemetryState
+from pathloom.southbound.fleet import Fleet
+
+_PROBE_S = 3.0
+
+
+class Contact:
+    """A router is suspect while its telemetry is silent or all its links are down.
+
+    It may still take commits. That is found out on another thread, since asking a dead router takes a whole
+    time-out, and the control loop must stay free for failures.
+    """
+
+    def __init__(self, senses: TelemetryState, fleet: Fleet) -> None:
+        self._senses = senses
+        self._fleet = fleet
+        self._answering: set[str] = set()
+        self._asking: set[str] = set()
+        self._asked_s: dict[str, float] = {}
+
+    def lost(self) -> set[str]:
+        """The suspects that have not answered."""
+        return self._suspects() - self._answering
+
+    def probe(self) -> None:
+        suspects, now_s = self._suspects(), time.monotonic()
+        self._answering &= suspects
+        for router in suspects - self._asking:
+            if now_s - self._asked_s.get(router, -math.inf) >= _PROBE_S:
+                self._asked_s[router] = now_s
+                self._asking.add(router)
+                threading.Thread(
+                    target=self._ask, args=(router,), name=f"probe-{router}", daemon=True
+                ).start()
+
+    def _ask(self, router: str) -> None:
+        if self._fleet.run([router], lambda _, driver: driver.read(only=(1,)), repeatable=True).errors:
+            self._answering.discard(router)
+        else:
+            self._answering.add(router)
+        self._asking.discard(router)
+
+    def _suspects(self) -> set[str]:
+        network, down = self._fleet.network, self._senses.outages().down
+        cut_off = {link.source for link in network.links if link.circuit in down}
+        if cut_off:
+            cut_off -= {link.source for link in network.links if link.circuit not in down}
+        suspects = cut_off | self._senses.silent().keys()
+        return {
+            node.name for node in network.nodes if node.name in suspects and node.management and node.steers
+        }

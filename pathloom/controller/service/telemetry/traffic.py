@@ -1,0 +1,71 @@
+"""Which traffic matrix the controller plans with."""
+
+import time
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pathloom.controller.service.settings import Measuring
+from pathloom.controller.service.state.ledger import Ledger
+from pathloom.controller.service.telemetry.state import TelemetryState
+from pathloom.controller.workspace import Workspace, reordered
+from pathloom.network.codec import traffic_from_dict, traffic_to_dict
+from pathloom.network.model import Network
+from pathloom.network.traffic import Traffic
+
+_FACT = "upload"
+
+
+@dataclass(frozen=True, slots=True)
+class Matrix:
+    """A stale matrix is the last revision's. It serves to report loads, and nothing is optimised for it."""
+
+    traffic: Traffic | None
+    source: Literal["uploaded", "measured", "declared", "stale"]
+    stale_routers: tuple[str, ...] = ()
+
+    def as_json(self) -> dict[str, Any]:
+        demands = () if self.traffic is None else self.traffic.demands()
+        return {
+            "source": self.source,
+            "stale_routers": list(self.stale_routers),
+            "demands": [{"from": source, "to": to, "bandwidth_bps": bps} for source, to, bps in demands],
+        }
+
+
+class TrafficSource:
+    """An upload comes first, while it lasts; then what routers measure; then the workspace's file."""
+
+    def __init__(
+        self, workspace: Workspace, ledger: Ledger, senses: TelemetryState, settings: Measuring
+    ) -> None:
+        self._workspace = workspace
+        self._ledger = ledger
+        self._senses = senses
+        self._settings = settings
+        saved = ledger.recall(_FACT)
+        self._upload = None if saved is None else (traffic_from_dict(saved["traffic"]), saved["until"])
+
+    def upload(self, traffic: Traffic, lasting_s: float) -> None:
+        until = time.time() + lasting_s
+        self._ledger.remember(_FACT, {"traffic": traffic_to_dict(traffic), "until": until})
+        self._upload = traffic, until
+
+    def drop_upload(self) -> None:
+        self._ledger.remember(_FACT, None)
+        self._upload = None
+
+    def current(self, network: Network) -> Matrix:
+        upload = self._upload
+        if upload is not None and time.time() < upload[1]:
+            return Matrix(reordered(upload[0], network), "uploaded")
+        declared = self._workspace.traffic(network)
+        if self._settings.traffic == "declared":
+            return Matrix(declared, "declared")
+        estimate = self._senses.estimate(declared)
+        if estimate.stale:
+            head = self._workspace.store.head()
+            last = declared if head is None or head.traffic is None else reordered(head.traffic, network)
+            return Matrix(last, "stale", estimate.stale)
+        if estimate.traffic is None:
+            return Matrix(declared, "declared")
+        return Matrix(reordered(estimate.traffic, network), "measured")

@@ -1,0 +1,1 @@
+"""Input text as values: YAML with line numbers, units, and suggestions for mistyped names."""

@@ -1,0 +1,1 @@
+"""What differs between kinds of router: capabilities and configuration models."""

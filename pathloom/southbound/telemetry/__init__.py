@@ -1,0 +1,1 @@
+"""Link state and counters, streamed or polled from routers."""

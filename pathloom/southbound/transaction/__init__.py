@@ -1,0 +1,1 @@
+"""The network-wide transaction, with its journal, recovery and drift checks."""

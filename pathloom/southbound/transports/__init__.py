@@ -1,0 +1,1 @@
+"""NETCONF and gNMI: sessions, and the drivers that commit through them."""

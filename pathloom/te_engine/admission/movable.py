@@ -1,0 +1,53 @@
+"""Which admitted demands an LP may move, and within what."""
+
+from collections.abc import Collection
+
+from pathloom.te_engine.admission.state import AdmissionState, Routes
+from pathloom.te_engine.igp.graph import Mask
+from pathloom.te_engine.paths.demand import Request
+from pathloom.te_engine.paths.pricer import Movable
+
+
+def free_requests(admission: AdmissionState, immovable: Collection[str]) -> list[Request]:
+    """Of two intents that must be disjoint only one is free, so that each stays clear of the other.
+
+    It is the one that takes the greater share of some link.
+    """
+    forecast, capacity_bps = admission.slices.forecast_bps.any(), admission.topology.capacity_bps
+    free = {
+        name: request
+        for name, request in admission.requests.items()
+        if name in admission.routes
+        and name not in immovable
+        and request.intent.bandwidth_bps > 0
+        and any(demand.depth for demand in request.demands)
+        and not (forecast and request.intent.tenant)  # placed to leave room for the forecast
+    }
+
+    def strain(name: str) -> float:
+        return max(
+            float((route.load_bps / capacity_bps[route.links]).max()) for route in admission.routes[name]
+        )
+
+    for name in sorted(filter(admission.partners, free), key=strain, reverse=True):
+        for partner in admission.partners(name) if name in free else ():
+            free.pop(partner, None)
+    return list(free.values())
+
+
+def movables(admission: AdmissionState, starts: dict[str, Routes]) -> list[Movable]:
+    """One for each demand of these intents, in order."""
+    confined: dict[tuple[str, int], Mask] = {}
+    found = []
+    for name, routes in starts.items():
+        request = admission.requests[name]
+        tenant = request.intent.tenant
+        for demand, route in zip(request.demands, routes, strict=True):
+            banned = admission.banned(demand)
+            if tenant is not None and tenant in admission.slices:
+                key = (tenant, id(demand if banned is not demand.banned else banned))
+                if key not in confined:
+                    confined[key] = banned | ~admission.slices.links(tenant)
+                banned = confined[key]
+            found.append(Movable(demand, banned, route))
+    return found

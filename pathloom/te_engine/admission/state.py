@@ -1,0 +1,275 @@
+"""Which intents are admitted, and on which routes. It keeps what binds intents to each other."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pathloom.intents.model import Intent, IntentSet, Tenant
+from pathloom.intents.shadowing import overlapped
+from pathloom.te_engine.admission.placer import Placer
+from pathloom.te_engine.admission.reservations import Reservations
+from pathloom.te_engine.admission.slices import Slices
+from pathloom.te_engine.igp.graph import Floats, Mask
+from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.optimiser.solvers.lp import Solver
+from pathloom.te_engine.paths.cspf import Finder
+from pathloom.te_engine.paths.demand import Compiler, Demand, Request
+from pathloom.te_engine.paths.routes import Route, Split, make_route
+from pathloom.te_engine.paths.separate import separate
+from pathloom.te_engine.paths.topology import TopologyIndex
+
+Routes = tuple[Route, ...]  # one for each demand of a request
+
+_UNTANGLING_EFFORT = 300
+
+
+class AdmissionState:
+    def __init__(self, topology: TopologyIndex, intents: IntentSet, options: PlanOptions) -> None:
+        self.topology, self.options = topology, options
+        self.finder = Finder(topology, options)
+        self.solver = Solver(options.solver)
+        self.reservations = Reservations(topology)
+        self.placer = Placer(self.finder, self.reservations, self.solver)
+        self.idle = Placer(
+            self.finder, Reservations(topology), self.solver
+        )  # on a network that carries nothing else
+        tenants = {intent.tenant: Tenant(intent.tenant) for intent in intents.intents if intent.tenant}
+        self.tenants = tenants | {tenant.name: tenant for tenant in intents.tenants}
+        self.slices = Slices(topology, self.tenants, intents.intents)
+        self.requests: dict[str, Request] = {}  # admitted or not
+        self.routes: dict[str, Routes] = {}
+        self._alone: dict[object, Routes | None] = {}  # by the kind of request
+        self._named_by: dict[str, set[str]] = {}
+        self._compiler = Compiler(topology, self.tenants, options)
+        at_risk = overlapped(topology.network, intents.intents)
+        for intent in intents.intents:
+            self.enter(intent, intent.name in at_risk)
+
+    def enter(self, intent: Intent, may_be_captured: bool = False) -> Request:
+        request = self.requests[intent.name] = self._compiler.request(intent, overlapped=may_be_captured)
+        for other in intent.disjoint_from:
+            self._named_by.setdefault(other, set()).add(intent.name)
+        return request
+
+    def forget(self, name: str) -> None:
+        if name in self.routes:
+            self.release(name)
+        for other in self.requests.pop(name).intent.disjoint_from:
+            self._named_by[other].discard(name)
+
+    def partners(self, name: str) -> list[str]:
+        """The intents that this one must be disjoint from, whichever of the two asked for it."""
+        named, naming = self.requests[name].intent.disjoint_from, self._named_by.get(name, ())
+        return sorted({*named, *naming} & self.requests.keys() - {name}) if named or naming else []
+
+    def risks(self, routes: Routes) -> int:
+        return self.topology.risks_of(link for route in routes for link in route.links.tolist())
+
+    def banned(self, demand: Demand) -> Mask:
+        """What the demand avoids, and all that could fail along with an admitted partner."""
+        risks = 0
+        for partner in self.partners(demand.name):
+            risks |= self.risks(self.routes.get(partner, ()))
+        return demand.banned | self.topology.exposed(risks) if risks else demand.banned
+
+    def release(self, name: str) -> Routes:
+        request, routes = self.requests[name], self.routes.pop(name)
+        self._cancel(self.reservations, request, routes)
+        self._count(request, routes, -1)
+        return routes
+
+    def restore(self, name: str, routes: Routes) -> None:
+        """Undo a release, once all that was booked since has been released too."""
+        for demand, route in zip(self.requests[name].demands, routes, strict=True):
+            self.reservations.restore(demand, route)
+        self._record(self.requests[name], routes)
+
+    def resize(self, name: str, bandwidth_bps: float) -> None:
+        """Restate an admitted intent at another bandwidth. The ledger is left to the caller."""
+        old = self.requests[name]
+        demands = tuple(replace(demand, bandwidth_bps=bandwidth_bps) for demand in old.demands)
+        self.requests[name] = replace(
+            old, intent=replace(old.intent, bandwidth_bps=bandwidth_bps), demands=demands
+        )
+        routes = map(partial(make_route, self.topology), demands, splits_of(self.routes[name]))
+        self.routes[name] = tuple(route for route in routes if route is not None)
+
+    def hold(self, request: Request, splits: Sequence[Split]) -> bool:
+        """Admit it on these very lists and weights, if they meet it."""
+        given = dict(zip(request.demands, splits, strict=True))
+        return self._admit(
+            request, lambda demand: self.placer.take(demand, given[demand], self.banned(demand))
+        )
+
+    def hold_on_igp(self, request: Request) -> bool:
+        return self._admit(request, lambda demand: self.placer.on_igp(demand, self.banned(demand)))
+
+    def place(
+        self,
+        request: Request,
+        current: Mapping[tuple[int, int], Sequence[Split]] | None = None,
+        promised_bps: Floats | None = None,
+    ) -> bool:
+        """Admit it wherever it fits: on the `current` weights of its pair if any will do.
+
+        It takes of `promised_bps[link]` only what it cannot do without.
+        """
+
+        def book(demand: Demand) -> Route | None:
+            banned = self.banned(demand)
+            for split in (current or {}).get((demand.source, demand.target), ()):
+                if request.intent.tenant is None and (route := self.placer.take(demand, split, banned)):
+                    return route
+            reluctance = None
+            if promised_bps is not None:
+                reluctance = (
+                    1.0
+                    * (promised_bps > 0)
+                    * (self.reservations.room_bps() - promised_bps < demand.bandwidth_bps)
+                )
+            return self._book(request, demand, banned, reluctance)
+
+        return self._admit(request, book)
+
+    def foresee(self, requests: Sequence[Request]) -> None:
+        """Prepare for placing these, which is quicker than searching for each in its turn."""
+        free = (one for one in requests if one.intent.tenant is None and not self.partners(one.name))
+        self.placer.foresee([demand for request in free for demand in request.demands])
+
+    def alone(self, request: Request) -> Routes | None:
+        """Its routes on a network that carries nothing else. Without any, no rearrangement can help it."""
+        idle, kind = self.idle, request.kind
+        if kind not in self._alone:
+            self._alone[kind] = self._each(
+                idle.reservations, request, lambda one: idle.place(one, one.banned)
+            )
+            self._cancel(idle.reservations, request, self._alone[kind] or ())
+        return self._alone[kind]
+
+    def untangle(self, request: Request, immovable: Collection[str]) -> bool:
+        """Admit it by routing it afresh together with the partners whose routes are in its way."""
+        names = [request.name]
+        for name in names:
+            names += (
+                p for p in self.partners(name) if p in self.routes and p not in immovable and p not in names
+            )
+        if len(names) == 1:
+            return False
+        before = {name: self.release(name) for name in names[1:]}
+        parties = [self.requests[name] for name in (*names[1:], request.name)]
+        rivals = [
+            [at for at, other in enumerate(parties) if other.name in self.partners(one.name)]
+            for one in parties
+        ]
+
+        def search(party: int, given_up: int, shunned: int) -> tuple[Routes, int] | None:
+            one, closed, reluctance = (
+                parties[party],
+                self.topology.exposed(given_up),
+                self.topology.exposed(shunned).astype(float),
+            )
+            routes = self._each(
+                self.reservations, one, lambda d: self._book(one, d, self.banned(d) | closed, reluctance)
+            )
+            self._cancel(self.reservations, one, routes or ())
+            return None if routes is None else (routes, self.risks(routes))
+
+        found = separate(rivals, search, _UNTANGLING_EFFORT)
+        if found and all(
+            self.hold(one, splits_of(routes)) for one, routes in zip(parties, found, strict=True)
+        ):
+            return True
+        self.revert(names, before)
+        return False
+
+    def revert(self, names: Collection[str], before: Mapping[str, Routes]) -> None:
+        """Release these intents, then put back those of `before`."""
+        for name in names:
+            if name in self.routes:
+                self.release(name)
+        for name, routes in before.items():
+            self.restore(name, routes)
+
+    def return_to(self, routes: Mapping[str, Routes]) -> None:
+        """Go back to an earlier copy of `self.routes`."""
+        moved = [name for name, now in self.routes.items() if routes.get(name) is not now]
+        self.revert(moved, {name: then for name, then in routes.items() if self.routes.get(name) is not then})
+
+    def _book(
+        self, request: Request, demand: Demand, banned: Mask, reluctance: Floats | None
+    ) -> Route | None:
+        tenant = request.intent.tenant
+        if tenant is None or tenant not in self.slices:
+            return self.placer.place(demand, banned, reluctance)
+        if route := self._roomiest(demand, banned | ~self.slices.links(tenant), reluctance):
+            return route
+        reslicing = self.slices.reluctance(tenant)
+        return self.placer.place(
+            demand, banned, reslicing if reluctance is None else reslicing + 1e3 * reluctance
+        )
+
+    def _roomiest(self, demand: Demand, banned: Mask, reluctance: Floats | None) -> Route | None:
+        """The route that maximises λ, the least multiple of its forecast load that a link has room for.
+
+        Without a forecast every link counts alike, so λ is the least room.
+        """
+        forecast_bps = self.slices.forecast_bps
+        weight = forecast_bps if forecast_bps.any() else 1.0 * (self.topology.capacity_bps > 0)
+        best, best_scale = None, -np.inf
+
+        def scales(less_bps: float) -> Floats:
+            return np.where(
+                weight > 0, (self.reservations.room_bps() - less_bps) / np.maximum(weight, 1.0), np.inf
+            )
+
+        untouched = scales(0.0).min()
+        while route := self.placer.place(demand, banned, reluctance):
+            scale = scales(0.0)[route.links]
+            if scale.min() >= untouched:
+                return route
+            self.reservations.cancel(demand, route)
+            if scale.min() > best_scale:
+                best, best_scale = route, scale.min()
+            banned = banned | (scales(0.0 if demand.survive else demand.bandwidth_bps) <= best_scale)
+            banned[route.links[scale.argmin()]] = True
+        return None if best is None or self.reservations.book(demand, best) else best
+
+    def _admit(self, request: Request, book: Callable[[Demand], Route | None]) -> bool:
+        routes = self._each(self.reservations, request, book)
+        if routes is not None:
+            self._record(request, routes)
+        return routes is not None
+
+    def _each(
+        self, reservations: Reservations, request: Request, book: Callable[[Demand], Route | None]
+    ) -> Routes | None:
+        """Book every demand of the request, or none."""
+        if request.unmatchable:
+            return None
+        routes: Routes = ()
+        for demand in request.demands:
+            route = book(demand)
+            if route is None:
+                self._cancel(reservations, request, routes)
+                return None
+            routes += (route,)
+        return routes
+
+    def _cancel(self, reservations: Reservations, request: Request, routes: Routes) -> None:
+        for demand, route in zip(request.demands, routes, strict=False):
+            reservations.cancel(demand, route)
+
+    def _record(self, request: Request, routes: Routes) -> None:
+        self.routes[request.name] = routes
+        self._count(request, routes, 1)
+
+    def _count(self, request: Request, routes: Routes, change: int) -> None:
+        if request.intent.tenant is not None and request.intent.tenant in self.slices:
+            for route in routes:
+                self.slices.count(request.intent.tenant, route.links, change)
+
+
+def splits_of(routes: Routes) -> list[Split]:
+    return [route.split for route in routes]

@@ -1,0 +1,1 @@
+"""Questions about a plan: what-if, explain, and the transition from one plan to the next."""

@@ -1,0 +1,1 @@
+"""What the IGP does: shortest paths, ECMP shares and queueing."""

@@ -1,0 +1,166 @@
+"""The network as arrays, with the ECMP shares of every node segment.
+
+A *pair* is `source * nodes + target`. A *path* is a tuple of segment codes: `j` for the node segment to `j`,
+`nodes + e` for the link segment over `e`. The empty path is plain IP.
+
+Each IGP next hop takes a share of a pair's traffic over one link, and leaves it to the pair that starts at
+that link's head. Costs are summed along these hops from the targets outwards, and loads the other way.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pathloom.network.model import Network
+from pathloom.te_engine.igp.distances import all_pairs
+from pathloom.te_engine.igp.sparse import Rows, in_order, ranges, summed
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Path = tuple[int, ...]
+
+_BRANCHING = 2.5  # how far the branches of a spread may multiply before those that have met are joined
+
+
+class _Hops(NamedTuple):
+    pair: Ints
+    link: Ints
+    remaining: Ints  # the pair from the link's head to the same target
+    share: Floats
+
+
+class Graph:
+    """Build it once for a topology: everything costly is computed on first use and kept."""
+
+    def __init__(self, network: Network) -> None:
+        index = network.node_index
+        self.network = network
+        self.nodes = len(network.nodes)
+        self.links = len(network.links)
+        self.tail: Ints = np.array([index[link.source] for link in network.links], dtype=np.int64)
+        self.head: Ints = np.array([index[link.target] for link in network.links], dtype=np.int64)
+        self.metric: Floats = np.array([link.metric for link in network.links], dtype=float)
+        # NaN where unknown.
+        self.capacity_bps: Floats = np.array([link.capacity_bps for link in network.links], dtype=float)
+        self.delay_ms: Floats = np.array([link.delay_ms for link in network.links], dtype=float)
+        self.sr: Mask = np.array([node.sr for node in network.nodes], dtype=bool)
+        self.steers: Mask = np.array([node.steers for node in network.nodes], dtype=bool)
+        self.msd: Ints = np.array([node.msd for node in network.nodes], dtype=np.int64)
+        self.labelled: Mask = self.sr[self.tail] & self.sr[self.head]  # links that labels may cross
+
+    def shortest(self, length: Floats) -> Floats:
+        """[source, target] distances under any link lengths from zero to infinity."""
+        return all_pairs(self.nodes, self.tail, self.head, length)
+
+    @cached_property
+    def distance(self) -> Floats:
+        """[source, target] IGP distances; infinite where there is no route."""
+        return self.shortest(self.metric)
+
+    @cached_property
+    def _hops(self) -> _Hops:
+        """Sorted by pair."""
+        distance = np.where(np.isfinite(self.distance), self.distance, np.nan)
+        on_path = distance[self.head] + self.metric[:, None] == distance[self.tail]
+        link, target = np.divmod(np.flatnonzero(on_path), self.nodes)
+        pair, order = in_order(self.tail[link] * self.nodes + target)
+        link = link[order]
+        return _Hops(pair, link, self.head[link] * self.nodes + target[order], 1.0 / np.bincount(pair)[pair])
+
+    @cached_property
+    def _hops_of(self) -> tuple[Ints, Ints]:
+        """[pair] the place of its first next hop, and how many it has."""
+        count = np.bincount(self._hops.pair, minlength=self.nodes**2)
+        return count.cumsum() - count, count
+
+    @cached_property
+    def _levels(self) -> list[_Hops]:
+        """The next hops in groups, each of which leads only to pairs of earlier ones."""
+        hops, levels = self._hops, []
+        left, waiting = np.arange(len(hops.pair)), self._hops_of[1] > 0
+        while len(left):
+            pair, blocked = hops.pair[left], np.zeros_like(waiting)
+            blocked[pair[waiting[hops.remaining[left]]]] = True
+            later = blocked[pair]
+            ready = left[~later]
+            levels.append(_Hops(hops.pair[ready], hops.link[ready], hops.remaining[ready], hops.share[ready]))
+            left, waiting = left[later], blocked
+        return levels
+
+    def spread(self, row: Ints, pair: Ints, amount: Floats) -> tuple[Ints, Ints, Floats]:
+        """Send each amount along its pair's node segment. Gives `(row, link, amount)`, with repeats."""
+        hops, (first, fan_out) = self._hops, self._hops_of
+        parts, growth = [(row[:0], row[:0], amount[:0])], 1.0
+        while len(going := fan_out[pair].nonzero()[0]):
+            pair = pair[going]
+            hop = ranges(first[pair], fan_out[pair])
+            going = going.repeat(fan_out[pair])
+            growth *= len(hop) / len(pair)
+            row, pair, amount = row[going], hops.remaining[hop], amount[going] * hops.share[hop]
+            parts.append((row, hops.link[hop], amount))
+            if growth > _BRANCHING:  # on a grid, branches that are never joined again multiply without end
+                (row, pair, amount), growth = summed(row, pair, amount, self.nodes**2), 1.0
+        rows, links, amounts = zip(*parts, strict=True)
+        return np.concatenate(rows), np.concatenate(links), np.concatenate(amounts)
+
+    def shares_of(self, pairs: Ints) -> Rows:
+        """[row, link] the share of each pair's traffic that crosses the link."""
+        entries = self.spread(np.arange(len(pairs)), pairs, np.ones(len(pairs)))
+        return Rows.of_entries(*entries, (len(pairs), self.links))
+
+    @cached_property
+    def shares(self) -> Rows:
+        """[pair, link] for all pairs, which the optimiser never needs."""
+        return self.shares_of(np.arange(self.nodes**2))
+
+    def segment_cost(self, per_link: Floats) -> Floats:
+        """[source, target] mean of a per-link sum over each node segment's branches; 0 without a route."""
+        cost = np.zeros(self.nodes**2)
+        for pair, link, remaining, share in self._levels:
+            np.add.at(cost, pair, share * (per_link[link] + cost[remaining]))
+        return cost.reshape(self.nodes, self.nodes)
+
+    def load(self, sent_bps: Floats) -> Floats:
+        """[link] load when `sent_bps[source, target]` follows the IGP."""
+        present_bps, load_bps = sent_bps.astype(float).ravel(), np.zeros(self.links)
+        for pair, link, remaining, share in reversed(self._levels):
+            passed_bps = share * present_bps[pair]
+            np.add.at(present_bps, remaining, passed_bps)
+            np.add.at(load_bps, link, passed_bps)
+        return load_bps
+
+    def touches(self, links: Mask) -> Mask:
+        """[source, target]: whether any branch of the node segment crosses one of these links."""
+        if not links.any():
+            return np.zeros((self.nodes, self.nodes), dtype=bool)
+        return self.segment_cost(links.astype(float)) > 0
+
+    def worst(self, per_link: Floats) -> Floats:
+        """[source, target] greatest sum of non-negative link values over a node segment's branches."""
+        worst = np.zeros(self.nodes**2)
+        with np.errstate(invalid="ignore"):
+            for pair, link, remaining, _ in self._levels:
+                np.maximum.at(worst, pair, per_link[link] + worst[remaining])
+        return np.where(np.isfinite(self.distance), worst.reshape(self.nodes, self.nodes), np.inf)
+
+    def end_of(self, code: int) -> int:
+        """The node where a segment ends."""
+        return code if code < self.nodes else int(self.head[code - self.nodes])
+
+    def path_shares(self, source: int, target: int, path: Path) -> tuple[Ints, Floats]:
+        """The links that a path may cross, sorted, and the share of its traffic on each."""
+        starts, indices, data = self.shares.indptr, self.shares.indices, self.shares.data
+        total = np.zeros(self.links)
+        for code in path or (target,):
+            if code < self.nodes:
+                pair = source * self.nodes + code
+                row = slice(starts[pair], starts[pair + 1])
+                total[indices[row]] += data[row]
+            else:
+                total[code - self.nodes] += 1.0
+            source = self.end_of(code)
+        links = np.flatnonzero(total)
+        return links, total[links]

@@ -1,0 +1,144 @@
+"""The master solved roughly, by multiplicative weights, for problems where very many links are tight.
+
+There the simplex method needs thousands of pivots a round and its duals swing. Here shares and link prices
+take turns: each demand's shares move towards its cheaper columns, and each link's price towards
+
+    anchor × exp(sharpness × (utilisation − level)).
+
+Both steps are scaled entry by entry, so a step costs two sparse products and needs no line search. Only the
+demands that are undecided take part, in single precision.
+Reservation limits and budgets are left to the exact master.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pathloom.te_engine.igp.graph import Floats, Ints
+from pathloom.te_engine.optimiser.baseline import Baseline
+from pathloom.te_engine.optimiser.columns import Columns
+from pathloom.te_engine.optimiser.pool import Duals, FractionalSolution, Pool
+
+_PACE = 4.0  # of the shares; the prices' step follows from it
+_RESCALE_EVERY = 10  # steps
+_PADDING = 0.1  # of the mean price: lets a cheap link's price rise quickly when it fills
+_LEAST_SWING = 0.03  # of the MLU: caps the price's step on a link whose shares are all decided
+_LEAST_SHARE = 2e-4  # a share or a price of zero could never grow again
+_LEAST_PRICE = 1e-3  # of the mean
+_TRACE = 3 * _LEAST_SHARE  # a share below this only keeps its column alive
+_DECIDED = 10 * _LEAST_SHARE  # a share this near to 1 is whole
+
+
+@dataclass(frozen=True, eq=False)
+class ProximalTerm:
+    """Where the prices are drawn to. Without a level, it floats so that they keep their sum."""
+
+    anchor: Floats
+    sharpness: float
+    level: float | None = None
+    resolve: float = 0.0  # how hard each step favours the larger shares of a demand
+
+
+class SmoothedMaster(Pool):
+    def __init__(self, base: Baseline) -> None:
+        super().__init__(base)
+        self._share: Floats = np.zeros(0)
+        fullness = base.load_bps / base.capacity_bps / base.mlu
+        self.price: Floats = fullness**3 + _LEAST_PRICE  # [link] of all its capacity
+
+    def set_total_price(self, total: float) -> None:
+        self._set_price(self.price * (total / self.price.sum()))
+
+    def add(self, columns: Columns, new_share: float) -> None:
+        """Take in new columns, and drop those that are neither in use nor their demand's best."""
+        gain = -self.reduced_costs(self.columns)
+        best = (gain > 0) & (gain >= self.savings()[self.columns.demand])
+        kept = np.flatnonzero(best | (self._share > _TRACE))
+        self.columns = self.columns.select(kept) + columns
+        self._share = np.concatenate((self._share[kept], np.full(len(columns), new_share)))
+
+    def solve(self, pull: ProximalTerm, steps: int, splits_only: bool = False) -> FractionalSolution:
+        """Take some steps, then restart from the mean of their second half, which damps the swings."""
+        _, owner = np.unique(self.columns.demand, return_inverse=True)
+        live = self._undecided(owner, splits_only)
+        mean, last = self._share.copy(), self._share.copy()
+        held = self._mix(owner, self._share).share
+        held[live] = 0.0
+        resting = FractionalSolution.of(self.base, self.columns, held).load_bps / self.base.capacity_bps
+        mean[live], last[live] = self._steps(self.columns.select(live), mean[live], resting, pull, steps)
+        self._share = mean
+        self.mix = min(self._mix(owner, mean), self._mix(owner, last), key=lambda mix: mix.mlu)
+        return self.mix
+
+    def _undecided(self, owner: Ints, splits_only: bool) -> Ints:
+        """The columns of the demands that are split, or that would rather be somewhere else."""
+        share = self._share
+        live = np.bincount(owner, (share > _TRACE) & (share < 1 - _DECIDED)) > 0
+        if not splits_only:
+            saving = -self.reduced_costs(self.columns)
+            best = np.zeros(len(live))
+            np.maximum.at(best, owner, saving)
+            live |= best > np.bincount(owner, saving * (share > 0.5))
+        return np.flatnonzero(live[owner])
+
+    def _steps(
+        self, columns: Columns, start: Floats, resting: Floats, pull: ProximalTerm, steps: int
+    ) -> tuple[Floats, Floats]:
+        """The mean and the last shares, on top of a `resting` utilisation. It moves the prices too."""
+        change = columns.change_bps.to_scipy()
+        change.data = (change.data / self.base.capacity_bps[change.indices]).astype(np.float32)
+        by_link, size = change.T, abs(change)
+        cost, anchor = self.costs(columns).astype(np.float32), np.log(pull.anchor)
+        demands, owner = np.unique(columns.demand, return_inverse=True)
+        share, price, before = start.astype(np.float32), self.price, None
+        rest = np.maximum(1 - _sums(owner, share, len(demands)), _LEAST_SHARE)  # left on the baseline
+        share_sum, price_sum = np.zeros(len(share)), np.zeros(len(price))
+        for step in range(steps):
+            if step % _RESCALE_EVERY == 0:
+                padded = price + _PADDING * price.mean()
+                at_stake = np.full(len(demands), 1e-12, dtype=np.float32)
+                np.maximum.at(at_stake, owner, size @ padded.astype(np.float32) + np.abs(cost))
+                share_step = -_PACE / at_stake[owner]
+                swing = size.T @ (share * (1 - share)) + _LEAST_SWING * self.mix.mlu
+                price_step = 1.0 / (_PACE * swing * price / padded + 1.0 / pull.sharpness)
+            reduced = change @ price.astype(np.float32) + cost
+            share = share * np.exp(np.minimum(share_step * reduced, 2 * _PACE))
+            if pull.resolve:
+                share, rest = share ** (1 + pull.resolve), rest ** (1 + pull.resolve)
+            total = _sums(owner, share, len(demands)) + rest
+            share = np.maximum(share / total[owner], _LEAST_SHARE)
+            rest = np.maximum(rest / total, _LEAST_SHARE)
+            utilisation = resting + by_link @ share
+            ahead = utilisation if before is None else 2 * utilisation - before
+            price = _step(price, price_step, ahead - (np.log(price) - anchor) / pull.sharpness, pull.level)
+            before = utilisation
+            if step >= steps // 2:
+                share_sum += share
+                price_sum += price
+        self._set_price(price_sum / (steps - steps // 2))
+        return share_sum / (steps - steps // 2), share.astype(float)
+
+    def _set_price(self, price: Floats) -> None:
+        self.price = price
+        self.duals = Duals(price / self.base.capacity_bps, self.duals.reservation, 0.0)
+
+    def _mix(self, owner: Ints, share: Floats) -> FractionalSolution:
+        rest = 1.0 - np.bincount(owner, share)
+        share = np.where(share > _TRACE, share, 0.0)
+        total = np.bincount(owner, share) + np.where(rest > _TRACE, rest, 0.0)
+        return FractionalSolution.of(self.base, self.columns, share / total[owner])
+
+
+def _sums(owner: Ints, share: NDArray[np.float32], owners: int) -> NDArray[np.float32]:
+    total = np.zeros(owners, dtype=np.float32)
+    np.add.at(total, owner, share)
+    return total
+
+
+def _step(price: Floats, step: Floats, pressure: Floats, level: float | None) -> Floats:
+    neutral = float(price @ pressure / price.sum()) if level is None else level
+    moved: Floats = price * np.exp(np.clip(step * (pressure - neutral), -0.5, 0.5))
+    if level is None:
+        moved *= price.sum() / moved.sum()
+    return np.maximum(moved, _LEAST_PRICE * float(moved.mean()))

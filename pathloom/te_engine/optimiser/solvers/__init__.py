@@ -1,0 +1,1 @@
+"""One LP interface, and its Gurobi and HiGHS back ends."""

@@ -1,0 +1,1 @@
+"""Path computation for intents: CSPF, disjoint paths and their encoding as SIDs."""

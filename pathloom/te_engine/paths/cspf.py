@@ -1,0 +1,142 @@
+"""The cheapest segment list that meets a demand."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pathloom.te_engine.igp.graph import Mask, Path
+from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.paths.bulk_flows import BulkFlows
+from pathloom.te_engine.paths.demand import Demand
+from pathloom.te_engine.paths.link_costs import LinkCosts
+from pathloom.te_engine.paths.link_search import cheapest_path, constrained_path, encode
+from pathloom.te_engine.paths.performance import DELAY, Performance
+from pathloom.te_engine.paths.segment_search import cheapest_list
+from pathloom.te_engine.paths.topology import EcmpShares, TopologyIndex
+from pathloom.te_engine.paths.tunnels import tunnel_set
+
+
+class Finder:
+    """Exact over all lists, unless the options ask for fixed tunnel sets."""
+
+    def __init__(self, topology: TopologyIndex, options: PlanOptions) -> None:
+        self.topology = topology
+        self.options = options
+        self.unlabelled: Mask = ~topology.graph.labelled
+        self._tunnels: dict[tuple[int, int, int], tuple[Path, ...]] = {}
+
+    @cached_property
+    def bulk(self) -> BulkFlows:
+        return BulkFlows(self.topology.graph)
+
+    def ecmp(self, demand: Demand, path: Path) -> EcmpShares:
+        return self.topology.ecmp(demand.source, demand.target, path)
+
+    def tunnels(self, source: int, target: int, depth: int) -> tuple[Path, ...]:
+        key = (source, target, depth)
+        if key not in self._tunnels:
+            count, overlap = self.options.tunnels or 0, self.options.overlap
+            self._tunnels[key] = tunnel_set(self.topology, source, target, count, overlap, depth)
+        return self._tunnels[key]
+
+    def find(self, demand: Demand, link_costs: LinkCosts, banned: Mask) -> Path | None:
+        """The cheapest list that a policy may hold and that crosses no banned link."""
+        if not self.topology.connected(demand.source, demand.target):
+            return None
+        plain = [demand.igp] if demand.igp_listable and not demand.igp else []
+        if self.options.tunnels:
+            fixed = self.tunnels(demand.source, demand.target, demand.depth)
+            return self._best_of([*fixed, *plain], demand, link_costs, banned)
+        path = self._labelled(demand, link_costs, banned | self.unlabelled) if demand.depth else None
+        if not plain:
+            return path
+        return self._best_of(plain if path is None else [*plain, path], demand, link_costs, banned)
+
+    def links(self, demand: Demand, link_costs: LinkCosts, closed: Mask) -> list[int]:
+        """The cheapest path of links within the demand's limits, however many segments it takes."""
+        cost, ahead = (
+            link_costs.open_cost(closed | self.too_far(demand, link_costs.performance)),
+            link_costs.ahead(demand.target),
+        )
+        if not demand.via:
+            links = cheapest_path(self.topology, cost, demand.source, demand.target, ahead)
+            if not links or demand.timely(links, link_costs.performance):
+                return links
+        allowance = np.empty((self.topology.graph.nodes, len(demand.bounds)))
+        for column, (metric, limit) in enumerate(demand.bounds):
+            allowance[:, column] = limit - link_costs.performance.router[metric, demand.source]
+            if metric == DELAY:
+                allowance[:, column] -= self.topology.least_delay_ms[:, demand.target]
+        usage = link_costs.usage(tuple(metric for metric, _ in demand.bounds))
+        stops = (demand.source, *demand.via, demand.target)
+        return constrained_path(self.topology, cost, stops, ahead, usage, allowance.tolist())
+
+    def too_far(self, demand: Demand, performance: Performance) -> Mask:
+        """[link] whether every path over it is too slow."""
+        graph = self.topology.graph
+        if demand.limits[DELAY] == np.inf:
+            return np.zeros(graph.links, dtype=bool)
+        least = self.topology.least_delay_ms
+        around = least[demand.source][graph.tail] + least[:, demand.target][graph.head]
+        too_far: Mask = around + performance.hop[DELAY] > demand.limits[DELAY]
+        return too_far
+
+    def closed(self, demand: Demand, banned: Mask) -> Mask:
+        """[link] whether no list of the demand can take it. A list of plain IP needs no labels."""
+        if not demand.igp_listable or demand.igp:
+            return banned | self.unlabelled
+        unlabelled = self.unlabelled.copy()
+        unlabelled[self.ecmp(demand, ()).links] = False
+        return banned | unlabelled
+
+    def ways(self, demand: Demand, closed: Mask) -> int:
+        """The open links at the end that has fewer."""
+        ends = (self.topology.leaving[demand.source], self.topology.entering[demand.target])
+        return min([sum([not closed.item(link) for link, _ in end]) for end in ends])
+
+    def _labelled(self, demand: Demand, link_costs: LinkCosts, closed: Mask) -> Path | None:
+        links = self.links(demand, link_costs, closed)
+        if not links:
+            return None
+        if not demand.survive:  # protected lists stay narrow, to leave room for each other
+            path = self._widened(demand, link_costs, closed, links)
+            if path is not None:
+                return path
+        path = encode(self.topology, links)
+        return path if len(path) <= demand.depth else cheapest_list(demand, link_costs, closed)
+
+    def _widened(self, demand: Demand, link_costs: LinkCosts, closed: Mask, links: list[int]) -> Path | None:
+        """A shorter list that takes in the equal-cost branches beside a path, if they are as good."""
+
+        def as_good(stretch: Sequence[int]) -> bool:
+            beside, shares = self.topology.segment_row(
+                self.topology.tail[stretch[0]], self.topology.head[stretch[-1]]
+            )
+            allowed = (1 + link_costs.leeway) * sum(map(link_costs.cost.item, stretch))
+            return bool(link_costs.cost[beside] @ shares <= allowed) and not closed[beside].any()
+
+        path = encode(self.topology, links, as_good)
+        if len(path) > demand.depth:
+            return None
+        ecmp = self.ecmp(demand, path)
+        if ecmp.forked and not (
+            ecmp.passes(demand.via) and demand.within_limits(ecmp, link_costs.performance)
+        ):
+            return None
+        return path
+
+    def _best_of(
+        self, paths: Iterable[Path], demand: Demand, link_costs: LinkCosts, banned: Mask
+    ) -> Path | None:
+        best, least = None, np.inf
+        for path in paths:
+            ecmp = self.ecmp(demand, path)
+            cost = float(link_costs.cost[ecmp.links] @ ecmp.shares)
+            if (
+                cost < least
+                and demand.may_use(ecmp, banned)
+                and demand.within_limits(ecmp, link_costs.performance)
+            ):
+                best, least = path, cost
+        return best

@@ -1,0 +1,70 @@
+"""Link costs and conditions, with the tables that searches derive from them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pathloom.te_engine.igp.graph import Floats, Mask
+from pathloom.te_engine.paths.performance import Performance
+from pathloom.te_engine.paths.topology import TopologyIndex
+
+
+def finite(distance: Floats) -> list[float]:
+    """Distances to a target as estimates for a search. A node that cannot reach it is only tried last."""
+    estimates: list[float] = np.minimum(distance, 1e300).tolist()
+    return estimates
+
+
+class LinkCosts:
+    """Searches over one terrain share their work. Costs are positive and finite.
+
+    A list may cost up to `leeway` more than the cheapest path if that makes it shorter.
+    """
+
+    def __init__(
+        self, topology: TopologyIndex, cost: Floats, performance: Performance, leeway: float = 1e-9
+    ) -> None:
+        self.topology = topology
+        self.cost = cost
+        self.performance = performance
+        self.leeway = leeway
+        self._distance: Floats | None = None
+        self._worst: dict[int, Floats] = {}
+        self._usage: dict[tuple[int, ...], list[list[float]]] = {}
+
+    def surveyed(self) -> "LinkCosts":
+        """Find all distances now, so that each of many searches can head straight for its target."""
+        self._distance = self.topology.graph.shortest(self.cost)
+        return self
+
+    def dearer(self, extra: Floats) -> "LinkCosts":
+        other = LinkCosts(self.topology, self.cost + extra, self.performance, self.leeway)
+        other._distance, other._worst, other._usage = self._distance, self._worst, self._usage
+        return other
+
+    def ahead(self, target: int) -> list[float]:
+        """[node] no path from there to the target costs less."""
+        if self._distance is not None:
+            return finite(self._distance[:, target])
+        return finite(self.topology.fewest_hops[:, target] * max(self.cost.min(), 1e-300))
+
+    def open_cost(self, closed: Mask) -> list[float]:
+        cost: list[float] = np.where(closed, np.inf, self.cost).tolist()
+        return cost
+
+    def usage(self, metrics: tuple[int, ...]) -> list[list[float]]:
+        """[link][metric]."""
+        if metrics not in self._usage:
+            self._usage[metrics] = self.performance.hop[list(metrics)].T.tolist()
+        return self._usage[metrics]
+
+    @cached_property
+    def segment_cost(self) -> Floats:
+        """[source, target] of node segments."""
+        return self.topology.graph.segment_cost(self.cost)
+
+    def segment_worst(self, metric: int) -> Floats:
+        """[source, target] on the worst branch of node segments."""
+        if metric not in self._worst:
+            self._worst[metric] = self.topology.graph.worst(self.performance.hop[metric])
+        return self._worst[metric]

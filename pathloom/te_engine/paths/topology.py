@@ -1,0 +1,221 @@
+"""What searches need to know about a topology, computed once and shared by every intent.
+
+A *risk* is what fails as one: a circuit or an SRLG. A set of risks is an integer with one bit for each.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from pathloom.network.model import Network
+from pathloom.te_engine.igp.graph import Floats, Graph, Ints, Mask, Path
+from pathloom.te_engine.model.plan import Segment
+
+ALL_BRANCHES = 1 - 1e-9  # a share of the traffic that is all of it, but for rounding
+KEPT = 100_000  # entries in each cache
+
+Hop = tuple[int, int, int]  # link, tail, head
+
+
+@dataclass(frozen=True, eq=False)
+class EcmpShares:
+    """Every link that a segment list may use."""
+
+    links: Ints  # each once
+    shares: Floats  # of the list's traffic, on each of `links`
+    legs: tuple[tuple[Hop, ...], ...]  # for each segment, its hops with the earlier ones first
+    forked: bool  # whether it has more than one branch
+    repeats: int  # the most that one branch can cross a link
+    risks: int
+
+    def worst(self, per_link: Floats) -> float:
+        """The greatest sum of link values along one branch."""
+        if not self.forked:
+            return float(per_link[self.links] @ self.shares)
+        return sum(per_link.item(link) for link in self.branch(per_link))
+
+    def branch(self, per_link: Floats) -> list[int]:
+        """The links of the branch with the greatest sum."""
+        links: list[int] = []
+        for leg in self.legs:
+            best: dict[int, tuple[float, tuple[int, ...]]] = {leg[0][1]: (0.0, ())}
+            for link, tail, head in leg:
+                total, trail = best[tail]
+                total += per_link.item(link)
+                if head not in best or total > best[head][0]:
+                    best[head] = (total, (*trail, link))
+            links += best[leg[-1][2]][1]
+        return links
+
+    def passes(self, via: Sequence[int]) -> bool:
+        """Whether every branch visits these nodes in order."""
+        stage = advance(via, 0, self.legs[0][0][1])
+        for leg in self.legs:
+            least = {leg[0][1]: stage}
+            for _, tail, head in leg:
+                least[head] = min(least.get(head, len(via)), advance(via, least[tail], head))
+            stage = least[leg[-1][2]]
+        return stage == len(via)
+
+
+def advance(via: Sequence[int], stage: int, node: int) -> int:
+    """How many of the waypoints are behind a packet that had passed `stage` of them and now is at `node`."""
+    while stage < len(via) and via[stage] == node:
+        stage += 1
+    return stage
+
+
+def bits(mask: int) -> Iterator[int]:
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest
+
+
+class TopologyIndex:
+    """The graph, with the plain lists that searches walk faster than arrays."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.graph = Graph(network)
+        self.tail: list[int] = self.graph.tail.tolist()
+        self.head: list[int] = self.graph.head.tolist()
+        self.metric: list[float] = self.graph.metric.tolist()
+        self.leaving: list[list[tuple[int, int]]] = [[] for _ in network.nodes]  # (link, head)
+        self.entering: list[list[tuple[int, int]]] = [[] for _ in network.nodes]  # (link, tail)
+        for link, (tail, head) in enumerate(zip(self.tail, self.head, strict=True)):
+            self.leaving[tail].append((link, head))
+            self.entering[head].append((link, tail))
+        self._ecmp_cache: dict[tuple[int, Path], EcmpShares] = {}
+        self._label_stacks: dict[Path, tuple[tuple[Segment, ...], tuple[int, ...]]] = {}
+        self.kept: dict[object, Any] = {}  # what other modules have worked out from the topology alone
+
+    @cached_property
+    def capacity_bps(self) -> Floats:
+        """[link] what may be reserved: nothing where the capacity is unknown."""
+        return np.nan_to_num(self.graph.capacity_bps)
+
+    @cached_property
+    def least_delay_ms(self) -> Floats:
+        """[source, target] propagation on the fastest path, over the links whose delay is known."""
+        return self.graph.shortest(np.nan_to_num(self.graph.delay_ms, nan=np.inf))
+
+    @cached_property
+    def fewest_hops(self) -> Floats:
+        """[source, target]."""
+        return self.graph.shortest(np.ones(self.graph.links))
+
+    @cached_property
+    def _risk_links(self) -> dict[tuple[str, str], list[int]]:
+        members: dict[tuple[str, str], list[int]] = {}
+        for index, link in enumerate(self.network.links):
+            members.setdefault(("link", link.circuit), []).append(index)
+        for link in self.network.links:
+            for srlg in link.srlgs:  # it takes both directions, even if only one of them names it
+                members.setdefault(("SRLG", srlg), []).extend(members["link", link.circuit])
+        return members
+
+    @cached_property
+    def _risks(self) -> list[tuple[tuple[str, str], list[int]]]:
+        return list(self._risk_links.items())
+
+    @cached_property
+    def link_risks(self) -> list[int]:
+        risks = [0] * self.graph.links
+        for risk, (_, links) in enumerate(self._risks):
+            for link in links:
+                risks[link] |= 1 << risk
+        return risks
+
+    def risks_of(self, links: Iterable[int]) -> int:
+        risks, link_risks = 0, self.link_risks
+        for link in links:
+            risks |= link_risks[link]
+        return risks
+
+    def exposed(self, risks: int) -> Mask:
+        """[link] whether one of these risks takes it down."""
+        mask = np.zeros(self.graph.links, dtype=bool)
+        mask[[link for risk in bits(risks) for link in self._risks[risk][1]]] = True
+        return mask
+
+    def risk_names(self, risks: int) -> list[str]:
+        return [" ".join(self._risks[risk][0]) for risk in bits(risks)]
+
+    def connected(self, source: int, target: int) -> bool:
+        return source != target and bool(self.graph.distance.item(source, target) < np.inf)
+
+    def segment_row(self, source: int, target: int) -> tuple[Ints, Floats]:
+        """The links of a node segment and its share on each."""
+        shares = self.graph.shares
+        pair = source * self.graph.nodes + target
+        row = slice(shares.indptr.item(pair), shares.indptr.item(pair + 1))
+        return shares.indices[row], shares.data[row]
+
+    def ecmp(self, source: int, target: int, path: Path) -> EcmpShares:
+        key = (source, path or (target,))
+        found = self._ecmp_cache.get(key)
+        if found is None:
+            if len(self._ecmp_cache) >= KEPT:
+                self._ecmp_cache.clear()
+            found = self._ecmp_cache[key] = self._trace(*key)
+        return found
+
+    def _trace(self, at: int, path: Path) -> EcmpShares:
+        share: dict[int, float] = {}
+        legs, forked = [], False
+        for code in path:
+            if code < self.graph.nodes:
+                row = self.segment_row(at, code)
+                links, parts = row[0].tolist(), row[1].tolist()
+                forked = forked or min(parts) < ALL_BRANCHES
+            else:
+                links, parts = [code - self.graph.nodes], [1.0]
+            for link, part in zip(links, parts, strict=True):
+                share[link] = share.get(link, 0.0) + part
+            distance = self.graph.distance[at]
+            links.sort(key=lambda link: (distance.item(self.head[link]), link))
+            legs.append(tuple([(link, self.tail[link], self.head[link]) for link in links]))
+            at = legs[-1][-1][2]
+        repeats = min(1 + sum(map(len, legs)) - len(share), len(legs))
+        used, shares = np.array(list(share), dtype=np.int64), np.array(list(share.values()))
+        return EcmpShares(used, shares, tuple(legs), forked, repeats, self.risks_of(share))
+
+    def label_stack(self, path: Path) -> tuple[tuple[Segment, ...], tuple[int, ...]]:
+        """A path's segments and labels, as a plan has them."""
+        found = self._label_stacks.get(path)
+        if found is None:
+            if len(self._label_stacks) >= KEPT:
+                self._label_stacks.clear()
+            segments, labels = self._alphabet
+            found = self._label_stacks[path] = (
+                tuple([segments[c] for c in path]),
+                tuple([labels[c] for c in path]),
+            )
+        return found
+
+    @cached_property
+    def _alphabet(self) -> tuple[list[Segment], list[int]]:
+        """The segment and the label of each code."""
+        nodes, links = self.network.nodes, self.network.links
+        segments = [Segment("node", node.name) for node in nodes] + [
+            Segment("link", link.name) for link in links
+        ]
+        return segments, [node.label for node in nodes] + [link.label for link in links]
+
+    def link_names(self, ecmp: EcmpShares) -> tuple[str, ...]:
+        return tuple(sorted({self.network.links[link].name for link in ecmp.links.tolist()}))
+
+    def names(self, links: Sequence[int]) -> tuple[str, ...]:
+        """The nodes along consecutive links."""
+        every = self.network.links
+        return (every[links[0]].source, *(every[link].target for link in links))
+
+
+@lru_cache(maxsize=1)
+def index_topology(network: Network) -> TopologyIndex:
+    """A controller plans for one topology again and again."""
+    return TopologyIndex(network)

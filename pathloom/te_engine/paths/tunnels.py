@@ -1,0 +1,52 @@
+"""Fixed tunnel sets: up to K tunnels for a pair of routers, of which at most q share a link."""
+
+from itertools import islice
+
+import numpy as np
+
+from pathloom.te_engine.igp.graph import Path
+from pathloom.te_engine.paths.flows import disjoint_paths
+from pathloom.te_engine.paths.link_costs import finite
+from pathloom.te_engine.paths.link_search import cheapest_path, encode
+from pathloom.te_engine.paths.topology import TopologyIndex
+
+
+def tunnel_set(
+    topology: TopologyIndex, source: int, target: int, count: int, overlap: int, depth: int
+) -> tuple[Path, ...]:
+    """As many disjoint tunnels as there are, then the shortest others that `overlap` allows."""
+    graph, network = topology.graph, topology.network
+    transit = np.array([not node.drained for node in network.nodes])
+    transit[[source, target]] = True
+    closed = ~(graph.labelled & transit[graph.tail] & transit[graph.head])
+    closed |= np.array([link.drained for link in network.links], dtype=bool)
+    length = np.where(closed, np.inf, graph.metric)
+    ahead = finite(graph.distance[:, target])
+    tunnels: dict[Path, list[int]] = {}
+    for paths in islice(disjoint_paths(topology, length.tolist(), source, target, ahead), count):
+        short = {path: links for links in paths if len(path := encode(topology, links)) <= depth}
+        tunnels = max(tunnels, short, key=len)
+    crossing = np.zeros(graph.links)
+    for links in tunnels.values():
+        crossing += topology.exposed(_circuits(topology, links))
+    for _ in range(4 * count):
+        if len(tunnels) >= count:
+            break
+        open_length = np.where(crossing >= overlap, np.inf, length)
+        links = cheapest_path(topology, open_length.tolist(), source, target, ahead)
+        if not links:
+            break
+        path = encode(topology, links)
+        if path not in tunnels and len(path) <= depth:
+            tunnels[path] = links
+            crossing += topology.exposed(_circuits(topology, links))
+        length[links] *= np.linspace(1.5, 2.5, len(links))  # unevenly, so that the next path leaves it midway
+    return tuple(tunnels)
+
+
+def _circuits(topology: TopologyIndex, links: list[int]) -> int:
+    """The risks of these links, without their SRLGs. A link's circuit is its lowest risk."""
+    risks = 0
+    for link in links:
+        risks |= topology.link_risks[link] & -topology.link_risks[link]
+    return risks

@@ -1,0 +1,1 @@
+"""Plans that start from a committed one: repair, incremental admission, frontier and change budget."""

@@ -1,1 +1,0 @@
-"""Searches for the segment lists that meet an intent. Nothing here reserves anything."""

@@ -1,0 +1,115 @@
+"""The admission stage of a plan, within its budgets of policies and changes."""
+
+from collections.abc import Iterator
+
+from pathloom.te_engine.admission.batch import Batch
+from pathloom.te_engine.admission.refusal.diagnose import diagnose, no_room_for_both
+from pathloom.te_engine.admission.refusal.wording import listed
+from pathloom.te_engine.admission.state import AdmissionState
+from pathloom.te_engine.model.diff import diff_policies
+from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.paths.demand import Request
+from pathloom.te_engine.stages.context import Admitted, PlanningContext, Refusal
+
+_LATE_DIAGNOSES = 30  # after the time limit
+_UNDIAGNOSED = "no route was found, and the time limit passed before the cause was"
+
+
+def admit(context: PlanningContext, *, rearrange: bool, standing: AdmissionState | None = None) -> Admitted:
+    """Where the intents need more policies than the budgets allow, the least important get none.
+
+    `standing` has the problem's requests, and routes for the committed ones that stay. It is not for budgets.
+    """
+    problem = context.problem
+    if problem.intents.intents:
+        context.monitor.progress(f"admitting {len(problem.intents.intents):,} intents")
+    unsteered: set[str] = set()  # these must follow the IGP...
+    excluded: set[str] = set()  # ...and these would need a policy even there
+    while True:
+        admission = standing or AdmissionState(context.topology, problem.intents, context.options)
+        requests = dict(admission.requests)
+        for name in unsteered:
+            admission.requests[name] = requests[name].without_policy()
+        for name in excluded:
+            del admission.requests[name]
+        batch = Batch(admission, context.history, problem.released, context.out_of_time, rearrange)
+        batch.run()
+        keep, over = _over_budget(context, batch)
+        if not over:
+            break
+        excluded |= unsteered.intersection(over)
+        unsteered |= {name for name in requests if name not in keep and name not in batch.pins}
+    admission.requests |= {
+        name: request for name, request in requests.items() if name not in admission.routes
+    }
+    left = [request for name, request in requests.items() if name not in admission.routes]
+    refusals = dict(_refusals(context, batch, left, unsteered))
+    if late := len(batch.passed_over & refusals.keys()):
+        batch.warnings.append(f"the time limit passed before {late:,} of the intents were placed")
+    return Admitted(admission, refusals, frozenset(batch.pins), batch.warnings)
+
+
+def _over_budget(context: PlanningContext, batch: Batch) -> tuple[set[str], list[str]]:
+    """The intents that may have policies, and those whose policies are too many."""
+    options, admission = context.options, batch.admission
+    if not admission.routes or (options.max_policies is None and options.max_changes is None):
+        return set(), []
+    policies = context.writer.write(admission.requests, admission.routes, {})
+    holders = [name for policy in policies for name in policy.intents]
+    committed = {name for name, request in admission.requests.items() if context.history.verdict(request)}
+
+    def least_important_first(name: str) -> tuple[object, ...]:
+        return admission.requests[name].rank, name in committed, name
+
+    over: list[str] = []
+    if options.max_policies is not None and len(holders) > options.max_policies:
+        ranked = sorted((name for name in holders if name not in batch.pins), key=least_important_first)
+        over = ranked[: len(holders) - options.max_policies]
+    if options.max_changes is not None and not over:
+        matrix = context.kept_matrix(admission.requests, admission.routes)
+        diff = diff_policies(
+            context.history.policies, context.writer.write(admission.requests, admission.routes, matrix)
+        )
+        newcomers = [name for policy in diff.added for name in policy.intents if name not in committed]
+        over = sorted(newcomers, key=least_important_first)[: max(diff.changes - options.max_changes, 0)]
+        return {*holders, *committed}.difference(over), over
+    return set(holders).difference(over), over
+
+
+def _refusals(
+    context: PlanningContext, batch: Batch, left: list[Request], unsteered: set[str]
+) -> Iterator[tuple[str, Refusal]]:
+    """One that turns out to fit after all, now that the others have settled, is admitted instead."""
+    admission, options, late_left = batch.admission, context.options, _LATE_DIAGNOSES
+    unbudgeted = options.max_policies is None and options.max_changes is None
+    reasons: dict[object, str | None] = {}  # by the kind of request
+    for request in left:
+        name = request.name
+        if name in batch.passed_over:
+            yield name, Refusal("the time limit passed before a route was found")
+            continue
+        kind = name if admission.partners(name) else request.kind
+        if kind not in reasons:
+            late_left -= context.out_of_time()
+            reasons[kind] = diagnose(admission, request) if late_left >= 0 else _UNDIAGNOSED
+        if reason := reasons[kind]:
+            yield name, _with_displacers(batch, request, reason)
+        elif name in unsteered:
+            yield name, Refusal(_budget_spent(options))
+        elif unbudgeted and admission.place(request):
+            reasons.clear()
+        else:
+            yield name, Refusal(no_room_for_both(request))
+
+
+def _with_displacers(batch: Batch, request: Request, reason: str) -> Refusal:
+    if displacers := batch.displacers(request):
+        priority = max(batch.admission.requests[name].intent.priority for name in displacers)
+        reason = f"displaced by {listed(displacers)} (priority {priority}): {reason}"
+    return Refusal(reason, displacers)
+
+
+def _budget_spent(options: PlanOptions) -> str:
+    budgets = ((options.max_policies, "policies"), (options.max_changes, "changes"))
+    allowed = " and ".join(f"{most} {what}" for most, what in budgets if most is not None)
+    return f"needs a policy of its own, and the budget of {allowed} is spent"

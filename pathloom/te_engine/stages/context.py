@@ -1,0 +1,123 @@
+"""What the stages of one planning run share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from pathloom.te_engine.admission.state import AdmissionState, Routes
+from pathloom.te_engine.evaluator.routes import Tracer
+from pathloom.te_engine.igp.graph import Floats
+from pathloom.te_engine.model.plan import Policy
+from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.optimiser.bound import Bound, quick_bound
+from pathloom.te_engine.optimiser.instance import Instance
+from pathloom.te_engine.paths.committed import CommittedPlan, Pair
+from pathloom.te_engine.paths.demand import Request
+from pathloom.te_engine.paths.routes import Split
+from pathloom.te_engine.paths.topology import TopologyIndex, index_topology
+from pathloom.te_engine.stages.policies import PolicyWriter
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    reason: str
+    displaced_by: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Admitted:
+    """The outcome of admission. Later stages move routes in the register, but admit and refuse nothing."""
+
+    admission: AdmissionState
+    refusals: Mapping[str, Refusal]
+    pins: frozenset[str] = frozenset()  # the intents that are held where they were committed
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A routing of everything, not yet evaluated."""
+
+    requests: Mapping[str, Request]  # admitted or not
+    routes: Mapping[str, Routes]
+    matrix: Mapping[Pair, Split]
+    policies: tuple[Policy, ...]
+    solver: str
+    lower_bound: float
+    prices: Floats | None
+    warnings: Sequence[str] = field(default_factory=tuple)
+
+
+class PlanningContext:
+    def __init__(self, problem: Problem, options: PlanOptions, monitor: Monitor) -> None:
+        self.problem, self.monitor = problem, monitor
+        allowed = (node.max_lists for node in problem.network.nodes if node.steers and node.max_lists)
+        self.options = replace(options, max_lists=min((options.max_lists, *allowed)))
+        self._started_s = monitor.clock_s()
+        self.topology = index_topology(problem.network)
+        self.history = CommittedPlan(self.topology, problem.previous)
+        nodes = self.topology.graph.nodes
+        self.matrix_bps: Floats = np.zeros((nodes, nodes)) if problem.traffic is None else problem.traffic.bps
+        self.writer = PolicyWriter(self.topology, self.history, self.matrix_bps)
+
+    @cached_property
+    def tracer(self) -> Tracer:
+        return _tracer_of(self.topology)
+
+    def elapsed_s(self) -> float:
+        return self.monitor.clock_s() - self._started_s
+
+    def seconds_left(self) -> float | None:
+        limit_s = self.options.time_limit_s
+        return None if limit_s is None else max(limit_s - self.elapsed_s(), 0.0)
+
+    def out_of_time(self) -> bool:
+        return self.seconds_left() == 0.0
+
+    def as_committed(self) -> AdmissionState:
+        """A register of the problem's intents, with those of the previous plan where it has them."""
+        admission = AdmissionState(self.topology, self.problem.intents, self.options)
+        for request in admission.requests.values():
+            if self.history.verdict(request) and (splits := self.history.splits(request)):
+                admission.hold(request, splits)
+        return admission
+
+    def kept_matrix(self, requests: Mapping[str, Request], routes: Mapping[str, Routes]) -> dict[Pair, Split]:
+        """The matrix's committed lists, as far as they still forward and are still allowed."""
+        depth = self.options.max_segments or self.topology.graph.links
+        barred = self.writer.unsteerable(requests, routes)
+        splits = (
+            (pair, tuple(entry for entry in split if len(entry[0]) <= depth)[: self.options.max_lists])
+            for pair, split in self.history.matrix.items()
+            if pair not in barred
+        )
+        return {pair: split for pair, split in splits if split}
+
+    def as_it_stands(self, admission: AdmissionState) -> Draft:
+        """The intents where they are now and the matrix where it was, with a bound that takes no LP."""
+        routes = dict(admission.routes)
+        bound = self._bound(admission)
+        matrix = self.kept_matrix(admission.requests, routes)
+        policies = self.writer.write(admission.requests, routes, matrix)
+        previous = self.problem.previous
+        solver = previous.solver if previous else admission.solver.name
+        return Draft(dict(admission.requests), routes, matrix, policies, solver, bound.value, bound.prices)
+
+    def _bound(self, admission: AdmissionState) -> Bound:
+        graph, intents_bps = self.topology.graph, np.zeros_like(self.matrix_bps)
+        for name in admission.routes:
+            for demand in admission.requests[name].demands:
+                intents_bps[demand.source, demand.target] += demand.bandwidth_bps
+        reserved_bps = admission.reservations.link_bps
+        instance = Instance(
+            graph, self.matrix_bps, reserved_bps, np.zeros(graph.links), fixed_matrix_bps=intents_bps
+        )
+        return quick_bound(instance, self.history.prices)
+
+
+@lru_cache(maxsize=1)
+def _tracer_of(topology: TopologyIndex) -> Tracer:
+    """Kept for as long as the topology is, but made from the network alone."""
+    return Tracer(topology.network)
