@@ -144,3 +144,13 @@ def test_commands_for_a_free_router_hold_no_mpls_and_no_users_text():
 def test_a_linux_interface_name_is_refused():
     with pytest.raises(InputError, match="link wire has interface 'eth1'"):
         base_config(pair(interface="eth1"), "srl")
+
+
+def test_only_the_srgb_is_a_shared_label_block(tmp_path):
+    """Nokia's models demand this, in `must` rules that yanglint does not always enforce."""
+    network, planned = scene(0)
+    write_configs(network, planned, tmp_path, base=True)
+    config = json.loads((tmp_path / f"{network.nodes[2].name}.json").read_text())
+    ranges = config["srl_nokia-system:system"]["srl_nokia-mpls-label-management:mpls"]["label-ranges"]
+    sharing = {block["name"]: block["shared"] for block in ranges["static"]}
+    assert sharing == {"srgb": True, "link-sids": False, "binding-sids": False}
