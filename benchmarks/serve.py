@@ -26,8 +26,8 @@ from typing import Any
 
 import httpx
 
-from pathloom.controller.example.create import create_example
 from pathloom.controller.operations import deploy
+from pathloom.controller.operations.example.create import create_example
 from pathloom.controller.workspace import Workspace
 from pathloom.lab.manager import Lab
 from pathloom.lab.streams import matrix_demands

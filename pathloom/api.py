@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from pathloom.controller.planning import DEFAULT_STRATEGY, propose, read_inputs
-from pathloom.controller.topology import Drains
 from pathloom.errors import InputError
 from pathloom.intents.load import parse_intents
+from pathloom.network.drains import Drains
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
 from pathloom.parsing.suggest import unknown

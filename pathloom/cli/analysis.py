@@ -72,7 +72,7 @@ def whatif(
     import time
 
     from pathloom.cli import whatif_view
-    from pathloom.controller.topology import circuit_named
+    from pathloom.network.drains import circuit_named
     from pathloom.te_engine.analysis import whatif as engine
 
     workspace, inputs = loading.load(source)

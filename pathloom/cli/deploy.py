@@ -34,9 +34,9 @@ class Committing:
     as_json: Json = False
 
     def confirm_s(self) -> float | None:
-        from pathloom.controller.operations.deploy import parse_trial_s
+        from pathloom.controller.operations.deploy import parse_confirm_s
 
-        return None if self.confirm is None else parsed("--confirm", parse_trial_s, self.confirm)
+        return None if self.confirm is None else parsed("--confirm", parse_confirm_s, self.confirm)
 
 
 @app.command()
@@ -98,7 +98,7 @@ def rollback(
 
     workspace = loading.workspace()
     store = workspace.store
-    if store.on_trial() and revision in (None, store.head_number()):
+    if store.awaits_confirmation() and revision in (None, store.head_number()):
         _cancel(workspace, committing)
         return
     number, down = proposals.rollback_target(workspace, revision), observed(workspace).down
@@ -126,7 +126,7 @@ def drain(
       pathloom drain fra-zrh -m "Fibre works"
       pathloom drain --node par --dry-run
     """
-    from pathloom.controller.topology import Drains
+    from pathloom.network.drains import Drains
 
     if names or links or nodes:
         _change_drains("drain", names or [], links or [], nodes or [], planning, committing)
@@ -163,7 +163,7 @@ def _change_drains(
 ) -> None:
     """Maintenance must not slip in intents that somebody has staged, so it plans the committed ones."""
     from pathloom.controller.operations import proposals
-    from pathloom.controller.topology import Drains, as_planned
+    from pathloom.network.drains import Drains, as_planned
 
     workspace = loading.workspace()
     head = workspace.store.head()
@@ -197,7 +197,7 @@ def _commit(workspace: "Workspace", proposal: "Proposal", committing: Committing
 
     confirm_s = committing.confirm_s()
     deploy.refuse_conflicts(proposal)
-    deploy.refuse_trial(workspace)
+    deploy.refuse_unconfirmed(workspace)
     shown = preview(workspace, proposal)
     asks = not (committing.yes or committing.dry_run)
     if shown.diff.added and not committing.dry_run:

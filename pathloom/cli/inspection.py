@@ -30,9 +30,9 @@ def show(everything: All = False, as_json: Json = False) -> None:
     if as_json:
         output.emit(held.as_json())
     else:
-        routers.print_held(held, workspace.network(), everything)
+        routers.print_running_config(held, workspace.network(), everything)
     routers.warn_of_routers(held.unreachable, held.doubts)
-    routers.note_trial(workspace.store.trial())
+    routers.note_unconfirmed(workspace.store.unconfirmed())
     if held.unreachable or held.doubts:
         raise typer.Exit(EXIT_DRIFT)
 
@@ -62,7 +62,7 @@ def verify(
         output.emit(result.as_json())
     else:
         routers.print_verification(result, everything)
-    routers.note_trial(workspace.store.trial())
+    routers.note_unconfirmed(workspace.store.unconfirmed())
     if not result.clean:
         raise typer.Exit(EXIT_DRIFT)
 
@@ -94,12 +94,12 @@ def history(
             new.number: between(store.revision(new.number - 1) if new.number > 1 else None, new)
             for new in found
         }
-    trial = store.trial()
+    unconfirmed = store.unconfirmed()
     if as_json:
-        output.emit(revisions.history_json(found, changes, trial))
+        output.emit(revisions.history_json(found, changes, unconfirmed))
     elif changes:
         for each in found:
             revisions.print_revision(each, changes[each.number], everything)
     else:
         revisions.print_history(found)
-    routers.note_trial(trial)
+    routers.note_unconfirmed(unconfirmed)

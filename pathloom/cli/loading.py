@@ -76,8 +76,10 @@ def current(
     """The workspace's inputs, with the failed links and the traffic that a running server sees."""
     from pathloom.controller.service.state.status import observed
 
-    if trial := workspace.store.trial():
-        workspace.warn(f"revision {trial.revision.number} is on trial; this starts from the one before it")
+    if unconfirmed := workspace.store.unconfirmed():
+        workspace.warn(
+            f"revision {unconfirmed.revision.number} is on trial; this starts from the one before it"
+        )
     seen = observed(workspace)
     if seen.down:
         output.note(f"Leaving out links that the server sees down: {', '.join(sorted(seen.down))}")

@@ -12,8 +12,8 @@ from typing import Any
 from pathloom.cli import output
 from pathloom.cli.lab import print_traffic
 from pathloom.cli.views import plans, routers
-from pathloom.controller.example.create import create_example
 from pathloom.controller.operations import candidate, deploy, proposals
+from pathloom.controller.operations.example.create import create_example
 from pathloom.controller.planning import Proposal, propose
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import DriftError
@@ -104,7 +104,7 @@ def _commit(workspace: Workspace, fleet: Fleet, proposal: Proposal) -> dict[str,
 def _read_back(workspace: Workspace, fleet: Fleet) -> Any:
     _step("Ask the routers what they hold", "show && pathloom verify")
     held = deploy.show(workspace, fleet=fleet)
-    routers.print_held(held, workspace.network())
+    routers.print_running_config(held, workspace.network())
     _verify(workspace, fleet)
     return held.as_json()["policies"]
 
@@ -136,7 +136,7 @@ def _roll_back(workspace: Workspace, fleet: Fleet) -> dict[str, Any]:
         done = deploy.commit(workspace, proposals.rollback(workspace), fleet=fleet, progress=step)
     routers.print_committed(done)
     left = deploy.show(workspace, fleet=fleet)
-    routers.print_held(left, workspace.network())
+    routers.print_running_config(left, workspace.network())
     _verify(workspace, fleet)
     return done.as_json() | {"policies": left.as_json()["policies"]}
 

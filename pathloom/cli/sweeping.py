@@ -27,7 +27,7 @@ def run_all(
     workers: int | None,
     inline_s: float = 0.0,
 ) -> list[Result]:
-    from pathloom.controller.executor import Executor
+    from pathloom.controller.operations.executor import Executor
 
     if scheduler is not None and workers is not None:
         raise InputError("--workers counts local processes, so it does not go with --scheduler")

@@ -30,7 +30,7 @@ def init(
     """
     import shlex
 
-    from pathloom.controller.example.create import create_example
+    from pathloom.controller.operations.example.create import create_example
 
     written = create_example(directory)
     if as_json:

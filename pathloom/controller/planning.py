@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pathloom.controller.conflicts import lost_before, shadowed_pairs, with_refusals
 from pathloom.errors import Fault, InputError, PathloomError
 from pathloom.intents.model import IntentSet
 from pathloom.network.load import load_network, load_traffic
@@ -22,7 +23,7 @@ DEFAULT_STRATEGY = "optimal"
 COMMIT = "commit"
 PRUNE = "prune"  # the first reaction to a failure: it only drops dead lists, and a real plan follows
 
-Tell = Callable[[str], None]
+Notify = Callable[[str], None]
 
 _DEFAULT_OPTIONS = PlanOptions()
 _UNRESTRICTED_PLATFORM = "frr"
@@ -30,7 +31,7 @@ _VIOLATIONS_TOLD = 10
 
 
 def ignore(text: str) -> None:
-    """The Tell of a caller who does not listen."""
+    """Discard a warning or a line of progress."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,18 @@ class Inputs:
         network = self.network.without(self.failed) if self.failed else self.network
         return Problem(network, self.intents, self.traffic, self.previous, frozenset(released))
 
+    def without_shadowed_traffic(self, names: Collection[str]) -> "Inputs":
+        """Leave out the entries of the traffic matrix that the named intents match in full."""
+        if self.traffic is None:
+            return self
+        pairs = shadowed_pairs(self.network, self.intents, names)
+        if not any(self.traffic.bps[pair] for pair in pairs):
+            return self
+        bps = self.traffic.bps.copy()
+        for pair in pairs:
+            bps[pair] = 0.0
+        return replace(self, traffic=Traffic(self.traffic.nodes, bps))
+
 
 @dataclass(frozen=True)
 class Proposal:
@@ -66,7 +79,7 @@ def read_inputs(
     traffic: str | Path | None = None,
     *,
     default_capacity_bps: float | None = None,
-    warn: Tell = ignore,
+    warn: Notify = ignore,
 ) -> Inputs:
     """Inputs from files alone. Faults in the intents and in the traffic are reported together."""
     loaded = load_network(network, default_capacity_bps=default_capacity_bps)
@@ -89,10 +102,10 @@ def read_inputs(
         raise InputError(faults)
     for warning in warnings:
         warn(warning)
-    return Inputs(as_able(loaded.network), wanted, matrix)
+    return Inputs(with_platform_limits(loaded.network), wanted, matrix)
 
 
-def as_able(network: Network) -> Network:
+def with_platform_limits(network: Network) -> Network:
     """The network within the abilities of its platforms. Finding their drivers is slow, so frr needs none."""
     if all(node.platform == _UNRESTRICTED_PLATFORM for node in network.nodes):
         return network
@@ -107,19 +120,16 @@ def propose(
     *,
     strategy: str = DEFAULT_STRATEGY,
     released: Collection[str] = (),
-    progress: Tell = ignore,
+    progress: Notify = ignore,
 ) -> Proposal:
     """Plan. `released` names pinned intents that may move this once."""
     problem = inputs.problem(checked_release(inputs.intents, released))
     monitor = Monitor(time.perf_counter, progress)
     plan = _planned(strategy, problem, options, monitor)
-    if plan.conflicts and problem.previous is not None:
-        # A running controller lets the later of two rivals fail, and that must not block later commits.
-        from pathloom.controller.rivals import lost_before, with_refusals
-
-        if beaten := lost_before(problem.network, problem.intents, plan, problem.previous):
-            others = replace(problem, intents=problem.intents.without(beaten))
-            plan = with_refusals(_planned(strategy, others, options, monitor), problem.intents, beaten)
+    # A running controller lets the later of two conflicting intents fail, which must not block commits.
+    if beaten := lost_before(problem.network, problem.intents, plan, problem.previous):
+        others = replace(problem, intents=problem.intents.without(beaten))
+        plan = with_refusals(_planned(strategy, others, options, monitor), problem.intents, beaten)
     return Proposal(inputs, _with_platform_warnings(plan, problem))
 
 

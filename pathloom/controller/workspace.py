@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from pathloom.controller.claims import in_force, without_claimed_traffic
-from pathloom.controller.lock import DEFAULT_WAIT_S, exclusive
-from pathloom.controller.planning import Inputs, Tell, as_able, ignore
+from pathloom.controller.conflicts import admitted_names
+from pathloom.controller.planning import Inputs, Notify, ignore, with_platform_limits
+from pathloom.controller.store.edits import differing
+from pathloom.controller.store.lock import DEFAULT_WAIT_S, exclusive
 from pathloom.controller.store.store import Store
-from pathloom.controller.topology import Drains
 from pathloom.errors import InputError, PathloomError
 from pathloom.intents.check import check_intents
 from pathloom.intents.model import IntentSet
+from pathloom.network.drains import Drains
 from pathloom.network.load import load_network, parse_traffic
 from pathloom.network.model import Management, Network
 from pathloom.network.traffic import Traffic
@@ -46,13 +47,13 @@ class Workspace:
     """Safe to share between threads. What it reads is parsed again only when the file has changed."""
 
     def __init__(
-        self, root: Path | str, warn: Tell = ignore, *, default_capacity_bps: float | None = None
+        self, root: Path | str, warn: Notify = ignore, *, default_capacity_bps: float | None = None
     ) -> None:
         self._folder = Path(root)  # as it was given, for messages
         self.root = self._folder.resolve()
         self.state_dir = self.root / ".pathloom"
         self.store = Store(self.state_dir / "store.db")
-        self.tell = warn
+        self.notify = warn
         self._default_capacity_bps = default_capacity_bps
         self._cache: dict[str, tuple[object, Any]] = {}
         self._warned: set[str] = set()
@@ -64,7 +65,7 @@ class Workspace:
         for warning in warnings:
             if warning not in self._warned:
                 self._warned.add(warning)
-                self.tell(warning)
+                self.notify(warning)
 
     def network(self) -> Network:
         """The file's network, with the committed revision's drains, addresses and SIDs."""
@@ -75,7 +76,7 @@ class Workspace:
             committed = head.network if head else None
             loaded = load_network(path, default_capacity_bps=self._default_capacity_bps, keep=committed)
             self.warn(*loaded.warnings)
-            return Drains.of(committed).on(as_able(loaded.network))
+            return Drains.of(committed).on(with_platform_limits(loaded.network))
 
         return self._cached("network", (content, head and head.digests["network"]), load)
 
@@ -120,7 +121,7 @@ class Workspace:
         if head is None:
             return inputs
         # A running controller lets an intent take an entry's place, and that must not block later commits.
-        narrowed = without_claimed_traffic(inputs, in_force(inputs, head.intents))
+        narrowed = inputs.without_shadowed_traffic(in_force(inputs, head.intents))
         if narrowed is not inputs:
             self.warn("entries of the traffic matrix that committed intents match in full are left out")
         return narrowed
@@ -161,7 +162,7 @@ class Workspace:
         return (lab and lab.timeout_s) or DEFAULT_TIMEOUT_S
 
     def lock(self, wait_s: float = DEFAULT_WAIT_S) -> AbstractContextManager[None]:
-        return exclusive(self.state_dir / "lock", wait_s, self.tell)
+        return exclusive(self.state_dir / "lock", wait_s, self.notify)
 
     def _lab(self) -> _Lab | None:
         path = self.state_dir / "endpoints.json"
@@ -185,6 +186,12 @@ class Workspace:
             entry = self._cache[name] = key, load()
         value: T = entry[1]
         return value
+
+
+def in_force(inputs: Inputs, committed: IntentSet) -> set[str]:
+    """Name the intents that the previous plan serves, and that are still as they were `committed`."""
+    changed = differing(inputs.intents.intents, committed.intents)
+    return admitted_names(inputs.previous) - {intent.name for intent in changed}
 
 
 def reordered(traffic: Traffic, network: Network) -> Traffic:

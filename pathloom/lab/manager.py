@@ -10,11 +10,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pathloom.controller.topology import circuit_named
 from pathloom.intents.model import IntentSet
 from pathloom.lab.credentials import Credentials
 from pathloom.lab.runtime import Demand, LabError, Loadable, Progress, Runtime, load_runtime
 from pathloom.network.codec import fingerprint, network_from_dict, network_to_dict
+from pathloom.network.drains import circuit_named
 from pathloom.network.model import Management, Network
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.model.plan import Plan

@@ -86,3 +86,8 @@ def fingerprint(network: Network) -> str:
     """Changes with anything that a plan depends on; not with order, name, management or positions."""
     parts = sorted(map(_canonical, network.nodes)) + sorted(map(_canonical, network.links))
     return hashlib.sha256("\n".join([str(float(network.packet_bytes)), *parts]).encode()).hexdigest()[:32]
+
+
+def same_network(one: Network, other: Network) -> bool:
+    """Whether they differ in nothing that a plan depends on."""
+    return one == other or fingerprint(one) == fingerprint(other)

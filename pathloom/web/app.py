@@ -13,7 +13,7 @@ from starlette.types import ASGIApp
 
 from pathloom.controller.errors import StoreError
 from pathloom.controller.service.controller import Controller, UnknownIntent
-from pathloom.controller.service.state.alarms import explained, log
+from pathloom.controller.service.state.alarms import describe_error, log
 from pathloom.errors import DriftError, Fault, InputError, PathloomError
 from pathloom.parsing.suggest import unknown
 from pathloom.web import intents, monitoring, network, revisions
@@ -72,8 +72,8 @@ def page() -> HTMLResponse:
 
 async def health(controller: Running) -> Json:
     """Needs no token. It is 503 while the control loop cannot work at all."""
-    troubles = controller.context.troubles.present()
-    status = "failing" if "loop" in troubles else "degraded" if troubles else "ok"
+    alarms = controller.context.alarms.present()
+    status = "failing" if "loop" in alarms else "degraded" if alarms else "ok"
     return Json({"status": status}, 503 if status == "failing" else 200)
 
 
@@ -93,9 +93,9 @@ def _explain(request: Request, error: Exception) -> Json:
     for kind, status in _STATUS_OF:
         if isinstance(error, kind):
             return _failure(status, str(error), error.faults if isinstance(error, InputError) else ())
-    log.error("%s %r: %s", request.method, request.url.path, explained(error))
+    log.error("%s %r: %s", request.method, request.url.path, describe_error(error))
     log.debug("the cause", exc_info=error)
-    return _failure(500, explained(error))
+    return _failure(500, describe_error(error))
 
 
 def _failure(

@@ -61,7 +61,9 @@ def intent_details(controller: Controller, name: str) -> Document:
     return row | {
         "intent": intent and intent_document(intent),
         "policies": list(map(policy_to_dict, policies)),
-        "history": [{"time": event.time, **event.details} for event in controller.context.ledger.past(name)],
+        "history": [
+            {"time": event.time, **event.details} for event in controller.context.state_db.history(name)
+        ],
     }
 
 
@@ -72,8 +74,8 @@ def proposal_document(controller: Controller, proposal: Proposal) -> Document:
 
 
 def topology(controller: Controller) -> Document:
-    network, senses = controller.workspace.network(), controller.context.senses
-    outages, silent = senses.outages(), senses.silent()
+    network, telemetry = controller.workspace.network(), controller.context.telemetry
+    outages, unreachable = telemetry.outages(), telemetry.unreachable()
     states = dict.fromkeys(outages.down, "down") | dict.fromkeys(outages.damped, "damped")
     nodes = [
         {
@@ -86,7 +88,7 @@ def topology(controller: Controller) -> Document:
             "latitude": node.latitude,
             "longitude": node.longitude,
             "drained": node.drained,
-            "silent": node.name in silent,
+            "silent": node.name in unreachable,
         }
         for node in network.nodes
     ]
@@ -110,24 +112,24 @@ def topology(controller: Controller) -> Document:
 
 def overview(controller: Controller) -> Document:
     context, reoptimiser = controller.context, controller.cycle.reoptimiser
-    situation, settings = context.situation(), controller.settings
+    snapshot, settings = context.snapshot(), controller.settings
     return {
-        "revision": situation.head.number if situation.head else 0,
-        "mlu": situation.plan.mlu if situation.plan else None,
-        "policies": len(situation.plan.policies) if situation.plan else 0,
-        "on_trial": context.tracker.stored.on_trial,
+        "revision": snapshot.head.number if snapshot.head else 0,
+        "mlu": snapshot.plan.mlu if snapshot.plan else None,
+        "policies": len(snapshot.plan.policies) if snapshot.plan else 0,
+        "on_trial": context.tracker.stored.awaits_confirmation,
         "propose_only": settings.propose_only,
         "commit_staged": settings.commit_staged,
         "staged": sorted(names_in(context.tracker.stored.staged)),
         "proposal": context.suggestions.current and context.suggestions.current.reason,
-        "down": sorted(situation.outages.down),
-        "damped": sorted(situation.outages.damped),
-        "silent": context.senses.silent(),
+        "down": sorted(snapshot.outages.down),
+        "damped": sorted(snapshot.outages.damped),
+        "silent": context.telemetry.unreachable(),
         "in_doubt": dict(context.tracker.stored.doubts),
-        "traffic": situation.matrix.source,
+        "traffic": snapshot.matrix.source,
         "backlog": reoptimiser.backlog(),
         "last_period": reoptimiser.outcome,
-        "troubles": context.troubles.present(),
+        "troubles": context.alarms.present(),
     }
 
 

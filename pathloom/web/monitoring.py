@@ -15,7 +15,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from pathloom.controller.service.controller import Controller
-from pathloom.controller.service.state.ledger import Ledger
+from pathloom.controller.service.state.database import StateDb
 from pathloom.intents.lifecycle import State
 from pathloom.web.common import Running
 from pathloom.web.documents import overview
@@ -35,17 +35,17 @@ async def events(
     last_event_id: Annotated[int | None, Header(ge=0, le=_LARGEST_ID)] = None,
 ) -> StreamingResponse:
     """Server-sent events from now on, or from after the one with this id."""
-    ledger = controller.context.ledger
-    start = next(number for number in (last_event_id, after, ledger.last_event) if number is not None)
-    stream = _stream(ledger, min(start, ledger.last_event), request.app.state.closing)
+    state_db = controller.context.state_db
+    start = next(number for number in (last_event_id, after, state_db.last_event) if number is not None)
+    stream = _stream(state_db, min(start, state_db.last_event), request.app.state.closing)
     return StreamingResponse(stream, media_type="text/event-stream", headers={"Cache-Control": "no-store"})
 
 
-async def _stream(ledger: Ledger, after: int, closing: Callable[[], bool]) -> AsyncIterator[str]:
+async def _stream(state_db: StateDb, after: int, closing: Callable[[], bool]) -> AsyncIterator[str]:
     """Each client reads the ledger at its own pace, so a slow one costs no memory and misses nothing."""
     keep_alive_s = 0.0
     while not closing():
-        if ledger.last_event > after and (batch := await run_in_threadpool(ledger.events, after)):
+        if state_db.last_event > after and (batch := await run_in_threadpool(state_db.events, after)):
             after = batch[-1].id
             yield "".join(
                 f"id: {event.id}\nevent: {event.kind}\ndata: {json.dumps(event.as_json())}\n\n"

@@ -42,8 +42,8 @@ def topology(controller: Running) -> Json:
 @router.get("/view", include_in_schema=False)
 def view(controller: Running) -> Json:
     """All that the web page draws."""
-    statuses, situation = controller.statuses(), controller.context.situation()
-    inputs, running = situation.inputs(), controller.context.tracker.stored.revision
+    statuses, snapshot = controller.statuses(), controller.context.snapshot()
+    inputs, running = snapshot.inputs(), controller.context.tracker.stored.revision
     if running is not None:
         inputs = replace(inputs, network=running.network, intents=running.intents, base=running.number)
     history = controller.workspace.store.history(_REVISIONS_SHOWN)
@@ -53,7 +53,7 @@ def view(controller: Running) -> Json:
 @router.get("/traffic")
 def traffic(controller: Running) -> Json:
     """The best-effort matrix that the controller plans with, and where it comes from."""
-    return Json(controller.context.situation().matrix.as_json())
+    return Json(controller.context.snapshot().matrix.as_json())
 
 
 @router.put("/traffic", openapi_extra=_MATRIX)
@@ -83,7 +83,7 @@ def whatif(
     scale: Annotated[float, Query(ge=0, le=1e6)] = 1.0,
 ) -> Json:
     """What these failures would do to the committed plan, before the controller reacts and after."""
-    standing = manual.standing(controller)
+    current = manual.current(controller)
     scenario = Scenario(tuple(link or ()), tuple(node or ()), tuple(srlg or ()), scale)
     options = controller.settings.planning.options()
-    return Json(analyse(standing.inputs.problem(), standing.plan, scenario, options).as_json(links=None))
+    return Json(analyse(current.inputs.problem(), current.plan, scenario, options).as_json(links=None))

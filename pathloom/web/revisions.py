@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
 
-from pathloom.controller.operations.deploy import parse_trial_s
+from pathloom.controller.operations.deploy import parse_confirm_s
 from pathloom.controller.operations.preview import between
 from pathloom.controller.service import manual
 from pathloom.controller.service.settings import Count
@@ -47,7 +47,7 @@ def committed_plan(controller: Running) -> Json:
     """The plan that the routers run. Before the first commit, the plan of the IGP alone."""
     revision = controller.workspace.store.running()
     if revision is None:
-        return Json(plan_to_dict(manual.standing(controller).plan) | {"revision": 0})
+        return Json(plan_to_dict(manual.current(controller).plan) | {"revision": 0})
     return Json(plan_to_dict(revision.plan) | {"revision": revision.number})
 
 
@@ -82,7 +82,7 @@ def commit(controller: Running, body: RawBody, message: str = "", confirm: str |
         saved = body
     else:
         asked = read_options(body, asked)
-    confirm_s = None if asked.confirm is None else parsed("confirm", parse_trial_s, asked.confirm)
+    confirm_s = None if asked.confirm is None else parsed("confirm", parse_confirm_s, asked.confirm)
     return Json(manual.commit(controller, saved, asked.message, confirm_s).as_json())
 
 

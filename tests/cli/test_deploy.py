@@ -203,12 +203,12 @@ def test_a_trial_that_runs_out_cannot_be_confirmed(run, square):
 def test_lost_configuration_is_found_and_put_back(run, square):
     run("commit", "--yes")
     held = square.held()
-    for mend in (["verify", "--repair"], ["commit", "--yes"]):
+    for repair in (["verify", "--repair"], ["commit", "--yes"]):
         square.farm["d"].wipe()
         assert list(run("verify", "--json", code=4).json["differences"]) == ["d"]
         run("commit", code=1)
         assert square.held()["d"] == ()
-        run(*mend)
+        run(*repair)
         assert square.held() == held and len(revisions(run)) == 1
 
 

@@ -31,14 +31,14 @@ def run(cli, tmp_path):
 
 
 def test_an_admitted_intent_shows_paths_labels_budget_and_binding_limit(run):
-    explained = run("explain", "safe", "--json").json
+    describe_error = run("explain", "safe", "--json").json
     (policy,) = run("plan", "--json", code=3).json["policies"]
-    lists = explained["directions"][0]["lists"]
+    lists = describe_error["directions"][0]["lists"]
     assert [entry["path"] for entry in lists] == [["a", "c", "d"], ["a", "b", "d"]]
     assert [entry["labels"] for entry in lists] == [entry["labels"] for entry in policy["segment_lists"]]
-    assert lists[0]["delay_ms"] == pytest.approx(explained["delay_ms"])
+    assert lists[0]["delay_ms"] == pytest.approx(describe_error["delay_ms"])
     assert [hop["propagation_ms"] for hop in lists[0]["hops"]] == [6, 8]
-    assert explained["binding"]["kind"] == "max_delay"
+    assert describe_error["binding"]["kind"] == "max_delay"
     text = run("explain", "safe").out
     assert "14 ms of 15 ms" in text
     assert "c, link c-d" in text

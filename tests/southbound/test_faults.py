@@ -67,7 +67,7 @@ class Bench:
         what = f"{what}: {result}"
         self._calm_down()
 
-        on_trial, hurried = self.store.trial() is not None, "timeout_s" in options
+        on_trial, hurried = self.store.unconfirmed() is not None, "timeout_s" in options
         if result.exit_code == 0:
             self._check(new, number + 1, what, late_requests=hurried)
         elif result.exit_code == EXIT_FAILED and not on_trial:

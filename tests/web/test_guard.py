@@ -7,7 +7,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from pathloom.controller.example.create import create_example
+from pathloom.controller.operations.example.create import create_example
 from pathloom.lab.credentials import Credentials
 from tests.web.serving import serving
 

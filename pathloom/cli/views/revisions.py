@@ -9,7 +9,7 @@ from pathloom.cli.views.diffs import print_preview
 from pathloom.controller.operations.preview import Preview
 from pathloom.controller.planning import COMMIT
 from pathloom.controller.store.revisions import Revision, iso_time
-from pathloom.controller.store.store import Trial
+from pathloom.controller.store.store import UnconfirmedCommit
 
 
 def print_history(revisions: Sequence[Revision]) -> None:
@@ -45,13 +45,15 @@ def print_revision(revision: Revision, change: Preview, everything: bool) -> Non
 
 
 def history_json(
-    revisions: Sequence[Revision], changes: Mapping[int, Preview], trial: Trial | None
+    revisions: Sequence[Revision], changes: Mapping[int, Preview], unconfirmed: UnconfirmedCommit | None
 ) -> dict[str, Any]:
     entries = [revision.as_json() for revision in revisions]
     for entry in entries if changes else ():
         entry["diff"] = changes[entry["revision"]].as_json()
-    on_trial = trial and trial.revision.as_json() | {"confirm_by": iso_time(trial.deadline)}
-    return {"revisions": entries, "trial": on_trial}
+    awaits_confirmation = unconfirmed and unconfirmed.revision.as_json() | {
+        "confirm_by": iso_time(unconfirmed.deadline)
+    }
+    return {"revisions": entries, "trial": awaits_confirmation}
 
 
 def _why(revision: Revision) -> str:

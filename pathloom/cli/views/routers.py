@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from pathloom.cli import output
 from pathloom.cli.views.common import first, labels_text, listed, local_time, match_text, say_rest, shares
-from pathloom.controller.operations.deploy import Committed, Held, Verification
-from pathloom.controller.store.store import Trial
+from pathloom.controller.operations.deploy import Committed, RunningConfig, Verification
+from pathloom.controller.store.store import UnconfirmedCommit
 from pathloom.network.model import Network
 from pathloom.templates.rules import policies_of
 
@@ -34,7 +34,7 @@ def print_committed(done: Committed) -> None:
         output.say(f"Nothing to commit: the routers hold revision {number}.")
 
 
-def print_held(held: Held, network: Network, everything: bool = False) -> None:
+def print_running_config(held: RunningConfig, network: Network, everything: bool = False) -> None:
     names = {node.loopback: node.name for node in network.nodes}
     policies = policies_of(held.rules)
     shown = first(policies, _POLICIES, everything)
@@ -74,11 +74,11 @@ def print_verification(result: Verification, everything: bool = False) -> None:
         output.say("`pathloom verify --repair` puts the revision back.")
 
 
-def note_trial(trial: Trial | None) -> None:
-    if trial is not None:
-        until = local_time(trial.deadline)
+def note_unconfirmed(unconfirmed: UnconfirmedCommit | None) -> None:
+    if unconfirmed is not None:
+        until = local_time(unconfirmed.deadline)
         output.note(
-            f"Revision {trial.revision.number} is on trial until {until}; `pathloom confirm` keeps it."
+            f"Revision {unconfirmed.revision.number} is on trial until {until}; `pathloom confirm` keeps it."
         )
 
 

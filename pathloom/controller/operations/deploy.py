@@ -9,14 +9,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pathloom.controller.errors import Stale
-from pathloom.controller.lock import DEFAULT_WAIT_S
 from pathloom.controller.operations.preview import changes_nothing, rules_of
 from pathloom.controller.operations.proposals import header
-from pathloom.controller.planning import Proposal, Tell, ignore
+from pathloom.controller.planning import Notify, Proposal, ignore
+from pathloom.controller.store.lock import DEFAULT_WAIT_S
 from pathloom.controller.store.revisions import Revision, iso_time
-from pathloom.controller.topology import as_planned, same_network
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import Fault, InputError, PathloomError
+from pathloom.network.codec import same_network
+from pathloom.network.drains import as_planned
 from pathloom.network.model import Network
 from pathloom.parsing.units import parse_duration_s
 from pathloom.southbound.change import RuleChange
@@ -26,8 +27,8 @@ from pathloom.southbound.transaction import commit as transaction
 from pathloom.southbound.transaction import drift, recovery
 from pathloom.templates.rules import Config, Rules, policies_of
 
-_CONFLICTS_TOLD = 20
-_LONGEST_TRIAL_S = 7 * 24 * 3600
+_CONFLICTS_SHOWN = 20
+_LONGEST_CONFIRM_S = 7 * 24 * 3600
 _NO_ROUTERS = (
     "no router can be reached: start a lab with `pathloom lab up`, or add `management` to network.yaml"
 )
@@ -50,7 +51,7 @@ class Committed:
 
 
 @dataclass(frozen=True)
-class Held:
+class RunningConfig:
     """What was read from the routers."""
 
     rules: Config
@@ -101,7 +102,7 @@ def commit(
     fast: bool = False,
     defer: Collection[str] = (),
     wait_s: float = DEFAULT_WAIT_S,
-    progress: Tell = ignore,
+    progress: Notify = ignore,
 ) -> Committed:
     """Make a proposal the new revision, on every router or on none.
 
@@ -113,7 +114,7 @@ def commit(
     with _session(workspace, fleet, wait_s) as fleet:
         if store.journal().pending() is not None:
             _recover(workspace, fleet, defer)
-        refuse_trial(workspace)
+        refuse_unconfirmed(workspace)
         head = store.head()
         _refuse_stale(workspace, proposal, head)
         rules = rules_of(proposal, head)
@@ -164,11 +165,13 @@ def recover(
         return _recover(workspace, fleet, skip)
 
 
-def show(workspace: Workspace, *, fleet: Fleet | None = None, wait_s: float = DEFAULT_WAIT_S) -> Held:
+def show(
+    workspace: Workspace, *, fleet: Fleet | None = None, wait_s: float = DEFAULT_WAIT_S
+) -> RunningConfig:
     with _session(workspace, fleet, wait_s) as fleet:
         doubts = _recover(workspace, fleet).in_doubt
         results = fleet.read(_expected(workspace, fleet))
-        return Held(results.values, results.causes, doubts)
+        return RunningConfig(results.values, results.causes, doubts)
 
 
 def verify(
@@ -191,10 +194,10 @@ def in_sync(workspace: Workspace) -> bool:
         return not drift.verify(fleet, _wanted(fleet, running.rules if running else {}, {})).changes
 
 
-def parse_trial_s(text: str) -> float:
+def parse_confirm_s(text: str) -> float:
     """How long a commit waits to be confirmed. Raises ValueError."""
     seconds = parse_duration_s(text)
-    if not 1 <= seconds <= _LONGEST_TRIAL_S:
+    if not 1 <= seconds <= _LONGEST_CONFIRM_S:
         raise ValueError(f"expected a time from 1s to 7 days, found {text}")
     return seconds
 
@@ -202,7 +205,7 @@ def parse_trial_s(text: str) -> float:
 def refuse_conflicts(proposal: Proposal) -> None:
     conflicts = proposal.plan.conflicts
     if conflicts:
-        causes = list(conflicts[:_CONFLICTS_TOLD])
+        causes = list(conflicts[:_CONFLICTS_SHOWN])
         if len(conflicts) > len(causes):
             causes.append(f"and {len(conflicts) - len(causes):,} more")
         remedy = "nothing was committed: give each a `match` of its own, by prefix or DSCP"
@@ -214,10 +217,10 @@ def refuse_unmanaged(network: Network) -> None:
         raise PathloomError(_NO_ROUTERS)
 
 
-def refuse_trial(workspace: Workspace) -> None:
-    if trial := workspace.store.trial():
+def refuse_unconfirmed(workspace: Workspace) -> None:
+    if unconfirmed := workspace.store.unconfirmed():
         raise Aborted(
-            f"revision {trial.revision.number} is on trial until {iso_time(trial.deadline)}: "
+            f"revision {unconfirmed.revision.number} is on trial until {iso_time(unconfirmed.deadline)}: "
             "keep it with `pathloom confirm`, or undo it with `pathloom rollback`"
         )
 
@@ -233,9 +236,9 @@ def _recover(workspace: Workspace, fleet: Fleet, skip: Collection[str] = ()) -> 
     done = recovery.recover(fleet, workspace.store.journal(), skip=skip)
     if done.undone is not None:
         cause = "was interrupted" if done.undone.deadline is None else "was not confirmed in time"
-        workspace.tell(f"the last commit {cause}, and is undone")
+        workspace.notify(f"the last commit {cause}, and is undone")
     elif done.settled:
-        workspace.tell(f"no longer in doubt: {', '.join(done.settled)}")
+        workspace.notify(f"no longer in doubt: {', '.join(done.settled)}")
     return done
 
 
@@ -254,12 +257,12 @@ def _recommit(
     """No new revision is due, but a commit that succeeds leaves the routers holding the committed one."""
     _recover(workspace, fleet, defer)
     store = workspace.store
-    mended = drift.repair(
+    repaired = drift.repair(
         fleet, store.journal(), {name: wanted[name] for name in wanted if name not in defer}
     )
-    if causes := {**mended.unreachable, **store.doubts()}:
+    if causes := {**repaired.unreachable, **store.doubts()}:
         raise InDoubt("there is nothing new to commit, but not every router answers", causes, committed=True)
-    return Committed(head, False, mended.changes)
+    return Committed(head, False, repaired.changes)
 
 
 def _wanted(fleet: Fleet, rules: Config, committed: Config) -> dict[str, Rules]:

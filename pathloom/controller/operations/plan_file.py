@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from pathloom.controller.errors import Stale
 from pathloom.controller.planning import Inputs, Proposal, violations
-from pathloom.controller.topology import Drains
 from pathloom.errors import Fault, InputError
 from pathloom.intents.codec import intents_from_dict, intents_to_dict
 from pathloom.network.codec import fingerprint, traffic_from_dict, traffic_to_dict
+from pathloom.network.drains import Drains
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.model.plan_json import parse_plan, plan_to_dict

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pathloom.controller.conflicts import admitted_names
 from pathloom.controller.operations.candidate import IntentChanges
 from pathloom.controller.planning import PRUNE, Proposal
-from pathloom.controller.rivals import admitted_names
 from pathloom.controller.store.revisions import Revision
-from pathloom.controller.topology import Drains, same_network
 from pathloom.controller.workspace import Workspace
 from pathloom.intents.model import IntentSet
+from pathloom.network.codec import same_network
+from pathloom.network.drains import Drains
 from pathloom.network.model import Network
 from pathloom.te_engine.analysis.transition import transition_warnings
 from pathloom.te_engine.evaluator.evaluate import evaluate

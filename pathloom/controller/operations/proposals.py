@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from pathloom.controller.errors import Stale
-from pathloom.controller.lock import current_user
 from pathloom.controller.planning import PRUNE, Inputs, Proposal, violations
+from pathloom.controller.store.lock import current_user
 from pathloom.controller.store.revisions import Header, Revision
-from pathloom.controller.topology import Drains, as_planned, same_network
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import InputError, PathloomError
 from pathloom.intents.check import check_intents
 from pathloom.intents.model import IntentSet
+from pathloom.network.codec import same_network
+from pathloom.network.drains import Drains, as_planned
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.model.diff import diff_plans
 from pathloom.te_engine.model.plan import Plan

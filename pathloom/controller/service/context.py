@@ -9,18 +9,18 @@ from pathloom.controller.service.metrics import Metrics
 from pathloom.controller.service.replanning import Replanner, Snapshot
 from pathloom.controller.service.settings import Settings
 from pathloom.controller.service.state.alarms import Alarms, log
+from pathloom.controller.service.state.database import StateDb
 from pathloom.controller.service.state.inbox import Inbox
-from pathloom.controller.service.state.ledger import Ledger
-from pathloom.controller.service.state.status import Standing
+from pathloom.controller.service.state.status import IntentState
 from pathloom.controller.service.state.suggestions import Suggestions
-from pathloom.controller.service.state.tracker import Tracker
-from pathloom.controller.service.telemetry.reachability import Contact
+from pathloom.controller.service.state.tracker import IntentTracker
+from pathloom.controller.service.telemetry.reachability import Reachability
 from pathloom.controller.service.telemetry.state import TelemetryState
 from pathloom.controller.service.telemetry.traffic import TrafficSource
 from pathloom.controller.store.edits import Edits
-from pathloom.controller.topology import as_planned
 from pathloom.controller.workspace import Workspace
 from pathloom.intents.lifecycle import State
+from pathloom.network.drains import as_planned
 from pathloom.southbound.errors import InDoubt
 from pathloom.southbound.fleet import Fleet
 from pathloom.te_engine.replan.extender import Extender
@@ -33,43 +33,43 @@ LOCK_WAIT_S = 2.0
 class Context:
     workspace: Workspace
     settings: Settings
-    ledger: Ledger
+    state_db: StateDb
     inbox: Inbox
-    tracker: Tracker
-    senses: TelemetryState
+    tracker: IntentTracker
+    telemetry: TelemetryState
     traffic: TrafficSource
     fleet: Fleet
-    contact: Contact
+    reachability: Reachability
     suggestions: Suggestions
-    troubles: Alarms
+    alarms: Alarms
     metrics: Metrics = field(default_factory=Metrics)
     extender: Extender = field(default_factory=Extender)
 
-    def situation(self) -> Snapshot:
+    def snapshot(self) -> Snapshot:
         network = self.workspace.network()
         head = self.workspace.store.head()
         if head is not None:
             network = as_planned(network, head.network)
-        return Snapshot(network, head, self.senses.outages(), self.traffic.current(network))
+        return Snapshot(network, head, self.telemetry.outages(), self.traffic.current(network))
 
-    def requests(self, situation: Snapshot) -> Edits:
+    def requests(self, snapshot: Snapshot) -> Edits:
         """What is asked of the controller and is not in the newest revision."""
         requests = self.inbox.requests
         if self.settings.commit_staged:
             requests = self.tracker.stored.staged.then(requests)
-        return requests.beyond(situation.intents) if requests else requests
+        return requests.beyond(snapshot.intents) if requests else requests
 
-    def replanner(self, situation: Snapshot) -> Replanner:
+    def replanner(self, snapshot: Snapshot) -> Replanner:
         """For the control loop alone. Long planning is abandoned when another link fails."""
 
-        def overtaken() -> bool:
-            return not self.senses.outages().unusable <= situation.outages.unusable
+        def preempted() -> bool:
+            return not self.telemetry.outages().unusable <= snapshot.outages.unusable
 
-        return Replanner(self.settings.planning, situation, overtaken, self.extender)
+        return Replanner(self.settings.planning, snapshot, preempted, self.extender)
 
     def announce(self, kind: str, name: str, state: str, reason: str = "") -> None:
         log.info("%s %s: %s%s", kind, name, state, reason and f" ({reason})")
-        self.ledger.note(kind, name, state=state, reason=reason)
+        self.state_db.add_event(kind, name, state=state, reason=reason)
 
     def commit(self, proposal: Proposal, message: str) -> None:
         """Lost routers do not hold up the others: they are left in doubt, and catch up when they return."""
@@ -82,7 +82,7 @@ class Context:
                     message=message,
                     fleet=self.fleet,
                     fast=proposal.inputs.base > 0,
-                    defer=self.contact.lost(),
+                    defer=self.reachability.unreachable(),
                     wait_s=LOCK_WAIT_S,
                 )
             except InDoubt as error:
@@ -91,7 +91,7 @@ class Context:
         log.info("%s: %s (MLU %.1f%%)", proposal.action, message, 100 * proposal.plan.mlu)
 
 
-def installing(proposal: Proposal, names: Collection[str]) -> Mapping[str, Standing]:
+def installing(proposal: Proposal, names: Collection[str]) -> Mapping[str, IntentState]:
     """The standings, during its commit, of those of these intents that a proposal admits."""
     reason = f"compiled; revision {proposal.inputs.base + 1} is on its way to the routers"
     verdicts = (verdict for verdict in proposal.plan.intents if verdict.admitted and verdict.name in names)

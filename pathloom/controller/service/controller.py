@@ -11,21 +11,21 @@ from pathloom import plugins
 from pathloom.controller.planning import DEFAULT_STRATEGY, Proposal
 from pathloom.controller.service.context import Context
 from pathloom.controller.service.cycle import Cycle
-from pathloom.controller.service.reading import IntentData, parse_request
 from pathloom.controller.service.replanning import Replanner
+from pathloom.controller.service.requests import IntentData, parse_request
 from pathloom.controller.service.settings import Settings, load_settings
-from pathloom.controller.service.state.alarms import Alarms, explained, log
+from pathloom.controller.service.state.alarms import Alarms, describe_error, log
+from pathloom.controller.service.state.database import STATE_DB_FILE, StateDb
 from pathloom.controller.service.state.inbox import Inbox, submitted_names, withdrawal
-from pathloom.controller.service.state.ledger import LEDGER_FILE, Ledger
-from pathloom.controller.service.state.presence import serving
+from pathloom.controller.service.state.lock import serving
 from pathloom.controller.service.state.status import COMMITS_STAGED_FACT
 from pathloom.controller.service.state.suggestions import Suggestions
-from pathloom.controller.service.state.tracker import Tracker
-from pathloom.controller.service.steady import SteadyWorkspace
-from pathloom.controller.service.telemetry.reachability import Contact
+from pathloom.controller.service.state.tracker import IntentTracker
+from pathloom.controller.service.telemetry.reachability import Reachability
 from pathloom.controller.service.telemetry.state import TelemetryState
 from pathloom.controller.service.telemetry.traffic import TrafficSource
 from pathloom.controller.service.warm_up import warm_up
+from pathloom.controller.service.workspace import LastGoodWorkspace
 from pathloom.controller.store.edits import Edits
 from pathloom.errors import InputError, PathloomError
 from pathloom.intents.lifecycle import State, Status
@@ -46,8 +46,8 @@ class Controller:
     """Keeps a workspace's intents true while it is entered as a context. Its methods are thread-safe."""
 
     def __init__(self, directory: Path | str = ".", settings: Settings | None = None) -> None:
-        self._troubles = Alarms()
-        self.workspace = SteadyWorkspace(directory, log.warning, self._troubles)
+        self._alarms = Alarms()
+        self.workspace = LastGoodWorkspace(directory, log.warning, self._alarms)
         self.settings = settings or load_settings(Path(directory))
         self.turn_lock = threading.Lock()  # held by whoever plans and commits
         self._request_lock = threading.Lock()
@@ -62,7 +62,7 @@ class Controller:
             stack.enter_context(serving(self.workspace.state_dir))
             stack.callback(self.workspace.store.close)
             cycle = Cycle(self._open(stack))
-            cycle.look()
+            cycle.observe()
             self._cycle = cycle
             thread = threading.Thread(target=self._run, args=(cycle,), name="control-loop", daemon=True)
             thread.start()
@@ -95,9 +95,9 @@ class Controller:
     def dry_run(self, intents: IntentData) -> tuple[list[str], Proposal]:
         """The names of these intents, and the revision that submitting them would make now."""
         submitted, context = self._read(intents), self.context
-        situation = context.situation()
-        wanted = context.requests(situation).then(Edits(submitted)).on(situation.intents)
-        proposal = Replanner(self.settings.planning, situation).extended(wanted)
+        snapshot = context.snapshot()
+        wanted = context.requests(snapshot).then(Edits(submitted)).on(snapshot.intents)
+        proposal = Replanner(self.settings.planning, snapshot).extended(wanted)
         return [intent.name for intent in submitted.intents], proposal
 
     def withdraw(self, name: str, *, purge: bool = False) -> Status:
@@ -107,24 +107,24 @@ class Controller:
             if name in submitted_names(self.context.tracker.stored.staged):
                 self.workspace.store.edit(remove=[name])
             self._request(withdrawal(name), [name], purge=purge)
-        return self.context.ledger.statuses().get(name) or Status(
+        return self.context.state_db.statuses().get(name) or Status(
             name, State.WITHDRAWN, "purged", status.since
         )
 
     def statuses(self, names: Sequence[str] | None = None) -> list[Status]:
         """Of those named that exist, or else of all intents by name."""
         self.context.tracker.refresh()
-        known = self.context.ledger.statuses()
+        known = self.context.state_db.statuses()
         return [known[name] for name in (sorted(known) if names is None else names) if name in known]
 
     def status(self, name: str) -> Status:
         for status in self.statuses([name]):
             return status
-        raise UnknownIntent(unknown("intent", name, self.context.ledger.statuses()))
+        raise UnknownIntent(unknown("intent", name, self.context.state_db.statuses()))
 
     def settled(self, names: Collection[str]) -> bool:
         """Whether none of these is waiting or being worked on."""
-        known = self.context.ledger.statuses()
+        known = self.context.state_db.statuses()
         return all(known[name].state.settled for name in names if name in known)
 
     def wait(self, names: Sequence[str], timeout_s: float = 60.0) -> list[Status]:
@@ -157,27 +157,27 @@ class Controller:
             plugins.load("strategies", settings.planning.strategy)
         network, head = workspace.network(), workspace.store.head()
         workspace.traffic(network)
-        ledger = Ledger(workspace.state_dir / LEDGER_FILE)
-        stack.callback(ledger.close)
-        ledger.remember(COMMITS_STAGED_FACT, settings.commit_staged and not settings.propose_only)
-        self._troubles.listener = lambda topic, message: ledger.note("error", topic, reason=message)
-        senses = TelemetryState(
+        state_db = StateDb(workspace.state_dir / STATE_DB_FILE)
+        stack.callback(state_db.close)
+        state_db.put(COMMITS_STAGED_FACT, settings.commit_staged and not settings.propose_only)
+        self._alarms.listener = lambda topic, message: state_db.add_event("error", topic, reason=message)
+        telemetry = TelemetryState(
             network, workspace.root, settings, head.failed if head else (), self._wake.set
         )
-        stack.callback(senses.stop)
-        inbox, fleet = Inbox(ledger), stack.enter_context(workspace.fleet(network))
+        stack.callback(telemetry.stop)
+        inbox, fleet = Inbox(state_db), stack.enter_context(workspace.fleet(network))
         return Context(
             workspace,
             settings,
-            ledger,
+            state_db,
             inbox,
-            Tracker(workspace, ledger, inbox),
-            senses,
-            TrafficSource(workspace, ledger, senses, settings.telemetry),
+            IntentTracker(workspace, state_db, inbox),
+            telemetry,
+            TrafficSource(workspace, state_db, telemetry, settings.telemetry),
             fleet,
-            Contact(senses, fleet),
-            Suggestions(workspace, ledger),
-            self._troubles,
+            Reachability(telemetry, fleet),
+            Suggestions(workspace, state_db),
+            self._alarms,
         )
 
     def _run(self, cycle: Cycle) -> None:
@@ -187,10 +187,10 @@ class Controller:
             try:
                 with self.turn_lock:
                     busy = cycle.turn()
-                self._troubles.clear(_TOPIC)
+                self._alarms.clear(_TOPIC)
             except Exception as error:  # a full disk or a faulty plug-in may pass; the loop must outlive it
                 with suppress(PathloomError):
-                    self._troubles.report(_TOPIC, explained(error), error)
+                    self._alarms.report(_TOPIC, describe_error(error), error)
                 busy = self._stopping.wait(_IDLE_S)
             if not busy and self._wake.wait(_IDLE_S) and cycle.context.inbox.requests:
                 self._stopping.wait(self.settings.batch)

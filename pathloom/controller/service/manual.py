@@ -16,17 +16,17 @@ AUTHOR = "REST API"
 def plan(controller: Controller, max_changes: int | None = None) -> Proposal:
     """Optimise for the candidate intents and for any requests that wait."""
     context = controller.context
-    situation = context.situation()
+    snapshot = context.snapshot()
     wanted = context.inbox.requests.on(controller.workspace.store.candidate())
-    return Replanner(context.settings.planning, situation).optimised(wanted, max_changes)
+    return Replanner(context.settings.planning, snapshot).optimised(wanted, max_changes)
 
 
-def standing(controller: Controller) -> Proposal:
+def current(controller: Controller) -> Proposal:
     """The committed plan with the inputs of this moment; before any commit, the plan of the IGP alone."""
-    situation = controller.context.situation()
-    if situation.plan is not None:
-        return Proposal(situation.inputs(), situation.plan)
-    return Proposal(situation.inputs(), extend(situation.inputs().problem()))
+    snapshot = controller.context.snapshot()
+    if snapshot.plan is not None:
+        return Proposal(snapshot.inputs(), snapshot.plan)
+    return Proposal(snapshot.inputs(), extend(snapshot.inputs().problem()))
 
 
 def frontier(controller: Controller, max_changes: int | None) -> Sequence[Point]:
@@ -36,7 +36,7 @@ def frontier(controller: Controller, max_changes: int | None) -> Sequence[Point]
         points[:] = found
         return found[0]
 
-    Replanner(context.settings.planning, context.situation()).reoptimised(max_changes, keep)
+    Replanner(context.settings.planning, context.snapshot()).reoptimised(max_changes, keep)
     return points
 
 
@@ -44,7 +44,7 @@ def commit(controller: Controller, saved: bytes, message: str, confirm_s: float 
     """Commit a saved plan or, without one, a new one."""
     workspace, context = controller.workspace, controller.context
     with _in_place_of_the_loop(controller):
-        unusable = context.senses.outages().unusable
+        unusable = context.telemetry.outages().unusable
         proposal = from_document(workspace, saved, "request", unusable) if saved else plan(controller)
         return deploy.commit(
             workspace, proposal, author=AUTHOR, message=message, confirm_s=confirm_s, fleet=context.fleet
@@ -60,11 +60,11 @@ def rollback(controller: Controller, number: int | None, message: str) -> deploy
     """With a commit on trial and no revision named, that commit is what is undone."""
     workspace, context = controller.workspace, controller.context
     with _in_place_of_the_loop(controller):
-        if number is None and workspace.store.trial():
+        if number is None and workspace.store.unconfirmed():
             deploy.cancel(workspace, fleet=context.fleet)
             return deploy.Committed(workspace.store.head(), False, {})
         number = proposals.rollback_target(workspace, number)
-        proposal = proposals.rollback(workspace, number, failed=context.senses.outages().unusable)
+        proposal = proposals.rollback(workspace, number, failed=context.telemetry.outages().unusable)
         message = proposals.rollback_message(number, message)
         return deploy.commit(workspace, proposal, author=AUTHOR, message=message, fleet=context.fleet)
 
@@ -75,5 +75,5 @@ def _in_place_of_the_loop(controller: Controller) -> Iterator[None]:
         try:
             yield
         finally:
-            controller.cycle.look()
+            controller.cycle.observe()
             controller.wake()

@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from pathloom.controller.claims import without_claimed_traffic
+from pathloom.controller.conflicts import admitted_names, losers, with_refusals
 from pathloom.controller.planning import COMMIT, DEFAULT_STRATEGY, PRUNE, Inputs, Proposal, propose
-from pathloom.controller.service.ambiguity import unambiguous
 from pathloom.controller.service.settings import Planning
 from pathloom.controller.service.telemetry.links import Outages
 from pathloom.controller.service.telemetry.traffic import Matrix
 from pathloom.controller.store.revisions import Revision
-from pathloom.controller.topology import Drains
+from pathloom.controller.workspace import in_force
 from pathloom.intents.model import IntentSet
+from pathloom.network.drains import Drains
 from pathloom.network.model import Network
 from pathloom.te_engine.model.diff import diff_plans
 from pathloom.te_engine.model.plan import Plan
@@ -26,7 +26,7 @@ from pathloom.te_engine.replan.repair import keep_working, withdraw_broken
 REPAIR, REOPTIMISE = "repair", "reoptimise"  # as history calls them
 
 
-class Overtaken(Exception):
+class Preempted(Exception):
     """A link failed during long planning, and that comes first."""
 
 
@@ -79,20 +79,20 @@ class Replanner:
     def __init__(
         self,
         settings: Planning,
-        situation: Snapshot,
-        overtaken: Callable[[], bool] = lambda: False,
+        snapshot: Snapshot,
+        preempted: Callable[[], bool] = lambda: False,
         extender: Extender | None = None,
     ) -> None:
         self._strategy = settings.strategy
         self._options = settings.options()
-        self._situation = situation
-        self._overtaken = overtaken
+        self._snapshot = snapshot
+        self._preempted = preempted
         self._extender = extender or Extender()
 
     def pruned(self) -> Proposal | None:
         """The committed plan less its broken lists, or None if it has none."""
-        inputs = self._situation.inputs()
-        inputs = without_claimed_traffic(inputs, {intent.name for intent in inputs.intents.intents})
+        inputs = self._snapshot.inputs()
+        inputs = inputs.without_shadowed_traffic({intent.name for intent in inputs.intents.intents})
         if inputs.previous is None:
             return None
         plan = withdraw_broken(inputs.previous, inputs.problem())
@@ -105,8 +105,8 @@ class Replanner:
     def repaired(self, intents: IntentSet) -> Proposal:
         """Like `extended`; but where that would overload a link or lose an intent, anything may move."""
         least = self._proposal(intents, REPAIR, self._extend)
-        in_need = least.plan.mlu > 1 or diff_plans(self._situation.plan, least.plan).lost
-        if not in_need or self._situation.matrix.source == "stale" or self._strategy != DEFAULT_STRATEGY:
+        in_need = least.plan.mlu > 1 or diff_plans(self._snapshot.plan, least.plan).lost
+        if not in_need or self._snapshot.matrix.source == "stale" or self._strategy != DEFAULT_STRATEGY:
             return least
         free = self._proposal(intents, REPAIR, self._optimise)
         return min(least, free, key=lambda proposal: (len(proposal.plan.refused), proposal.plan.mlu))
@@ -117,29 +117,29 @@ class Replanner:
     def reoptimised(self, max_changes: int | None, choose: Callable[[Sequence[Point]], Point]) -> Proposal:
         """Build the frontier of MLU against changes, and propose the point that `choose` takes from it."""
         return self._proposal(
-            self._situation.intents, REOPTIMISE, lambda inputs: choose(self._points(inputs, max_changes)).plan
+            self._snapshot.intents, REOPTIMISE, lambda inputs: choose(self._points(inputs, max_changes)).plan
         )
 
     def _proposal(self, intents: IntentSet, action: str, planner: Callable[[Inputs], Plan]) -> Proposal:
-        situation = self._situation
-        proposal = unambiguous(
-            situation.inputs(intents), situation.intents, lambda inputs: planner(self._round_damped(inputs))
+        snapshot = self._snapshot
+        proposal = _without_conflicts(
+            snapshot.inputs(intents), snapshot.intents, lambda inputs: planner(self._avoiding_damped(inputs))
         )
         plan = proposal.plan
-        if plan.refused and situation.head is not None:
+        if plan.refused and snapshot.head is not None:
             problem = self._as_the_igp_sees_it(proposal.inputs).problem()
-            if situation.outages.unusable - situation.head.failed and (pruned := self.pruned()):
+            if snapshot.outages.unusable - snapshot.head.failed and (pruned := self.pruned()):
                 problem = replace(problem, previous=pruned.plan)
             plan = keep_working(plan, problem)
         return Proposal(proposal.inputs, plan, action)
 
-    def _round_damped(self, inputs: Inputs) -> Inputs:
+    def _avoiding_damped(self, inputs: Inputs) -> Inputs:
         """Paths that avoid a link which is in the IGP stay the same when it leaves. The reverse is not so."""
-        drains = Drains.of(inputs.network) | Drains(self._situation.outages.damped)
+        drains = Drains.of(inputs.network) | Drains(self._snapshot.outages.damped)
         return replace(self._as_the_igp_sees_it(inputs), network=drains.on(inputs.network))
 
     def _as_the_igp_sees_it(self, inputs: Inputs) -> Inputs:
-        return replace(inputs, failed=self._situation.outages.down)
+        return replace(inputs, failed=self._snapshot.outages.down)
 
     def _extend(self, inputs: Inputs) -> Plan:
         if self._strategy != DEFAULT_STRATEGY:
@@ -148,19 +148,36 @@ class Replanner:
 
     def _optimise(self, inputs: Inputs, max_changes: int | None = None) -> Plan:
         options = replace(self._options, max_changes=max_changes)
-        return propose(inputs, options, strategy=self._strategy, progress=self._give_way).plan
+        return propose(inputs, options, strategy=self._strategy, progress=self._check_preempted).plan
 
     def _points(self, inputs: Inputs, max_changes: int | None) -> Sequence[Point]:
         inputs = replace(inputs, previous=inputs.previous and _without_leftovers(inputs.previous))
         if self._strategy == DEFAULT_STRATEGY:
             options = replace(self._options, max_changes=max_changes)
-            return frontier(inputs.problem(), options, Monitor(time.perf_counter, self._give_way))
+            return frontier(inputs.problem(), options, Monitor(time.perf_counter, self._check_preempted))
         plans = (self._optimise(inputs, most) for most in (0, max_changes))
         return [_StrategyPoint(diff_plans(inputs.previous, plan).changes, plan.mlu, plan) for plan in plans]
 
-    def _give_way(self, progress: str) -> None:
-        if self._overtaken():
-            raise Overtaken
+    def _check_preempted(self, progress: str) -> None:
+        if self._preempted():
+            raise Preempted
+
+
+def _without_conflicts(inputs: Inputs, committed: IntentSet, planner: Callable[[Inputs], Plan]) -> Proposal:
+    """Plan `inputs` so that no match conflict is left, since one would block every repair.
+
+    Of two conflicting intents, the one that is served unchanged from `committed` wins.
+    """
+    wanted, served = inputs.intents, in_force(inputs, committed)
+    inputs = inputs.without_shadowed_traffic(served)
+    beaten: dict[str, str] = {}
+    while (plan := planner(replace(inputs, intents=wanted.without(beaten)))).conflicts:
+        more = losers(inputs.network, wanted.without(beaten), plan, served)
+        narrowed = inputs.without_shadowed_traffic(admitted_names(plan))
+        if not more and narrowed is inputs:
+            break  # two routers share a prefix, which only an edit of the network can resolve
+        inputs, beaten = narrowed, beaten | more
+    return Proposal(inputs, with_refusals(plan, wanted, beaten))
 
 
 def _without_leftovers(plan: Plan) -> Plan:

@@ -79,7 +79,7 @@ class Planning(Strict):
         )
 
 
-class Measuring(Strict):
+class TelemetrySettings(Strict):
     traffic: Literal["measured", "declared"] = "measured"
     interval: Interval = 5.0
     smoothing: DurationS = 15.0
@@ -96,7 +96,7 @@ class Measuring(Strict):
         return self
 
 
-class Flapping(Strict):
+class DampingSettings(Strict):
     hold_up: DurationS = _DAMPING.hold_up_s
     flaps: Annotated[Whole, within(2, 1000)] = _DAMPING.flaps
     half_life: Interval = _DAMPING.half_life_s
@@ -106,7 +106,7 @@ class Flapping(Strict):
         return Damping(self.hold_up, self.half_life, self.flaps, self.longest)
 
 
-class Reoptimising(Strict):
+class ReoptimiseSettings(Strict):
     mode: Literal["commit", "propose", "off"] = "commit"
     period: Interval = 60.0
     average_changes: Amount = _BUDGET.average_per_minute
@@ -137,9 +137,9 @@ class Settings(Strict):
     audit: Interval = 300.0
     listen: Listen = Listen()
     planning: Planning = Planning()
-    telemetry: Measuring = Measuring()
-    damping: Flapping = Flapping()
-    reoptimise: Reoptimising = Reoptimising()
+    telemetry: TelemetrySettings = TelemetrySettings()
+    damping: DampingSettings = DampingSettings()
+    reoptimise: ReoptimiseSettings = ReoptimiseSettings()
 
 
 def load_settings(directory: Path, overrides: Mapping[str, Any] | None = None) -> Settings:

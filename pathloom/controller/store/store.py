@@ -17,7 +17,7 @@ from pathloom.southbound.transaction.journal import Journal
 
 
 @dataclass(frozen=True, slots=True)
-class Trial:
+class UnconfirmedCommit:
     """A commit that the routers hold, and undo at the deadline unless it is confirmed."""
 
     revision: Revision
@@ -62,13 +62,13 @@ class Store:
         """Newest first."""
         return self._revisions.find("committed", limit=limit)
 
-    def trial(self) -> Trial | None:
+    def unconfirmed(self) -> UnconfirmedCommit | None:
         with self._database.transaction() as sql:
             row = sql.execute("SELECT deadline FROM pending WHERE deadline > ?", (time.time(),)).fetchone()
             draft = self._revisions.newest("draft") if row else None
-        return Trial(draft, row[0]) if draft else None
+        return UnconfirmedCommit(draft, row[0]) if draft else None
 
-    def on_trial(self) -> bool:
+    def awaits_confirmation(self) -> bool:
         """Whether a commit was put on trial and is not decided yet, even if its time has run out."""
         with self._database.transaction() as sql:
             return bool(sql.execute("SELECT 1 FROM pending WHERE deadline IS NOT NULL").fetchone())
@@ -76,8 +76,8 @@ class Store:
     def running(self) -> Revision | None:
         """What the routers should hold now."""
         with self.transaction():
-            trial = self.trial()
-            return trial.revision if trial else self.head()
+            unconfirmed = self.unconfirmed()
+            return unconfirmed.revision if unconfirmed else self.head()
 
     def doubts(self) -> dict[str, str]:
         """The routers that are not known to hold what they should, and why."""

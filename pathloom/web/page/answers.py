@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from pathloom.controller.operations.preview import between
-from pathloom.controller.planning import Proposal, Tell
+from pathloom.controller.planning import Notify, Proposal
 from pathloom.controller.store.revisions import Revision
 from pathloom.network.model import Network
 from pathloom.te_engine.analysis.whatif import Impact, Outcome, Scenario, WhatIf
@@ -25,7 +25,7 @@ def diffs(history: Sequence[Revision]) -> dict[int, Json]:
     return {new.number: between(old, new).as_json() for new, old in pairs}
 
 
-def frontier_of(proposal: Proposal, options: PlanOptions, budget_s: float, progress: Tell) -> Json:
+def frontier_of(proposal: Proposal, options: PlanOptions, budget_s: float, progress: Notify) -> Json:
     """From the committed policies; or, if no change would improve on those, from none."""
     problem, options = proposal.inputs.problem(), replace(options, time_limit_s=budget_s)
     found = _frontier(problem, proposal.plan, options, progress)
@@ -34,7 +34,7 @@ def frontier_of(proposal: Proposal, options: PlanOptions, budget_s: float, progr
     return {"from": proposal.inputs.base, **found}
 
 
-def _frontier(problem: Problem, plan: Plan, options: PlanOptions, progress: Tell) -> Json:
+def _frontier(problem: Problem, plan: Plan, options: PlanOptions, progress: Notify) -> Json:
     """A search that runs out of time may end on a poor point; the plan in hand then takes its place."""
     started_s = time.monotonic()
     found = frontier(problem, options, Monitor(time.monotonic, progress))
@@ -50,7 +50,7 @@ def failures(
     proposal: Proposal,
     options: PlanOptions,
     budget_s: float,
-    progress: Tell,
+    progress: Notify,
     clock_s: Callable[[], float] = time.monotonic,
 ) -> list[Json]:
     """Single link failures, the busiest link first, for as long as the budget lasts.

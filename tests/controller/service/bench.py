@@ -103,4 +103,4 @@ def install(controller, *intents):
 
 
 def past(controller, name):
-    return [event.details["state"] for event in controller.context.ledger.past(name)]
+    return [event.details["state"] for event in controller.context.state_db.history(name)]

@@ -17,7 +17,7 @@ def test_the_life_of_an_intent(bench, controller):
         *("INSTALL_REQ", "COMPILING", "INSTALLING", "INSTALLED"),
         *("WITHDRAW_REQ", "WITHDRAWING", "WITHDRAWN"),
     ]
-    assert all(event.details["reason"] for event in controller.context.ledger.past("x"))
+    assert all(event.details["reason"] for event in controller.context.state_db.history("x"))
     controller.withdraw("x", purge=True)
     assert (controller.statuses(), past(controller, "x")) == ([], [])
 
@@ -50,7 +50,7 @@ def test_a_failed_intent_is_retried_when_room_is_freed(controller):
     assert [status.name for status in controller.statuses()] == ["second"]
 
 
-def test_a_second_claim_on_the_same_traffic_fails_and_blocks_nothing(bench, controller, cli):
+def test_a_second_intent_for_the_same_traffic_fails_and_blocks_nothing(bench, controller, cli):
     install(controller, intent("old", 1, via=["c"]))
     controller.submit([intent("new", 1, via=["e"], priority=200), intent("other", 2)])
     assert "cannot tell old from new" in reaches(controller, "new", "FAILED").reason
@@ -78,7 +78,7 @@ def test_a_router_that_refuses_fails_only_its_own_intents(bench, controller):
     assert "injected refusal" in reaches(controller, "out", "FAILED").reason
     bench.farm["a"].intercept = lambda operation: None
     reaches(controller, "out", "INSTALLED")
-    eventually(lambda: not controller.context.troubles.present())
+    eventually(lambda: not controller.context.alarms.present())
 
 
 def test_an_accepted_request_outlives_the_controller(bench):
@@ -119,7 +119,7 @@ def test_the_command_line_works_beside_it(bench, controller, cli):
     assert bench.waypoints(1) == []
 
 
-def test_it_waits_for_a_commit_on_trial(bench, controller, cli):
+def test_it_waits_for_an_unconfirmed_commit(bench, controller, cli):
     (bench.root / "trial.yaml").write_text(json.dumps(intent("trial", 1)))
     cli("-C", bench.root, "submit", "trial.yaml")
     cli("-C", bench.root, "commit", "--yes", "--confirm", "5m")

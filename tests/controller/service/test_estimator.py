@@ -69,7 +69,7 @@ def test_measuring_goes_on_after_a_reset():
     assert rates(estimator_of(*readings), 30) == {("a", "b"): 240}
 
 
-def test_a_silent_router_makes_the_whole_matrix_stale():
+def test_an_unreachable_router_makes_the_whole_matrix_stale():
     estimator = estimator_of((0, state({TO_B: 0})), (10, state({TO_B: 100})))
     assert rates(estimator, 40) == {("a", "b"): 80}
     assert rates(estimator, 41) is None

@@ -1,6 +1,6 @@
 import pytest
 
-from pathloom.controller.service.telemetry.links import Damping, LinkWatch, Outages
+from pathloom.controller.service.telemetry.links import Damping, LinkMonitor, Outages
 from tests.controller.service.values import triangle
 
 DOWN = Outages(down=frozenset({"a-b"}))
@@ -9,7 +9,7 @@ DAMPED = Outages(damped=frozenset({"a-b"}))
 
 @pytest.fixture
 def watch():
-    return LinkWatch(triangle(), Damping(hold_up_s=2, half_life_s=60, flaps=3, longest_s=600))
+    return LinkMonitor(triangle(), Damping(hold_up_s=2, half_life_s=60, flaps=3, longest_s=600))
 
 
 def flap(watch, *times_s):
@@ -33,7 +33,7 @@ def test_a_link_returns_only_when_both_ends_have_been_up_for_a_while(watch):
     assert watch.outages(12) == Outages()
 
 
-def test_silence_is_neither_a_failure_nor_a_recovery(watch):
+def test_an_unreachable_router_is_neither_a_failure_nor_a_recovery(watch):
     watch.report("a", {"to-b": False, "to-c": True}, 0)
     watch.lose("a")
     assert watch.outages(100) == DOWN
@@ -42,7 +42,7 @@ def test_silence_is_neither_a_failure_nor_a_recovery(watch):
 
 
 def test_links_known_to_be_down_stay_down_until_reported():
-    watch = LinkWatch(triangle(), Damping(hold_up_s=0), down={"a-b", "no-longer-there"})
+    watch = LinkMonitor(triangle(), Damping(hold_up_s=0), down={"a-b", "no-longer-there"})
     assert watch.outages(0) == DOWN
     watch.report("b", {"to-a": True}, 1)
     assert watch.outages(1) == Outages()
@@ -70,7 +70,7 @@ def test_a_damped_link_looks_the_same_up_or_down(watch):
 
 
 def test_damping_has_a_limit():
-    watch = LinkWatch(triangle(), Damping(longest_s=30))
+    watch = LinkMonitor(triangle(), Damping(longest_s=30))
     flap(watch, *range(50))
     assert watch.outages(49 + 29) == DAMPED
     assert watch.outages(49 + 31) == Outages()

@@ -65,10 +65,10 @@ def test_outside_a_window_it_only_proposes(bench):
         eventually(lambda: changes(bench))
 
 
-def test_nothing_is_optimised_while_a_head_end_is_silent(bench):
+def test_nothing_is_optimised_while_a_head_end_is_unreachable(bench):
     bench.farm["d"].stop()
     with bench.controller(reoptimise={"period": 0.05}, telemetry={"traffic": "measured"}) as controller:
-        eventually(lambda: controller.context.situation().matrix.stale_routers == ("d",))
+        eventually(lambda: controller.context.snapshot().matrix.stale_routers == ("d",))
         ends_in(controller, "stale")
         assert changes(bench) == []
         bench.farm["d"].start()

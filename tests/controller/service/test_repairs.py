@@ -64,7 +64,7 @@ def test_a_flapping_link_is_avoided_and_causes_no_more_commits(bench):
         repaired_for(bench)
         bench.set_link("b-d", False)
         repaired_for(bench, "b-d")
-        assert controller.context.senses.outages().damped == {"b-d"}
+        assert controller.context.telemetry.outages().damped == {"b-d"}
         revisions = bench.store.head_number()
         bench.set_link("b-d", True)
         install(controller, intent("y", 2))
@@ -83,11 +83,11 @@ def test_a_failure_while_no_controller_ran_is_found_at_the_start(bench):
     assert bench.waypoints(1) == sorted({"c", "e"} - {waypoint})
 
 
-def test_a_silent_head_end_is_corrupt_and_holds_up_no_other(bench, controller):
+def test_an_unreachable_head_end_is_corrupt_and_holds_up_no_other(bench, controller):
     back = {"from": "d", "to": "a"}
     install(controller, intent("out", 1, survive=2), intent("back", 1, survive=2, **back))
     bench.farm["d"].stop()
-    eventually(lambda: "d" in controller.context.senses.silent())
+    eventually(lambda: "d" in controller.context.telemetry.unreachable())
     bench.set_link("a-c", False)
     assert "d is in doubt" in reaches(controller, "back", "CORRUPT").reason
     assert bench.waypoints(1) == ["b", "e"]
@@ -128,12 +128,12 @@ def test_an_edit_of_the_network_is_followed_and_a_broken_one_is_not(bench, contr
     controller.submit(intent("big", 2, bandwidth="40G"))
     reaches(controller, "big", "FAILED")
     (bench.root / "network.yaml").write_text(NETWORK + "  - {ends: [a")
-    assert "network.yaml:" in eventually(controller.context.troubles.present)["network"]
+    assert "network.yaml:" in eventually(controller.context.alarms.present)["network"]
     bench.set_link("c-d", False)
     repaired_for(bench, "c-d")
     (bench.root / "network.yaml").write_text(NETWORK.replace("10G", "100G"))
     reaches(controller, "big", "INSTALLED")
-    assert not controller.context.troubles.present()
+    assert not controller.context.alarms.present()
 
 
 def test_a_controller_that_only_proposes_touches_nothing(bench, cli):

@@ -106,12 +106,12 @@ def test_a_dropped_draft_leaves_nothing_and_keeps_the_edits(workspace):
     assert (workspace.store.head_number(), names(workspace.store)) == (1, ["one"])
 
 
-def test_a_trial_runs_until_its_deadline(workspace):
+def test_an_unconfirmed_commit_runs_until_its_deadline(workspace):
     begin(workspace)
     workspace.store.journal().hold("token", time.time() + 600)
     assert workspace.store.running().number == 1 and workspace.store.head() is None
     workspace.store.journal().hold("token", time.time() - 1)
-    assert workspace.store.running() is None and workspace.store.on_trial()
+    assert workspace.store.running() is None and workspace.store.awaits_confirmation()
 
 
 def test_a_commit_clears_only_the_edits_that_it_holds(workspace):

@@ -11,7 +11,7 @@ from pathloom.errors import PathloomError
 log = logging.getLogger("pathloom")
 
 
-def explained(error: Exception) -> str:
+def describe_error(error: Exception) -> str:
     """On one line. An error that is not ours comes from a fault in the code or in a plug-in."""
     text = str(error) if isinstance(error, PathloomError) else f"internal error: {error!r}"
     return " ".join(text.split())

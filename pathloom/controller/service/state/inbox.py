@@ -5,7 +5,7 @@ They are kept apart from the edits that the command line stages, which wait for 
 
 import threading
 
-from pathloom.controller.service.state.ledger import Ledger
+from pathloom.controller.service.state.database import StateDb
 from pathloom.controller.store.edits import Edits
 from pathloom.intents.codec import intents_from_dict, intents_to_dict
 from pathloom.intents.model import IntentSet
@@ -36,11 +36,11 @@ def leaving_out(edits: Edits, names: set[str]) -> Edits:
 class Inbox:
     """Thread-safe. A request is on disk before `add` returns, so one that was acknowledged is never lost."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, state_db: StateDb) -> None:
+        self._state_db = state_db
         self._lock = threading.Lock()
         self.requests = Edits()
-        if saved := ledger.recall(_FACT):
+        if saved := state_db.get(_FACT):
             self.requests = Edits(intents_from_dict(saved["put"]), frozenset(map(tuple, saved["removed"])))
 
     def add(self, requests: Edits) -> None:
@@ -55,5 +55,5 @@ class Inbox:
 
     def _save(self, requests: Edits) -> None:
         saved = {"put": intents_to_dict(requests.put), "removed": sorted(requests.removed)}
-        self._ledger.remember(_FACT, saved)
+        self._state_db.put(_FACT, saved)
         self.requests = requests

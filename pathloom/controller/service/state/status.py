@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 
+from pathloom.controller.service.state.database import STATE_DB_FILE, StateDb
 from pathloom.controller.service.state.inbox import Inbox, names_in, withdrawn_names
-from pathloom.controller.service.state.ledger import LEDGER_FILE, Ledger
-from pathloom.controller.service.state.presence import is_serving
+from pathloom.controller.service.state.lock import is_serving
 from pathloom.controller.store.edits import Edits, differing
 from pathloom.controller.store.revisions import Revision
 from pathloom.controller.store.store import Store
@@ -19,7 +19,7 @@ from pathloom.intents.model import Intent, IntentSet
 from pathloom.network.codec import traffic_from_dict
 from pathloom.network.traffic import Traffic
 
-Standing = tuple[State, str]
+IntentState = tuple[State, str]
 
 DOWN_FACT = "down"
 TRAFFIC_FACT = "traffic"
@@ -35,20 +35,20 @@ class Observed:
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoreView:
     """One consistent view of the store."""
 
     revision: Revision | None  # the one that the routers should hold
-    on_trial: bool
+    awaits_confirmation: bool
     staged: Edits
     doubts: Mapping[str, str]
 
     @classmethod
-    def read(cls, store: Store) -> "Stored":
+    def read(cls, store: Store) -> "StoreView":
         with store.transaction():
             revision, edits, doubts = store.running(), store.edits(), store.doubts()
             staged = edits.beyond(revision.intents) if edits and revision else edits
-            return cls(revision, store.trial() is not None, staged, doubts)
+            return cls(revision, store.unconfirmed() is not None, staged, doubts)
 
     @property
     def intents(self) -> IntentSet:
@@ -64,17 +64,17 @@ def observed(workspace: Workspace) -> Observed:
     """Nothing unless a controller runs: what a stopped one last saw may no longer be so."""
     if not is_serving(workspace.state_dir):
         return Observed()
-    with closing(Ledger(workspace.state_dir / LEDGER_FILE)) as ledger:
-        traffic = ledger.recall(TRAFFIC_FACT)
-        return Observed(frozenset(ledger.recall(DOWN_FACT, ())), traffic and traffic_from_dict(traffic))
+    with closing(StateDb(workspace.state_dir / STATE_DB_FILE)) as state_db:
+        traffic = state_db.get(TRAFFIC_FACT)
+        return Observed(frozenset(state_db.get(DOWN_FACT, ())), traffic and traffic_from_dict(traffic))
 
 
 def commits_staged(workspace: Workspace) -> bool | None:
     """Whether the running controller commits what the command line stages; None if none runs."""
     if not is_serving(workspace.state_dir):
         return None
-    with closing(Ledger(workspace.state_dir / LEDGER_FILE)) as ledger:
-        return bool(ledger.recall(COMMITS_STAGED_FACT))
+    with closing(StateDb(workspace.state_dir / STATE_DB_FILE)) as state_db:
+        return bool(state_db.get(COMMITS_STAGED_FACT))
 
 
 def statuses(workspace: Workspace) -> list[Status]:
@@ -85,13 +85,13 @@ def listing(workspace: Workspace) -> list[tuple[Status, Intent | None]]:
     """Each intent's status, with its definition unless it is withdrawn."""
     known: Mapping[str, Status] = {}
     requests = Edits()
-    if (path := workspace.state_dir / LEDGER_FILE).exists():
-        with closing(Ledger(path)) as ledger:
-            known, requests = ledger.statuses(), Inbox(ledger).requests
-    live, stored = is_serving(workspace.state_dir), Stored.read(workspace.store)
+    if (path := workspace.state_dir / STATE_DB_FILE).exists():
+        with closing(StateDb(path)) as state_db:
+            known, requests = state_db.statuses(), Inbox(state_db).requests
+    live, stored = is_serving(workspace.state_dir), StoreView.read(workspace.store)
     requested, asked = names_in(requests), stored.asked(requests)
     found = []
-    for name, (state, reason) in standings(stored, requests, known).items():
+    for name, (state, reason) in intent_states(stored, requests, known).items():
         last = known.get(name)
         if last and live and (last.state in _UNDER_WAY or name in requested):
             found.append(last)
@@ -101,9 +101,9 @@ def listing(workspace: Workspace) -> list[tuple[Status, Intent | None]]:
     return [(status, asked.get(status.name)) for status in found]
 
 
-def standings(
-    stored: Stored, requests: Edits, known: Mapping[str, Status], rerouted: Collection[str] = ()
-) -> dict[str, Standing]:
+def intent_states(
+    stored: StoreView, requests: Edits, known: Mapping[str, Status], rerouted: Collection[str] = ()
+) -> dict[str, IntentState]:
     """Where each intent rests while no work is under way. One that stays put keeps its `known` reason."""
     result = _committed(stored, known, rerouted)
     committed = set(result)
@@ -118,7 +118,7 @@ def standings(
     return result | {name: _gone(stored, last) for name, last in known.items() if name not in result}
 
 
-def submissions(stored: Stored, requests: Edits) -> dict[str, Standing]:
+def submissions(stored: StoreView, requests: Edits) -> dict[str, IntentState]:
     """Of the submitted intents that the revision does not have yet."""
     if not requests:
         return {}
@@ -129,13 +129,15 @@ def submissions(stored: Stored, requests: Edits) -> dict[str, Standing]:
     }
 
 
-def _committed(stored: Stored, known: Mapping[str, Status], rerouted: Collection[str]) -> dict[str, Standing]:
+def _committed(
+    stored: StoreView, known: Mapping[str, Status], rerouted: Collection[str]
+) -> dict[str, IntentState]:
     revision = stored.revision
     if revision is None:
         return {}
     installed = f"in force in {_described(revision)}"
     steered = {name for policy in revision.plan.policies for name in policy.intents}
-    result: dict[str, Standing] = {}
+    result: dict[str, IntentState] = {}
     for verdict in revision.plan.intents:
         last = known.get(verdict.name)
         if not verdict.admitted:
@@ -152,7 +154,7 @@ def _committed(stored: Stored, known: Mapping[str, Status], rerouted: Collection
     return result
 
 
-def _gone(stored: Stored, last: Status) -> Standing:
+def _gone(stored: StoreView, last: Status) -> IntentState:
     if last.state is State.WITHDRAWN:
         return last.state, last.reason
     if last.state in (State.INSTALL_REQ, State.FAILED) or stored.revision is None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathloom.controller.operations.plan_file import to_document
 from pathloom.controller.planning import Proposal
 from pathloom.controller.service.state.alarms import log
-from pathloom.controller.service.state.ledger import Ledger
+from pathloom.controller.service.state.database import StateDb
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import PathloomError
 from pathloom.te_engine.model.diff import diff_plans
@@ -23,9 +23,9 @@ class Suggestion:
 class Suggestions:
     """Holds one at a time, and keeps it as a plan file that `pathloom commit` takes."""
 
-    def __init__(self, workspace: Workspace, ledger: Ledger) -> None:
+    def __init__(self, workspace: Workspace, state_db: StateDb) -> None:
         self._workspace = workspace
-        self._ledger = ledger
+        self._state_db = state_db
         self._path = workspace.state_dir / PROPOSAL_FILE
         self.current: Suggestion | None = None
         self._path.unlink(missing_ok=True)
@@ -39,7 +39,9 @@ class Suggestions:
             raise PathloomError(f"cannot write {self._path}: {error.strerror}") from error
         self.current = Suggestion(proposal, reason)
         changes = diff_plans(proposal.inputs.previous, proposal.plan).changes
-        self._ledger.note("proposal", proposal.action, reason=reason, changes=changes, mlu=proposal.plan.mlu)
+        self._state_db.add_event(
+            "proposal", proposal.action, reason=reason, changes=changes, mlu=proposal.plan.mlu
+        )
         log.info("proposed %s: %s; `pathloom commit %s` applies it", proposal.action, reason, self._path)
 
     def drop(self) -> None:

@@ -4,9 +4,9 @@ import threading
 from collections.abc import Collection, Iterable, Mapping
 
 from pathloom.controller.errors import Locked
+from pathloom.controller.service.state.database import StateDb
 from pathloom.controller.service.state.inbox import Inbox
-from pathloom.controller.service.state.ledger import Ledger
-from pathloom.controller.service.state.status import Standing, Stored, standings, submissions
+from pathloom.controller.service.state.status import IntentState, StoreView, intent_states, submissions
 from pathloom.controller.store.revisions import Revision
 from pathloom.controller.workspace import Workspace
 from pathloom.intents.lifecycle import State
@@ -26,20 +26,20 @@ def rerouted_intents(old: Plan | None, new: Plan) -> set[str]:
     return names | {verdict.name for verdict in (*diff.lost, *diff.displaced)}
 
 
-class Tracker:
+class IntentTracker:
     """Thread-safe. States follow from the store, except where work or a setback says otherwise."""
 
-    def __init__(self, workspace: Workspace, ledger: Ledger, inbox: Inbox) -> None:
+    def __init__(self, workspace: Workspace, state_db: StateDb, inbox: Inbox) -> None:
         self._workspace = workspace
         self._store = workspace.store
-        self._ledger = ledger
+        self._state_db = state_db
         self._inbox = inbox
         self._lock = threading.RLock()
-        self._working: dict[str, Standing] = {}
-        self._setbacks: dict[str, Mapping[str, Standing]] = {}  # by topic
-        self._to_purge: set[str] = set(ledger.recall(_PURGE_FACT, ()))
+        self._working: dict[str, IntentState] = {}
+        self._overrides: dict[str, Mapping[str, IntentState]] = {}  # by topic
+        self._to_purge: set[str] = set(state_db.get(_PURGE_FACT, ()))
         self._seen: object = None
-        self.stored = Stored.read(self._store)
+        self.stored = StoreView.read(self._store)
 
     def refresh(self) -> None:
         """Catch up with the store, unless work is under way, whose end will."""
@@ -55,34 +55,34 @@ class Tracker:
             self.amend(REQUESTS, {}, ended=names)
             new = submissions(self.stored, self._inbox.requests) if self._working else {}
             if names <= new.keys() - self._working.keys():  # the end of the work will see to all the others
-                self._ledger.move((name, *new[name]) for name in new if name in names)
+                self._state_db.set_states((name, *new[name]) for name in new if name in names)
             else:
                 self._publish()
 
-    def begin(self, work: Mapping[str, Standing]) -> None:
+    def begin(self, work: Mapping[str, IntentState]) -> None:
         """Show these intents as being worked on, until `end`."""
         with self._lock:
             self._working |= work
-            self._ledger.move((name, *standing) for name, standing in work.items())
+            self._state_db.set_states((name, *state) for name, state in work.items())
 
     def end(self) -> None:
         with self._lock:
             self._publish(finished=True)
 
-    def set_back(self, topic: str, standings: Mapping[str, Standing]) -> None:
+    def override(self, topic: str, intent_states: Mapping[str, IntentState]) -> None:
         """Say why intents are not where the store would have them, in place of what was said on the topic."""
         with self._lock:
-            if self._setbacks.get(topic, {}) != standings:
-                self._setbacks[topic], self._seen = dict(standings), None
+            if self._overrides.get(topic, {}) != intent_states:
+                self._overrides[topic], self._seen = dict(intent_states), None
 
-    def amend(self, topic: str, more: Mapping[str, Standing], ended: Collection[str] = ()) -> None:
+    def amend(self, topic: str, more: Mapping[str, IntentState], ended: Collection[str] = ()) -> None:
         with self._lock:
-            kept = {name: standing for name, standing in self.setbacks(topic).items() if name not in ended}
-            self.set_back(topic, {**kept, **more})
+            kept = {name: state for name, state in self.overrides(topic).items() if name not in ended}
+            self.override(topic, {**kept, **more})
 
-    def setbacks(self, topic: str) -> Mapping[str, Standing]:
+    def overrides(self, topic: str) -> Mapping[str, IntentState]:
         with self._lock:
-            return self._setbacks.get(topic, {})
+            return self._overrides.get(topic, {})
 
     def _publish(self, *, finished: bool = False) -> None:
         requests, before = self._inbox.requests, self.stored.revision
@@ -92,20 +92,20 @@ class Tracker:
         if self._working or not self._read_store():
             seen = None
         rerouted = self._note_revision(before, self.stored.revision)
-        result = standings(self.stored, requests, self._ledger.statuses(), rerouted)
-        for setbacks in self._setbacks.values():
-            result |= {name: standing for name, standing in setbacks.items() if name in result}
-        self._ledger.move((name, *standing) for name, standing in (result | self._working).items())
+        result = intent_states(self.stored, requests, self._state_db.statuses(), rerouted)
+        for overrides in self._overrides.values():
+            result |= {name: state for name, state in overrides.items() if name in result}
+        self._state_db.set_states((name, *state) for name, state in (result | self._working).items())
         self._purge()
         self._seen = seen
 
     def _read_store(self) -> bool:
         """False while another process is at the end of a commit, where every router is briefly in doubt."""
-        stored = Stored.read(self._store)
+        stored = StoreView.read(self._store)
         if stored.doubts.keys() - self.stored.doubts.keys():
             try:
                 with self._workspace.lock(0):
-                    stored = Stored.read(self._store)
+                    stored = StoreView.read(self._store)
             except Locked:
                 return False
         self.stored = stored
@@ -117,19 +117,19 @@ class Tracker:
         for number in range(min(old.number + 1 if old else 1, new.number), new.number + 1):
             revision = new if number == new.number else self._store.revision(number)
             facts = {key: value for key, value in revision.as_json().items() if key != "time"}
-            self._ledger.note("revision", str(number), **facts)
+            self._state_db.add_event("revision", str(number), **facts)
         return rerouted_intents(old.plan if old else None, new.plan)
 
     def _purge(self) -> None:
-        statuses = self._ledger.statuses()
+        statuses = self._state_db.statuses()
         due = {
             name for name in self._to_purge if name not in statuses or statuses[name].state is State.WITHDRAWN
         }
         if due:
-            self._ledger.purge(due)
+            self._state_db.purge(due)
             self._save_purges(self._to_purge - due)
 
     def _save_purges(self, names: set[str]) -> None:
         if names != self._to_purge:
-            self._ledger.remember(_PURGE_FACT, sorted(names))
+            self._state_db.put(_PURGE_FACT, sorted(names))
             self._to_purge = names

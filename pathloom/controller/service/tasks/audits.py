@@ -25,7 +25,7 @@ class Audits:
         self._recheck = Backoff(_RECHECK_S, _RECHECK_S)
         self._differing: dict[str, str] = {}  # routers that a controller which only proposes may not mend
 
-    def suspect(self, routers: Collection[str]) -> None:
+    def schedule(self, routers: Collection[str]) -> None:
         """They are back, and may have restarted."""
         self._due.update(routers)
         self._backoff.reset()
@@ -33,22 +33,22 @@ class Audits:
     def step(self) -> bool:
         """Returns whether it did any work."""
         try:
-            return self._settle() or self._audit()
+            return self._reconcile() or self._audit()
         except Locked:
             return False
 
-    def _settle(self) -> bool:
+    def _reconcile(self) -> bool:
         """Finishing or undoing a transaction decides nothing new, so it is done in every mode."""
         context, store = self._context, self._context.workspace.store
-        interrupted = store.trial() is None and store.journal().pending() is not None
-        lost = context.contact.lost()
-        if not interrupted and store.doubts().keys() <= lost:
+        interrupted = store.unconfirmed() is None and store.journal().pending() is not None
+        unreachable = context.reachability.unreachable()
+        if not interrupted and store.doubts().keys() <= unreachable:
             self._backoff.reset()
             return False
         if not self._backoff.due:
             return False
         try:
-            deploy.recover(context.workspace, fleet=context.fleet, skip=lost, wait_s=0)
+            deploy.recover(context.workspace, fleet=context.fleet, skip=unreachable, wait_s=0)
         finally:
             self._backoff.failed()
         return True
@@ -63,8 +63,8 @@ class Audits:
             self._recheck.failed()
             self._due |= self._differing.keys()
         self._due &= managed
-        routers = set(islice(self._due - context.contact.lost(), _ROUTERS_AT_ONCE))
-        if not routers or context.tracker.stored.on_trial:
+        routers = set(islice(self._due - context.reachability.unreachable(), _ROUTERS_AT_ONCE))
+        if not routers or context.tracker.stored.awaits_confirmation:
             return False
         with context.workspace.lock(LOCK_WAIT_S):
             self._compare(routers)
@@ -78,19 +78,19 @@ class Audits:
         head = store.head()
         wanted = {name: head.rules.get(name, ()) if head else () for name in routers - store.doubts().keys()}
         # With no revision, what the routers hold may be all that is left of a lost store.
-        mend = head is not None and not context.settings.propose_only
+        repair = head is not None and not context.settings.propose_only
         found = (
             drift.repair(context.fleet, store.journal(), wanted)
-            if mend
+            if repair
             else drift.verify(context.fleet, wanted)
         )
         for router, change in found.changes.items():
-            if mend or router not in self._differing:
-                context.announce("router", router, "repaired" if mend else "differs", change.summary())
+            if repair or router not in self._differing:
+                context.announce("router", router, "repaired" if repair else "differs", change.summary())
         self._differing = {router: what for router, what in self._differing.items() if router not in routers}
-        if not mend and head is not None:
+        if not repair and head is not None:
             self._differing |= {router: change.summary() for router, change in found.changes.items()}
-        context.tracker.set_back(
+        context.tracker.override(
             _TOPIC,
             {
                 intent.name: (State.CORRUPT, f"{router} differs from the store: {self._differing[router]}")

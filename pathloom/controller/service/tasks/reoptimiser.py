@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass
 from pathloom.controller.errors import Locked, Stale
 from pathloom.controller.planning import Proposal
 from pathloom.controller.service.context import Context, installing
-from pathloom.controller.service.replanning import REOPTIMISE, Overtaken, Point, Snapshot
-from pathloom.controller.service.state.alarms import explained
+from pathloom.controller.service.replanning import REOPTIMISE, Point, Preempted, Snapshot
+from pathloom.controller.service.state.alarms import describe_error
 from pathloom.controller.service.state.tracker import rerouted_intents
 from pathloom.intents.lifecycle import State
 from pathloom.te_engine.model.diff import diff_plans
@@ -34,7 +34,7 @@ class Reoptimiser:
         self._context = context
         self._settings = context.settings.reoptimise
         self._budget = self._settings.budget()
-        saved = context.ledger.recall(_FACT)
+        saved = context.state_db.get(_FACT)
         now = time.time()
         self._queue = _Queue(**saved) if saved else _Queue(0.0, context.workspace.store.head_number(), now)
         waited_s = min(max(now - self._queue.time, 0.0), self._settings.period)
@@ -52,32 +52,32 @@ class Reoptimiser:
             for kind in ("added", "changed", "removed")
         )
 
-    def step(self, situation: Snapshot) -> bool:
+    def step(self, snapshot: Snapshot) -> bool:
         """Returns whether a period began."""
         if self._settings.mode == "off" or time.monotonic() < self._due_s:
             return False
         context, backlog = self._context, self.backlog()
         self._due_s = time.monotonic() + self._settings.period
-        head = situation.head.number if situation.head else 0
+        head = snapshot.head.number if snapshot.head else 0
         queue = _Queue(self._budget.next_backlog(backlog, 0), head, time.time())
-        context.ledger.remember(_FACT, asdict(queue))
+        context.state_db.put(_FACT, asdict(queue))
         self._queue = queue
         try:
-            self.outcome = self._period(situation, backlog)
-            context.troubles.clear(_TOPIC)
-        except (Overtaken, Stale, Locked):
+            self.outcome = self._period(snapshot, backlog)
+            context.alarms.clear(_TOPIC)
+        except (Preempted, Stale, Locked):
             self.outcome = "overtaken"
         except Exception as error:
             self.outcome = "failed"
-            context.troubles.report(_TOPIC, f"re-optimisation failed: {explained(error)}", error)
+            context.alarms.report(_TOPIC, f"re-optimisation failed: {describe_error(error)}", error)
         self._due_s = max(self._due_s, time.monotonic() + self._settings.period / 2)  # room for submissions
         context.metrics.periods.labels(self.outcome).inc()
         return True
 
-    def _period(self, situation: Snapshot, backlog: float) -> str:
+    def _period(self, snapshot: Snapshot, backlog: float) -> str:
         context, settings = self._context, self._settings
         context.suggestions.drop()
-        if situation.matrix.source == "stale":
+        if snapshot.matrix.source == "stale":
             return "stale"
         allowance = self._budget.allowance(backlog)
         if allowance == 0:
@@ -90,13 +90,13 @@ class Reoptimiser:
             worthwhile = [point for point in points[1:] if point.mlu <= mlu_before - settings.min_gain]
             return choose([points[0], *worthwhile], backlog, self._budget)
 
-        proposal = context.replanner(situation).reoptimised(allowance, pick)
-        changes = diff_plans(situation.plan, proposal.plan).changes
+        proposal = context.replanner(snapshot).reoptimised(allowance, pick)
+        changes = diff_plans(snapshot.plan, proposal.plan).changes
         if not changes or proposal.plan.mlu > mlu_before - settings.min_gain:
             return "unchanged"
         if allowance is not None and changes > allowance:
             return "no budget"
-        reason = f"MLU from {mlu_before:.1%} to {proposal.plan.mlu:.1%} on {situation.matrix.source} traffic"
+        reason = f"MLU from {mlu_before:.1%} to {proposal.plan.mlu:.1%} on {snapshot.matrix.source} traffic"
         if context.settings.propose_only or settings.mode == "propose" or not settings.in_window(time.time()):
             context.suggestions.offer(proposal, reason)
             return "proposed"

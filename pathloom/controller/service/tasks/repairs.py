@@ -5,18 +5,18 @@ from dataclasses import replace
 from pathloom.controller.errors import Locked, Stale
 from pathloom.controller.planning import PRUNE, Proposal
 from pathloom.controller.service.context import Context, installing
-from pathloom.controller.service.replanning import Overtaken, Snapshot
-from pathloom.controller.service.state.alarms import Backoff, explained
+from pathloom.controller.service.replanning import Preempted, Snapshot
+from pathloom.controller.service.state.alarms import Backoff, describe_error
 from pathloom.controller.service.state.tracker import rerouted_intents
-from pathloom.controller.topology import same_network
 from pathloom.intents.lifecycle import State
+from pathloom.network.codec import same_network
 
 _TOPIC = "repair"
 
 
-def change_since_head(situation: Snapshot) -> str | None:
+def change_since_head(snapshot: Snapshot) -> str | None:
     """How the network differs from the one that the committed plan was made for."""
-    head, outages = situation.head, situation.outages
+    head, outages = snapshot.head, snapshot.outages
     if head is None:
         return None
     kinds = (
@@ -25,7 +25,7 @@ def change_since_head(situation: Snapshot) -> str | None:
         ("up", head.failed - outages.unusable),
     )
     changes = [f"{', '.join(sorted(circuits))} {what}" for what, circuits in kinds if circuits]
-    if not same_network(head.network, situation.network):
+    if not same_network(head.network, snapshot.network):
         changes.append("the topology was edited")
     return "; ".join(changes) or None
 
@@ -38,67 +38,67 @@ class Repairs:
         self._tried: object = None
         self._damped: frozenset[str] = frozenset()  # those that the committed plan goes round
 
-    def step(self, situation: Snapshot) -> bool:
+    def step(self, snapshot: Snapshot) -> bool:
         """Returns whether it did any work."""
-        key = self._key(situation)
+        key = self._key(snapshot)
         if key != self._tried:
             self._backoff.reset()
         if key == self._handled or not self._backoff.due:
             return False
         self._tried, self._handled = key, None
-        cause = self._cause(situation)
+        cause = self._cause(snapshot)
         context, affected = self._context, set[str]()
         try:
             if cause is not None:
-                self._repair(situation, cause, affected)
-            self._handled, self._damped = key, situation.outages.damped
-            context.tracker.set_back(_TOPIC, {})
-            context.troubles.clear(_TOPIC)
-        except (Overtaken, Stale, Locked):
-            context.tracker.set_back(_TOPIC, dict.fromkeys(affected, (State.RECOMPILING, str(cause))))
+                self._repair(snapshot, cause, affected)
+            self._handled, self._damped = key, snapshot.outages.damped
+            context.tracker.override(_TOPIC, {})
+            context.alarms.clear(_TOPIC)
+        except (Preempted, Stale, Locked):
+            context.tracker.override(_TOPIC, dict.fromkeys(affected, (State.RECOMPILING, str(cause))))
         except Exception as error:
             self._backoff.failed()
-            reason = f"{cause}, and the repair failed and will be tried again: {explained(error)}"
-            context.troubles.report(_TOPIC, reason, error)
-            context.tracker.set_back(_TOPIC, dict.fromkeys(affected, (State.FAILED, reason)))
+            reason = f"{cause}, and the repair failed and will be tried again: {describe_error(error)}"
+            context.alarms.report(_TOPIC, reason, error)
+            context.tracker.override(_TOPIC, dict.fromkeys(affected, (State.FAILED, reason)))
         finally:
             if cause is not None:
                 context.tracker.end()
         return cause is not None
 
     @staticmethod
-    def _key(situation: Snapshot) -> object:
-        return situation.head and situation.head.identity, situation.outages, situation.network
+    def _key(snapshot: Snapshot) -> object:
+        return snapshot.head and snapshot.head.identity, snapshot.outages, snapshot.network
 
-    def _cause(self, situation: Snapshot) -> str | None:
-        head = situation.head
+    def _cause(self, snapshot: Snapshot) -> str | None:
+        head = snapshot.head
         if head is None:
             return None
-        if cause := change_since_head(situation):
+        if cause := change_since_head(snapshot):
             return cause
-        if newly_damped := situation.outages.damped - self._damped:
+        if newly_damped := snapshot.outages.damped - self._damped:
             return f"{', '.join(sorted(newly_damped))} flapping"
         return head.message if head.action == PRUNE else None
 
-    def _repair(self, situation: Snapshot, cause: str, affected: set[str]) -> None:
+    def _repair(self, snapshot: Snapshot, cause: str, affected: set[str]) -> None:
         """`affected` gathers the intents that are not sound until the repair ends."""
         context, tracker = self._context, self._context.tracker
-        affected.update(tracker.setbacks(_TOPIC))
-        head = situation.head
-        if head is not None and situation.outages.unusable - head.failed:
-            pruned = context.replanner(situation).pruned()
+        affected.update(tracker.overrides(_TOPIC))
+        head = snapshot.head
+        if head is not None and snapshot.outages.unusable - head.failed:
+            pruned = context.replanner(snapshot).pruned()
             if pruned is not None:
-                affected |= rerouted_intents(situation.plan, pruned.plan)
+                affected |= rerouted_intents(snapshot.plan, pruned.plan)
                 tracker.begin(dict.fromkeys(affected, (State.RECOMPILING, cause)))
                 context.commit(pruned, cause)
-                situation = replace(situation, head=context.workspace.store.head())
-        proposal = context.replanner(situation).repaired(situation.intents)
-        affected |= rerouted_intents(situation.plan, proposal.plan) | _revived(situation, proposal)
+                snapshot = replace(snapshot, head=context.workspace.store.head())
+        proposal = context.replanner(snapshot).repaired(snapshot.intents)
+        affected |= rerouted_intents(snapshot.plan, proposal.plan) | _revived(snapshot, proposal)
         tracker.begin(dict.fromkeys(affected, (State.RECOMPILING, cause)))
         tracker.begin(installing(proposal, affected))
         context.commit(proposal, cause)
 
 
-def _revived(situation: Snapshot, proposal: Proposal) -> set[str]:
-    refused = {verdict.name for verdict in situation.plan.refused} if situation.plan else set()
+def _revived(snapshot: Snapshot, proposal: Proposal) -> set[str]:
+    refused = {verdict.name for verdict in snapshot.plan.refused} if snapshot.plan else set()
     return refused - {verdict.name for verdict in proposal.plan.refused}

@@ -44,7 +44,7 @@ class _Circuit:
     damped_until_s: float = -math.inf
 
 
-class LinkWatch:
+class LinkMonitor:
     """Not thread-safe. Times are those of any steady clock."""
 
     def __init__(self, network: Network, damping: Damping, down: Collection[str] = ()) -> None:

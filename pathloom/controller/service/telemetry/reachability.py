@@ -10,21 +10,21 @@ from pathloom.southbound.fleet import Fleet
 _PROBE_S = 3.0
 
 
-class Contact:
+class Reachability:
     """A router is suspect while its telemetry is silent or all its links are down.
 
     It may still take commits. That is found out on another thread, since asking a dead router takes a whole
     time-out, and the control loop must stay free for failures.
     """
 
-    def __init__(self, senses: TelemetryState, fleet: Fleet) -> None:
-        self._senses = senses
+    def __init__(self, telemetry: TelemetryState, fleet: Fleet) -> None:
+        self._telemetry = telemetry
         self._fleet = fleet
         self._answering: set[str] = set()
         self._asking: set[str] = set()
         self._asked_s: dict[str, float] = {}
 
-    def lost(self) -> set[str]:
+    def unreachable(self) -> set[str]:
         """The suspects that have not answered."""
         return self._suspects() - self._answering
 
@@ -47,11 +47,11 @@ class Contact:
         self._asking.discard(router)
 
     def _suspects(self) -> set[str]:
-        network, down = self._fleet.network, self._senses.outages().down
+        network, down = self._fleet.network, self._telemetry.outages().down
         cut_off = {link.source for link in network.links if link.circuit in down}
         if cut_off:
             cut_off -= {link.source for link in network.links if link.circuit not in down}
-        suspects = cut_off | self._senses.silent().keys()
+        suspects = cut_off | self._telemetry.unreachable().keys()
         return {
             node.name for node in network.nodes if node.name in suspects and node.management and node.steers
         }

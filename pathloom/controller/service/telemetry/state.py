@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pathloom.controller.service.settings import Settings
 from pathloom.controller.service.telemetry.estimator import Estimate, Estimator, Steering
-from pathloom.controller.service.telemetry.links import LinkWatch, Outages
+from pathloom.controller.service.telemetry.links import LinkMonitor, Outages
 from pathloom.controller.store.revisions import Revision
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
@@ -29,11 +29,11 @@ class TelemetryState:
         self._settings = settings.telemetry
         self._on_change = on_change
         self._lock = threading.Lock()
-        self._links = LinkWatch(network, settings.damping.damping(), down)
+        self._links = LinkMonitor(network, settings.damping.damping(), down)
         self._estimator = self._new_estimator(network)
-        self._silent: dict[str, str] = {}
+        self._unreachable: dict[str, str] = {}
         self._returned: set[str] = set()
-        self._telemetry: Telemetry | None = None
+        self._collector: Telemetry | None = None
         self._expected = ""
 
     def follow(self, network: Network) -> None:
@@ -43,16 +43,16 @@ class TelemetryState:
             self._links.use(network)
             steering, self._estimator = self._estimator.steering, self._new_estimator(network)
             self._estimator.steering = steering
-            self._silent = {}
-        self._telemetry = Telemetry(
+            self._unreachable = {}
+        self._collector = Telemetry(
             network, self._sample, self._lose, root=self._root, interval_s=self._settings.interval
         )
-        self._telemetry.start()
+        self._collector.start()
 
     def stop(self) -> None:
-        if self._telemetry is not None:
-            self._telemetry.stop()
-            self._telemetry = None
+        if self._collector is not None:
+            self._collector.stop()
+            self._collector = None
 
     def expect(self, revision: Revision) -> None:
         """Learn whose traffic each rule on the routers counts."""
@@ -65,10 +65,10 @@ class TelemetryState:
         with self._lock:
             return self._links.outages(time.monotonic())
 
-    def silent(self) -> dict[str, str]:
+    def unreachable(self) -> dict[str, str]:
         """The routers that are out of contact, with the cause."""
         with self._lock:
-            return dict(self._silent)
+            return dict(self._unreachable)
 
     def take_returned(self) -> set[str]:
         """The routers that have come back since the last call, however short their silence was."""
@@ -90,7 +90,7 @@ class TelemetryState:
         up = {name: interface.up for name, interface in sample.state.interfaces.items()}
         with self._lock:
             changed = self._links.report(sample.router, up, now_s)
-            if self._silent.pop(sample.router, None) is not None:
+            if self._unreachable.pop(sample.router, None) is not None:
                 self._returned.add(sample.router)
                 changed = True
             if sample.counters_fresh:
@@ -100,7 +100,7 @@ class TelemetryState:
 
     def _lose(self, router: str, cause: str) -> None:
         with self._lock:
-            self._silent[router] = cause
+            self._unreachable[router] = cause
             self._links.lose(router)
             self._estimator.lose(router)
         self._on_change()

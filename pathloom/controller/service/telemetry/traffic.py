@@ -4,8 +4,8 @@ import time
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from pathloom.controller.service.settings import Measuring
-from pathloom.controller.service.state.ledger import Ledger
+from pathloom.controller.service.settings import TelemetrySettings
+from pathloom.controller.service.state.database import StateDb
 from pathloom.controller.service.telemetry.state import TelemetryState
 from pathloom.controller.workspace import Workspace, reordered
 from pathloom.network.codec import traffic_from_dict, traffic_to_dict
@@ -36,22 +36,22 @@ class TrafficSource:
     """An upload comes first, while it lasts; then what routers measure; then the workspace's file."""
 
     def __init__(
-        self, workspace: Workspace, ledger: Ledger, senses: TelemetryState, settings: Measuring
+        self, workspace: Workspace, state_db: StateDb, telemetry: TelemetryState, settings: TelemetrySettings
     ) -> None:
         self._workspace = workspace
-        self._ledger = ledger
-        self._senses = senses
+        self._state_db = state_db
+        self._telemetry = telemetry
         self._settings = settings
-        saved = ledger.recall(_FACT)
+        saved = state_db.get(_FACT)
         self._upload = None if saved is None else (traffic_from_dict(saved["traffic"]), saved["until"])
 
     def upload(self, traffic: Traffic, lasting_s: float) -> None:
         until = time.time() + lasting_s
-        self._ledger.remember(_FACT, {"traffic": traffic_to_dict(traffic), "until": until})
+        self._state_db.put(_FACT, {"traffic": traffic_to_dict(traffic), "until": until})
         self._upload = traffic, until
 
     def drop_upload(self) -> None:
-        self._ledger.remember(_FACT, None)
+        self._state_db.put(_FACT, None)
         self._upload = None
 
     def current(self, network: Network) -> Matrix:
@@ -61,7 +61,7 @@ class TrafficSource:
         declared = self._workspace.traffic(network)
         if self._settings.traffic == "declared":
             return Matrix(declared, "declared")
-        estimate = self._senses.estimate(declared)
+        estimate = self._telemetry.estimate(declared)
         if estimate.stale:
             head = self._workspace.store.head()
             last = declared if head is None or head.traffic is None else reordered(head.traffic, network)

@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 
 import pytest
 
-from pathloom.controller.executor import Executor
+from pathloom.controller.operations.executor import Executor
 from pathloom.errors import InputError, PathloomError
 from pathloom.network.generate import barabasi_albert, gravity
 from pathloom.te_engine import planner

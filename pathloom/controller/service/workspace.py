@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pathloom.controller.planning import Tell
+from pathloom.controller.planning import Notify
 from pathloom.controller.service.state.alarms import Alarms
 from pathloom.controller.workspace import Workspace, reordered
 from pathloom.errors import InputError
@@ -12,12 +12,12 @@ from pathloom.network.traffic import Traffic
 from pathloom.templates.environment import Templates
 
 
-class SteadyWorkspace(Workspace):
+class LastGoodWorkspace(Workspace):
     """While a file cannot be used, its last good contents stand in for it. There are none at the start."""
 
-    def __init__(self, root: Path | str, warn: Tell, troubles: Alarms) -> None:
+    def __init__(self, root: Path | str, warn: Notify, alarms: Alarms) -> None:
         super().__init__(root, warn)
-        self._troubles = troubles
+        self._alarms = alarms
         self._templates: Templates | None = None
         self._network: Network | None = None
         self._traffic: tuple[Traffic | None] | None = None
@@ -37,9 +37,9 @@ class SteadyWorkspace(Workspace):
         except InputError as error:
             if self._network is None:
                 raise
-            self._troubles.report("network", f"the edit of the network is not in use: {error}")
+            self._alarms.report("network", f"the edit of the network is not in use: {error}")
             return self._network
-        self._troubles.clear("network")
+        self._alarms.clear("network")
         self._network = network
         return network
 
@@ -49,8 +49,8 @@ class SteadyWorkspace(Workspace):
         except InputError as error:
             if self._traffic is None:
                 raise
-            self._troubles.report("traffic", f"the edit of the traffic file is not in use: {error}")
+            self._alarms.report("traffic", f"the edit of the traffic file is not in use: {error}")
             return self._traffic[0] and reordered(self._traffic[0], network)
-        self._troubles.clear("traffic")
+        self._alarms.clear("traffic")
         self._traffic = (traffic,)
         return traffic

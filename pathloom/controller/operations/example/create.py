@@ -31,7 +31,7 @@ def create_example(folder: Path) -> list[Path]:
         for name in FILES:
             with (folder / name).open("xb") as file:
                 written.append(folder / name)
-                file.write(files("pathloom.controller.example").joinpath(name).read_bytes())
+                file.write(files("pathloom.controller.operations.example").joinpath(name).read_bytes())
     except OSError as error:
         for path in written:
             with suppress(OSError):

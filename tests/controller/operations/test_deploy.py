@@ -84,7 +84,7 @@ def test_every_operation_first_undoes_a_commit_that_was_cut_short(square, monkey
     assert square.workspace().store.journal().pending() is None
 
 
-def test_a_router_that_was_down_is_settled_when_it_returns(square):
+def test_a_router_that_was_down_is_reconciled_when_it_returns(square):
     workspace = square.workspace()
     square.farm["d"].stop()
     with pytest.raises(InDoubt) as raised:

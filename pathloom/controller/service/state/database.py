@@ -19,7 +19,7 @@ from pathloom.controller.errors import StoreError
 from pathloom.intents.lifecycle import State, Status
 
 FORMAT = 1
-LEDGER_FILE = "serve.db"
+STATE_DB_FILE = "serve.db"
 KEPT_EVENTS = 500_000
 
 _SCHEMA = f"""
@@ -47,10 +47,10 @@ class Event:
         return {"id": self.id, "time": self.time, "kind": self.kind, "name": self.name, **self.details}
 
 
-class Ledger:
+class StateDb:
     """Thread-safe. Every write is one transaction, and outlives a kill.
 
-    Only `remember` waits for the disk, so a power cut can cost the last events but no fact.
+    Only `put` waits for the disk, so a power cut can cost the last events but no fact.
     """
 
     def __init__(self, path: Path) -> None:
@@ -78,7 +78,7 @@ class Ledger:
         """A snapshot, which later changes leave as it is."""
         return self._statuses
 
-    def move(self, moves: Iterable[tuple[str, State, str]]) -> None:
+    def set_states(self, moves: Iterable[tuple[str, State, str]]) -> None:
         """Record `(intent, state, reason)` for each intent that is not there already."""
         now = time.time()
         with self._guarded():
@@ -94,7 +94,7 @@ class Ledger:
             with self._db:
                 rows = [(*move, now) for move in moved]
                 self._db.executemany("REPLACE INTO statuses VALUES (?, ?, ?, ?)", rows)
-                self._append(now, "intent", [(name, _standing_json(to, why)) for name, to, why in moved])
+                self._append(now, "intent", [(name, _state_json(to, why)) for name, to, why in moved])
             self._statuses = statuses
 
     def purge(self, names: Collection[str]) -> None:
@@ -107,23 +107,23 @@ class Ledger:
                 self._db.executemany("DELETE FROM events WHERE name = ? AND kind = 'intent'", rows)
             self._statuses = {name: status for name, status in self._statuses.items() if name not in names}
 
-    def note(self, kind: str, name: str, **details: Any) -> None:
+    def add_event(self, kind: str, name: str, **details: Any) -> None:
         with self._guarded(), self._db:
             self._append(time.time(), kind, [(name, json.dumps(details))])
 
     def events(self, after: int, limit: int = 1000) -> list[Event]:
         return self._select("id > ? ORDER BY id LIMIT ?", (after, limit))
 
-    def past(self, intent: str, limit: int = 100) -> list[Event]:
+    def history(self, intent: str, limit: int = 100) -> list[Event]:
         """An intent's latest changes of state, oldest first."""
         return self._select("name = ? AND kind = 'intent' ORDER BY id DESC LIMIT ?", (intent, limit))[::-1]
 
-    def recall(self, key: str, default: Any = None) -> Any:
+    def get(self, key: str, default: Any = None) -> Any:
         with self._guarded():
             row = self._db.execute("SELECT value FROM facts WHERE key = ?", (key,)).fetchone()
         return default if row is None else json.loads(row[0])
 
-    def remember(self, key: str, value: Any) -> None:
+    def put(self, key: str, value: Any) -> None:
         with self._guarded():
             self._db.execute("PRAGMA synchronous = FULL")
             with self._db:
@@ -154,6 +154,6 @@ class Ledger:
 
 
 @lru_cache(maxsize=64)
-def _standing_json(state: str, reason: str) -> str:
+def _state_json(state: str, reason: str) -> str:
     """Thousands of intents move together, for one reason."""
     return json.dumps({"state": state, "reason": reason})

@@ -9,13 +9,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pathloom.controller.errors import Locked, StoreError
-from pathloom.controller.planning import Tell
+from pathloom.controller.planning import Notify
 from pathloom.controller.store.database import make_state_dir
 
 DEFAULT_WAIT_S = 60.0
 
 _POLL_S = 0.01
-_SILENT_WAIT_S = 2.0
+_QUIET_WAIT_S = 2.0
 
 
 def current_user() -> str:
@@ -27,17 +27,17 @@ def current_user() -> str:
 
 
 @contextmanager
-def exclusive(path: Path, wait_s: float, warn: Tell) -> Iterator[None]:
+def exclusive(path: Path, wait_s: float, warn: Notify) -> Iterator[None]:
     try:
         make_state_dir(path.parent)
         file = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
     except OSError as error:
         raise StoreError(f"cannot open the lock {path}: {error.strerror}") from error
     try:
-        if not _acquired(file, min(wait_s, _SILENT_WAIT_S)):
-            if wait_s > _SILENT_WAIT_S:
+        if not _acquired(file, min(wait_s, _QUIET_WAIT_S)):
+            if wait_s > _QUIET_WAIT_S:
                 warn(f"waiting for {_holder(file)}, which is talking to the routers")
-            if not _acquired(file, wait_s - _SILENT_WAIT_S):
+            if not _acquired(file, wait_s - _QUIET_WAIT_S):
                 raise Locked(f"nothing was changed, because {_holder(file)} is still talking to the routers")
         with suppress(OSError):  # recovery must work on a full disk too
             os.ftruncate(file, 0)

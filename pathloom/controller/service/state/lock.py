@@ -5,8 +5,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from pathloom.controller.errors import Locked
-from pathloom.controller.lock import exclusive
 from pathloom.controller.planning import ignore
+from pathloom.controller.store.lock import exclusive
 from pathloom.locks import is_held
 
 _LOCK_FILE = "serve.lock"

@@ -1,10 +1,9 @@
-"""Drains, and whether a network is still the one that a plan was made for."""
+"""Drained links and nodes, and the other things that a plan lays over the network of the file."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from pathloom.errors import InputError
-from pathloom.network.codec import fingerprint
 from pathloom.network.model import Network
 from pathloom.parsing.suggest import unknown
 
@@ -78,11 +77,6 @@ def as_planned(present: Network, planned: Network) -> Network:
         )
         present = replace(present, links=links)
     return Drains.of(planned).on(present)
-
-
-def same_network(one: Network, other: Network) -> bool:
-    """Whether they differ in nothing that a plan depends on."""
-    return one == other or fingerprint(one) == fingerprint(other)
 
 
 def circuit_named(network: Network, name: str, also: Collection[str] = ()) -> str:
