@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathloom.simulation.events import World
-from pathloom.simulation.methods.tunnels import Demand, TunnelController, TunnelRules
+from pathloom.simulation.methods.tunnels import TunnelController, TunnelDemand, TunnelRules
 from pathloom.te_engine.igp.graph import Floats
 from pathloom.te_engine.optimiser.solvers.lp import SolverError
 from pathloom.te_engine.replan.change_budget import ChangeBudget, choose
@@ -20,7 +20,7 @@ MAX_POINTS = 100  # N_max
 class _Point:
     changes: int  # the policies that really change
     mlu: float
-    weights: Mapping[Demand, Floats]
+    weights: Mapping[TunnelDemand, Floats]
     load_bps: Floats
 
 
@@ -68,7 +68,7 @@ class Tebro(TunnelController):
             own_bps[chosen[-1]] = 0.0
         return chosen
 
-    def _point(self, weights: Mapping[Demand, Floats]) -> _Point:
+    def _point(self, weights: Mapping[TunnelDemand, Floats]) -> _Point:
         load_bps = self.load_bps()
         for demand, x in weights.items():
             load_bps += demand.bps * (x @ demand.crossing) - demand.load_bps()

@@ -23,7 +23,7 @@ SAME_WEIGHT = 0.005  # a shift of less than half a bucket in a hundred is no cha
 
 
 @dataclass(eq=False)
-class Demand:
+class TunnelDemand:
     service: Service
     tunnels: list[Links]  # that are up and fast enough, the fastest first
     risks: list[int]  # [tunnel] what can fail on it, a bit for each
@@ -68,7 +68,7 @@ class TunnelController:
         self._best_effort_bps = np.zeros(len(self._room_bps))
         self._down: set[int] = set()
         self._tunnels: dict[tuple[int, int], list[Links]] = {}
-        self._demands: dict[tuple[int, int, int], Demand] = {}
+        self._demands: dict[tuple[int, int, int], TunnelDemand] = {}
 
     def arrive(self, flow: Flow) -> bool:
         key = flow.source, flow.target, flow.service
@@ -130,10 +130,10 @@ class TunnelController:
                 continue
         return 0
 
-    def movable(self) -> list[Demand]:
+    def movable(self) -> list[TunnelDemand]:
         return [demand for _, demand in sorted(self._demands.items()) if demand.flows and demand.has_weights]
 
-    def solve(self, demands: Sequence[Demand]) -> dict[Demand, Floats]:
+    def solve(self, demands: Sequence[TunnelDemand]) -> dict[TunnelDemand, Floats]:
         """The best weights for these demands, with the others left as they are."""
         if not demands:
             return {}
@@ -147,7 +147,7 @@ class TunnelController:
         background = Background(self._capacity_bps, load_bps, reserved_bps)
         return dict(zip(demands, minimise_mlu(freed, background, self._rules.shortest), strict=True))
 
-    def apply(self, weights: Mapping[Demand, Floats]) -> int:
+    def apply(self, weights: Mapping[TunnelDemand, Floats]) -> int:
         changes = sum(demand.differs(x) for demand, x in weights.items())
         for demand, x in weights.items():
             self._add(demand, -demand.load_bps())
@@ -155,13 +155,13 @@ class TunnelController:
             self._add(demand, demand.load_bps())
         return changes
 
-    def _add(self, demand: Demand, load_bps: Floats) -> None:
+    def _add(self, demand: TunnelDemand, load_bps: Floats) -> None:
         if demand.service.best_effort:
             self._best_effort_bps += load_bps
         else:
             self._room_bps -= load_bps
 
-    def _own_tunnels(self, demand: Demand, bps: float) -> tuple[int, ...]:
+    def _own_tunnels(self, demand: TunnelDemand, bps: float) -> tuple[int, ...]:
         """One tunnel with room, and a disjoint one more for each failure to survive."""
         roomy = np.flatnonzero(demand.crossing @ (self._room_bps < bps) == 0).tolist()
         if self._rules.weights_first:
@@ -171,7 +171,7 @@ class TunnelController:
                 return chosen
         return ()
 
-    def _new_demand(self, source: int, target: int, kind: int) -> Demand:
+    def _new_demand(self, source: int, target: int, kind: int) -> TunnelDemand:
         """Its first weights are equal; or, where requests follow them, all on the fastest tunnel."""
         topology, rules, service = self._topology, self._rules, self._services[kind]
         if (source, target) not in self._tunnels:
@@ -192,4 +192,4 @@ class TunnelController:
         x = np.full(len(tunnels), 1 / max(len(tunnels) - lost, 1))
         if rules.weights_first and not lost:
             x = (np.arange(len(tunnels)) == 0).astype(float)
-        return Demand(service, tunnels, risks, crossing, lost, x, x @ crossing)
+        return TunnelDemand(service, tunnels, risks, crossing, lost, x, x @ crossing)

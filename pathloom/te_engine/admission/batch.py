@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from pathloom.te_engine.admission.packing import repack
-from pathloom.te_engine.admission.pins import Pins
+from pathloom.te_engine.admission.pins import PinnedLists
 from pathloom.te_engine.admission.state import AdmissionState, Routes, splits_of
 from pathloom.te_engine.igp.graph import Floats
 from pathloom.te_engine.paths.committed import CommittedPlan
@@ -22,23 +22,23 @@ from pathloom.te_engine.paths.performance import DELAY, VARIANCE
 
 _PACKINGS = 12  # how many times over the LPs may take in all the intents, however many priorities there are
 _FULL_LINKS = 8  # that a list is expected to cross
-_FORESEEN = 160  # intents whose routes are sought together
-_GRACE = 200  # searches after the time limit, so that a small plan is always whole
+_PRECOMPUTED = 160  # intents whose routes are sought together
+_LATE_SEARCHES = 200  # searches after the time limit, so that a small plan is always whole
 _UNPINNED = "its path has failed, no longer meets it or can no longer be labelled"
 
 
-class Batch:
+class BatchAdmission:
     """With `rearrange` off, no committed intent moves unless a higher priority takes its place."""
 
     def __init__(
         self,
         admission: AdmissionState,
-        history: CommittedPlan,
+        committed: CommittedPlan,
         released: Collection[str],
         out_of_time: Callable[[], bool],
         rearrange: bool,
     ) -> None:
-        self.admission, self.history = admission, history
+        self.admission, self.committed = admission, committed
         self.pins: set[str] = set()  # held where they were
         self.passed_over: set[str] = set()  # for want of time
         self.warnings: list[str] = []
@@ -47,9 +47,11 @@ class Batch:
         self._evicted: dict[str, Routes] = {}
         self._promised_bps: Floats | None = None  # to those evicted
         self._packing_left = _PACKINGS * len(admission.requests) + 2000
-        self._tangled: set[str] = set()
-        self._grace_left = _GRACE
-        self._committed = {name for name, request in admission.requests.items() if history.verdict(request)}
+        self._reroute_tried: set[str] = set()
+        self._late_searches_left = _LATE_SEARCHES
+        self._incumbents = {
+            name for name, request in admission.requests.items() if committed.verdict(request)
+        }
 
     def run(self) -> None:
         """What the register holds already counts as committed and valid."""
@@ -57,20 +59,20 @@ class Batch:
         for name, routes in admission.routes.items():
             self._note_held(admission.requests[name], routes, as_pinned=True)
         unplaced = [request for name, request in admission.requests.items() if name not in admission.routes]
-        self._hold([request for request in unplaced if request.name in self._committed])
+        self._hold([request for request in unplaced if request.name in self._incumbents])
         for rank in sorted(self._tiers, reverse=True):
             self._hold_again(rank)
             waiting = [request for request in self._tiers[rank] if request.name not in admission.routes]
             waiting.sort(key=self._precedence)
-            self._admit([request for request in waiting if request.name in self._committed])
-            self._admit([request for request in waiting if request.name not in self._committed])
+            self._admit([request for request in waiting if request.name in self._incumbents])
+            self._admit([request for request in waiting if request.name not in self._incumbents])
         if self._rearrange:
-            self._protect_for_less()
+            self._reduce_protection_overhead()
 
     def displacers(self, request: Request) -> tuple[str, ...]:
         """The intents of higher priority that now have what this committed one had."""
         admission = self.admission
-        splits = self.history.splits(request) if request.name in self._committed else None
+        splits = self.committed.splits(request) if request.name in self._incumbents else None
         if splits is None or request.rank >= max(self._tiers):
             return ()
         had = 0
@@ -78,10 +80,10 @@ class Batch:
             for path, _ in split if admission.topology.connected(demand.source, demand.target) else ():
                 had |= admission.finder.ecmp(demand, path).risks
         partners = (name for name in admission.partners(request.name) if name in admission.routes)
-        rivals = self._arrivals | {name: admission.risks(admission.routes[name]) for name in partners}
+        arrivals = self._arrivals | {name: admission.risks(admission.routes[name]) for name in partners}
         names = tuple(
             name
-            for name, risks in rivals.items()
+            for name, risks in arrivals.items()
             if risks & had and admission.requests[name].rank > request.rank
         )
         return names if names and admission.alone(request) else ()
@@ -95,7 +97,7 @@ class Batch:
             for name, routes in admission.routes.items()
             if name not in held
             or splits_of(held[name]) != splits_of(routes)
-            or self.history.has_grown(admission.requests[name])
+            or self.committed.has_grown(admission.requests[name])
         }
 
     @cached_property
@@ -109,18 +111,18 @@ class Batch:
         """Within a priority the smallest go first, which admits the most."""
         intent = request.intent
         size = intent.bandwidth_bps * len(request.demands) * (1 + intent.survive)
-        return -request.rank[0], -request.rank[1], self.history.has_grown(request), size, request.name
+        return -request.rank[0], -request.rank[1], self.committed.has_grown(request), size, request.name
 
     def _is_pin(self, request: Request) -> bool:
         return request.intent.pinned and request.name not in self._released
 
-    def _hold(self, committed: list[Request]) -> None:
-        admission, pins = self.admission, Pins(self.admission, self.history)
-        committed.sort(key=self._precedence)
-        committed.sort(key=lambda one: not self._is_pin(one) or self.history.has_grown(one))
-        for request in committed:
+    def _hold(self, incumbents: list[Request]) -> None:
+        admission, pins = self.admission, PinnedLists(self.admission, self.committed)
+        incumbents.sort(key=self._precedence)
+        incumbents.sort(key=lambda one: not self._is_pin(one) or self.committed.has_grown(one))
+        for request in incumbents:
             pinned = pins.splits(request) if self._is_pin(request) else None
-            splits = pinned or self.history.splits(request)
+            splits = pinned or self.committed.splits(request)
             if splits is not None and admission.hold(request, splits):
                 self._note_held(request, admission.routes[request.name], as_pinned=pinned is not None)
             if self._is_pin(request) and request.name not in self.pins:
@@ -148,12 +150,12 @@ class Batch:
             return
         with admission.reservations.margin(self._margin_ms):
             left = self._one_by_one(group)
-        hopeful = {
+        candidates = {
             request.name: routes
             for request in left
             if self._has_time(request) and (routes := admission.alone(request))
         }
-        left = [request for request in left if request.name in hopeful]
+        left = [request for request in left if request.name in candidates]
         if left and (lower := self._below(group[0].rank)) and (left := self._one_by_one(left)):
             self._evict(lower)
             with admission.reservations.margin(self._margin_ms):
@@ -164,7 +166,7 @@ class Batch:
                 repack(
                     admission,
                     group,
-                    {one.name: hopeful[one.name] for one in left},
+                    {one.name: candidates[one.name] for one in left},
                     self._immovable(),
                     self._out_of_time,
                 )
@@ -200,24 +202,27 @@ class Batch:
         for position, request in enumerate(waiting):
             if not self._has_time(request):
                 continue
-            if position % _FORESEEN == 0 and self._promised_bps is None:
-                admission.foresee(waiting[position : position + _FORESEEN])
-            if not (admission.place(request, promised_bps=self._promised_bps) or self._untangle(request)):
+            if position % _PRECOMPUTED == 0 and self._promised_bps is None:
+                admission.precompute_protected(waiting[position : position + _PRECOMPUTED])
+            if not (
+                admission.place(request, promised_bps=self._promised_bps)
+                or self._reroute_with_partners(request)
+            ):
                 left.append(request)
         return left
 
-    def _untangle(self, request: Request) -> bool:
+    def _reroute_with_partners(self, request: Request) -> bool:
         """A search that fails is long, so it is made again only after an eviction."""
-        if not self.admission.partners(request.name) or request.name in self._tangled:
+        if not self.admission.partners(request.name) or request.name in self._reroute_tried:
             return False
-        self._tangled.add(request.name)
-        return self.admission.untangle(request, self._immovable())
+        self._reroute_tried.add(request.name)
+        return self.admission.reroute_with_partners(request, self._immovable())
 
     def _has_time(self, request: Request) -> bool:
-        if request.name in self._committed or not self._out_of_time():
+        if request.name in self._incumbents or not self._out_of_time():
             return True
-        if self._grace_left:
-            self._grace_left -= 1
+        if self._late_searches_left:
+            self._late_searches_left -= 1
             return True
         self.passed_over.add(request.name)
         return False
@@ -233,13 +238,13 @@ class Batch:
     def _evict(self, names: list[str]) -> None:
         """Set them aside. Each gets its route back in its turn if it is still free."""
         self._promised_bps = np.zeros(self.admission.topology.graph.links)
-        self._tangled.clear()
+        self._reroute_tried.clear()
         for name in names:
             self._evicted[name] = self.admission.release(name)
             for route in self._evicted[name]:
                 self._promised_bps[route.links] += route.load_bps
 
-    def _protect_for_less(self) -> None:
+    def _reduce_protection_overhead(self) -> None:
         """Spread an intent that reserves n + 1 times its bandwidth over more paths, if there now are any."""
         admission = self.admission
         protected = (admission.requests[name] for name in self._held if name in admission.routes)

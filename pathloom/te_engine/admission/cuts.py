@@ -7,7 +7,7 @@ import numpy as np
 from pathloom.te_engine.igp.graph import Floats, Graph, Ints
 from pathloom.te_engine.paths.demand import Demand
 
-_KEPT = 128
+_CACHED_CUTS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,18 +16,18 @@ class Cut:
     room_bps: float
 
 
-class Cuts:
+class CutCache:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        self._near = np.zeros((_KEPT, graph.nodes), dtype=bool)  # [cut, node] on the source's side
-        self._crossing = np.zeros((_KEPT, graph.links), dtype=bool)
+        self._near = np.zeros((_CACHED_CUTS, graph.nodes), dtype=bool)  # [cut, node] on the source's side
+        self._crossing = np.zeros((_CACHED_CUTS, graph.links), dtype=bool)
         self._count = 0
 
     def remember(self, near_side: list[int]) -> None:
         near = np.zeros(self._graph.nodes, dtype=bool)
         near[near_side] = True
-        self._near[self._count % _KEPT] = near
-        self._crossing[self._count % _KEPT] = near[self._graph.tail] & ~near[self._graph.head]
+        self._near[self._count % _CACHED_CUTS] = near
+        self._crossing[self._count % _CACHED_CUTS] = near[self._graph.tail] & ~near[self._graph.head]
         self._count += 1
 
     def tightest(self, demand: Demand, room_bps: Floats) -> Cut | None:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathloom.te_engine.admission.state import AdmissionState, Routes
 from pathloom.te_engine.igp.graph import Mask
 from pathloom.te_engine.paths.demand import Request
-from pathloom.te_engine.paths.pricer import Movable
+from pathloom.te_engine.paths.pricer import MovableDemand
 
 
 def free_requests(admission: AdmissionState, immovable: Collection[str]) -> list[Request]:
@@ -24,18 +24,18 @@ def free_requests(admission: AdmissionState, immovable: Collection[str]) -> list
         and not (forecast and request.intent.tenant)  # placed to leave room for the forecast
     }
 
-    def strain(name: str) -> float:
+    def utilization(name: str) -> float:
         return max(
             float((route.load_bps / capacity_bps[route.links]).max()) for route in admission.routes[name]
         )
 
-    for name in sorted(filter(admission.partners, free), key=strain, reverse=True):
+    for name in sorted(filter(admission.partners, free), key=utilization, reverse=True):
         for partner in admission.partners(name) if name in free else ():
             free.pop(partner, None)
     return list(free.values())
 
 
-def movables(admission: AdmissionState, starts: dict[str, Routes]) -> list[Movable]:
+def movable_demands(admission: AdmissionState, starts: dict[str, Routes]) -> list[MovableDemand]:
     """One for each demand of these intents, in order."""
     confined: dict[tuple[str, int], Mask] = {}
     found = []
@@ -49,5 +49,5 @@ def movables(admission: AdmissionState, starts: dict[str, Routes]) -> list[Movab
                 if key not in confined:
                     confined[key] = banned | ~admission.slices.links(tenant)
                 banned = confined[key]
-            found.append(Movable(demand, banned, route))
+            found.append(MovableDemand(demand, banned, route))
     return found

@@ -17,7 +17,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
-from pathloom.te_engine.admission.movable import free_requests, movables
+from pathloom.te_engine.admission.movable import free_requests, movable_demands
 from pathloom.te_engine.admission.state import AdmissionState, Routes
 from pathloom.te_engine.igp.graph import Floats, Ints
 from pathloom.te_engine.igp.sparse import Rows, distinct
@@ -47,7 +47,7 @@ def repack(
         return
     optional = {request.name for request in group}
     try:
-        shares = _Programme(admission, starts, optional, out_of_time).solve()
+        shares = _PackingLp(admission, starts, optional, out_of_time).solve()
     except SolverError:
         return
     if sum(share for share, _ in shares.values()) < len(before) + _WHOLE:
@@ -82,7 +82,7 @@ def _round(admission: AdmissionState, shares: _Shares, optional: Collection[str]
     return True
 
 
-class _Programme:
+class _PackingLp:
     """Columns are the y, the last tenths of links, then the x; rows are the links, then the demands."""
 
     def __init__(
@@ -93,12 +93,12 @@ class _Programme:
         out_of_time: Callable[[], bool],
     ) -> None:
         self._admission, self._names, self._out_of_time = admission, list(starts), out_of_time
-        self._movable = movables(admission, starts)
+        self._movable = movable_demands(admission, starts)
         self._owner = np.repeat(np.arange(len(starts)), [len(routes) for routes in starts.values()])
         self._optional = np.array([name in optional for name in starts])
         self._scale_bps = np.maximum(admission.topology.capacity_bps, 1.0)
         bounded = [one.start.links for one in self._movable if one.demand.bounds]
-        room_bps = admission.reservations.room_bps(guarded=False)
+        room_bps = admission.reservations.room_bps(sla_capped=False)
         limit_bps = admission.reservations.link_bps + room_bps
         self._queued = distinct(np.concatenate([np.zeros(0, dtype=np.int64), *bounded]))
         self._last_tenth = np.maximum(limit_bps / self._scale_bps - 0.9, 0.0)[self._queued]
@@ -113,28 +113,28 @@ class _Programme:
             admission.reservations.performance,
             room_bps,
             out_of_time,
-            lean=True,
+            skewed=True,
         )
         self._routes = list(enumerate(one.start for one in self._movable))
-        self._trifle = 0.01 / len(self._movable)
-        self._link_trifle = self._trifle / self._scale_bps
+        self._route_cost = 0.01 / len(self._movable)
+        self._link_cost = self._route_cost / self._scale_bps
 
     def solve(self) -> _Shares:
         links = len(self._room)
         known = {(index, route.split) for index, route in self._routes}
         optimum = self._optimum(None)
         for _ in range(_ROUNDS):
-            price = optimum.prices[:links] / self._scale_bps + self._link_trifle
-            to_beat = optimum.prices[links:] - self._trifle
-            offers = [
-                offer for offer in self._pricer(price, to_beat) if (offer[0], offer[1].split) not in known
+            price = optimum.prices[:links] / self._scale_bps + self._link_cost
+            to_beat = optimum.prices[links:] - self._route_cost
+            columns = [
+                entry for entry in self._pricer(price, to_beat) if (entry[0], entry[1].split) not in known
             ]
-            gain = sum(to_beat[index] - price[route.links] @ route.load_bps for index, route in offers)
+            gain = sum(to_beat[index] - price[route.links] @ route.load_bps for index, route in columns)
             if gain < _WORTH_A_ROUND or self._out_of_time():
                 break
-            known.update((index, route.split) for index, route in offers)
-            self._routes += offers
-            old, fresh = optimum.basis, np.zeros(len(offers), dtype=bool)
+            known.update((index, route.split) for index, route in columns)
+            self._routes += columns
+            old, fresh = optimum.basis, np.zeros(len(columns), dtype=bool)
             optimum = self._optimum(
                 Basis(np.append(old.basic, fresh), np.append(old.at_upper, fresh), old.loose)
             )
@@ -144,8 +144,8 @@ class _Programme:
         intents, demands, routes = len(self._names), len(self._movable), len(self._routes)
         links, queued = len(self._room), len(self._queued)
         load_bps = route_loads([route for _, route in self._routes], links)  # [route, link]
-        route_cost = load_bps @ self._link_trifle
-        route_cost[demands:] += self._trifle
+        route_cost = load_bps @ self._link_cost
+        route_cost[demands:] += self._route_cost
         served = np.array([index for index, _ in self._routes])
         entries: tuple[tuple[Ints, Ints, Floats], ...] = (
             (self._queued, intents + np.arange(queued), -np.ones(queued)),

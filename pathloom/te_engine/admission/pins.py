@@ -9,9 +9,9 @@ from pathloom.te_engine.paths.demand import Demand, Request
 from pathloom.te_engine.paths.routes import Split
 
 
-class Pins:
-    def __init__(self, admission: AdmissionState, history: CommittedPlan) -> None:
-        self._admission, self._history = admission, history
+class PinnedLists:
+    def __init__(self, admission: AdmissionState, committed: CommittedPlan) -> None:
+        self._admission, self._committed = admission, committed
         self._present = admission.topology.network.circuit_of.keys()
         self._unmoved: set[tuple[int, int, Path, tuple[str, ...]]] = set()
 
@@ -22,13 +22,13 @@ class Pins:
         """
         splits: list[Split] = []
         for demand in request.demands:
-            policy = self._history.policy(demand)
+            policy = self._committed.policy(demand)
             if policy is None:
                 splits.append(((demand.igp, 1),))
                 continue
             split = []
             for entry in policy.segment_lists:
-                path = self._history.path(policy, entry)
+                path = self._committed.path(policy, entry)
                 within = self._within(demand, path, entry.pinned_to) if entry.pinned_to else path
                 if within is None and self._present >= set(entry.pinned_to):
                     return None
@@ -46,4 +46,6 @@ class Pins:
                 self._unmoved.add(key)
                 return path
         outside = np.array([link.name not in names for link in topology.network.links], dtype=bool)
-        return admission.finder.find(demand, admission.idle.link_costs(demand, 0.0), demand.banned | outside)
+        return admission.finder.find(
+            demand, admission.unloaded.link_costs(demand, 0.0), demand.banned | outside
+        )

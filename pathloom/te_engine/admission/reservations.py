@@ -15,12 +15,12 @@ from pathloom.te_engine.igp.graph import Floats, Ints
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.performance import DELAY, LOSS, Performance, Queues
 from pathloom.te_engine.paths.routes import Route
-from pathloom.te_engine.paths.topology import KEPT, EcmpShares, TopologyIndex
+from pathloom.te_engine.paths.topology import CACHE_ENTRIES, EcmpShares, TopologyIndex
 
 _BUSY = 0.9
 _ROUNDING = 1 + 1e-9
 _HALVINGS = 6
-_AHEAD = 0.1  # of the room on each link
+_LOOKAHEAD = 0.1  # of the room on each link
 
 
 class Reservations:
@@ -33,7 +33,7 @@ class Reservations:
         self._has_queued_routers = bool(len(self.queues.routers))
         self._link_limit_bps = topology.capacity_bps * _ROUNDING
         self._performance: Performance | None = None
-        self._watch = SlaSlack(topology.graph.links, self.performance)
+        self._sla_slack = SlaSlack(topology.graph.links, self.performance)
         self._relaxed: dict[tuple[str, int], tuple[Demand, list[EcmpShares]]] = {}
         self._at_worst: dict[
             tuple[EcmpShares, int], float
@@ -43,8 +43,8 @@ class Reservations:
             8e3 * topology.network.packet_bytes
         )  # a link's queueing delay × its spare capacity
         self._usable_bps = topology.capacity_bps  # less any margin
-        self._guarded_bps: Floats | None = None  # [link] more would make a booked list late
-        self._calm_bps = _BUSY * topology.capacity_bps  # infinite for the links that have been busy
+        self._sla_cap_bps: Floats | None = None  # [link] more would make a booked list late
+        self._busy_above_bps = _BUSY * topology.capacity_bps  # infinite for the links that have been busy
 
     @property
     def performance(self) -> Performance:
@@ -68,11 +68,11 @@ class Reservations:
             self.version += 1
             self._usable_bps = capacity_bps
 
-    def room_bps(self, *, guarded: bool = True) -> Floats:
+    def room_bps(self, *, sla_capped: bool = True) -> Floats:
         """[link] what it and the router that it leads to can still take, as far as is known."""
         room = self._usable_bps - self.link_bps
-        if guarded and self._guarded_bps is not None:
-            room = np.minimum(room, self._guarded_bps - self.link_bps)
+        if sla_capped and self._sla_cap_bps is not None:
+            room = np.minimum(room, self._sla_cap_bps - self.link_bps)
         if self._has_queued_routers:
             room = np.minimum(
                 room, (self.queues.router_capacity_bps - self.router_bps)[self.topology.graph.head]
@@ -90,28 +90,28 @@ class Reservations:
 
     def book(self, demand: Demand, route: Route) -> Obstacle | None:
         """Reserve the route, unless something stands in its way."""
-        self._enrol(demand, route)
+        self._track(demand, route)
         obstacle = self.grow(demand.source, route.links, route.load_bps, sum(route.reserved_bps))
         if obstacle is not None:
-            self._discharge(demand)
+            self._untrack(demand)
             if obstacle.victim is not demand:
-                self._learn(obstacle)
+                self._cap_links(obstacle)
         return obstacle
 
     def restore(self, demand: Demand, route: Route) -> None:
         """Reserve without any check, to return to a state that is known to be sound."""
-        self._enrol(demand, route)
+        self._track(demand, route)
         self.shift(demand.source, route.links, route.load_bps, sum(route.reserved_bps))
-        self._watch_where_busy(self.link_bps, self.router_bps)
+        self._track_busy_lists(self.link_bps, self.router_bps)
 
     def cancel(self, demand: Demand, route: Route) -> None:
-        self._discharge(demand)
+        self._untrack(demand)
         self.shift(demand.source, route.links, -route.load_bps, -sum(route.reserved_bps))
 
     def shift(self, source: int, links: Ints, change_bps: Floats, entering_bps: float) -> None:
         """Change the load without any check."""
         self.link_bps, self.router_bps = self._shifted(source, links, change_bps, entering_bps)
-        self._performance = self._guarded_bps = None
+        self._performance = self._sla_cap_bps = None
         self.version += 1
 
     def grow(self, source: int, links: Ints, more_bps: Floats, entering_bps: float) -> Obstacle | None:
@@ -126,11 +126,11 @@ class Reservations:
                 return Obstacle(
                     "router", int(links[(self.topology.graph.head[links] == router).argmax()]), router
                 )
-        self._watch_where_busy(link_bps, router_bps)
+        self._track_busy_lists(link_bps, router_bps)
         after = None
-        if self._watch and (self._has_queued_routers or not self._is_safe(link_bps, links)):
+        if self._sla_slack and (self._has_queued_routers or not self._is_safe(link_bps, links)):
             after = self.queues.under(link_bps, router_bps)
-            if obstacle := self._watch.absorb(after, links):
+            if obstacle := self._sla_slack.absorb(after, links):
                 return obstacle
         self.link_bps, self.router_bps, self._performance = link_bps, router_bps, after
         self.version += 1
@@ -142,7 +142,7 @@ class Reservations:
         If there are bounded lists, links stay below `utilization`: a full one has no bound.
         """
         head, nodes = self.topology.graph.head, self.topology.graph.nodes
-        late = self._watch.lists()
+        late = self._sla_slack.lists()
         late += ((demand, one) for demand, ecmp_by_list in self._relaxed.values() for one in ecmp_by_list)
         fill = utilization if late else 1.0
         link_room = np.maximum(fill * self.topology.capacity_bps - self.link_bps, 0.0)
@@ -166,20 +166,20 @@ class Reservations:
         """Whether this load surely makes no watched list late. While the lists stay the same, one check
         of a somewhat higher load serves for many small steps.
         """
-        watch = self._watch
-        if not watch.crosses(links):
+        sla_slack = self._sla_slack
+        if not sla_slack.crosses(links):
             return True
-        if watch.safe_bps is None:  # just after a list was added, another is likely to follow
-            watch.safe_bps = np.zeros_like(link_bps)
+        if sla_slack.safe_bps is None:  # just after a list was added, another is likely to follow
+            sla_slack.safe_bps = np.zeros_like(link_bps)
             return False
-        if np.count_nonzero(link_bps > watch.safe_bps):
-            ahead_bps = link_bps + _AHEAD * np.maximum(self.topology.capacity_bps - link_bps, 0.0)
-            if watch.absorb(self.queues.under(ahead_bps, self.router_bps), links):
+        if np.count_nonzero(link_bps > sla_slack.safe_bps):
+            ahead_bps = link_bps + _LOOKAHEAD * np.maximum(self.topology.capacity_bps - link_bps, 0.0)
+            if sla_slack.absorb(self.queues.under(ahead_bps, self.router_bps), links):
                 return False
-            watch.safe_bps = ahead_bps
+            sla_slack.safe_bps = ahead_bps
         return True
 
-    def _learn(self, obstacle: Obstacle) -> None:
+    def _cap_links(self, obstacle: Obstacle) -> None:
         """No link of a list that is nearly late can take more than would use up all its slack."""
         victim, ecmp, metric = obstacle.victim, obstacle.ecmp, obstacle.metric
         if victim is None or ecmp is None or metric == LOSS:
@@ -189,18 +189,18 @@ class Reservations:
         capacity_bps = self.topology.capacity_bps
         queueing_ms = self._packet_ms_bps / (capacity_bps - self.link_bps)[links]
         longest_ms = queueing_ms + slack if metric == DELAY else np.sqrt(queueing_ms**2 + slack)
-        if self._guarded_bps is None:
-            self._guarded_bps = capacity_bps.copy()
-        np.minimum.at(self._guarded_bps, links, capacity_bps[links] - self._packet_ms_bps / longest_ms)
+        if self._sla_cap_bps is None:
+            self._sla_cap_bps = capacity_bps.copy()
+        np.minimum.at(self._sla_cap_bps, links, capacity_bps[links] - self._packet_ms_bps / longest_ms)
 
-    def _enrol(self, demand: Demand, route: Route) -> None:
+    def _track(self, demand: Demand, route: Route) -> None:
         if not demand.bounds:
             return
         ecmp_by_list = [self.topology.ecmp(demand.source, demand.target, path) for path, _ in route.split]
         if all(self._is_relaxed(demand, ecmp) for ecmp in ecmp_by_list):
             self._relaxed[demand.name, demand.source] = demand, ecmp_by_list
         else:
-            self._watch.add(demand, ecmp_by_list)
+            self._sla_slack.add(demand, ecmp_by_list)
 
     def _is_relaxed(self, demand: Demand, ecmp: EcmpShares) -> bool:
         if ecmp.risks & self._busy_risks:
@@ -208,7 +208,7 @@ class Reservations:
         for metric, limit in demand.bounds:
             total = self._at_worst.get((ecmp, metric))
             if total is None:
-                if len(self._at_worst) >= KEPT:
+                if len(self._at_worst) >= CACHE_ENTRIES:
                     self._at_worst.clear()
                 total = self._when_busy.along(metric, demand.source, ecmp)
                 self._at_worst[ecmp, metric] = total
@@ -216,23 +216,23 @@ class Reservations:
                 return False
         return True
 
-    def _discharge(self, demand: Demand) -> None:
+    def _untrack(self, demand: Demand) -> None:
         if self._relaxed.pop((demand.name, demand.source), None) is None:
-            self._watch.remove(demand)
+            self._sla_slack.remove(demand)
 
-    def _watch_where_busy(self, link_bps: Floats, router_bps: Floats) -> None:
-        busy = link_bps > self._calm_bps
+    def _track_busy_lists(self, link_bps: Floats, router_bps: Floats) -> None:
+        busy = link_bps > self._busy_above_bps
         if self._has_queued_routers:
             graph, routers = self.topology.graph, router_bps > _BUSY * self.queues.router_capacity_bps
-            busy |= (routers[graph.tail] | routers[graph.head]) & np.isfinite(self._calm_bps)
+            busy |= (routers[graph.tail] | routers[graph.head]) & np.isfinite(self._busy_above_bps)
         if not np.count_nonzero(busy):
             return
-        self._calm_bps[busy] = np.inf
+        self._busy_above_bps[busy] = np.inf
         self._busy_risks |= self.topology.risks_of(np.flatnonzero(busy).tolist())
         for key, (demand, ecmp_by_list) in list(self._relaxed.items()):
             for ecmp in ecmp_by_list:
                 if ecmp.risks & self._busy_risks:
-                    self._watch.add(demand, ecmp_by_list)
+                    self._sla_slack.add(demand, ecmp_by_list)
                     del self._relaxed[key]
                     break
 

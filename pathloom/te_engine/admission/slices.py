@@ -18,8 +18,10 @@ from pathloom.te_engine.model.plan import Slice
 from pathloom.te_engine.paths.link_search import constrained_path, encode, shortest_tree, walk_back
 from pathloom.te_engine.paths.topology import TopologyIndex
 
-_RELUCTANCE = np.array((1.0, 100.0, 10.0))  # to take a link that no slice, one slice or several slices hold
-_PULLS = (0.0, 0.05, 0.2, 1.0)  # what a hop from the middle weighs, in lengths of the longest link
+_SHARING_PENALTY = np.array(
+    (1.0, 100.0, 10.0)
+)  # to take a link that no slice, one slice or several slices hold
+_CENTRE_WEIGHTS = (0.0, 0.05, 0.2, 1.0)  # what a hop from the middle weighs, in lengths of the longest link
 _BUSIEST = 3.0  # the same for the link that earlier tenants' forecasts load most
 _LEAVES_TRIED = 24  # of a tree, to judge how many labels its paths need
 
@@ -58,9 +60,9 @@ class Slices:
     def count(self, tenant: str, links: Ints, change: int) -> None:
         self._routes[tenant][links] += change
 
-    def reluctance(self, tenant: str) -> Floats:
+    def penalty(self, tenant: str) -> Floats:
         """[link] none for the tenant's own, and most for one that another tenant has to itself."""
-        return np.where(self.links(tenant), 0.0, _RELUCTANCE[np.minimum(self._holders(), 2)])
+        return np.where(self.links(tenant), 0.0, _SHARING_PENALTY[np.minimum(self._holders(), 2)])
 
     def describe(self, used: Mapping[str, Mask]) -> tuple[Slice, ...]:
         """The slices when each tenant's routes cross the links of `used`."""
@@ -105,8 +107,8 @@ class Slices:
         weight = (1 - length if longest else length) + _BUSIEST * self._expected_load()
         weight += shunned * (2 + _BUSIEST + remoteness.max(initial=0.0))  # which outweighs all else
         fewest = np.inf
-        for pull in _PULLS:
-            links, leaves = self._tree(weight + pull * remoteness, sites)
+        for centre_weight in _CENTRE_WEIGHTS:
+            links, leaves = self._tree(weight + centre_weight * remoteness, sites)
             if (too_deep := self._too_deep(links, leaves)) < fewest:
                 self._carved[tenant.name], fewest = links, too_deep
             if not too_deep:
@@ -165,10 +167,10 @@ class Slices:
             pair = np.unravel_index(np.where(pending, within_ms, 0.0).argmax(), pending.shape)
             pending[pair] = False
             source, target = sites[pair[0]], sites[pair[1]]
-            cost = (self.reluctance(tenant) + 1e-3).tolist()
+            cost = (self.penalty(tenant) + 1e-3).tolist()
             allowance = (max_delay_ms * (1 + 1e-9) - least_ms[:, [target]]).tolist()
-            usage, ahead = delay_ms[:, None].tolist(), [0.0] * topology.graph.nodes
-            links = constrained_path(topology, cost, (source, target), ahead, usage, allowance)
+            usage, heuristic = delay_ms[:, None].tolist(), [0.0] * topology.graph.nodes
+            links = constrained_path(topology, cost, (source, target), heuristic, usage, allowance)
             self._carved[tenant] |= self._both_ways(np.array(links, dtype=np.int64))
 
     def _add_forecast(self, tenant: Tenant) -> None:

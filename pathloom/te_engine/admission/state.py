@@ -8,31 +8,31 @@ import numpy as np
 
 from pathloom.intents.model import Intent, IntentSet, Tenant
 from pathloom.intents.shadowing import overlapped
-from pathloom.te_engine.admission.placer import Placer
+from pathloom.te_engine.admission.allocator import RouteAllocator
 from pathloom.te_engine.admission.reservations import Reservations
 from pathloom.te_engine.admission.slices import Slices
 from pathloom.te_engine.igp.graph import Floats, Mask
 from pathloom.te_engine.model.problem import PlanOptions
 from pathloom.te_engine.optimiser.solvers.lp import Solver
-from pathloom.te_engine.paths.cspf import Finder
-from pathloom.te_engine.paths.demand import Compiler, Demand, Request
+from pathloom.te_engine.paths.conflict_search import conflict_search
+from pathloom.te_engine.paths.cspf import PathFinder
+from pathloom.te_engine.paths.demand import Demand, IntentCompiler, Request
 from pathloom.te_engine.paths.routes import Route, Split, make_route
-from pathloom.te_engine.paths.separate import separate
 from pathloom.te_engine.paths.topology import TopologyIndex
 
 Routes = tuple[Route, ...]  # one for each demand of a request
 
-_UNTANGLING_EFFORT = 300
+_REROUTE_SEARCHES = 300
 
 
 class AdmissionState:
     def __init__(self, topology: TopologyIndex, intents: IntentSet, options: PlanOptions) -> None:
         self.topology, self.options = topology, options
-        self.finder = Finder(topology, options)
+        self.finder = PathFinder(topology, options)
         self.solver = Solver(options.solver)
         self.reservations = Reservations(topology)
-        self.placer = Placer(self.finder, self.reservations, self.solver)
-        self.idle = Placer(
+        self.allocator = RouteAllocator(self.finder, self.reservations, self.solver)
+        self.unloaded = RouteAllocator(
             self.finder, Reservations(topology), self.solver
         )  # on a network that carries nothing else
         tenants = {intent.tenant: Tenant(intent.tenant) for intent in intents.intents if intent.tenant}
@@ -42,7 +42,7 @@ class AdmissionState:
         self.routes: dict[str, Routes] = {}
         self._alone: dict[object, Routes | None] = {}  # by the kind of request
         self._named_by: dict[str, set[str]] = {}
-        self._compiler = Compiler(topology, self.tenants, options)
+        self._compiler = IntentCompiler(topology, self.tenants, options)
         at_risk = overlapped(topology.network, intents.intents)
         for intent in intents.intents:
             self.enter(intent, intent.name in at_risk)
@@ -72,7 +72,7 @@ class AdmissionState:
         risks = 0
         for partner in self.partners(demand.name):
             risks |= self.risks(self.routes.get(partner, ()))
-        return demand.banned | self.topology.exposed(risks) if risks else demand.banned
+        return demand.banned | self.topology.links_at_risk(risks) if risks else demand.banned
 
     def release(self, name: str) -> Routes:
         request, routes = self.requests[name], self.routes.pop(name)
@@ -100,11 +100,11 @@ class AdmissionState:
         """Admit it on these very lists and weights, if they meet it."""
         given = dict(zip(request.demands, splits, strict=True))
         return self._admit(
-            request, lambda demand: self.placer.take(demand, given[demand], self.banned(demand))
+            request, lambda demand: self.allocator.take(demand, given[demand], self.banned(demand))
         )
 
     def hold_on_igp(self, request: Request) -> bool:
-        return self._admit(request, lambda demand: self.placer.on_igp(demand, self.banned(demand)))
+        return self._admit(request, lambda demand: self.allocator.on_igp(demand, self.banned(demand)))
 
     def place(
         self,
@@ -120,35 +120,35 @@ class AdmissionState:
         def book(demand: Demand) -> Route | None:
             banned = self.banned(demand)
             for split in (current or {}).get((demand.source, demand.target), ()):
-                if request.intent.tenant is None and (route := self.placer.take(demand, split, banned)):
+                if request.intent.tenant is None and (route := self.allocator.take(demand, split, banned)):
                     return route
-            reluctance = None
+            penalty = None
             if promised_bps is not None:
-                reluctance = (
+                penalty = (
                     1.0
                     * (promised_bps > 0)
                     * (self.reservations.room_bps() - promised_bps < demand.bandwidth_bps)
                 )
-            return self._book(request, demand, banned, reluctance)
+            return self._book(request, demand, banned, penalty)
 
         return self._admit(request, book)
 
-    def foresee(self, requests: Sequence[Request]) -> None:
+    def precompute_protected(self, requests: Sequence[Request]) -> None:
         """Prepare for placing these, which is quicker than searching for each in its turn."""
         free = (one for one in requests if one.intent.tenant is None and not self.partners(one.name))
-        self.placer.foresee([demand for request in free for demand in request.demands])
+        self.allocator.precompute_protected([demand for request in free for demand in request.demands])
 
     def alone(self, request: Request) -> Routes | None:
         """Its routes on a network that carries nothing else. Without any, no rearrangement can help it."""
-        idle, kind = self.idle, request.kind
+        unloaded, kind = self.unloaded, request.kind
         if kind not in self._alone:
             self._alone[kind] = self._each(
-                idle.reservations, request, lambda one: idle.place(one, one.banned)
+                unloaded.reservations, request, lambda one: unloaded.place(one, one.banned)
             )
-            self._cancel(idle.reservations, request, self._alone[kind] or ())
+            self._cancel(unloaded.reservations, request, self._alone[kind] or ())
         return self._alone[kind]
 
-    def untangle(self, request: Request, immovable: Collection[str]) -> bool:
+    def reroute_with_partners(self, request: Request, immovable: Collection[str]) -> bool:
         """Admit it by routing it afresh together with the partners whose routes are in its way."""
         names = [request.name]
         for name in names:
@@ -159,24 +159,24 @@ class AdmissionState:
             return False
         before = {name: self.release(name) for name in names[1:]}
         parties = [self.requests[name] for name in (*names[1:], request.name)]
-        rivals = [
+        conflicts = [
             [at for at, other in enumerate(parties) if other.name in self.partners(one.name)]
             for one in parties
         ]
 
         def search(party: int, given_up: int, shunned: int) -> tuple[Routes, int] | None:
-            one, closed, reluctance = (
+            one, closed, penalty = (
                 parties[party],
-                self.topology.exposed(given_up),
-                self.topology.exposed(shunned).astype(float),
+                self.topology.links_at_risk(given_up),
+                self.topology.links_at_risk(shunned).astype(float),
             )
             routes = self._each(
-                self.reservations, one, lambda d: self._book(one, d, self.banned(d) | closed, reluctance)
+                self.reservations, one, lambda d: self._book(one, d, self.banned(d) | closed, penalty)
             )
             self._cancel(self.reservations, one, routes or ())
             return None if routes is None else (routes, self.risks(routes))
 
-        found = separate(rivals, search, _UNTANGLING_EFFORT)
+        found = conflict_search(conflicts, search, _REROUTE_SEARCHES)
         if found and all(
             self.hold(one, splits_of(routes)) for one, routes in zip(parties, found, strict=True)
         ):
@@ -197,20 +197,18 @@ class AdmissionState:
         moved = [name for name, now in self.routes.items() if routes.get(name) is not now]
         self.revert(moved, {name: then for name, then in routes.items() if self.routes.get(name) is not then})
 
-    def _book(
-        self, request: Request, demand: Demand, banned: Mask, reluctance: Floats | None
-    ) -> Route | None:
+    def _book(self, request: Request, demand: Demand, banned: Mask, penalty: Floats | None) -> Route | None:
         tenant = request.intent.tenant
         if tenant is None or tenant not in self.slices:
-            return self.placer.place(demand, banned, reluctance)
-        if route := self._roomiest(demand, banned | ~self.slices.links(tenant), reluctance):
+            return self.allocator.place(demand, banned, penalty)
+        if route := self._max_headroom_route(demand, banned | ~self.slices.links(tenant), penalty):
             return route
-        reslicing = self.slices.reluctance(tenant)
-        return self.placer.place(
-            demand, banned, reslicing if reluctance is None else reslicing + 1e3 * reluctance
+        reslicing = self.slices.penalty(tenant)
+        return self.allocator.place(
+            demand, banned, reslicing if penalty is None else reslicing + 1e3 * penalty
         )
 
-    def _roomiest(self, demand: Demand, banned: Mask, reluctance: Floats | None) -> Route | None:
+    def _max_headroom_route(self, demand: Demand, banned: Mask, penalty: Floats | None) -> Route | None:
         """The route that maximises λ, the least multiple of its forecast load that a link has room for.
 
         Without a forecast every link counts alike, so λ is the least room.
@@ -225,7 +223,7 @@ class AdmissionState:
             )
 
         untouched = scales(0.0).min()
-        while route := self.placer.place(demand, banned, reluctance):
+        while route := self.allocator.place(demand, banned, penalty):
             scale = scales(0.0)[route.links]
             if scale.min() >= untouched:
                 return route

@@ -11,7 +11,7 @@ from pathloom.errors import InputError
 from pathloom.intents.codec import intent_document
 from pathloom.intents.model import Intent
 from pathloom.parsing.suggest import unknown
-from pathloom.te_engine.admission.refusal.nearest import Alternative, Nearest
+from pathloom.te_engine.admission.refusal.nearest import Alternative, AlternativeSearch
 from pathloom.te_engine.admission.state import AdmissionState
 from pathloom.te_engine.igp.graph import Path
 from pathloom.te_engine.igp.queueing import link_delay_ms
@@ -121,7 +121,9 @@ def explain(problem: Problem, plan: Plan, name: str, options: PlanOptions = DEFA
     if name not in admission.routes:
         committed = problem.previous.intents if problem.previous else ()
         pins = [earlier.name for earlier in committed if earlier.pinned and earlier.admitted]
-        return Explanation(intent, verdict, nearest=tuple(Nearest(admission, name, pins).alternatives()))
+        return Explanation(
+            intent, verdict, nearest=tuple(AlternativeSearch(admission, name, pins).alternatives())
+        )
     policies = {policy.headend: policy for policy in plan.policies if name in policy.intents}
     ways = list(zip(admission.requests[name].demands, admission.routes[name], strict=True))
     directions = tuple(_direction(admission, demand, route, policies) for demand, route in ways)

@@ -11,10 +11,10 @@ import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Path
 from pathloom.te_engine.paths.flows import paths_on
-from pathloom.te_engine.paths.protection import Protection
-from pathloom.te_engine.paths.routes import LEAN
+from pathloom.te_engine.paths.protection import ProtectionSearch
+from pathloom.te_engine.paths.routes import SKEWED_WEIGHT
 
-_TOLLS = (0.002, 0.04, 0.5)  # on a path that takes its whole bound, as shares of the cost to beat
+_BOUND_MULTIPLIERS = (0.002, 0.04, 0.5)  # on a path that takes its whole bound, as shares of the cost to beat
 _MANY_LINKS = 20  # at the highest cost: they stand in for a cost to beat that is higher still
 
 
@@ -22,52 +22,59 @@ _MANY_LINKS = 20  # at the highest cost: they stand in for a cost to beat that i
 class PricingRequest:
     """A demand wants `fewest` to `most` lists, on which a unit of bandwidth costs less than `to_beat`."""
 
-    protection: Protection
+    protection: ProtectionSearch
     fewest: int
     most: int
     to_beat: float
-    lean: bool  # whether one list of n + 2 may take only a small share
+    skewed: bool  # whether one list of n + 2 may take only a small share
     paths: list[Path] = field(default_factory=list)  # the answer, if any
-    hopeless: bool = False  # no set is cheap enough, timely or not
-    stuck: bool = True  # cheap flows exist, but none of them made lists
+    none_cheaper: bool = False  # no set is cheap enough, timely or not
+    flow_unusable: bool = True  # cheap flows exist, but none of them made lists
 
 
-def settle(bids: Sequence[PricingRequest], cost: Floats) -> None:
+def price_batch(requests: Sequence[PricingRequest], cost: Floats) -> None:
     """Fill in the outcome of each bid."""
-    for turn, toll in enumerate(_TOLLS):
-        for bid, links in _cheapest(bids, cost, toll):
-            protection, demand = bid.protection, bid.protection.demand
+    for turn, multiplier in enumerate(_BOUND_MULTIPLIERS):
+        for request, links in _cheapest(requests, cost, multiplier):
+            protection, demand = request.protection, request.protection.demand
             if links:
                 flow = paths_on(protection.topology, links, demand.source, demand.target)
-                bid.paths = protection.as_lists(flow) or []
-            bid.hopeless, bid.stuck = not links and not turn, bool(links) and not bid.paths
-        bids = [bid for bid in bids if bid.stuck and bid.protection.demand.bounds]
+                request.paths = protection.as_lists(flow) or []
+            request.none_cheaper, request.flow_unusable = (
+                not links and not turn,
+                bool(links) and not request.paths,
+            )
+        requests = [
+            request for request in requests if request.flow_unusable and request.protection.demand.bounds
+        ]
 
 
 def _cheapest(
-    bids: Sequence[PricingRequest], cost: Floats, toll: float
+    requests: Sequence[PricingRequest], cost: Floats, multiplier: float
 ) -> Iterator[tuple[PricingRequest, list[int]]]:
     """Each bid with the links of its best flow; none if that does not beat what it has."""
-    if not bids:
+    if not requests:
         return
-    tolled = np.where([bid.protection.closed for bid in bids], np.inf, cost)
+    lagrangian = np.where([request.protection.closed for request in requests], np.inf, cost)
     dear = _MANY_LINKS * cost.max()
-    for row, bid in zip(tolled, bids, strict=True):
-        for metric, limit in bid.protection.demand.bounds:
-            taken = bid.protection.link_costs.performance.hop[metric] / max(limit, 1e-12)
-            row += toll * min(bid.to_beat, dear) * np.minimum(taken, 2.0)
-    demands = [bid.protection.demand for bid in bids]
+    for row, request in zip(lagrangian, requests, strict=True):
+        for metric, limit in request.protection.demand.bounds:
+            taken = request.protection.link_costs.performance.hop[metric] / max(limit, 1e-12)
+            row += multiplier * min(request.to_beat, dear) * np.minimum(taken, 2.0)
+    demands = [request.protection.demand for request in requests]
     source, target, survive = np.array([(one.source, one.target, one.survive) for one in demands]).T
-    fewest, most = np.array([(bid.fewest, min(bid.most, bid.protection.ways)) for bid in bids]).T
-    least, best = np.array([bid.to_beat for bid in bids]), np.zeros(tolled.shape, dtype=bool)
-    lean, last = np.array([bid.lean for bid in bids]), np.full(len(bids), np.inf)
-    for count, rows, used in bids[0].protection.finder.bulk.solve(tolled, source, target, most):
+    fewest, most = np.array(
+        [(request.fewest, min(request.most, request.protection.ways)) for request in requests]
+    ).T
+    least, best = np.array([request.to_beat for request in requests]), np.zeros(lagrangian.shape, dtype=bool)
+    skewed, last = np.array([request.skewed for request in requests]), np.full(len(requests), np.inf)
+    for count, rows, used in requests[0].protection.finder.bulk.solve(lagrangian, source, target, most):
         paid = used @ cost / np.maximum(count - survive[rows], 1)
         # Lean weights are a mix of n + 2 even lists and n + 1 of them, which cost no less than the last flow.
-        leaning = lean[rows] & (count == survive[rows] + 2) & (last[rows] < paid)
-        paid[leaning] += (1 - 2 / (LEAN + 1)) * (last[rows] - paid)[leaning]
+        is_skewed = skewed[rows] & (count == survive[rows] + 2) & (last[rows] < paid)
+        paid[is_skewed] += (1 - 2 / (SKEWED_WEIGHT + 1)) * (last[rows] - paid)[is_skewed]
         last[rows] = paid
         better = (count >= fewest[rows]) & (paid < least[rows])
         least[rows[better]], best[rows[better]] = paid[better], used[better]
-    for bid, links in zip(bids, best, strict=True):
-        yield bid, links.nonzero()[0].tolist()
+    for request, links in zip(requests, best, strict=True):
+        yield request, links.nonzero()[0].tolist()

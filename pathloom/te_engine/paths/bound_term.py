@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Mask
-from pathloom.te_engine.paths.cspf import Finder
+from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.performance import Performance
@@ -38,18 +38,18 @@ class _Kind:
 class IntentBoundTerm:
     def __init__(
         self,
-        finder: Finder,
+        finder: PathFinder,
         demands: Iterable[Demand],
-        idle: Performance,
+        unloaded: Performance,
         out_of_time: Callable[[], bool] = lambda: False,
     ) -> None:
-        self._finder, self._idle, self._out_of_time = finder, idle, out_of_time
+        self._finder, self._unloaded, self._out_of_time = finder, unloaded, out_of_time
         self._kinds: dict[object, _Kind] = {}
         for demand in demands:
             constrained = demand.survive or demand.via or demand.bounds or demand.banned.any()
             if demand.bandwidth_bps and demand.depth and constrained:
                 if (needs := demand.needs) not in self._kinds:
-                    closed = finder.closed(demand, demand.banned | finder.too_far(demand, idle))
+                    closed = finder.closed(demand, demand.banned | finder.too_far(demand, unloaded))
                     self._kinds[needs] = _Kind(demand, closed, finder.ways(demand, closed))
                 self._kinds[needs].total_bps += demand.bandwidth_bps
 
@@ -66,13 +66,13 @@ class IntentBoundTerm:
         # Among paths of one price, a search that prefers the fast ones ends sooner.
         delay_ms = np.nan_to_num(self._finder.topology.graph.delay_ms)
         nudge = 1e-13 * prices.max() * (1 + delay_ms) / (1 + delay_ms.max())
-        link_costs = LinkCosts(self._finder.topology, prices + nudge, self._idle).surveyed()
+        link_costs = LinkCosts(self._finder.topology, prices + nudge, self._unloaded).with_distances()
         onward = self._finder.topology.graph.shortest(prices)
         for start in range(0, len(kinds), batch):
             if self._out_of_time():  # what is left out only weakens the bound
                 break
             some = kinds[start : start + batch]
-            for kind, least in zip(some, self._spread(some, prices).tolist(), strict=True):
+            for kind, least in zip(some, self._protected_cost(some, prices).tolist(), strict=True):
                 demand = kind.demand
                 if demand.via or not demand.survive:
                     path = self._finder.links(demand, link_costs, kind.closed)
@@ -94,7 +94,7 @@ class IntentBoundTerm:
             float((total / np.arange(1, len(total) + 1)).min()) if len(total) else 0.0 for total in totals
         )
 
-    def _spread(self, kinds: Sequence[_Kind], prices: Floats) -> Floats:
+    def _protected_cost(self, kinds: Sequence[_Kind], prices: Floats) -> Floats:
         """[kind] the least that a unit pays to survive a failure; zero if it need not."""
         cost = np.where([kind.closed for kind in kinds], np.inf, prices)
         source, target, most = np.array(
@@ -103,7 +103,7 @@ class IntentBoundTerm:
         least = np.full(len(kinds), np.inf)
         for count, rows, used in self._finder.bulk.solve(cost, source, target, most):
             if count > 1:
-                spread = used @ prices / (count - 1)
-                most[rows[spread >= least[rows]]] = 0  # it falls and then rises, as each path costs more
-                least[rows] = np.minimum(least[rows], spread)
+                per_unit = used @ prices / (count - 1)
+                most[rows[per_unit >= least[rows]]] = 0  # it falls and then rises, as each path costs more
+                least[rows] = np.minimum(least[rows], per_unit)
         return np.where(np.isfinite(least), least, 0.0)

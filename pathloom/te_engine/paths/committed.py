@@ -51,17 +51,23 @@ class CommittedPlan:
             splits.append(((demand.igp, 1),) if policy is None else self.split(policy))
         return splits if all(splits) else None
 
-    def trails(self, policy: Policy) -> list[tuple[str, ...]]:
+    def node_paths(self, policy: Policy) -> list[tuple[str, ...]]:
         """For each list of an intent's policy, the routers along one branch when it was planned, if known."""
         verdict = self._admitted.get(policy.intents[0]) if policy.intents else None
-        trails = [trail for trail in (verdict.paths if verdict else ()) if trail[:1] == (policy.headend,)]
-        return trails if len(trails) == len(policy.segment_lists) else [()] * len(policy.segment_lists)
+        node_paths = [
+            node_path
+            for node_path in (verdict.paths if verdict else ())
+            if node_path[:1] == (policy.headend,)
+        ]
+        return (
+            node_paths if len(node_paths) == len(policy.segment_lists) else [()] * len(policy.segment_lists)
+        )
 
-    def still_takes(self, policy: Policy, path: Path, trail: tuple[str, ...]) -> bool:
+    def still_takes(self, policy: Policy, path: Path, node_path: tuple[str, ...]) -> bool:
         """Whether the list has a branch along these routers."""
         index, links = self.topology.network.node_index, self.topology.network.links
         ecmp = self.topology.ecmp(index[policy.headend], index[policy.endpoint], path)
-        return {(links[link].source, links[link].target) for link in ecmp.links} >= set(pairwise(trail))
+        return {(links[link].source, links[link].target) for link in ecmp.links} >= set(pairwise(node_path))
 
     def split(self, policy: Policy) -> Split:
         lists = policy.segment_lists

@@ -17,7 +17,7 @@ from pathloom.te_engine.paths.topology import EcmpShares, TopologyIndex
 from pathloom.te_engine.paths.tunnels import tunnel_set
 
 
-class Finder:
+class PathFinder:
     """Exact over all lists, unless the options ask for fixed tunnel sets."""
 
     def __init__(self, topology: TopologyIndex, options: PlanOptions) -> None:
@@ -55,13 +55,13 @@ class Finder:
 
     def links(self, demand: Demand, link_costs: LinkCosts, closed: Mask) -> list[int]:
         """The cheapest path of links within the demand's limits, however many segments it takes."""
-        cost, ahead = (
+        cost, heuristic = (
             link_costs.open_cost(closed | self.too_far(demand, link_costs.performance)),
-            link_costs.ahead(demand.target),
+            link_costs.heuristic(demand.target),
         )
         if not demand.via:
-            links = cheapest_path(self.topology, cost, demand.source, demand.target, ahead)
-            if not links or demand.timely(links, link_costs.performance):
+            links = cheapest_path(self.topology, cost, demand.source, demand.target, heuristic)
+            if not links or demand.links_within_limits(links, link_costs.performance):
                 return links
         allowance = np.empty((self.topology.graph.nodes, len(demand.bounds)))
         for column, (metric, limit) in enumerate(demand.bounds):
@@ -70,7 +70,7 @@ class Finder:
                 allowance[:, column] -= self.topology.least_delay_ms[:, demand.target]
         usage = link_costs.usage(tuple(metric for metric, _ in demand.bounds))
         stops = (demand.source, *demand.via, demand.target)
-        return constrained_path(self.topology, cost, stops, ahead, usage, allowance.tolist())
+        return constrained_path(self.topology, cost, stops, heuristic, usage, allowance.tolist())
 
     def too_far(self, demand: Demand, performance: Performance) -> Mask:
         """[link] whether every path over it is too slow."""
@@ -113,7 +113,7 @@ class Finder:
             beside, shares = self.topology.segment_row(
                 self.topology.tail[stretch[0]], self.topology.head[stretch[-1]]
             )
-            allowed = (1 + link_costs.leeway) * sum(map(link_costs.cost.item, stretch))
+            allowed = (1 + link_costs.tolerance) * sum(map(link_costs.cost.item, stretch))
             return bool(link_costs.cost[beside] @ shares <= allowed) and not closed[beside].any()
 
         path = encode(self.topology, links, as_good)

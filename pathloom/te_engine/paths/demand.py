@@ -33,6 +33,7 @@ class Demand:
     survive: int
     banned: Mask  # [link] avoided or drained
     depth: int  # the most segments in a list; 0 where no labelled path is possible
+    max_lists: int  # the most lists in its policy: the limit of its head-end or of the options
     igp: Path  # the IGP's paths as a list: the target's node segment, or plain IP where labels cannot go
     igp_listable: bool  # whether a policy may hold `igp`
     igp_allowed: bool  # false where the IGP's paths would take a policy that the head-end cannot hold
@@ -49,7 +50,7 @@ class Demand:
     def within_limits(self, ecmp: EcmpShares, performance: Performance) -> bool:
         return all(performance.along(metric, self.source, ecmp) <= limit for metric, limit in self.bounds)
 
-    def timely(self, links: Sequence[int], performance: Performance) -> bool:
+    def links_within_limits(self, links: Sequence[int], performance: Performance) -> bool:
         """Whether one path of links is within the limits."""
         return all(
             performance.router.item(metric, self.source) + sum(map(performance.hop[metric].item, links))
@@ -103,13 +104,13 @@ class _Ends(NamedTuple):
     steers: bool
 
 
-class Compiler:
+class IntentCompiler:
     """Turns intents into requests, sharing the masks of those that avoid the same things."""
 
     def __init__(self, topology: TopologyIndex, tenants: Mapping[str, Tenant], options: PlanOptions) -> None:
         self._topology = topology
         self._tenants = tenants
-        self._max_segments = options.max_segments
+        self._max_segments, self._max_lists = options.max_segments, options.max_lists
         self._drained_nodes = np.array([node.drained for node in topology.network.nodes], dtype=bool)
         self._drained_links = np.array([link.drained for link in topology.network.links], dtype=bool)
         self._masks: dict[tuple[Avoid, int, int], Mask] = {}
@@ -140,6 +141,7 @@ class Compiler:
                     survive=intent.survive,
                     banned=ends.banned,
                     depth=ends.depth,
+                    max_lists=self._topology.max_lists(way[0], self._max_lists),
                     igp=ends.igp,
                     igp_listable=ends.igp_listable,
                     igp_allowed=ends.igp_listable or not ends.steers or not (intent.pinned or overlapped),

@@ -14,7 +14,7 @@ Arrivals = dict[int, int]  # by node, the link that reached it; ~link where it w
 
 
 def disjoint_paths(
-    topology: TopologyIndex, cost: Sequence[float], source: int, target: int, ahead: Sequence[float]
+    topology: TopologyIndex, cost: Sequence[float], source: int, target: int, heuristic: Sequence[float]
 ) -> Iterator[list[list[int]]]:
     """The cheapest one, two, three… link-disjoint paths, for as long as there are more.
 
@@ -22,7 +22,7 @@ def disjoint_paths(
     `ahead[node]` is a consistent lower bound on the cost from there.
     """
     used: set[int] = set()
-    potential = [-estimate for estimate in ahead]
+    potential = [-estimate for estimate in heuristic]
     while arrivals := _cheapest_augmentation(topology, cost, used, potential, source, target):
         for step in _steps(topology, arrivals, source, target):
             used ^= {max(step, ~step)}

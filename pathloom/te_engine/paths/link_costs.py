@@ -22,27 +22,27 @@ class LinkCosts:
     """
 
     def __init__(
-        self, topology: TopologyIndex, cost: Floats, performance: Performance, leeway: float = 1e-9
+        self, topology: TopologyIndex, cost: Floats, performance: Performance, tolerance: float = 1e-9
     ) -> None:
         self.topology = topology
         self.cost = cost
         self.performance = performance
-        self.leeway = leeway
+        self.tolerance = tolerance
         self._distance: Floats | None = None
         self._worst: dict[int, Floats] = {}
         self._usage: dict[tuple[int, ...], list[list[float]]] = {}
 
-    def surveyed(self) -> "LinkCosts":
+    def with_distances(self) -> "LinkCosts":
         """Find all distances now, so that each of many searches can head straight for its target."""
         self._distance = self.topology.graph.shortest(self.cost)
         return self
 
-    def dearer(self, extra: Floats) -> "LinkCosts":
-        other = LinkCosts(self.topology, self.cost + extra, self.performance, self.leeway)
+    def plus(self, extra: Floats) -> "LinkCosts":
+        other = LinkCosts(self.topology, self.cost + extra, self.performance, self.tolerance)
         other._distance, other._worst, other._usage = self._distance, self._worst, self._usage
         return other
 
-    def ahead(self, target: int) -> list[float]:
+    def heuristic(self, target: int) -> list[float]:
         """[node] no path from there to the target costs less."""
         if self._distance is not None:
             return finite(self._distance[:, target])

@@ -12,7 +12,7 @@ from operator import add, le
 from pathloom.te_engine.igp.graph import Path
 from pathloom.te_engine.paths.topology import TopologyIndex, advance
 
-Trail = tuple[int, "Trail"] | None  # the last link, and the trail before it
+PathPrefix = tuple[int, "PathPrefix"] | None  # a linked list: the last step, and the steps before it
 
 
 def shortest_tree(topology: TopologyIndex, cost: Sequence[float], source: int, stop: int = -1) -> list[int]:
@@ -39,7 +39,7 @@ def walk_back(topology: TopologyIndex, parent: Sequence[int], target: int) -> li
 
 
 def cheapest_path(
-    topology: TopologyIndex, cost: Sequence[float], source: int, target: int, ahead: Sequence[float]
+    topology: TopologyIndex, cost: Sequence[float], source: int, target: int, heuristic: Sequence[float]
 ) -> list[int]:
     """The links of the cheapest path; none if there is none. Links of infinite cost are never used.
 
@@ -47,18 +47,18 @@ def cheapest_path(
     """
     distance = [math.inf] * topology.graph.nodes
     distance[source] = 0.0
-    heap: list[tuple[float, float, int, Trail]] = [(0.0, -0.0, source, None)]
+    heap: list[tuple[float, float, int, PathPrefix]] = [(0.0, -0.0, source, None)]
     while heap:
-        _, minus_so_far, node, trail = heappop(heap)  # of equal estimates, the one that has got further
+        _, minus_so_far, node, prefix = heappop(heap)  # of equal estimates, the one that has got further
         if node == target:
-            return unwind(trail)
+            return unwind(prefix)
         if -minus_so_far > distance[node]:
             continue
         for link, head in topology.leaving[node]:
             total = cost[link] - minus_so_far
             if total < distance[head]:
                 distance[head] = total
-                heappush(heap, (total + ahead[head], -total, head, (link, trail)))
+                heappush(heap, (total + heuristic[head], -total, head, (link, prefix)))
     return []
 
 
@@ -66,7 +66,7 @@ def constrained_path(
     topology: TopologyIndex,
     cost: Sequence[float],
     stops: Sequence[int],
-    ahead: Sequence[float],
+    heuristic: Sequence[float],
     usage: Sequence[Sequence[float]],
     allowance: Sequence[Sequence[float]],
 ) -> list[int]:
@@ -79,12 +79,12 @@ def constrained_path(
     source, *via, target = stops
     settled: dict[tuple[int, int], list[tuple[float, ...]]] = {}
     start = (0.0,) * len(allowance[source])
-    heap: list[tuple[float, tuple[float, ...], int, float, int, int, Trail]]
+    heap: list[tuple[float, tuple[float, ...], int, float, int, int, PathPrefix]]
     heap, pushed = [(0.0, start, 0, 0.0, source, advance(via, 0, source), None)], 0
     while heap:
-        _, taken, _, so_far, node, stage, trail = heappop(heap)
+        _, taken, _, so_far, node, stage, prefix = heappop(heap)
         if node == target and stage == len(via):
-            return unwind(trail)
+            return unwind(prefix)
         earlier = settled.setdefault((node, stage), [])
         if earlier and any(all(map(le, other, taken)) for other in earlier):
             continue
@@ -95,14 +95,16 @@ def constrained_path(
                 if all(map(le, total, allowance[head])):
                     pushed += 1
                     reached = advance(via, stage, head) if via else 0
-                    heappush(heap, (paid + ahead[head], total, pushed, paid, head, reached, (link, trail)))
+                    heappush(
+                        heap, (paid + heuristic[head], total, pushed, paid, head, reached, (link, prefix))
+                    )
     return []
 
 
-def unwind(trail: Trail) -> list[int]:
+def unwind(prefix: PathPrefix) -> list[int]:
     steps = []
-    while trail is not None:
-        step, trail = trail
+    while prefix is not None:
+        step, prefix = prefix
         steps.append(step)
     return steps[::-1]
 

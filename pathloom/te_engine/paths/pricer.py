@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Mask, Path
-from pathloom.te_engine.paths.batched_pricing import PricingRequest, settle
-from pathloom.te_engine.paths.cspf import Finder
+from pathloom.te_engine.paths.batched_pricing import PricingRequest, price_batch
+from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.performance import Performance
-from pathloom.te_engine.paths.protection import Protection
-from pathloom.te_engine.paths.routes import Route, Split, evenly, leaning, make_route
+from pathloom.te_engine.paths.protection import ProtectionSearch
+from pathloom.te_engine.paths.routes import Route, Split, evenly, make_route, skewed_split
 
-_EFFORT = 4
+_CONFLICT_SEARCHES = 4
 _CLEARLY_LESS = 1 - 1e-7
 _SEARCHES = 450  # in a call that need not be exact
 _HARD_SEARCHES = 60  # in any call, for protected demands that flows do not settle
@@ -23,18 +23,18 @@ _Found = Iterator[tuple[list[int], list[list[Path]]]]  # demands that are alike,
 
 
 @dataclass(frozen=True, eq=False)
-class Movable:
+class MovableDemand:
     demand: Demand
     banned: Mask
     start: Route
 
-    def list_counts(self, max_lists: int) -> tuple[int, int]:
+    def list_counts(self) -> tuple[int, int]:
         """The fewest and most lists to offer it. Where it has but n + 1, admission found no more."""
         demand, has = self.demand, len(self.start.split)
         needed = demand.survive + 1
         if not demand.survive or sum(self.start.reserved_bps) >= 0.999 * needed * demand.bandwidth_bps:
             return needed, needed
-        return needed + 1, max(has, min(has + 1, max_lists // 2))
+        return needed + 1, max(has, min(has + 1, demand.max_lists // 2))
 
 
 class RoutePricer:
@@ -46,18 +46,18 @@ class RoutePricer:
 
     def __init__(
         self,
-        finder: Finder,
-        movable: Sequence[Movable],
+        finder: PathFinder,
+        movable: Sequence[MovableDemand],
         performance: Performance,
         limit_bps: Floats,
         out_of_time: Callable[[], bool],
         *,
-        lean: bool,
+        skewed: bool,
     ) -> None:
-        self._lean = lean
+        self._skewed = skewed
         self._finder, self._movable, self._out_of_time = finder, movable, out_of_time
         self._performance, self._limit_bps, self._full = performance, limit_bps, limit_bps < 1.0
-        self._counts = [one.list_counts(finder.options.max_lists) for one in movable]
+        self._counts = [one.list_counts() for one in movable]
         self._source = np.array([one.demand.source for one in movable], dtype=np.int64)
         self._target = np.array([one.demand.target for one in movable], dtype=np.int64)
         most = np.array([most for _, most in self._counts])
@@ -70,12 +70,12 @@ class RoutePricer:
     ) -> Iterator[tuple[int, Route]]:
         """Unless it must be `exact`, it searches only for the demands that promise most."""
         topology, price, to_beat = self._finder.topology, np.maximum(link_price, 0.0), to_beat * _CLEARLY_LESS
-        groups = self._hopeful(price, to_beat)[: None if exact else _SEARCHES]
+        groups = self._candidates(price, to_beat)[: None if exact else _SEARCHES]
         if not groups:
             return
         # Of equally priced paths, those of the IGP take the fewest segments.
         dearest, metric = price.max() or 1.0, topology.graph.metric / topology.graph.metric.max()
-        link_costs = LinkCosts(topology, price / dearest + 1e-7 * metric, self._performance).surveyed()
+        link_costs = LinkCosts(topology, price / dearest + 1e-7 * metric, self._performance).with_distances()
         single = [group for group in groups if not self._movable[group[0]].demand.survive]
         protected = [group for group in groups if self._movable[group[0]].demand.survive]
         for found in (
@@ -89,15 +89,15 @@ class RoutePricer:
                     if route is not None:
                         yield index, route
 
-    def _hopeful(self, price: Floats, to_beat: Floats) -> list[list[int]]:
+    def _candidates(self, price: Floats, to_beat: Floats) -> list[list[int]]:
         """The demands that might gain, in groups that one search serves, the most promising first."""
         distance = self._finder.topology.graph.shortest(np.where(self._full, np.inf, price))
         with np.errstate(invalid="ignore"):
             promise = to_beat - self._least_bps * distance[self._source, self._target]
-        hopeful = np.flatnonzero(promise > 0)
-        order = np.argsort(-promise[hopeful] / 4 ** self._misses[hopeful].clip(max=20), kind="stable")
+        candidates = np.flatnonzero(promise > 0)
+        order = np.argsort(-promise[candidates] / 4 ** self._misses[candidates].clip(max=20), kind="stable")
         groups: dict[object, list[int]] = {}
-        for index in hopeful[order].tolist():
+        for index in candidates[order].tolist():
             one = self._movable[index]
             groups.setdefault((one.demand.needs, id(one.banned), self._counts[index]), []).append(index)
         return list(groups.values())
@@ -118,20 +118,22 @@ class RoutePricer:
             if self._out_of_time():
                 return
             some = groups[start : start + batch]
-            bids = [self._bid(group, link_costs, to_beat) for group in some]
-            settle(bids, link_costs.cost)
-            for group, bid in zip(some, bids, strict=True):
-                if bid.paths or bid.hopeless or not (bid.stuck or exact):
-                    yield group, [bid.paths] if bid.paths else []
+            requests = [self._request(group, link_costs, to_beat) for group in some]
+            price_batch(requests, link_costs.cost)
+            for group, request in zip(some, requests, strict=True):
+                if request.paths or request.none_cheaper or not (request.flow_unusable or exact):
+                    yield group, [request.paths] if request.paths else []
                 elif hard_left and not self._out_of_time():
                     hard_left -= 1
-                    yield group, bid.protection.disjoint_sets(bid.fewest, bid.most)
+                    yield group, request.protection.disjoint_sets(request.fewest, request.most)
 
-    def _bid(self, group: list[int], link_costs: LinkCosts, to_beat: Floats) -> PricingRequest:
+    def _request(self, group: list[int], link_costs: LinkCosts, to_beat: Floats) -> PricingRequest:
         one = self._movable[group[0]]
-        protection = Protection(self._finder, one.demand, link_costs, one.banned | self._full, _EFFORT)
+        protection = ProtectionSearch(
+            self._finder, one.demand, link_costs, one.banned | self._full, _CONFLICT_SEARCHES
+        )
         per_unit = max(to_beat.item(at) / max(self._movable[at].demand.bandwidth_bps, 1e-9) for at in group)
-        return PricingRequest(protection, *self._counts[group[0]], per_unit, self._lean)
+        return PricingRequest(protection, *self._counts[group[0]], per_unit, self._skewed)
 
     def _first_to_pay(
         self, demand: Demand, choices: list[list[Path]], price: Floats, to_beat: float
@@ -147,9 +149,9 @@ class RoutePricer:
 
     def _weighted(self, demand: Demand, paths: list[Path], price: Floats) -> Split:
         """Lean weights pay where one list costs more than the others together."""
-        if self._lean and len(paths) == demand.survive + 2:
+        if self._skewed and len(paths) == demand.survive + 2:
             ecmp_by_list = (self._finder.ecmp(demand, path) for path in paths)
             costs = [float(price[ecmp.links] @ ecmp.shares) for ecmp in ecmp_by_list]
             if 2 * max(costs) > sum(costs):
-                return leaning(paths, paths[costs.index(max(costs))])
+                return skewed_split(paths, paths[costs.index(max(costs))])
         return evenly(paths)

@@ -7,14 +7,14 @@ from itertools import combinations, islice
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Mask, Path
-from pathloom.te_engine.paths.cspf import Finder
+from pathloom.te_engine.paths.conflict_search import conflict_search
+from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.flows import disjoint_paths
 from pathloom.te_engine.paths.link_costs import LinkCosts, finite
 from pathloom.te_engine.paths.link_search import encode
 from pathloom.te_engine.paths.performance import DELAY
 from pathloom.te_engine.paths.routes import disjoint, fatal_risks
-from pathloom.te_engine.paths.separate import separate
 from pathloom.te_engine.paths.topology import TopologyIndex
 
 
@@ -26,17 +26,17 @@ class Cover:
     fatal: int | None = None
 
 
-class Protection:
+class ProtectionSearch:
     """The searches for one demand. `effort` caps the searches spent on any one set that flows cannot give."""
 
     def __init__(
-        self, finder: Finder, demand: Demand, link_costs: LinkCosts, banned: Mask, effort: int
+        self, finder: PathFinder, demand: Demand, link_costs: LinkCosts, banned: Mask, max_searches: int
     ) -> None:
         self.finder, self.topology = finder, finder.topology
-        self.demand, self.link_costs, self.effort = demand, link_costs, effort
+        self.demand, self.link_costs, self.max_searches = demand, link_costs, max_searches
         self.banned = banned | finder.too_far(demand, link_costs.performance)
         self.closed = finder.closed(demand, self.banned)
-        self.ways = min(finder.options.max_lists, finder.ways(demand, self.closed))  # no set has more lists
+        self.ways = min(demand.max_lists, finder.ways(demand, self.closed))  # no set has more lists
 
     def disjoint_sets(self, fewest: int = 0, most: int | None = None) -> list[list[Path]]:
         """Disjoint sets of n + 1 lists or more, the best first.
@@ -48,12 +48,12 @@ class Protection:
         found: list[tuple[bool, float, list[Path]]] = []
         if self.ways < max(needed, fewest):
             return []
-        flows = self._flows(self.link_costs.cost, self.link_costs.ahead(self.demand.target))
+        flows = self._flows(self.link_costs.cost, self.link_costs.heuristic(self.demand.target))
         for links in islice(flows, max(needed, fewest) - 1, most):
             count = len(links)
             if count > needed + 1 and self._cost(links) >= found[-1][1]:
                 break
-            paths = self.as_lists(links) or (self._harder(count) if count <= needed + 1 else None)
+            paths = self.as_lists(links) or (self._constrained_set(count) if count <= needed + 1 else None)
             if paths is None:
                 break
             used = [self.finder.ecmp(self.demand, path).links.tolist() for path in paths]
@@ -78,10 +78,10 @@ class Protection:
     def _fatal(self, paths: Sequence[Path]) -> int | None:
         return fatal_risks([self.finder.ecmp(self.demand, path) for path in paths], self.demand.survive)
 
-    def _flows(self, cost: Floats, ahead: list[float]) -> Iterator[list[list[int]]]:
+    def _flows(self, cost: Floats, heuristic: list[float]) -> Iterator[list[list[int]]]:
         demand, open_cost = self.demand, np.where(self.closed, np.inf, cost).tolist()
         return islice(
-            disjoint_paths(self.topology, open_cost, demand.source, demand.target, ahead), self.ways
+            disjoint_paths(self.topology, open_cost, demand.source, demand.target, heuristic), self.ways
         )
 
     def _cost(self, paths: Sequence[Sequence[int]]) -> float:
@@ -93,9 +93,9 @@ class Protection:
         demand, performance = self.demand, self.link_costs.performance
         if self.finder.options.tunnels:
             return None
-        if not all(demand.timely(links, performance) for links in flow):
-            flow = _evened(self.topology, flow, performance.hop[demand.bounds[0][0]])
-            if not all(demand.timely(links, performance) for links in flow):
+        if not all(demand.links_within_limits(links, performance) for links in flow):
+            flow = _balance_tails(self.topology, flow, performance.hop[demand.bounds[0][0]])
+            if not all(demand.links_within_limits(links, performance) for links in flow):
                 return None
         paths = [encode(self.topology, links) for links in flow]
         if max(map(len, paths)) > demand.depth:
@@ -105,19 +105,21 @@ class Protection:
         usable = all(demand.may_use(ecmp, closed) for ecmp in ecmp_by_list)
         return paths if usable and disjoint(ecmp_by_list) else None
 
-    def _harder(self, count: int) -> list[Path] | None:
+    def _constrained_set(self, count: int) -> list[Path] | None:
         """`count` disjoint lists where the cheapest flow is too slow, too deep or shares an SRLG."""
         for metric, limit in self.demand.bounds:
             per_link = self.link_costs.performance.hop[metric]
             least = self.topology.least_delay_ms[:, self.demand.target]
-            ahead = finite(least if metric == DELAY else np.zeros_like(least))
-            flow = next(islice(self._flows(per_link + 1e-12 * self.link_costs.cost, ahead), count - 1, None))
+            heuristic = finite(least if metric == DELAY else np.zeros_like(least))
+            flow = next(
+                islice(self._flows(per_link + 1e-12 * self.link_costs.cost, heuristic), count - 1, None)
+            )
             if sum(per_link[links].sum() for links in flow) > count * limit:
                 return None
             if paths := self.as_lists(flow):
                 return self._cheapened(paths)
-        rivals = [[other for other in range(count) if other != party] for party in range(count)]
-        return separate(rivals, self._search, self.effort)
+        conflicts = [[other for other in range(count) if other != party] for party in range(count)]
+        return conflict_search(conflicts, self._search, self.max_searches)
 
     def _cheapened(self, paths: list[Path]) -> list[Path]:
         """Each list in turn replaced by the cheapest that stays clear of the others."""
@@ -126,18 +128,20 @@ class Protection:
             for other in (*paths[:position], *paths[position + 1 :]):
                 risks |= self.finder.ecmp(self.demand, other).risks
             cheaper = self.finder.find(
-                self.demand, self.link_costs, self.banned | self.topology.exposed(risks)
+                self.demand, self.link_costs, self.banned | self.topology.links_at_risk(risks)
             )
             paths[position] = paths[position] if cheaper is None else cheaper
         return paths
 
     def _search(self, _party: int, given_up: int, shunned: int) -> tuple[Path, int] | None:
-        link_costs = self.link_costs.dearer(self.link_costs.cost.sum() * self.topology.exposed(shunned))
-        path = self.finder.find(self.demand, link_costs, self.banned | self.topology.exposed(given_up))
+        link_costs = self.link_costs.plus(self.link_costs.cost.sum() * self.topology.links_at_risk(shunned))
+        path = self.finder.find(self.demand, link_costs, self.banned | self.topology.links_at_risk(given_up))
         return None if path is None else (path, self.finder.ecmp(self.demand, path).risks)
 
 
-def _evened(topology: TopologyIndex, flow: Sequence[Sequence[int]], per_link: Floats) -> list[list[int]]:
+def _balance_tails(
+    topology: TopologyIndex, flow: Sequence[Sequence[int]], per_link: Floats
+) -> list[list[int]]:
     """The same links, with tails swapped wherever two paths meet and that shortens the longer."""
     paths = [list(links) for links in flow]
 

@@ -15,7 +15,7 @@ import numpy as np
 from pathloom.te_engine.igp.graph import Floats, Ints, Path
 from pathloom.te_engine.model.plan import MAX_WEIGHT
 from pathloom.te_engine.paths.demand import Demand
-from pathloom.te_engine.paths.topology import KEPT, EcmpShares, TopologyIndex, bits
+from pathloom.te_engine.paths.topology import CACHE_ENTRIES, EcmpShares, TopologyIndex, bits
 
 Split = tuple[tuple[Path, int], ...]  # paths with integer weights
 
@@ -62,7 +62,7 @@ def survivors(lost: Sequence[int], lists: int) -> Floats:
     return np.array([[not gone >> position & 1 for position in range(lists)] for gone in lost], dtype=float)
 
 
-LEAN = 19  # the weight of the other lists beside one that has the least share worth a list
+SKEWED_WEIGHT = 19  # the weight of the other lists beside one that has the least share worth a list
 
 
 class _Shape(NamedTuple):
@@ -80,7 +80,7 @@ def make_route(topology: TopologyIndex, demand: Demand, split: Split) -> Route |
     key, bandwidth_bps = (demand.source, demand.target, demand.survive, split), demand.bandwidth_bps
     shape: _Shape | None = topology.kept.get(key)
     if shape is None:
-        if len(topology.kept) >= KEPT:
+        if len(topology.kept) >= CACHE_ENTRIES:
             topology.kept.clear()
         shape = topology.kept[key] = _shape(topology, demand, split)
         if shape is None:
@@ -138,8 +138,8 @@ def evenly(paths: Sequence[Path]) -> Split:
     return tuple((path, 1) for path in sorted(paths))
 
 
-def leaning(paths: Sequence[Path], light: Path) -> Split:
-    return tuple((path, 1 if path == light else LEAN) for path in sorted(paths))
+def skewed_split(paths: Sequence[Path], light: Path) -> Split:
+    return tuple((path, 1 if path == light else SKEWED_WEIGHT) for path in sorted(paths))
 
 
 def total_load(routes: Sequence[Route], links: int) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from pathloom.te_engine.igp.graph import Floats, Ints, Mask, Path
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.link_costs import LinkCosts
-from pathloom.te_engine.paths.link_search import Trail, unwind
+from pathloom.te_engine.paths.link_search import PathPrefix, unwind
 from pathloom.te_engine.paths.topology import ALL_BRANCHES, advance
 
 
@@ -36,9 +36,11 @@ class _Search:
             unusable, np.inf, [link_costs.segment_cost, *map(link_costs.segment_worst, metrics)]
         )
         self.by_link = np.where(closed, np.inf, [link_costs.cost, *link_costs.performance.hop[metrics]])
-        toll = 1e-3 * link_costs.cost.min()  # of equal lists, the shorter wins, then that of node segments
-        self.by_node[0] += toll
-        self.by_link[0] += 2 * toll
+        tie_break = (
+            1e-3 * link_costs.cost.min()
+        )  # of equal lists, the shorter wins, then that of node segments
+        self.by_node[0] += tie_break
+        self.by_link[0] += 2 * tie_break
         stages = range(len(demand.via) + 1)
         # The waypoints passed after a segment: [stage][source, target] and [stage, link].
         through = [graph.segment_cost(1.0 * (graph.head == node)) >= ALL_BRANCHES for node in demand.via]
@@ -83,20 +85,20 @@ class _Search:
     def run(self) -> Path | None:
         demand = self.demand
         settled: dict[tuple[int, int], list[tuple[int, Floats]]] = {}
-        heap: list[tuple[float, int, int, int, int, Floats, Trail]]
+        heap: list[tuple[float, int, int, int, int, Floats, PathPrefix]]
         stage = advance(demand.via, 0, demand.source)
         heap, pushed = [(0.0, demand.depth, 0, demand.source, stage, np.zeros(len(self.by_link)), None)], 0
         while heap:
-            _, left, _, node, stage, taken, trail = heappop(heap)
+            _, left, _, node, stage, taken, prefix = heappop(heap)
             if node == demand.target and stage == len(demand.via):
-                return tuple(unwind(trail))
+                return tuple(unwind(prefix))
             earlier = settled.setdefault((node, stage), [])
             if not left or any(spare >= left and (other <= taken).all() for spare, other in earlier):
                 continue
             earlier.append((left, taken))
             for estimate, code, end, reached, total in self._successors(node, stage, left, taken):
                 pushed += 1
-                heappush(heap, (estimate, left - 1, pushed, end, reached, total, (code, trail)))
+                heappush(heap, (estimate, left - 1, pushed, end, reached, total, (code, prefix)))
         return None
 
     def _successors(

@@ -15,7 +15,7 @@ from pathloom.te_engine.igp.graph import Floats, Graph, Ints, Mask, Path
 from pathloom.te_engine.model.plan import Segment
 
 ALL_BRANCHES = 1 - 1e-9  # a share of the traffic that is all of it, but for rounding
-KEPT = 100_000  # entries in each cache
+CACHE_ENTRIES = 100_000  # entries in each cache
 
 Hop = tuple[int, int, int]  # link, tail, head
 
@@ -43,10 +43,10 @@ class EcmpShares:
         for leg in self.legs:
             best: dict[int, tuple[float, tuple[int, ...]]] = {leg[0][1]: (0.0, ())}
             for link, tail, head in leg:
-                total, trail = best[tail]
+                total, prefix = best[tail]
                 total += per_link.item(link)
                 if head not in best or total > best[head][0]:
-                    best[head] = (total, (*trail, link))
+                    best[head] = (total, (*prefix, link))
             links += best[leg[-1][2]][1]
         return links
 
@@ -136,7 +136,7 @@ class TopologyIndex:
             risks |= link_risks[link]
         return risks
 
-    def exposed(self, risks: int) -> Mask:
+    def links_at_risk(self, risks: int) -> Mask:
         """[link] whether one of these risks takes it down."""
         mask = np.zeros(self.graph.links, dtype=bool)
         mask[[link for risk in bits(risks) for link in self._risks[risk][1]]] = True
@@ -144,6 +144,10 @@ class TopologyIndex:
 
     def risk_names(self, risks: int) -> list[str]:
         return [" ".join(self._risks[risk][0]) for risk in bits(risks)]
+
+    def max_lists(self, headend: int, most: int) -> int:
+        """How many lists a policy at this head-end may have, where the options allow `most`."""
+        return min(most, self.network.nodes[headend].max_lists or most)
 
     def connected(self, source: int, target: int) -> bool:
         return source != target and bool(self.graph.distance.item(source, target) < np.inf)
@@ -159,7 +163,7 @@ class TopologyIndex:
         key = (source, path or (target,))
         found = self._ecmp_cache.get(key)
         if found is None:
-            if len(self._ecmp_cache) >= KEPT:
+            if len(self._ecmp_cache) >= CACHE_ENTRIES:
                 self._ecmp_cache.clear()
             found = self._ecmp_cache[key] = self._trace(*key)
         return found
@@ -188,9 +192,9 @@ class TopologyIndex:
         """A path's segments and labels, as a plan has them."""
         found = self._label_stacks.get(path)
         if found is None:
-            if len(self._label_stacks) >= KEPT:
+            if len(self._label_stacks) >= CACHE_ENTRIES:
                 self._label_stacks.clear()
-            segments, labels = self._alphabet
+            segments, labels = self._sid_table
             found = self._label_stacks[path] = (
                 tuple([segments[c] for c in path]),
                 tuple([labels[c] for c in path]),
@@ -198,7 +202,7 @@ class TopologyIndex:
         return found
 
     @cached_property
-    def _alphabet(self) -> tuple[list[Segment], list[int]]:
+    def _sid_table(self) -> tuple[list[Segment], list[int]]:
         """The segment and the label of each code."""
         nodes, links = self.network.nodes, self.network.links
         segments = [Segment("node", node.name) for node in nodes] + [

@@ -21,25 +21,25 @@ def tunnel_set(
     closed = ~(graph.labelled & transit[graph.tail] & transit[graph.head])
     closed |= np.array([link.drained for link in network.links], dtype=bool)
     length = np.where(closed, np.inf, graph.metric)
-    ahead = finite(graph.distance[:, target])
+    heuristic = finite(graph.distance[:, target])
     tunnels: dict[Path, list[int]] = {}
-    for paths in islice(disjoint_paths(topology, length.tolist(), source, target, ahead), count):
+    for paths in islice(disjoint_paths(topology, length.tolist(), source, target, heuristic), count):
         short = {path: links for links in paths if len(path := encode(topology, links)) <= depth}
         tunnels = max(tunnels, short, key=len)
     crossing = np.zeros(graph.links)
     for links in tunnels.values():
-        crossing += topology.exposed(_circuits(topology, links))
+        crossing += topology.links_at_risk(_circuits(topology, links))
     for _ in range(4 * count):
         if len(tunnels) >= count:
             break
         open_length = np.where(crossing >= overlap, np.inf, length)
-        links = cheapest_path(topology, open_length.tolist(), source, target, ahead)
+        links = cheapest_path(topology, open_length.tolist(), source, target, heuristic)
         if not links:
             break
         path = encode(topology, links)
         if path not in tunnels and len(path) <= depth:
             tunnels[path] = links
-            crossing += topology.exposed(_circuits(topology, links))
+            crossing += topology.links_at_risk(_circuits(topology, links))
         length[links] *= np.linspace(1.5, 2.5, len(links))  # unevenly, so that the next path leaves it midway
     return tuple(tunnels)
 

@@ -12,7 +12,7 @@ from pathloom.te_engine.stages.context import PlanningContext
 
 
 @dataclass(frozen=True)
-class _Answer:
+class _Solution:
     """A plan, with the state that it was made in."""
 
     problem: Problem
@@ -28,20 +28,20 @@ class Extender:
     """
 
     def __init__(self) -> None:
-        self._last: _Answer | None = None
+        self._last: _Solution | None = None
 
     def __call__(self, problem: Problem, options: PlanOptions, monitor: Monitor) -> Plan:
         last, self._last = self._last, None  # a failure may leave its register half changed
         context = PlanningContext(problem, options, monitor)
         standing = _updated(last, problem) if last is not None and _follows(last, context) else None
         admitted = admit(context, rearrange=False, standing=standing)
-        plan = assemble(context, admitted, context.as_it_stands(admitted.admission))
+        plan = assemble(context, admitted, context.current_draft(admitted.admission))
         if options.max_policies is None and options.max_changes is None:  # budgets rewrite the requests
-            self._last = _Answer(problem, plan, admitted.admission)
+            self._last = _Solution(problem, plan, admitted.admission)
         return plan
 
 
-def _follows(last: _Answer, context: PlanningContext) -> bool:
+def _follows(last: _Solution, context: PlanningContext) -> bool:
     """The caller may have added refusals to the plan, and after its policies those that it keeps for them."""
     admission, problem, previous = last.admission, context.problem, context.problem.previous
     return (
@@ -54,7 +54,7 @@ def _follows(last: _Answer, context: PlanningContext) -> bool:
     )
 
 
-def _updated(last: _Answer, problem: Problem) -> AdmissionState | None:
+def _updated(last: _Solution, problem: Problem) -> AdmissionState | None:
     """The last register with the problem's intents; None if the change bears on those that stay."""
     admission, network = last.admission, problem.network
     old = {intent.name: intent for intent in last.problem.intents.intents}

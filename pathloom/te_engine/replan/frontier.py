@@ -51,10 +51,10 @@ def frontier(
 def trace(context: PlanningContext, admitted: Admitted, steps: Steps) -> tuple[Point, ...]:
     """The frontier from where the register stands, which is also where it is left."""
     admission, options = admitted.admission, context.options
-    standing = context.as_it_stands(admission)
+    standing = context.current_draft(admission)
 
     def point(draft: Draft) -> Point:
-        changes = diff_policies(context.history.policies, draft.policies).changes
+        changes = diff_policies(context.committed.policies, draft.policies).changes
         return Point(changes, _mlu(context, draft), draft, partial(assemble, context, admitted))
 
     def within(budget: int | None, fuller: Draft | None = None) -> Draft:

@@ -31,7 +31,7 @@ def extend(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Mo
     """Admit what is new, changed, broken or refused. Only a higher priority moves anything else."""
     context = PlanningContext(problem, options, monitor)
     admitted = admit(context, rearrange=False)
-    return assemble(context, admitted, context.as_it_stands(admitted.admission))
+    return assemble(context, admitted, context.current_draft(admitted.admission))
 
 
 class OnlineAdmission:
@@ -143,7 +143,7 @@ class OnlineAdmission:
     def plan(self, traffic: Traffic | None = None) -> Plan:
         """The evaluated plan of the present state, with this traffic matrix or else the problem's."""
         context = self._begin(self._options, traffic)
-        result = assemble(context, self._admitted(), context.as_it_stands(self._admission))
+        result = assemble(context, self._admitted(), context.current_draft(self._admission))
         self._start_from(result)  # its colours stay
         return result
 
@@ -154,7 +154,7 @@ class OnlineAdmission:
         context, admission = self._begin(options, traffic), self._admission
         matrix = context.kept_matrix(admission.requests, admission.routes)
         self._remember(
-            context.writer.write(admission.requests, admission.routes, matrix), context.history.prices
+            context.writer.write(admission.requests, admission.routes, matrix), context.committed.prices
         )
         return trace(self._begin(options, traffic), self._admitted(), steps)
 

@@ -40,7 +40,7 @@ def withdraw_broken(plan: Plan, problem: Problem) -> Plan:
                 else sum(entry.reserved_bps for entry in policy.segment_lists)
             )
             policies.append(_with_lists(policy, kept, carried_bps))
-        trails = history.trails(policy)
+        trails = history.node_paths(policy)
         for name in policy.intents:
             trails_left.setdefault(name, {})[policy.headend] = [trails[at] for at in kept if trails[at]]
     admitted = [verdict.name for verdict in plan.intents if verdict.admitted]
@@ -109,7 +109,7 @@ class _Working:
         self._known: dict[object, list[int]] = {}
 
     def positions(self, policy: Policy) -> list[int]:
-        history, trails = self._history, self._history.trails(policy)
+        history, trails = self._history, self._history.node_paths(policy)
         paths = [history.path(policy, entry) for entry in policy.segment_lists]
         key = (policy.headend, policy.endpoint, *paths, *trails)
         if key not in self._known:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pathloom.te_engine.admission.batch import Batch
+from pathloom.te_engine.admission.batch import BatchAdmission
 from pathloom.te_engine.admission.refusal.diagnose import diagnose, no_room_for_both
 from pathloom.te_engine.admission.refusal.wording import listed
 from pathloom.te_engine.admission.state import AdmissionState
@@ -32,7 +32,7 @@ def admit(context: PlanningContext, *, rearrange: bool, standing: AdmissionState
             admission.requests[name] = requests[name].without_policy()
         for name in excluded:
             del admission.requests[name]
-        batch = Batch(admission, context.history, problem.released, context.out_of_time, rearrange)
+        batch = BatchAdmission(admission, context.committed, problem.released, context.out_of_time, rearrange)
         batch.run()
         keep, over = _over_budget(context, batch)
         if not over:
@@ -49,17 +49,17 @@ def admit(context: PlanningContext, *, rearrange: bool, standing: AdmissionState
     return Admitted(admission, refusals, frozenset(batch.pins), batch.warnings)
 
 
-def _over_budget(context: PlanningContext, batch: Batch) -> tuple[set[str], list[str]]:
+def _over_budget(context: PlanningContext, batch: BatchAdmission) -> tuple[set[str], list[str]]:
     """The intents that may have policies, and those whose policies are too many."""
     options, admission = context.options, batch.admission
     if not admission.routes or (options.max_policies is None and options.max_changes is None):
         return set(), []
     policies = context.writer.write(admission.requests, admission.routes, {})
     holders = [name for policy in policies for name in policy.intents]
-    committed = {name for name, request in admission.requests.items() if context.history.verdict(request)}
+    incumbents = {name for name, request in admission.requests.items() if context.committed.verdict(request)}
 
     def least_important_first(name: str) -> tuple[object, ...]:
-        return admission.requests[name].rank, name in committed, name
+        return admission.requests[name].rank, name in incumbents, name
 
     over: list[str] = []
     if options.max_policies is not None and len(holders) > options.max_policies:
@@ -68,16 +68,16 @@ def _over_budget(context: PlanningContext, batch: Batch) -> tuple[set[str], list
     if options.max_changes is not None and not over:
         matrix = context.kept_matrix(admission.requests, admission.routes)
         diff = diff_policies(
-            context.history.policies, context.writer.write(admission.requests, admission.routes, matrix)
+            context.committed.policies, context.writer.write(admission.requests, admission.routes, matrix)
         )
-        newcomers = [name for policy in diff.added for name in policy.intents if name not in committed]
+        newcomers = [name for policy in diff.added for name in policy.intents if name not in incumbents]
         over = sorted(newcomers, key=least_important_first)[: max(diff.changes - options.max_changes, 0)]
-        return {*holders, *committed}.difference(over), over
+        return {*holders, *incumbents}.difference(over), over
     return set(holders).difference(over), over
 
 
 def _refusals(
-    context: PlanningContext, batch: Batch, left: list[Request], unsteered: set[str]
+    context: PlanningContext, batch: BatchAdmission, left: list[Request], unsteered: set[str]
 ) -> Iterator[tuple[str, Refusal]]:
     """One that turns out to fit after all, now that the others have settled, is admitted instead."""
     admission, options, late_left = batch.admission, context.options, _LATE_DIAGNOSES
@@ -102,7 +102,7 @@ def _refusals(
             yield name, Refusal(no_room_for_both(request))
 
 
-def _with_displacers(batch: Batch, request: Request, reason: str) -> Refusal:
+def _with_displacers(batch: BatchAdmission, request: Request, reason: str) -> Refusal:
     if displacers := batch.displacers(request):
         priority = max(batch.admission.requests[name].intent.priority for name in displacers)
         reason = f"displaced by {listed(displacers)} (priority {priority}): {reason}"

@@ -55,7 +55,7 @@ def check(
 ) -> Evaluation:
     """`pins` names the intents that must be where they were committed."""
     problem, options = context.problem, context.options
-    committed = context.history.policies if pins else ()
+    committed = context.committed.policies if pins else ()
     evaluation = evaluate(
         problem.network,
         problem.intents,

@@ -1,7 +1,7 @@
 """What the stages of one planning run share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -52,15 +52,13 @@ class Draft:
 
 class PlanningContext:
     def __init__(self, problem: Problem, options: PlanOptions, monitor: Monitor) -> None:
-        self.problem, self.monitor = problem, monitor
-        allowed = (node.max_lists for node in problem.network.nodes if node.steers and node.max_lists)
-        self.options = replace(options, max_lists=min((options.max_lists, *allowed)))
+        self.problem, self.options, self.monitor = problem, options, monitor
         self._started_s = monitor.clock_s()
         self.topology = index_topology(problem.network)
-        self.history = CommittedPlan(self.topology, problem.previous)
+        self.committed = CommittedPlan(self.topology, problem.previous)
         nodes = self.topology.graph.nodes
         self.matrix_bps: Floats = np.zeros((nodes, nodes)) if problem.traffic is None else problem.traffic.bps
-        self.writer = PolicyWriter(self.topology, self.history, self.matrix_bps)
+        self.writer = PolicyWriter(self.topology, self.committed, self.matrix_bps)
 
     @cached_property
     def tracer(self) -> Tracer:
@@ -80,7 +78,7 @@ class PlanningContext:
         """A register of the problem's intents, with those of the previous plan where it has them."""
         admission = AdmissionState(self.topology, self.problem.intents, self.options)
         for request in admission.requests.values():
-            if self.history.verdict(request) and (splits := self.history.splits(request)):
+            if self.committed.verdict(request) and (splits := self.committed.splits(request)):
                 admission.hold(request, splits)
         return admission
 
@@ -88,14 +86,13 @@ class PlanningContext:
         """The matrix's committed lists, as far as they still forward and are still allowed."""
         depth = self.options.max_segments or self.topology.graph.links
         barred = self.writer.unsteerable(requests, routes)
-        splits = (
-            (pair, tuple(entry for entry in split if len(entry[0]) <= depth)[: self.options.max_lists])
-            for pair, split in self.history.matrix.items()
-            if pair not in barred
-        )
-        return {pair: split for pair, split in splits if split}
+        return {
+            pair: allowed[: self.topology.max_lists(pair[0], self.options.max_lists)]
+            for pair, split in self.committed.matrix.items()
+            if pair not in barred and (allowed := tuple(entry for entry in split if len(entry[0]) <= depth))
+        }
 
-    def as_it_stands(self, admission: AdmissionState) -> Draft:
+    def current_draft(self, admission: AdmissionState) -> Draft:
         """The intents where they are now and the matrix where it was, with a bound that takes no LP."""
         routes = dict(admission.routes)
         bound = self._bound(admission)
@@ -114,7 +111,7 @@ class PlanningContext:
         instance = Instance(
             graph, self.matrix_bps, reserved_bps, np.zeros(graph.links), fixed_matrix_bps=intents_bps
         )
-        return quick_bound(instance, self.history.prices)
+        return quick_bound(instance, self.committed.prices)
 
 
 @lru_cache(maxsize=1)

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from pathloom.te_engine.admission.movable import free_requests, movables
+from pathloom.te_engine.admission.movable import free_requests, movable_demands
 from pathloom.te_engine.admission.state import AdmissionState, Routes, splits_of
 from pathloom.te_engine.igp.graph import Floats, Path
 from pathloom.te_engine.model.diff import diff_policies
@@ -15,7 +15,7 @@ from pathloom.te_engine.optimiser.instance import Guaranteed, Instance, Solution
 from pathloom.te_engine.optimiser.solve import optimise
 from pathloom.te_engine.paths.bound_term import IntentBoundTerm
 from pathloom.te_engine.paths.committed import Pair
-from pathloom.te_engine.paths.pricer import Movable, RoutePricer
+from pathloom.te_engine.paths.pricer import MovableDemand, RoutePricer
 from pathloom.te_engine.paths.routes import Route, Split, blend
 from pathloom.te_engine.stages.context import Draft, PlanningContext
 
@@ -31,7 +31,7 @@ def improve(
     """The best routing within the budgets of `options`. It leaves the register on the new routes."""
     if options.max_policies is None and options.max_changes is None:
         return _optimised(context, admission, immovable, options)
-    return within_budgets(context, admission, immovable, options, context.as_it_stands(admission))
+    return within_budgets(context, admission, immovable, options, context.current_draft(admission))
 
 
 def within_budgets(
@@ -44,13 +44,13 @@ def within_budgets(
 ) -> Draft:
     """As `improve`, from `standing`. `fuller` is an answer that needed more, and spares finding that out."""
     own = len(context.writer.write(admission.requests, standing.routes, {}))
-    forced = diff_policies(context.history.policies, standing.policies).changes
+    forced = diff_policies(context.committed.policies, standing.policies).changes
     policies_left, changes_left = _less(options.max_policies, own), _less(options.max_changes, forced)
     for turn in range(_BUDGET_TRIES):
         left = replace(options, max_policies=policies_left, max_changes=changes_left)
         draft = _optimised(context, admission, immovable, left, fuller)
         # A policy of the matrix takes more than its one if it captures intents, which then need their own.
-        changes = diff_policies(context.history.policies, draft.policies).changes
+        changes = diff_policies(context.committed.policies, draft.policies).changes
         too_many = 0 if options.max_policies is None else len(draft.policies) - max(options.max_policies, own)
         too_often = 0 if options.max_changes is None else changes - max(options.max_changes, forced)
         if too_many <= 0 and too_often <= 0:
@@ -81,7 +81,7 @@ def _optimised(
     fuller: Draft | None = None,
 ) -> Draft:
     def solve(starts: dict[str, Routes], uneven: bool = False) -> Solution:
-        timed = replace(options, max_lists=context.options.max_lists, time_limit_s=context.seconds_left())
+        timed = replace(options, time_limit_s=context.seconds_left())
         instance = _instance(context, admission, starts, uneven)
         if fuller is not None:
             instance = replace(instance, previous_prices=fuller.prices, outgrown=True)
@@ -133,11 +133,11 @@ def _instance(
     matrix_bps = context.matrix_bps
     demands = (demand for name in admission.routes for demand in admission.requests[name].demands)
     bound_term = IntentBoundTerm(
-        admission.finder, demands, admission.idle.reservations.performance, context.out_of_time
+        admission.finder, demands, admission.unloaded.reservations.performance, context.out_of_time
     )
     fixed_bps, fixed_matrix_bps = _fixed(admission, starts, bound_term)
     movable, pricer, reservable_bps = (
-        movables(admission, starts),
+        movable_demands(admission, starts),
         None,
         context.topology.capacity_bps - fixed_bps,
     )
@@ -146,9 +146,9 @@ def _instance(
         mlu = np.nanmax(load_bps / graph.capacity_bps, initial=0.0)  # no better plan fills a link further
         limit_bps, performance = reservations.envelope(min(float(mlu), _FILL))
         reservable_bps = limit_bps - fixed_bps
-        lean = uneven and bool(mlu > _UNEVEN_FROM)
+        skewed = uneven and bool(mlu > _UNEVEN_FROM)
         pricer = RoutePricer(
-            admission.finder, movable, performance, reservable_bps, context.out_of_time, lean=lean
+            admission.finder, movable, performance, reservable_bps, context.out_of_time, skewed=skewed
         )
     if barred := context.writer.unsteerable(admission.requests, admission.routes):
         held_bps = np.zeros_like(matrix_bps)
@@ -161,14 +161,11 @@ def _instance(
         matrix_bps,
         fixed_bps,
         np.maximum(reservable_bps, 0.0),
-        guaranteed=[
-            _guaranteed(one, bound_term.least_bps(one.demand), context.options.max_lists, uneven)
-            for one in movable
-        ],
+        guaranteed=[_guaranteed(one, bound_term.least_bps(one.demand), uneven) for one in movable],
         pricer=pricer,
         fixed_matrix_bps=fixed_matrix_bps,
-        previous=context.history.matrix if context.problem.previous else None,
-        previous_prices=context.history.prices,
+        previous=context.committed.matrix if context.problem.previous else None,
+        previous_prices=context.committed.prices,
         bound_term=bound_term,
         tunnels=_tunnels(admission, matrix_bps) if context.options.tunnels else None,
     )
@@ -188,12 +185,12 @@ def _fixed(
     return link_bps, pair_bps
 
 
-def _guaranteed(one: Movable, least_bps: float, max_lists: int, uneven: bool) -> Guaranteed:
+def _guaranteed(one: MovableDemand, least_bps: float, uneven: bool) -> Guaranteed:
     demand = one.demand
     listable = demand.igp_listable or all(path for path, _ in one.start.split)
-    _, most = one.list_counts(max_lists)
+    _, most = one.list_counts()
     shareable = listable and (uneven or not demand.survive)
-    max_routes = 1 + (max_lists - len(one.start.split)) // most if shareable else 1
+    max_routes = 1 + (demand.max_lists - len(one.start.split)) // most if shareable else 1
     return Guaranteed(demand.source, demand.target, least_bps, one.start, max_routes)
 
 

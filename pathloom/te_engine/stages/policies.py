@@ -22,16 +22,16 @@ _Stream = tuple[Demand, Route, Match]
 
 
 class PolicyWriter:
-    def __init__(self, topology: TopologyIndex, history: CommittedPlan, matrix_bps: Floats) -> None:
+    def __init__(self, topology: TopologyIndex, committed: CommittedPlan, matrix_bps: Floats) -> None:
         self._topology, self._matrix_bps = topology, matrix_bps
         network = self._network = topology.network
         self._matches = [Match(node.prefixes) for node in network.nodes]
         # Without prefixes, a rule matches the endpoint's loopback.
         self._whole = [Match(node.prefixes or tuple(filter(None, [node.loopback]))) for node in network.nodes]
-        self._committed: dict[str, dict[_Owner, Policy]] = defaultdict(dict)  # by head-end
-        for policy in history.policies:
+        self._old_policies: dict[str, dict[_Owner, Policy]] = defaultdict(dict)  # by head-end
+        for policy in committed.policies:
             owner = (policy.intents[0], "") if policy.intents else ("", policy.endpoint)
-            self._committed[policy.headend][owner] = policy
+            self._old_policies[policy.headend][owner] = policy
         self._lists: dict[object, tuple[SegmentList, ...]] = {}  # intents that go alike share theirs
 
     @cached_property
@@ -59,7 +59,7 @@ class PolicyWriter:
                 pinned = requests[demand.name].intent.pinned and demand.igp_listable
                 (following if follows_igp(route, demand.target) and not pinned else steered).append(stream)
             if following or self._nested:
-                self._shield(source, steered, following, splits)
+                self._add_shadowed(source, steered, following, splits)
             policies += self._at(source, requests, steered, splits)
         return tuple(policies)
 
@@ -75,10 +75,10 @@ class PolicyWriter:
             for stream in streams:
                 demand, route, _ = stream
                 if follows_igp(route, demand.target) and not demand.igp_listable:
-                    pairs |= {(source, target) for target in rules.captors(self._seen(stream))}
+                    pairs |= {(source, target) for target in rules.captors(self._effective_match(stream))}
         return pairs
 
-    def _seen(self, stream: _Stream) -> Match:
+    def _effective_match(self, stream: _Stream) -> Match:
         """The match as the head-end's rule has it."""
         demand, _, match = stream
         return match if match.prefixes else Match(self._whole[demand.target].prefixes, match.dscp)
@@ -94,18 +94,18 @@ class PolicyWriter:
                 streams.setdefault(demand.source, []).append((demand, route, match))
         return streams
 
-    def _shield(
+    def _add_shadowed(
         self, source: int, steered: list[_Stream], following: list[_Stream], splits: dict[int, Split]
     ) -> None:
         """Add, to `steered` and `splits`, the traffic on the IGP that their policies would capture."""
-        rules = Rules((True, self._seen(stream)) for stream in steered)
+        rules = Rules((True, self._effective_match(stream)) for stream in steered)
         for target in splits:
             rules.add(True, self._whole[target])
         count = -1
         while count != (count := len(steered) + len(splits)):
             waiting, following = following, []
             for stream in waiting:
-                demand, match = stream[0], self._seen(stream)
+                demand, match = stream[0], self._effective_match(stream)
                 if demand.igp_listable and any(rules.captors(match)):
                     steered.append(stream)
                     rules.add(True, match)
@@ -134,8 +134,8 @@ class PolicyWriter:
         """An intent's policy that has not changed is the same object, which later stages see at a glance."""
         nodes, label_stack = self._network.nodes, self._topology.label_stack
         headend = nodes[source].name
-        committed = self._committed[headend]
-        taken = {policy.color for policy in committed.values()}
+        old_policies = self._old_policies[headend]
+        taken = {policy.color for policy in old_policies.values()}
 
         def free_color(wanted: int) -> int:
             while wanted in taken:
@@ -144,7 +144,7 @@ class PolicyWriter:
             return wanted
 
         for target, split in sorted(splits.items()):
-            endpoint, old = nodes[target], committed.get(("", nodes[target].name))
+            endpoint, old = nodes[target], old_policies.get(("", nodes[target].name))
             bps_per_weight = self._matrix_bps.item(source, target) / sum([weight for _, weight in split])
             lists = tuple(
                 [SegmentList(weight, bps_per_weight * weight, *label_stack(path)) for path, weight in split]
@@ -152,7 +152,7 @@ class PolicyWriter:
             color = old.color if old else free_color(MATRIX_COLORS + endpoint.sid)
             yield Policy(headend, endpoint.name, color, (), self._matches[target], lists)
         for demand, route, match in sorted(steered, key=lambda stream: stream[0].name):
-            name, far_end, old = demand.name, nodes[demand.target].name, committed.get((demand.name, ""))
+            name, far_end, old = demand.name, nodes[demand.target].name, old_policies.get((demand.name, ""))
             lists = self._intent_lists(demand, route, requests[name].intent.pinned, old)
             if old and (old.endpoint, old.intents, old.match, old.segment_lists) == (
                 far_end,

@@ -187,6 +187,8 @@ def test_the_lower_bound_charges_no_intent_more_than_a_real_route_costs(seed):
     prices = np.random.default_rng(seed).exponential(size=topology.graph.links).round()
     for request in admission.requests.values():
         for demand, route in zip(request.demands, admission.alone(request) or (), strict=False):
-            bound_term = IntentBoundTerm(admission.finder, [demand], admission.idle.reservations.performance)
+            bound_term = IntentBoundTerm(
+                admission.finder, [demand], admission.unloaded.reservations.performance
+            )
             least = bound_term(prices, np.zeros((topology.graph.nodes,) * 2))
             assert least <= prices[route.links] @ route.load_bps * (1 + 1e-9)

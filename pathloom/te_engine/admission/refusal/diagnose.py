@@ -1,8 +1,8 @@
 """The cause of a refusal: sought on an empty network, then clear of partners, then at the present load."""
 
-from pathloom.te_engine.admission.refusal.case import Case
-from pathloom.te_engine.admission.refusal.paths import blocked, unknown, unmet
-from pathloom.te_engine.admission.refusal.room import crowded, in_the_way
+from pathloom.te_engine.admission.refusal.paths import why_no_lists, why_no_path, why_unknown
+from pathloom.te_engine.admission.refusal.refused_demand import RefusedDemand
+from pathloom.te_engine.admission.refusal.room import describe_obstacle, why_no_room
 from pathloom.te_engine.admission.refusal.wording import falls_short, listed
 from pathloom.te_engine.admission.state import AdmissionState
 from pathloom.te_engine.paths.demand import Request
@@ -13,9 +13,9 @@ def diagnose(admission: AdmissionState, request: Request) -> str | None:
     if request.unmatchable:
         return request.unmatchable
     for demand in request.demands:
-        route = admission.placer.place(demand, admission.banned(demand))
+        route = admission.allocator.place(demand, admission.banned(demand))
         if route is None:
-            return _cause(Case(admission, demand))
+            return _cause(RefusedDemand(admission, demand))
         admission.reservations.cancel(demand, route)
     return None
 
@@ -26,49 +26,55 @@ def no_room_for_both(request: Request) -> str:
     return f"no routes between {intent.source} and {intent.target} fit beside the admitted intents"
 
 
-def _cause(case: Case) -> str:
-    admission, demand = case.admission, case.demand
-    if not case.topology.connected(demand.source, demand.target):
-        return f"there is no route {case.way}"
+def _cause(refused: RefusedDemand) -> str:
+    admission, demand = refused.admission, refused.demand
+    if not refused.topology.connected(demand.source, demand.target):
+        return f"there is no route {refused.way}"
     if not demand.depth:
-        return f"{_igp_fault(case)}, and {_why_unsteered(case)}"
-    cause = blocked(case) or unknown(case) or unmet(case, case.empty, demand.banned)
+        return f"{_igp_fault(refused)}, and {_why_unsteered(refused)}"
+    cause = (
+        why_no_path(refused) or why_unknown(refused) or why_no_lists(refused, refused.empty, demand.banned)
+    )
     banned = admission.banned(demand)
-    if cause is None and banned is not demand.banned and (rest := unmet(case, case.empty, banned)):
+    if (
+        cause is None
+        and banned is not demand.banned
+        and (rest := why_no_lists(refused, refused.empty, banned))
+    ):
         partners = listed(name for name in admission.partners(demand.name) if name in admission.routes)
         cause = f"must be disjoint from {partners}, and then: {rest}"
-    return cause or crowded(case, banned)
+    return cause or why_no_room(refused, banned)
 
 
-def _why_unsteered(case: Case) -> str:
-    if not case.headend.sr:
-        return f"{case.headend.name} is an IP-only router"
-    if not case.headend.headend:
-        return f"{case.headend.name} takes no policies"
-    if not case.endpoint.sr:
-        return f"labels cannot reach {case.endpoint.name}, an IP-only router"
-    return f"{case.headend.name} can give it no labels"
+def _why_unsteered(refused: RefusedDemand) -> str:
+    if not refused.headend.sr:
+        return f"{refused.headend.name} is an IP-only router"
+    if not refused.headend.headend:
+        return f"{refused.headend.name} takes no policies"
+    if not refused.endpoint.sr:
+        return f"labels cannot reach {refused.endpoint.name}, an IP-only router"
+    return f"{refused.headend.name} can give it no labels"
 
 
-def _igp_fault(case: Case) -> str:
-    demand, placer, igp = case.demand, case.admission.placer, case.ecmp(())
+def _igp_fault(refused: RefusedDemand) -> str:
+    demand, allocator, igp = refused.demand, refused.admission.allocator, refused.ecmp(())
     if demand.survive:
-        return f"{case.must_survive} {case.way}, which takes a policy of {demand.survive + 1} lists"
+        return f"{refused.must_survive} {refused.way}, which takes a policy of {demand.survive + 1} lists"
     if not demand.igp_allowed:
-        return f"needs a policy of plain IP {case.way}, which {case.headend.name} cannot hold"
-    if crossed := case.among((), case.admission.banned(demand)):
-        return f"must stay off {crossed} {case.way}; the IGP's paths do not"
+        return f"needs a policy of plain IP {refused.way}, which {refused.headend.name} cannot hold"
+    if crossed := refused.among((), refused.admission.banned(demand)):
+        return f"must stay off {crossed} {refused.way}; the IGP's paths do not"
     if not igp.passes(demand.via):
-        return f"must pass {case.waypoints} {case.way}; the IGP's paths do not"
-    for needs, value, lacking in case.unknowns:
-        if links := case.among((), lacking):
+        return f"must pass {refused.waypoints} {refused.way}; the IGP's paths do not"
+    for needs, value, lacking in refused.unknowns:
+        if links := refused.among((), lacking):
             return f"{needs}; the {value} of {links} is unknown"
-    obstacle = placer.obstacle_to(demand, ((demand.igp, 1),))
+    obstacle = allocator.obstacle_to(demand, ((demand.igp, 1),))
     if obstacle is None:
-        return case.needs_rate
+        return refused.needs_rate
     if obstacle.victim is not demand:
-        return f"{case.needs_rate}; {in_the_way(case, obstacle)}"
+        return f"{refused.needs_rate}; {describe_obstacle(refused, obstacle)}"
     metric = obstacle.metric
-    trail = case.trail(igp, placer.reservations.performance, metric)
+    node_path = refused.node_path(igp, allocator.reservations.performance, metric)
     gets = falls_short(metric, obstacle.total, demand.limits[metric])
-    return f"{case.needs(metric)}; the IGP's path, {trail}, {gets}"
+    return f"{refused.needs(metric)}; the IGP's path, {node_path}, {gets}"

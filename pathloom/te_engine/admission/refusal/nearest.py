@@ -18,10 +18,11 @@ class Alternative:
     changed: tuple[str, ...]  # the fields of Intent that differ from the request
 
 
-class Nearest:
+class AlternativeSearch:
     def __init__(self, admission: AdmissionState, name: str, pins: Sequence[str]) -> None:
         self._admission, self._pins = admission, frozenset(pins)
         self._asked = asked = admission.requests[name].intent
+        self._max_lists = admission.requests[name].demands[0].max_lists
         loosest: dict[str, Any] = {
             "max_delay_ms": None,
             "max_jitter_ms": None,
@@ -84,7 +85,7 @@ class Nearest:
         if admits(asked):
             return asked
         if field == "survive":
-            return next(filter(admits, range(min(asked, self._admission.options.max_lists) - 1, 0, -1)), 0)
+            return next(filter(admits, range(min(asked, self._max_lists) - 1, 0, -1)), 0)
         if field == "bandwidth_bps":
             return _bisect(asked, max(asked / _RANGE, 1.0), admits) or loosest
         if field.startswith("max_"):

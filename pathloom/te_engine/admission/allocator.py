@@ -5,32 +5,32 @@ from functools import partial
 
 import numpy as np
 
-from pathloom.te_engine.admission.cuts import Cut, Cuts
+from pathloom.te_engine.admission.cuts import Cut, CutCache
 from pathloom.te_engine.admission.reservations import Reservations
 from pathloom.te_engine.admission.sla_slack import Obstacle
-from pathloom.te_engine.admission.spread import Spread
+from pathloom.te_engine.admission.weight_lp import WeightLp
 from pathloom.te_engine.igp.graph import Floats, Mask, Path
 from pathloom.te_engine.optimiser.solvers.lp import Solver
-from pathloom.te_engine.paths.batched_pricing import PricingRequest, settle
-from pathloom.te_engine.paths.cspf import Finder
+from pathloom.te_engine.paths.batched_pricing import PricingRequest, price_batch
+from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.flows import Flow, greatest_flow
 from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.link_search import encode
-from pathloom.te_engine.paths.protection import Protection
+from pathloom.te_engine.paths.protection import ProtectionSearch
 from pathloom.te_engine.paths.routes import Route, Split, evenly, make_route
-from pathloom.te_engine.paths.topology import KEPT
+from pathloom.te_engine.paths.topology import CACHE_ENTRIES
 
 _RETRIES = 4
 _ROUNDING = 1 + 1e-9
 _LIGHT = 0.6  # of every link
-_LEEWAY = 0.25
-_EFFORT = 150
-_WORTH_FORESEEING = 20  # demands
+_COST_TOLERANCE = 0.25
+_CONFLICT_SEARCHES = 150
+_WORTH_A_BATCH = 20  # demands
 
 
-class Placer:
-    def __init__(self, finder: Finder, reservations: Reservations, solver: Solver) -> None:
+class RouteAllocator:
+    def __init__(self, finder: PathFinder, reservations: Reservations, solver: Solver) -> None:
         self.finder, self.reservations, self.topology = finder, reservations, finder.topology
         self._solver = solver
         self._allowed: set[object] = set()  # lists that demands may take, load aside
@@ -38,8 +38,8 @@ class Placer:
         self._failed_at = reservations.version
         self._found: dict[object, Split] = {}
         self._light_bps = np.nan_to_num(_LIGHT * self.topology.graph.capacity_bps, nan=np.inf)
-        self._cuts = Cuts(self.topology.graph)
-        self._idle = reservations.performance
+        self._cuts = CutCache(self.topology.graph)
+        self._unloaded = reservations.performance
         self._widest_bps = max(float(self.topology.capacity_bps.max(initial=0.0)), 1.0)
         metric = self.topology.graph.metric
         self._tie_break = 1 + 0.01 * metric / metric.max(initial=1.0)
@@ -52,7 +52,9 @@ class Placer:
         if key not in self._allowed:
             if not self._may_take(demand, split, banned):
                 return None
-            if banned is demand.banned and len(self._allowed) < KEPT:  # no other mask outlives the call
+            if (
+                banned is demand.banned and len(self._allowed) < CACHE_ENTRIES
+            ):  # no other mask outlives the call
                 self._allowed.add(key)
         route = make_route(self.topology, demand, split)
         return route if route is not None and self._books(demand, route) else None
@@ -63,7 +65,7 @@ class Placer:
         if split == ((demand.igp, 1),):
             return demand.igp_allowed and demand.may_use(self.finder.ecmp(demand, ()), banned)
         listable = (self._listable(demand, path, banned) for path, _ in split)
-        return len(split) <= self.finder.options.max_lists and all(listable)
+        return len(split) <= demand.max_lists and all(listable)
 
     def obstacle_to(self, demand: Demand, split: Split) -> Obstacle | None:
         """What the ledger would say against these lists. Nothing is booked."""
@@ -76,47 +78,51 @@ class Placer:
     def on_igp(self, demand: Demand, banned: Mask) -> Route | None:
         return None if demand.survive else self.take(demand, ((demand.igp, 1),), banned)
 
-    def place(self, demand: Demand, banned: Mask, reluctance: Floats | None = None) -> Route | None:
+    def place(self, demand: Demand, banned: Mask, penalty: Floats | None = None) -> Route | None:
         """The IGP's paths if they will do, else one list, else several.
 
         `reluctance[link]` marks links to do without if possible: each unit outweighs any detour.
         """
         if not self.topology.connected(demand.source, demand.target):
             return None
-        if reluctance is not None or banned is not demand.banned:
-            return self._search(demand, banned, reluctance)
+        if penalty is not None or banned is not demand.banned:
+            return self._search(demand, banned, penalty)
         if self._failed_at != self.reservations.version:
             self._failed, self._failed_at = set(), self.reservations.version
         if (kind := (demand.needs, demand.bandwidth_bps)) in self._failed:
             return None
-        route = self._recall(demand) if self._is_light(demand) else self._search(demand, banned, None)
+        route = (
+            self._cached_or_search(demand) if self._is_light(demand) else self._search(demand, banned, None)
+        )
         if route is None:
             self._failed.add(kind)
         return route
 
-    def foresee(self, demands: Sequence[Demand]) -> None:
+    def precompute_protected(self, demands: Sequence[Demand]) -> None:
         """While there is room to spare, find lists for many protected demands at once, for `_recall`."""
         fresh = {
             _key(one): one
             for one in demands
             if one.survive and one.depth and one.bandwidth_bps and _key(one) not in self._found
         }
-        if len(fresh) < _WORTH_FORESEEING or self.finder.options.tunnels:
+        if len(fresh) < _WORTH_A_BATCH or self.finder.options.tunnels:
             return
         largest = max(fresh.values(), key=lambda one: one.bandwidth_bps)
         if not self._is_light(largest):
             return
         performance = self.reservations.performance_with(largest.bandwidth_bps)
-        link_costs, bids = LinkCosts(self.topology, self._cost(), performance), []
+        link_costs, requests = LinkCosts(self.topology, self._cost(), performance), []
         unmeasured = self.topology.capacity_bps <= 0
         for demand in fresh.values():
-            protection = Protection(self.finder, demand, link_costs, demand.banned | unmeasured, 0)
+            protection = ProtectionSearch(self.finder, demand, link_costs, demand.banned | unmeasured, 0)
             fewest = demand.survive + 1 + (protection.ways > demand.survive + 1)
-            bids.append(PricingRequest(protection, fewest, protection.ways, np.inf, lean=False))
-        settle(bids, link_costs.cost)
-        self._found |= {key: evenly(bid.paths) for key, bid in zip(fresh, bids, strict=True) if bid.paths}
+            requests.append(PricingRequest(protection, fewest, protection.ways, np.inf, skewed=False))
+        price_batch(requests, link_costs.cost)
+        self._found |= {
+            key: evenly(request.paths) for key, request in zip(fresh, requests, strict=True) if request.paths
+        }
 
-    def _recall(self, demand: Demand) -> Route | None:
+    def _cached_or_search(self, demand: Demand) -> Route | None:
         """With room to spare everywhere, a search would end where the last one for the same needs did."""
         key = _key(demand)
         known = self._found.get(key)
@@ -124,34 +130,34 @@ class Placer:
         if route is not None and self._books(demand, route):
             return route
         route = self._search(demand, demand.banned, None)
-        if route is not None and known is None and len(self._found) < KEPT:
+        if route is not None and known is None and len(self._found) < CACHE_ENTRIES:
             self._found[key] = route.split
         return route
 
     def _is_light(self, demand: Demand) -> bool:
         return not np.count_nonzero(self.reservations.link_bps + demand.bandwidth_bps > self._light_bps)
 
-    def _search(self, demand: Demand, banned: Mask, reluctance: Floats | None) -> Route | None:
+    def _search(self, demand: Demand, banned: Mask, penalty: Floats | None) -> Route | None:
         room_bps = self.reservations.room_bps()
-        igp_first = not demand.depth or (not demand.survive and self._igp_suits(demand, room_bps, reluctance))
+        igp_first = not demand.depth or (not demand.survive and self._igp_suits(demand, room_bps, penalty))
         if igp_first and (route := self.on_igp(demand, banned)):
             return route
         if not demand.depth or self._cuts.tightest(demand, room_bps) is not None:
             return None
-        link_costs = self.link_costs(demand, demand.bandwidth_bps, reluctance)
+        link_costs = self.link_costs(demand, demand.bandwidth_bps, penalty)
         route = self._first_to_book(
             demand, banned, partial(self._protected if demand.survive else self._single, demand, link_costs)
         )
         if route is None and demand.bandwidth_bps and not demand.survive:
-            share_bps = demand.bandwidth_bps / self.finder.options.max_lists
+            share_bps = demand.bandwidth_bps / demand.max_lists
             route = self._first_to_book(
-                demand, banned, partial(self._split, demand, self.link_costs(demand, share_bps, reluctance))
+                demand, banned, partial(self._split, demand, self.link_costs(demand, share_bps, penalty))
             )
-        return route or (self.on_igp(demand, banned) if reluctance is not None and not igp_first else None)
+        return route or (self.on_igp(demand, banned) if penalty is not None and not igp_first else None)
 
-    def _igp_suits(self, demand: Demand, room_bps: Floats, reluctance: Floats | None) -> bool:
+    def _igp_suits(self, demand: Demand, room_bps: Floats, penalty: Floats | None) -> bool:
         igp = self.finder.ecmp(demand, ())
-        if reluctance is not None and reluctance[igp.links].any():
+        if penalty is not None and penalty[igp.links].any():
             return False
         return bool((demand.bandwidth_bps * igp.shares <= room_bps[igp.links] * _ROUNDING).all())
 
@@ -177,12 +183,12 @@ class Placer:
                 banned[culprit] = True
         return None
 
-    def link_costs(self, demand: Demand, load_bps: float, reluctance: Floats | None = None) -> LinkCosts:
+    def link_costs(self, demand: Demand, load_bps: float, penalty: Floats | None = None) -> LinkCosts:
         cost = self._cost()
-        if reluctance is not None:
-            cost += cost.sum() * reluctance
-        performance = self.reservations.performance_with(load_bps) if demand.bounds else self._idle
-        return LinkCosts(self.topology, cost, performance, _LEEWAY)
+        if penalty is not None:
+            cost += cost.sum() * penalty
+        performance = self.reservations.performance_with(load_bps) if demand.bounds else self._unloaded
+        return LinkCosts(self.topology, cost, performance, _COST_TOLERANCE)
 
     def _cost(self) -> Floats:
         """A link costs the inverse of its room, which is also what it adds to the crossing time."""
@@ -192,7 +198,7 @@ class Placer:
 
     def bottleneck(self, demand: Demand, banned: Mask) -> Cut | None:
         """A cut with too little room for the demand, if there is one."""
-        room_bps = self._open_room_bps(demand, banned, self.reservations.room_bps(guarded=False))
+        room_bps = self._open_room_bps(demand, banned, self.reservations.room_bps(sla_capped=False))
         if self._cuts.tightest(demand, room_bps) is None:
             self._free_flow(demand, room_bps)
         return self._cuts.tightest(demand, room_bps)
@@ -243,7 +249,7 @@ class Placer:
             if self._listable(demand, path, banned)
             and demand.within_limits(self.finder.ecmp(demand, path), link_costs.performance)
         ]
-        yield from Spread(self.finder, self._solver, demand, link_costs, banned, room_bps).routes(
+        yield from WeightLp(self.finder, self._solver, demand, link_costs, banned, room_bps).routes(
             [*seeds, first]
         )
 
@@ -253,25 +259,27 @@ class Placer:
         """Even weights on disjoint lists where they fit; uneven ones, then overlapping lists, where not."""
         if not self._ends_can_protect(demand, np.where(banned, 0.0, room_bps)):
             return
-        bandwidth_bps, most = demand.bandwidth_bps, self.finder.options.max_lists
-        link_costs = link_costs.dearer(link_costs.cost.mean() * bandwidth_bps / np.maximum(room_bps, 1.0))
-        wide = Protection(
-            self.finder, demand, link_costs, banned | (room_bps < bandwidth_bps / most), _EFFORT
+        bandwidth_bps, most = demand.bandwidth_bps, demand.max_lists
+        link_costs = link_costs.plus(link_costs.cost.mean() * bandwidth_bps / np.maximum(room_bps, 1.0))
+        wide = ProtectionSearch(
+            self.finder, demand, link_costs, banned | (room_bps < bandwidth_bps / most), _CONFLICT_SEARCHES
         )
         banned = banned | (room_bps < min(bandwidth_bps, 1.0))
-        spread = Spread(self.finder, self._solver, demand, link_costs, banned, room_bps)
+        weight_lp = WeightLp(self.finder, self._solver, demand, link_costs, banned, room_bps)
         sets = wide.disjoint_sets()
         for paths in sets:
             if len(paths) == demand.survive + 1 and len(sets) > 1 and bandwidth_bps:
-                yield from spread.routes(sets[0])
+                yield from weight_lp.routes(sets[0])
             yield from self._even(demand, paths)
         paths = (
-            sets[0] if sets else Protection(self.finder, demand, link_costs, banned, _EFFORT).cover().paths
+            sets[0]
+            if sets
+            else ProtectionSearch(self.finder, demand, link_costs, banned, _CONFLICT_SEARCHES).cover().paths
         )
         if not sets and 0 < len(paths) <= most:
             yield from self._even(demand, paths)
         if paths and bandwidth_bps and len(sets) <= 1:
-            yield from spread.routes(paths)
+            yield from weight_lp.routes(paths)
 
     def _ends_can_protect(self, demand: Demand, room_bps: Floats) -> bool:
         """Whether the links at both ends could carry the demand without the n widest of them."""

@@ -14,19 +14,19 @@ T = TypeVar("T")
 Search = Callable[[int, int, int], tuple[T, int] | None]
 
 
-def separate(rivals: Sequence[Sequence[int]], search: Search[T], budget: int) -> list[T] | None:
+def conflict_search(conflicts: Sequence[Sequence[int]], search: Search[T], budget: int) -> list[T] | None:
     """One result for each party, sharing no risk with those of `rivals[party]`, within `budget` searches."""
     found: list[tuple[T, int]] = []
-    for party, others in enumerate(rivals):
+    for party, others in enumerate(conflicts):
         first = search(party, 0, _risks(found, [other for other in others if other < party]))
         if first is None:
             return None
         found.append(first)
-    heap = [(0, 0, (0,) * len(rivals), found)]
+    heap = [(0, 0, (0,) * len(conflicts), found)]
     seen: set[tuple[int, ...]] = set()
     while heap:
         _, _, given_up, found = heappop(heap)
-        clashes = _clashes(rivals, found)
+        clashes = _clashes(conflicts, found)
         if not clashes:
             return [result for result, _ in found]
         *pair, shared = clashes[0]
@@ -36,10 +36,10 @@ def separate(rivals: Sequence[Sequence[int]], search: Search[T], budget: int) ->
             if bans in seen or len(seen) >= budget:
                 continue
             seen.add(bans)
-            other_way = search(party, bans[party], _risks(found, rivals[party]))
+            other_way = search(party, bans[party], _risks(found, conflicts[party]))
             if other_way is not None:
                 child = [*found[:party], other_way, *found[party + 1 :]]
-                overlap = sum(shared.bit_count() for *_, shared in _clashes(rivals, child))
+                overlap = sum(shared.bit_count() for *_, shared in _clashes(conflicts, child))
                 heappush(heap, (overlap, len(seen), bans, child))
     return None
 
@@ -52,11 +52,11 @@ def _risks(found: Sequence[tuple[object, int]], parties: Sequence[int]) -> int:
 
 
 def _clashes(
-    rivals: Sequence[Sequence[int]], found: Sequence[tuple[object, int]]
+    conflicts: Sequence[Sequence[int]], found: Sequence[tuple[object, int]]
 ) -> list[tuple[int, int, int]]:
     return [
         (party, other, shared)
-        for party, others in enumerate(rivals)
+        for party, others in enumerate(conflicts)
         for other in others
         if other < party and (shared := found[party][1] & found[other][1])
     ]

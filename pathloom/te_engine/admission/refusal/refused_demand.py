@@ -11,18 +11,18 @@ from pathloom.parsing.units import format_rate
 from pathloom.te_engine.admission.refusal.wording import bound, listed
 from pathloom.te_engine.admission.state import AdmissionState
 from pathloom.te_engine.igp.graph import Ints, Mask, Path
-from pathloom.te_engine.paths.cspf import Finder
+from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.performance import DELAY, VARIANCE, Performance
 from pathloom.te_engine.paths.topology import EcmpShares
 
 
-class Case:
+class RefusedDemand:
     def __init__(self, admission: AdmissionState, demand: Demand) -> None:
         self.admission, self.demand, self.topology = admission, demand, admission.topology
         self.intent = admission.requests[demand.name].intent
-        self.finder = Finder(self.topology, replace(admission.options, tunnels=None))
+        self.finder = PathFinder(self.topology, replace(admission.options, tunnels=None))
         nodes = self.topology.network.nodes
         self.headend, self.endpoint = nodes[demand.source], nodes[demand.target]
         self.way = f"from {self.headend.name} to {self.endpoint.name}"
@@ -30,12 +30,12 @@ class Case:
         self.must_survive = f"must survive {demand.survive} failure{'s' * (demand.survive > 1)}"
         self.waypoints = ", then ".join(nodes[node].name for node in demand.via)
         # Without bounds or a label depth: it only has to get there.
-        self.loose = replace(demand.unbounded(), depth=self.topology.graph.links)
+        self.unconstrained = replace(demand.unbounded(), depth=self.topology.graph.links)
 
     @cached_property
     def empty(self) -> LinkCosts:
         """The network when it carries nothing but this demand."""
-        return self.admission.idle.link_costs(self.demand, self.demand.bandwidth_bps)
+        return self.admission.unloaded.link_costs(self.demand, self.demand.bandwidth_bps)
 
     @cached_property
     def unknowns(self) -> list[tuple[str, str, Mask]]:
@@ -58,7 +58,7 @@ class Case:
     def ecmp(self, path: Path | None) -> EcmpShares:
         return self.finder.ecmp(self.demand, path or ())
 
-    def trail(self, ecmp: EcmpShares, performance: Performance, metric: int) -> str:
+    def node_path(self, ecmp: EcmpShares, performance: Performance, metric: int) -> str:
         return "-".join(self.topology.names(ecmp.branch(performance.hop[metric])))
 
     def names(self, links: Iterable[int] | Ints) -> str:

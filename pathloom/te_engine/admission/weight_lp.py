@@ -17,33 +17,33 @@ import numpy as np
 from pathloom.te_engine.igp.graph import Floats, Ints, Mask, Path
 from pathloom.te_engine.igp.sparse import Rows, distinct
 from pathloom.te_engine.optimiser.solvers.lp import Model, Solver
-from pathloom.te_engine.paths.cspf import Finder
+from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.routes import Route, make_route, outages, roundings, survivors
 
 _FITS = 1 + 1e-9
 _USED = 1e-7
-_THRIFT = 1e-5  # the cost of reserving, beside that of u
+_RESERVATION_COST = 1e-5  # the cost of reserving, beside that of u
 _ROUNDS = 24
 
 
 @dataclass(frozen=True, eq=False)
-class _Answer:
+class _Solution:
     paths: list[Path]
     shares: Floats
     fill: float  # u
     links: Ints
     link_prices: Floats
-    strain: Floats  # [list, link] the share of the room that the whole bandwidth would take
+    utilization: Floats  # [list, link] the share of the room that the whole bandwidth would take
     spared: Floats  # [outage, list]
     binding: list[int]  # the risks of the outages that have a price
 
 
-class Spread:
+class WeightLp:
     def __init__(
         self,
-        finder: Finder,
+        finder: PathFinder,
         solver: Solver,
         demand: Demand,
         link_costs: LinkCosts,
@@ -52,7 +52,7 @@ class Spread:
     ) -> None:
         self._finder, self._solver, self._demand, self._link_costs = finder, solver, demand, link_costs
         self._banned = banned | (room_bps < 1.0)
-        self._strain = demand.bandwidth_bps / np.maximum(room_bps, 1.0)
+        self._utilization = demand.bandwidth_bps / np.maximum(room_bps, 1.0)
 
     def routes(self, seeds: Sequence[Path]) -> Iterator[Route]:
         """Routes that fit the room, ever better balanced. The seeds must survive what the demand asks."""
@@ -63,28 +63,28 @@ class Spread:
                 return
             if answer.fill <= _FITS and (route := self._rounded(answer)):
                 yield route
-            fresh = [path for path in dict.fromkeys(self._offers(answer)) if path not in pool]
+            fresh = [path for path in dict.fromkeys(self._new_lists(answer)) if path not in pool]
             if not fresh:
                 return
-            if len(pool) > 2 * self._finder.options.max_lists:
+            if len(pool) > 2 * self._demand.max_lists:
                 pool = [path for path, share in zip(pool, answer.shares, strict=True) if share > _USED]
             pool += fresh
 
-    def _solve(self, paths: list[Path]) -> _Answer | None:
+    def _solve(self, paths: list[Path]) -> _Solution | None:
         ecmp_by_list = [self._finder.ecmp(self._demand, path) for path in paths]
         lost = outages(ecmp_by_list, self._demand.survive)
         spared = survivors(list(lost), len(paths))
         if not spared.any(axis=1).all():
             return None
         links = distinct(np.concatenate([ecmp.links for ecmp in ecmp_by_list]))
-        strain = np.zeros((len(paths), len(links)))
-        for row, ecmp in zip(strain, ecmp_by_list, strict=True):
-            row[np.searchsorted(links, ecmp.links)] = ecmp.shares * self._strain[ecmp.links]
-        rows = np.block([[strain.T, -np.ones((len(links), 1))], [-spared, np.zeros((len(lost), 1))]])
+        utilization = np.zeros((len(paths), len(links)))
+        for row, ecmp in zip(utilization, ecmp_by_list, strict=True):
+            row[np.searchsorted(links, ecmp.links)] = ecmp.shares * self._utilization[ecmp.links]
+        rows = np.block([[utilization.T, -np.ones((len(links), 1))], [-spared, np.zeros((len(lost), 1))]])
         entries = rows.nonzero()
         optimum = self._solver.solve(
             Model(
-                cost=np.append(np.full(len(paths), _THRIFT), 1.0),
+                cost=np.append(np.full(len(paths), _RESERVATION_COST), 1.0),
                 lower=np.zeros(len(paths) + 1),
                 upper=np.full(len(paths) + 1, np.inf),
                 rows=Rows.of_distinct(entries[0], entries[1], rows[entries], rows.shape),
@@ -96,24 +96,24 @@ class Spread:
             risks for risks, price in zip(lost.values(), prices[len(links) :], strict=True) if price > 0
         ]
         fill = float(optimum.values[-1]) - 1e-7
-        return _Answer(paths, shares, fill, links, prices[: len(links)], strain, spared, binding)
+        return _Solution(paths, shares, fill, links, prices[: len(links)], utilization, spared, binding)
 
-    def _offers(self, answer: _Answer) -> Iterator[Path]:
+    def _new_lists(self, answer: _Solution) -> Iterator[Path]:
         topology, base = self._finder.topology, self._link_costs
         price = np.zeros(topology.graph.links)
-        price[answer.links] = answer.link_prices * self._strain[answer.links]
-        link_costs = base.dearer(price * (1e3 * base.cost.sum() / max(price.max(), 1e-12)))
+        price[answer.links] = answer.link_prices * self._utilization[answer.links]
+        link_costs = base.plus(price * (1e3 * base.cost.sum() / max(price.max(), 1e-12)))
         every = 0
         for risks in answer.binding:
             every |= risks
         for risks in dict.fromkeys([every, *answer.binding[:4]]):
-            path = self._finder.find(self._demand, link_costs, self._banned | topology.exposed(risks))
+            path = self._finder.find(self._demand, link_costs, self._banned | topology.links_at_risk(risks))
             if path is not None:
                 yield path
 
-    def _rounded(self, answer: _Answer) -> Route | None:
+    def _rounded(self, answer: _Solution) -> Route | None:
         """The smallest integer weights, on no more lists than a policy may have, that are nearly the best."""
-        while (used := answer.shares > _USED).sum() > self._finder.options.max_lists:
+        while (used := answer.shares > _USED).sum() > self._demand.max_lists:
             kept = np.argsort(-answer.shares, kind="stable")[: used.sum() - 1]
             fewer = self._solve([answer.paths[position] for position in kept])
             if fewer is None or fewer.fill > _FITS:
@@ -123,7 +123,7 @@ class Spread:
         spared = np.unique(answer.spared[:, used], axis=0)
         left = weights @ spared.T  # [choice, outage]
         least_left = np.stack([left[:, alive > 0].min(axis=1) for alive in spared.T], axis=1)
-        fill = ((weights / np.maximum(least_left, 1)) @ answer.strain[used]).max(axis=1)
+        fill = ((weights / np.maximum(least_left, 1)) @ answer.utilization[used]).max(axis=1)
         fill[~left.all(axis=1)] = np.inf
         if fill.min() > _FITS:
             return None
