@@ -2,7 +2,8 @@
 
 from benchmarks.measure import header, instance_parser, instances, row
 from pathloom.network.load import load_network, load_traffic
-from pathloom.te_engine.model.problem import PlanOptions, Problem
+from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.problem import Problem
 from pathloom.te_engine.planner import plan
 
 _BUDGETS = (10, 50, 200, None)

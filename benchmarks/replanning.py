@@ -11,8 +11,9 @@ from pathloom.network.load import load_network, load_traffic
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.igp.graph import Graph
 from pathloom.te_engine.model.diff import diff_policies
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
-from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.planner import plan
 
 _TRIALS = 3

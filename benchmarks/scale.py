@@ -9,7 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 from benchmarks.measure import header, row
 from pathloom.network.generate import barabasi_albert, gravity
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.planner import plan
 
 _BPS_PER_NODE = 2e9

@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from pathloom.errors import InputError, PathloomError
     from pathloom.intents.lifecycle import State, Status
     from pathloom.network.model import Network
+    from pathloom.te_engine.model.options import PlanOptions
     from pathloom.te_engine.model.plan import Plan
-    from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+    from pathloom.te_engine.model.problem import Monitor, Problem
 
 __all__ = [
     "Controller",
@@ -40,7 +41,7 @@ _HOMES = {
     "Network": "network.model",
     "PathloomError": "errors",
     "Plan": "te_engine.model.plan",
-    "PlanOptions": "te_engine.model.problem",
+    "PlanOptions": "te_engine.model.options",
     "Problem": "te_engine.model.problem",
     "Settings": "controller.service.settings",
     "State": "intents.lifecycle",

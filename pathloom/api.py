@@ -13,8 +13,8 @@ from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
 from pathloom.parsing.suggest import unknown
 from pathloom.te_engine import planner
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
-from pathloom.te_engine.model.problem import PlanOptions
 
 Demand = tuple[str, str, float]
 

@@ -13,7 +13,7 @@ import typer
 from pathloom.errors import InputError
 
 if TYPE_CHECKING:
-    from pathloom.te_engine.model.problem import PlanOptions
+    from pathloom.te_engine.model.options import PlanOptions
 
 T = TypeVar("T")
 
@@ -104,7 +104,7 @@ class Planning:
 
     def options(self) -> "PlanOptions":
         from pathloom.parsing.units import parse_duration_s, parse_share
-        from pathloom.te_engine.model.problem import PlanOptions
+        from pathloom.te_engine.model.options import PlanOptions
 
         if self.overlap is not None and self.tunnels is None:
             raise InputError("--overlap limits a fixed set of tunnels, so it needs --tunnels")

@@ -13,8 +13,9 @@ from pathloom.network.load import load_network, load_traffic
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
 from pathloom.parsing.suggest import unknown
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan, Policy
-from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.model.problem import Monitor, Problem
 
 if TYPE_CHECKING:
     from pathloom.templates.rules import Config

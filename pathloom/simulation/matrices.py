@@ -3,7 +3,8 @@
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Graph
-from pathloom.te_engine.model.problem import Monitor, PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.problem import Monitor
 from pathloom.te_engine.optimiser.instance import Instance
 from pathloom.te_engine.optimiser.solve import optimise
 from pathloom.te_engine.paths.link_search import shortest_tree, walk_back

@@ -10,8 +10,9 @@ import numpy as np
 
 from pathloom.network.model import Link, Node
 from pathloom.te_engine.model.diff import diff_plans
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
-from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.paths.routes import follows_igp
 from pathloom.te_engine.paths.topology import TopologyIndex
 from pathloom.te_engine.stages.admit import admit

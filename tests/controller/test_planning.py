@@ -7,7 +7,7 @@ from pathloom.controller.planning import propose, violations
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import PathloomError
 from pathloom.intents.model import IntentSet
-from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
 from tests.controller.square import edit, intent, intents, write_square
 
 

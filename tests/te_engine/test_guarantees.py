@@ -9,7 +9,7 @@ import pytest
 
 from pathloom.intents.model import Intent
 from pathloom.te_engine.model.diff import diff_plans
-from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.planner import plan
 from tests.te_engine.oracle import Oracle, assert_guarantees, directions
 from tests.te_engine.scenes import admitted, crowded_problem, policy, problem, random_intent, random_network

@@ -15,7 +15,8 @@ from pathloom.intents.model import Avoid, Intent, Match
 from pathloom.network.load import load_network, load_traffic
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.model.diff import diff_plans
-from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.planner import plan
 from pathloom.te_engine.stages import policies
 from pathloom.te_engine.stages.assemble import UnsoundPlanError

@@ -29,7 +29,7 @@ from pathloom.parsing.fields import (
     within,
 )
 from pathloom.parsing.text import read_bytes
-from pathloom.te_engine.model.problem import PlanOptions, SolverName
+from pathloom.te_engine.model.options import PlanOptions, SolverName
 from pathloom.te_engine.replan.change_budget import ChangeBudget
 
 SETTINGS_FILE = "serve.yaml"

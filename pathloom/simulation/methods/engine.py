@@ -19,8 +19,9 @@ from pathloom.simulation.events import World
 from pathloom.simulation.workload import Flow
 from pathloom.te_engine.evaluator.routes import Bundle, Tracer
 from pathloom.te_engine.igp.graph import Floats
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Policy, SegmentList
-from pathloom.te_engine.model.problem import PlanOptions, Problem
+from pathloom.te_engine.model.problem import Problem
 from pathloom.te_engine.replan.change_budget import ChangeBudget, choose
 from pathloom.te_engine.replan.frontier import Point
 from pathloom.te_engine.replan.online import OnlineAdmission, extend

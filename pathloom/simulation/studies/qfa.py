@@ -16,8 +16,9 @@ from pathloom.simulation.methods.qfa import Paths, assign_in_order, assign_with_
 from pathloom.simulation.study import Capacity, Curve, Figures, Inputs, Method, Settings, Study
 from pathloom.te_engine import planner
 from pathloom.te_engine.evaluator.evaluate import evaluate
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Policy, Segment, SegmentList
-from pathloom.te_engine.model.problem import PlanOptions, Problem
+from pathloom.te_engine.model.problem import Problem
 
 # The paper's figures.
 PACKET_BYTES = 1600

@@ -14,8 +14,9 @@ from pathloom.simulation.flow_lp import igp_flows_bps, optimal_flows_bps
 from pathloom.simulation.study import Capacity, Figures, Inputs, Method, Settings, Study, share_or
 from pathloom.te_engine import planner
 from pathloom.te_engine.igp.graph import Floats, Graph
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan, Policy
-from pathloom.te_engine.model.problem import PlanOptions, Problem
+from pathloom.te_engine.model.problem import Problem
 from pathloom.te_engine.replan.online import OnlineAdmission
 
 EF = 46  # the DSCP of VIP traffic

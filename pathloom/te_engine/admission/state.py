@@ -12,7 +12,7 @@ from pathloom.te_engine.admission.allocator import RouteAllocator
 from pathloom.te_engine.admission.reservations import Reservations
 from pathloom.te_engine.admission.slices import Slices
 from pathloom.te_engine.igp.graph import Floats, Mask
-from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.optimiser.solvers.lp import Solver
 from pathloom.te_engine.paths.conflict_search import conflict_search
 from pathloom.te_engine.paths.cspf import PathFinder

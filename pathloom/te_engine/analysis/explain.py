@@ -15,9 +15,10 @@ from pathloom.te_engine.admission.refusal.nearest import Alternative, Alternativ
 from pathloom.te_engine.admission.state import AdmissionState
 from pathloom.te_engine.igp.graph import Path
 from pathloom.te_engine.igp.queueing import link_delay_ms
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan, Policy, Segment, Verdict
 from pathloom.te_engine.model.plan_json import segment_to_dict, verdict_to_dict
-from pathloom.te_engine.model.problem import PlanOptions, Problem
+from pathloom.te_engine.model.problem import Problem
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.performance import DELAY
 from pathloom.te_engine.paths.routes import Route

@@ -19,8 +19,9 @@ from pathloom.te_engine.evaluator.data_plane import DataPlane
 from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.evaluator.routes import Tracer
 from pathloom.te_engine.model.diff import diff_plans
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import LinkLoad, Plan
-from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.model.problem import Monitor, Problem
 
 Sweep = Literal["single", "double", "nodes"]
 WORST_LINKS = 5

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pathloom.te_engine.model.problem import Monitor, PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.problem import Monitor
 from pathloom.te_engine.optimiser import start
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.diving import within_budget, within_lists

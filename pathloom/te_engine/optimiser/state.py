@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pathloom.te_engine.model.problem import Monitor, PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.problem import Monitor
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.bound import Bound
 from pathloom.te_engine.optimiser.columns import FEWEST_CHANGES, FEWEST_POLICIES

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Mask, Path
-from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.paths.bulk_flows import BulkFlows
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.link_costs import LinkCosts

@@ -14,7 +14,7 @@ import numpy as np
 from pathloom.intents.model import DEFAULT_PRIORITY, Avoid, Intent, Tenant
 from pathloom.intents.shadowing import unmatchable
 from pathloom.te_engine.igp.graph import Mask, Path
-from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.paths.performance import Limits, Performance, limits_of
 from pathloom.te_engine.paths.topology import EcmpShares, TopologyIndex
 

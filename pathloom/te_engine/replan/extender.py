@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from pathloom.intents.shadowing import overlapped
 from pathloom.te_engine.admission.state import AdmissionState
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
-from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.stages.admit import admit
 from pathloom.te_engine.stages.assemble import assemble
 from pathloom.te_engine.stages.context import PlanningContext

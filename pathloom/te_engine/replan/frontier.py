@@ -7,8 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from pathloom.te_engine.model.diff import diff_policies
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
-from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT
 from pathloom.te_engine.stages.admit import admit
 from pathloom.te_engine.stages.assemble import assemble

@@ -11,8 +11,9 @@ from pathloom.te_engine.admission.refusal.diagnose import diagnose, no_room_for_
 from pathloom.te_engine.admission.state import AdmissionState
 from pathloom.te_engine.evaluator.result import Service
 from pathloom.te_engine.igp.graph import Floats
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import LinkLoad, Plan, Policy, Verdict
-from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.paths.committed import Pair
 from pathloom.te_engine.paths.demand import Request
 from pathloom.te_engine.paths.performance import DELAY, METRICS, UNBOUNDED, as_asked

@@ -7,7 +7,7 @@ from pathloom.te_engine.admission.refusal.diagnose import diagnose, no_room_for_
 from pathloom.te_engine.admission.refusal.wording import listed
 from pathloom.te_engine.admission.state import AdmissionState
 from pathloom.te_engine.model.diff import diff_policies
-from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.paths.demand import Request
 from pathloom.te_engine.stages.context import Admitted, PlanningContext, Refusal
 

@@ -9,8 +9,9 @@ import numpy as np
 from pathloom.te_engine.admission.state import AdmissionState, Routes
 from pathloom.te_engine.evaluator.routes import Tracer
 from pathloom.te_engine.igp.graph import Floats
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Policy
-from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.optimiser.bound import Bound, quick_bound
 from pathloom.te_engine.optimiser.instance import Instance
 from pathloom.te_engine.paths.committed import CommittedPlan, Pair

@@ -10,7 +10,7 @@ from pathloom.te_engine.admission.movable import free_requests, movable_demands
 from pathloom.te_engine.admission.state import AdmissionState, Routes, splits_of
 from pathloom.te_engine.igp.graph import Floats, Path
 from pathloom.te_engine.model.diff import diff_policies
-from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.optimiser.instance import Guaranteed, Instance, Solution
 from pathloom.te_engine.optimiser.solve import optimise
 from pathloom.te_engine.paths.bound_term import IntentBoundTerm

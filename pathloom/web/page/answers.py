@@ -10,8 +10,9 @@ from pathloom.controller.store.revisions import Revision
 from pathloom.network.model import Network
 from pathloom.te_engine.analysis.whatif import Impact, Outcome, Scenario, WhatIf
 from pathloom.te_engine.model.diff import diff_plans
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
-from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.replan.frontier import frontier
 from pathloom.web.page.view import Json
 

@@ -17,7 +17,8 @@ from pathloom.errors import InputError, PathloomError
 from pathloom.network.generate import barabasi_albert, gravity
 from pathloom.te_engine import planner
 from pathloom.te_engine.analysis.whatif import Scenario, WhatIf, sweep
-from pathloom.te_engine.model.problem import PlanOptions, Problem
+from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.problem import Problem
 
 
 def test_processes_keep_the_order_and_report_progress():

@@ -10,7 +10,8 @@ from pathloom.intents.load import load_intents
 from pathloom.intents.model import Avoid, Intent, Match
 from pathloom.network.load import load_network
 from pathloom.te_engine.model.diff import diff_plans
-from pathloom.te_engine.model.problem import Monitor, PlanOptions, Problem
+from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.planner import plan
 from tests.support import shared
 from tests.te_engine.scenes import G, admitted, network, paths, policy, problem, verdict

@@ -9,7 +9,7 @@ import pytest
 
 from pathloom.intents.model import Intent
 from pathloom.te_engine.igp.queueing import link_delay_ms, router_queue
-from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.planner import plan
 from tests.te_engine.oracle import router_by_summation
 from tests.te_engine.scenes import G, admitted, network, problem, verdict

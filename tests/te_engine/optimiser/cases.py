@@ -11,7 +11,8 @@ from scipy.optimize import linprog
 from pathloom.network.model import Network, Node, duplex
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.igp.graph import Graph
-from pathloom.te_engine.model.problem import Monitor, PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.problem import Monitor
 from pathloom.te_engine.optimiser.instance import Instance, Solution
 from pathloom.te_engine.optimiser.solve import optimise
 

@@ -4,7 +4,8 @@ import pytest
 
 from benchmarks.flow_lp import optimal_mlu
 from pathloom.network.load import load_network, load_traffic
-from pathloom.te_engine.model.problem import PlanOptions, Problem
+from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.problem import Problem
 from pathloom.te_engine.planner import plan
 from tests.support import shared
 

@@ -9,7 +9,7 @@ import pytest
 
 from pathloom.intents.model import Intent
 from pathloom.te_engine.admission.state import AdmissionState
-from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.paths.bound_term import IntentBoundTerm
 from pathloom.te_engine.paths.topology import TopologyIndex
 from pathloom.te_engine.paths.tunnels import tunnel_set

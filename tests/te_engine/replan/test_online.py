@@ -7,7 +7,7 @@ import pytest
 
 from pathloom.intents.model import Avoid, Intent, Match
 from pathloom.te_engine.model.diff import diff_plans
-from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.planner import plan
 from pathloom.te_engine.replan.frontier import frontier
 from pathloom.te_engine.replan.online import OnlineAdmission, extend

@@ -15,7 +15,8 @@ from pathloom.network.allocate import allocate
 from pathloom.network.generate import barabasi_albert, gravity
 from pathloom.network.model import Network, Node, duplex
 from pathloom.southbound.platforms.registry import with_abilities, write_configs
-from pathloom.te_engine.model.problem import PlanOptions, Problem
+from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.problem import Problem
 from pathloom.te_engine.planner import plan
 from pathloom.templates.srlinux import chassis
 from pathloom.templates.srlinux.render import base_cli, base_config

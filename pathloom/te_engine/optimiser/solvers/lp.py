@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Protocol
 from pathloom.errors import PathloomError
 from pathloom.te_engine.igp.graph import Floats, Mask
 from pathloom.te_engine.igp.sparse import Rows
-from pathloom.te_engine.model.problem import SolverName
+from pathloom.te_engine.model.options import SolverName
 
 if TYPE_CHECKING:
     from scipy.sparse import spmatrix

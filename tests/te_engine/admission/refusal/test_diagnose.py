@@ -3,7 +3,7 @@
 import pytest
 
 from pathloom.intents.model import Avoid, Intent, Match
-from pathloom.te_engine.model.problem import PlanOptions
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.planner import plan
 from tests.te_engine.scenes import G, network, problem, verdict
 
