@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from pathloom.intents.model import IntentSet
 from pathloom.lab.credentials import Credentials
 from pathloom.lab.runtime import Demand, LabError, Loadable, Progress, Runtime, load_runtime
-from pathloom.network.codec import fingerprint, network_from_dict, network_to_dict
+from pathloom.network.codec import network_from_dict, network_to_dict
 from pathloom.network.drains import circuit_named
 from pathloom.network.model import Management, Network
 from pathloom.network.traffic import Traffic
@@ -139,7 +139,7 @@ class Lab:
         started, remedy = self.started(), "end it with `pathloom lab down`"
         if started.name != runtime:
             raise LabError(f"a {started.name} lab is running; {remedy}")
-        if fingerprint(started.network.draining()) != fingerprint(network.draining()):
+        if started.network.draining().fingerprint != network.draining().fingerprint:
             raise LabError(f"the running lab was started before the network changed; {remedy}")
 
     def _start(self, started: Started, progress: Progress, demands: Iterable[Demand]) -> LabStatus:

@@ -171,7 +171,8 @@ def allocate(network: Network, keep: Network | None = None) -> Network:
             if not address:
                 own = subnets[link.circuit] + (link.source > link.target)
                 address, peer = f"{_dotted(own)}/31", _dotted(own ^ 1)
-            done[node.name, link.name] = link.allocated(
-                interfaces[link.name], address, peer, labels[link.name]
+            interface, label = interfaces[link.name], labels[link.name]
+            done[node.name, link.name] = replace(
+                link, interface=interface, address=address, peer_address=peer, label=label
             )
     return replace(network, nodes=nodes, links=tuple(done[link.source, link.name] for link in network.links))

@@ -1,9 +1,10 @@
 """The topology as an immutable value."""
 
+import json
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from operator import attrgetter
+from hashlib import sha256
 from typing import Any, Literal
 
 SRGB_BASE = 16000
@@ -15,6 +16,7 @@ MAX_METRIC = 2**24 - 2  # IS-IS leaves a link with the next value out of its sho
 INTERFACE_NAME = r"[A-Za-z0-9][A-Za-z0-9_./-]{0,14}"
 DEFAULT_MSD = 8
 DEFAULT_PACKET_BYTES = 1500
+_NOT_TOPOLOGY = ("management", "latitude", "longitude")
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,14 +91,6 @@ class Link:
     peer_address: str = ""  # of the far end, without a length
     label: int = 0  # static link SID, local to `source`
 
-    def allocated(self, interface: str, address: str, peer_address: str, label: int) -> "Link":
-        """Like `dataclasses.replace` for the last four fields, in a third of its time."""
-        values: tuple[Any, ...] = (*_before_allocated(self), interface, address, peer_address, label)
-        return Link(*values)
-
-
-_before_allocated = attrgetter(*Link.__slots__[:-4])
-
 
 def duplex(source: str, target: str, name: str | None = None, **values: Any) -> tuple[Link, Link]:
     """Both directions of a link that is the same each way."""
@@ -127,6 +121,15 @@ class Network:
         """The circuit that each link name belongs to."""
         return {link.name: link.circuit for link in self.links}
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of all that a plan depends on, which leaves out order, name, management and positions.
+
+        Saved plans hold it. A field at its default does not count, so adding one makes none of them stale.
+        """
+        parts = sorted(map(_canonical, self.nodes)) + sorted(map(_canonical, self.links))
+        return sha256("\n".join([str(float(self.packet_bytes)), *parts]).encode()).hexdigest()[:32]
+
     def node(self, name: str) -> Node:
         return self.nodes[self.node_index[name]]
 
@@ -146,3 +149,14 @@ class Network:
             nodes=tuple(replace(node, drained=node.name in nodes) for node in self.nodes),
             links=tuple(replace(link, drained=link.circuit in circuits) for link in self.links),
         )
+
+
+def _canonical(value: Node | Link) -> str:
+    """Spell the fields that differ from their defaults in one way: numbers as floats, and names sorted."""
+    stated = {}
+    for field in fields(value):
+        if (item := getattr(value, field.name)) != field.default and field.name not in _NOT_TOPOLOGY:
+            if isinstance(item, tuple) and all(isinstance(name, str) for name in item):
+                item = sorted(item)
+            stated[field.name] = float(item) if type(item) is int else item
+    return json.dumps(stated, sort_keys=True, default=repr)

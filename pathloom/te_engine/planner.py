@@ -1,20 +1,16 @@
 """The engine's entry: admit, optimise, write the policies, and have them evaluated."""
 
 from collections.abc import Iterator
-from dataclasses import fields, replace
-from functools import lru_cache
+from dataclasses import replace
 from hashlib import sha256
-from operator import attrgetter
 
 import numpy as np
 
-from pathloom.network.model import Link, Node
 from pathloom.te_engine.model.diff import diff_plans
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.paths.routes import follows_igp
-from pathloom.te_engine.paths.topology import TopologyIndex
 from pathloom.te_engine.stages.admit import admit
 from pathloom.te_engine.stages.assemble import assemble, check
 from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext
@@ -23,9 +19,6 @@ from pathloom.te_engine.stages.optimise import improve
 DEFAULT_OPTIONS = PlanOptions()
 SILENT = Monitor()
 
-_NODE_VALUES = attrgetter(*(field.name for field in fields(Node) if field.name != "management"))
-_LINK_VALUES = attrgetter(*(field.name for field in fields(Link)))
-
 
 def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Monitor = SILENT) -> Plan:
     """The fewest policies that meet the intents and bring the MLU within the gap.
@@ -33,7 +26,7 @@ def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Moni
     Raises UnsoundPlanError rather than give a plan that fails the evaluator.
     """
     context = PlanningContext(problem, options, monitor)
-    stamp, previous = _fingerprint(context.topology, problem, options), problem.previous
+    stamp, previous = _fingerprint(problem, options), problem.previous
     if previous is not None and stamp and previous.fingerprint == stamp and not problem.released:
         return replace(previous, solve_seconds=context.elapsed_s())
     admitted = admit(context, rearrange=options.max_changes is None)
@@ -50,22 +43,17 @@ def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Moni
     )
 
 
-def _fingerprint(topology: TopologyIndex, problem: Problem, options: PlanOptions) -> str:
+def _fingerprint(problem: Problem, options: PlanOptions) -> str:
     """Of all that a plan depends on. Empty under a change budget, where planning again would go further."""
     if options.max_changes is not None:
         return ""
     intents = sorted(map(repr, (*problem.intents.intents, *problem.intents.tenants)))
-    digest = sha256(repr((_network_digest(topology), intents, replace(options, time_limit_s=None))).encode())
+    network = problem.network
+    order = list(network.node_index), list(network.link_index)  # of the matrix, and of the plan's links
+    digest = sha256(repr((network.fingerprint, order, intents, replace(options, time_limit_s=None))).encode())
     if problem.traffic is not None:
         digest.update(np.ascontiguousarray(problem.traffic.bps, dtype=float).data)
     return digest.hexdigest()[:32]
-
-
-@lru_cache(maxsize=1)
-def _network_digest(topology: TopologyIndex) -> bytes:
-    network = topology.network
-    values = [*map(_NODE_VALUES, network.nodes), *map(_LINK_VALUES, network.links), network.packet_bytes]
-    return sha256(repr(values).encode()).digest()
 
 
 def _overspent(problem: Problem, options: PlanOptions, result: Plan) -> Iterator[str]:

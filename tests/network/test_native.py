@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from pathloom.errors import InputError
-from pathloom.network.codec import fingerprint, network_from_dict, network_to_dict
+from pathloom.network.codec import network_from_dict, network_to_dict
 from pathloom.network.load import load_network
 from pathloom.network.model import Management
 from pathloom.network.schema import json_schema
@@ -190,7 +190,7 @@ def test_the_writer_and_the_codec_lose_nothing(tmp_path):
 def test_the_fingerprint_covers_what_a_plan_depends_on(tmp_path):
     network = loaded(tmp_path, FULL).network
     unmanaged = tuple(replace(node, management=None) for node in reversed(network.nodes))
-    assert fingerprint(replace(network, nodes=unmanaged, links=network.links[::-1])) == fingerprint(network)
+    assert replace(network, nodes=unmanaged, links=network.links[::-1]).fingerprint == network.fingerprint
     edits = [
         ("metric: 5", "metric: 6"),
         ("sid: 2", "sid: 3"),
@@ -198,8 +198,8 @@ def test_the_fingerprint_covers_what_a_plan_depends_on(tmp_path):
         ("duct", "pipe"),
         ("500", "501"),
     ]
-    prints = {fingerprint(loaded(tmp_path, FULL.replace(*edit)).network) for edit in edits}
-    assert len(prints | {fingerprint(network)}) == len(edits) + 1
+    prints = {loaded(tmp_path, FULL.replace(*edit)).network.fingerprint for edit in edits}
+    assert len(prints | {network.fingerprint}) == len(edits) + 1
 
 
 def test_the_json_schema_agrees_with_the_reader():

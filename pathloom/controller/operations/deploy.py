@@ -16,7 +16,6 @@ from pathloom.controller.store.lock import DEFAULT_WAIT_S
 from pathloom.controller.store.revisions import Revision, iso_time
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import Fault, InputError, PathloomError
-from pathloom.network.codec import same_network
 from pathloom.network.drains import as_planned
 from pathloom.network.model import Network
 from pathloom.parsing.units import parse_duration_s
@@ -247,7 +246,7 @@ def _refuse_stale(workspace: Workspace, proposal: Proposal, head: Revision | Non
     if inputs.base != (head.number if head else 0):
         winner = f"{head.author} committed revision {head.number}" if head else "the store was replaced"
         raise Stale(f"nothing was changed, because {winner} after this plan was made; plan again")
-    if not same_network(as_planned(workspace.network(), inputs.network), inputs.network):
+    if as_planned(workspace.network(), inputs.network).fingerprint != inputs.network.fingerprint:
         raise Stale("nothing was changed, because the topology changed after this plan was made; plan again")
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection
+from dataclasses import replace
 from hashlib import blake2b
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +10,13 @@ from pathloom.controller.errors import Stale
 from pathloom.controller.planning import Inputs, Proposal, violations
 from pathloom.errors import Fault, InputError
 from pathloom.intents.codec import intents_from_dict, intents_to_dict
-from pathloom.network.codec import fingerprint, traffic_from_dict, traffic_to_dict
+from pathloom.network.codec import traffic_from_dict, traffic_to_dict
 from pathloom.network.drains import Drains
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.model.plan_json import parse_plan, plan_to_dict
+from pathloom.te_engine.model.plan_json import parse_json, plan_from_dict, plan_to_dict
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # `plan --out` without a workspace needs no SQLite
     from pathloom.controller.workspace import Workspace
 
 
@@ -24,7 +25,7 @@ def to_document(workspace: "Workspace | None", proposal: Proposal) -> dict[str, 
     basis = {
         "revision": inputs.base,
         "revision_id": workspace.store.revision(inputs.base).identity if workspace and inputs.base else None,
-        "topology": fingerprint(inputs.network),
+        "topology": inputs.network.fingerprint,
         "drained": Drains.of(inputs.network).as_json(),
         "failed": sorted(inputs.failed),
         "intents": intents_to_dict(inputs.intents),
@@ -38,13 +39,15 @@ def from_document(
     workspace: "Workspace", data: bytes | str, name: str, failed: Collection[str] = ()
 ) -> Proposal:
     """The saved proposal, if it is whole and still applies. `failed` are the circuits that are down now."""
-    plan = parse_plan(data, name)
-    document = json.loads(data.removeprefix("\ufeff") if isinstance(data, str) else data)
+    document = parse_json(data, name)
+    plan = plan_from_dict(document, name)
     if "basis" not in document:
         raise InputError(
             Fault("does not say what it was made from; save one with `pathloom plan --out`", name)
         )
-    if document.get("checksum") != _checksum(plan_to_dict(plan) | {"basis": document["basis"]}):
+    # As the file has them: an older one lacks the keys added since, and the REST API adds keys of its own.
+    keys = document.keys() & {*plan_to_dict(replace(plan, intents=(), policies=())), "basis"}
+    if document.get("checksum") != _checksum({key: document[key] for key in keys}):
         raise InputError(Fault("was changed after it was saved; plan again", name))
     try:
         basis = document["basis"]
@@ -77,7 +80,7 @@ def _check_base(workspace: "Workspace", number: int, identity: str | None, name:
 def _network(present: Network, basis: dict[str, Any], name: str) -> Network:
     drains = Drains(frozenset(basis["drained"]["links"]), frozenset(basis["drained"]["nodes"]))
     network = drains.on(present)
-    if fingerprint(network) != basis["topology"]:
+    if network.fingerprint != basis["topology"]:
         unknown = any(link.capacity_bps is None for link in present.links)
         hint = ", or pass the same --default-capacity" if unknown else ""
         raise Stale(f"{name} is stale: the topology has changed since it was made; plan again{hint}")

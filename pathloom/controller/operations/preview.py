@@ -9,7 +9,6 @@ from pathloom.controller.planning import PRUNE, Proposal
 from pathloom.controller.store.revisions import Revision
 from pathloom.controller.workspace import Workspace
 from pathloom.intents.model import IntentSet
-from pathloom.network.codec import same_network
 from pathloom.network.drains import Drains
 from pathloom.network.model import Network
 from pathloom.te_engine.analysis.transition import transition_warnings
@@ -98,7 +97,7 @@ def changes_nothing(proposal: Proposal, rules: Config, base: Revision | None) ->
         inputs.failed == base.failed
         and inputs.intents == base.intents
         and admitted_names(proposal.plan) == admitted_names(base.plan)
-        and same_network(inputs.network, base.network)
+        and inputs.network.fingerprint == base.network.fingerprint
     )
 
 

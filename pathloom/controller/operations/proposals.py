@@ -14,7 +14,6 @@ from pathloom.controller.workspace import Workspace
 from pathloom.errors import InputError, PathloomError
 from pathloom.intents.check import check_intents
 from pathloom.intents.model import IntentSet
-from pathloom.network.codec import same_network
 from pathloom.network.drains import Drains, as_planned
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.model.diff import diff_plans
@@ -126,7 +125,7 @@ def rollback(workspace: Workspace, number: int | None = None, *, failed: Collect
     if number == 0:
         return Proposal(inputs, _evaluated(inputs, Plan("none", 0.0, 0.0, 0.0, 0.0, (), (), ())), ROLLBACK)
     target = workspace.store.revision(number)
-    as_it_was = same_network(inputs.network, target.network) and inputs.failed == target.failed
+    as_it_was = inputs.network.fingerprint == target.network.fingerprint and inputs.failed == target.failed
     if as_it_was and target.action != PRUNE:  # a prune may have broken promises even then
         same = _same_traffic(inputs.traffic, target.traffic)
         return Proposal(
@@ -176,7 +175,7 @@ def _made_from(revision: Revision, inputs: Inputs) -> bool:
         revision.failed == inputs.failed
         and ((revision.measured and inputs.measured) or _same_traffic(revision.traffic, inputs.traffic))
         and Drains.of(revision.network) == Drains.of(inputs.network)
-        and same_network(as_planned(inputs.network, revision.network), revision.network)
+        and as_planned(inputs.network, revision.network).fingerprint == revision.network.fingerprint
         and revision.intents == inputs.intents
     )
 

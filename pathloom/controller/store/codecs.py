@@ -5,7 +5,6 @@ the revision before had, so their texts are remembered and only what changed is 
 """
 
 import json
-import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from operator import attrgetter
@@ -20,8 +19,13 @@ from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
 from pathloom.southbound.transaction.journal import dump_rules, load_rules
 from pathloom.te_engine.model.plan import Plan, Policy, Verdict
-from pathloom.te_engine.model.plan_json import plan_to_dict, policy_to_dict, verdict_to_dict
-from pathloom.te_engine.model.plan_reader import read_plan
+from pathloom.te_engine.model.plan_json import (
+    finite,
+    plan_from_dict,
+    plan_to_dict,
+    policy_to_dict,
+    verdict_to_dict,
+)
 from pathloom.templates.rules import Config, Rules
 
 T = TypeVar("T")
@@ -68,7 +72,7 @@ class _Encoder(Generic[T]):
 
 class _PlanCodec:
     def __init__(self) -> None:
-        self._verdicts = _Encoder(_verdict_without_figures, _rest_of)
+        self._verdicts = _Encoder[Verdict](lambda v: to_json(verdict_to_dict(v, exclude=_FIGURES)), _rest_of)
         self._policies = _Encoder[Policy](lambda policy: to_json(policy_to_dict(policy)))
 
     def dump(self, plan: Plan) -> Sections:
@@ -83,9 +87,8 @@ class _PlanCodec:
         (rest,), (figures,) = _values(sections["rest"]), _values(sections["figures"])
         verdicts = _values(sections["verdicts"])
         for verdict, own in zip(verdicts, figures, strict=True):
-            for key, figure in zip(_FIGURES, own, strict=True):
-                verdict[key] = figure if figure is not None and math.isfinite(figure) else None
-        return read_plan(rest | {"intents": verdicts, "policies": _values(sections["policies"])}, "plan")
+            verdict.update(zip(_FIGURES, map(finite, own), strict=True))
+        return plan_from_dict(rest | {"intents": verdicts, "policies": _values(sections["policies"])})
 
 
 class _IntentsCodec:
@@ -128,10 +131,6 @@ class _RulesCodec:
 
     def load(self, sections: Sections) -> Config:
         return {router: load_rules(text.decode()) for router, (text,) in sections.items()}
-
-
-def _verdict_without_figures(verdict: Verdict) -> bytes:
-    return to_json({key: value for key, value in verdict_to_dict(verdict).items() if key not in _FIGURES})
 
 
 def _text(document: object) -> bytes:

@@ -83,10 +83,10 @@ class LinkLoad:
     name: str
     source: str
     target: str
-    utilization: float | None
-    igp_utilization: float | None
-    load_bps: float
-    reserved_bps: float
+    utilization: float | None = None
+    igp_utilization: float | None = None
+    load_bps: float = 0.0
+    reserved_bps: float = 0.0
     price: float = 0.0  # the prices of all links are the proof of the plan's lower bound
 
 

@@ -1,119 +1,150 @@
-"""The Plan as JSON, both ways."""
+"""The Plan as JSON, both ways. Its keys are the fields of the dataclasses, so a new field needs nothing here.
 
+Reading is strict, since a plan file goes on to routers.
+"""
+
+import ipaddress
 import json
 import math
+import sys
+from functools import lru_cache
+from operator import not_
 from typing import Any
 
+from pydantic_core import CoreSchema, ValidationError
+from pydantic_core import core_schema as core
+
 from pathloom.errors import Fault, InputError
-from pathloom.te_engine.model.plan import LinkLoad, Plan, Policy, Segment, SegmentList, Verdict
-from pathloom.te_engine.model.plan_reader import FORMAT, read_plan
+from pathloom.network.model import MAX_LABEL
+from pathloom.parsing.records import Records
+from pathloom.te_engine.model.plan import MAX_WEIGHT, Plan, Policy, Segment, Verdict
+
+FORMAT = 1
+_KINDS: dict[type, str] = {dict: "an object", list: "a list", type(None): "null"}
+_CONTAINERS = {"dataclass_type": "an object", "tuple_type": "a list"}
 
 
-def plan_to_dict(plan: Plan) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        "solver": plan.solver,
-        "solve_seconds": plan.solve_seconds,
-        "mlu": plan.mlu,
-        "igp_mlu": plan.igp_mlu,
-        "lower_bound": plan.lower_bound,
-        "gap": plan.gap,
-        "crossing_time_ms": _finite(plan.crossing_time_ms),
-        "pinning_cost": plan.pinning_cost,
-        "residual_mlu": _finite(plan.residual_mlu),
-        "shared_links": plan.shared_links,
-        "intents": [verdict_to_dict(verdict) for verdict in plan.intents],
-        "policies": [policy_to_dict(policy) for policy in plan.policies],
-        "links": [_link_to_dict(link) for link in plan.links],
-        "slices": [
-            {"tenant": piece.tenant, "links": list(piece.links), "shared_links": piece.shared_links}
-            for piece in plan.slices
-        ],
-        "warnings": list(plan.warnings),
-        "conflicts": list(plan.conflicts),
-        "fingerprint": plan.fingerprint,
-    }
+def _expect(what: str, schema: CoreSchema) -> CoreSchema:
+    return core.custom_error_schema(schema, "expected", custom_error_message=what)
 
 
-def verdict_to_dict(verdict: Verdict) -> dict[str, Any]:
-    return {
-        "name": verdict.name,
-        "admitted": verdict.admitted,
-        "reason": verdict.reason,
-        "delay_ms": _finite(verdict.delay_ms),
-        "loss": verdict.loss,
-        "jitter_ms": _finite(verdict.jitter_ms),
-        "paths": [list(path) for path in verdict.paths],
-        "displaced_by": list(verdict.displaced_by),
-        "from": verdict.source,
-        "to": verdict.target,
-        "bandwidth_bps": verdict.bandwidth_bps,
-        "max_delay_ms": verdict.max_delay_ms,
-        "max_loss": verdict.max_loss,
-        "max_jitter_ms": verdict.max_jitter_ms,
-        "survive": verdict.survive,
-        "pinned": verdict.pinned,
-    }
+def _whole(low: int, high: int) -> CoreSchema:
+    return _expect(f"a whole number from {low} to {high}", core.int_schema(ge=low, le=high, strict=True))
 
 
-def policy_to_dict(policy: Policy) -> dict[str, Any]:
-    return {
-        "headend": policy.headend,
-        "endpoint": policy.endpoint,
-        "color": policy.color,
-        "intents": list(policy.intents),
-        "match": {"prefixes": list(policy.match.prefixes), "dscp": list(policy.match.dscp)},
-        "segment_lists": [_list_to_dict(entry) for entry in policy.segment_lists],
-    }
+def finite(value: float | None) -> float | None:
+    """Turn infinity, which is the queueing delay of a full link and which JSON lacks, into None."""
+    return value if value is not None and math.isfinite(value) else None
 
 
 def segment_to_dict(segment: Segment) -> dict[str, str]:
     return {segment.kind: segment.name}
 
 
+@lru_cache(maxsize=1 << 16)
+def _checked_prefix(text: str) -> str:
+    ipaddress.ip_network(text)
+    return text
+
+
+_shared_segment = lru_cache(maxsize=1 << 16)(Segment)
+_text = core.str_schema(strict=True)
+_amount = _expect("a number, zero or more", core.float_schema(ge=0, allow_inf_nan=False, strict=True))
+_prefix = core.no_info_after_validator_function(_checked_prefix, _text)
+_segment = core.no_info_after_validator_function(
+    lambda entry: _shared_segment(*entry.popitem()),
+    core.dict_schema(core.literal_schema(["node", "link"]), _text, min_length=1, max_length=1),
+    serialization=core.plain_serializer_function_ser_schema(segment_to_dict),
+)
+_SCHEMAS: dict[object, CoreSchema] = {
+    str: _expect("text", _text),
+    bool: _expect("true or false", core.bool_schema(strict=True)),
+    int: _whole(0, sys.maxsize),
+    float: _amount,
+    float | None: core.nullable_schema(
+        _amount, serialization=core.plain_serializer_function_ser_schema(finite, when_used="unless-none")
+    ),
+    Segment: _expect('{"node": NAME} or {"link": NAME}', _segment),
+}
+_RULES: dict[str, dict[str, Any]] = {
+    "source": {"validation_alias": "from", "serialization_alias": "from"},
+    "target": {"validation_alias": "to", "serialization_alias": "to"},
+    "pinned_to": {"serialization_exclude_if": not_},
+    "color": {"schema": _whole(1, 2**32 - 1)},
+    "weight": {"schema": _whole(1, MAX_WEIGHT)},
+    "labels": {"schema": core.tuple_variable_schema(_whole(16, MAX_LABEL))},
+    # These two lose their defaults: a match without one would take more traffic.
+    "prefixes": {"schema": core.tuple_variable_schema(_expect("a prefix such as 192.0.2.0/24", _prefix))},
+    "dscp": {"schema": core.tuple_variable_schema(_whole(0, 63))},
+}
+_PLANS = Records(Plan, _SCHEMAS, _RULES)
+verdict_to_dict = Records(Verdict, _SCHEMAS, _RULES).write
+policy_to_dict = Records(Policy, _SCHEMAS, _RULES).write
+
+
+def plan_to_dict(plan: Plan) -> dict[str, Any]:
+    return {"format": FORMAT, "gap": plan.gap, "shared_links": plan.shared_links} | _PLANS.write(plan)
+
+
 def plan_from_dict(document: object, name: str = "plan") -> Plan:
-    """Raises InputError, naming the key, for anything that is not a well-formed plan."""
-    return read_plan(document, name)
-
-
-def parse_plan(data: bytes | str, name: str = "plan") -> Plan:
-    """Read a plan file in any encoding that JSON allows, with or without a byte-order mark."""
+    """Read a plan. Raises InputError, naming the key, for anything that is not a well-formed one."""
+    if isinstance(document, dict) and repr(found := document.get("format")) != repr(FORMAT):
+        only = "the only plan format that this version of Pathloom reads"
+        raise InputError(Fault(f"format: expected {FORMAT}, {only}, found {_shown(found)}", name))
     try:
-        document = json.loads(data.removeprefix("\ufeff") if isinstance(data, str) else data)
+        plan = _PLANS.read(document)
+    except ValidationError as error:
+        raise InputError(Fault(_first_cause(error), name)) from None
+    if cause := _inconsistency(plan):
+        raise InputError(Fault(cause, name))
+    return plan
+
+
+def parse_json(data: bytes | str, name: str) -> Any:
+    """Parse a plan file in any encoding that JSON allows, with or without a byte-order mark."""
+    try:
+        return json.loads(data.removeprefix("\ufeff") if isinstance(data, str) else data)
     except json.JSONDecodeError as error:
         raise InputError(Fault(f"not a plan: invalid JSON ({error.msg})", name, error.lineno)) from error
     except UnicodeDecodeError as error:
         raise InputError(Fault("not a plan: the file is neither UTF-8 nor UTF-16", name)) from error
     except (RecursionError, ValueError) as error:
         raise InputError(Fault("not a plan: a value is nested too deeply or too long", name)) from error
-    return read_plan(document, name)
 
 
-def _list_to_dict(entry: SegmentList) -> dict[str, Any]:
-    document: dict[str, Any] = {
-        "weight": entry.weight,
-        "reserved_bps": entry.reserved_bps,
-        "labels": list(entry.labels),
-        "segments": [segment_to_dict(segment) for segment in entry.segments],
-    }
-    if entry.pinned_to:
-        document["pinned_to"] = list(entry.pinned_to)
-    return document
+def _shown(value: object) -> str:
+    return _KINDS.get(type(value)) or repr(value)[:40]
 
 
-def _link_to_dict(link: LinkLoad) -> dict[str, Any]:
-    return {
-        "name": link.name,
-        "from": link.source,
-        "to": link.target,
-        "utilization": link.utilization,
-        "igp_utilization": link.igp_utilization,
-        "load_bps": link.load_bps,
-        "reserved_bps": link.reserved_bps,
-        "price": link.price,
-    }
+def _first_cause(error: ValidationError) -> str:
+    first = error.errors(include_url=False)[0]
+    steps = list(first["loc"])
+    if first["type"] == "missing":
+        cause = f"the key '{steps.pop()}' is missing"
+    else:
+        expected = _CONTAINERS.get(first["type"]) or first["msg"].removeprefix("Input should be ")
+        cause = f"expected {expected}, found {_shown(first['input'])}"
+    place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
+    return f"{place.removeprefix('.') or 'not a plan'}: {cause}"
 
 
-def _finite(value: float | None) -> float | None:
-    """JSON has no infinity, which is the queueing delay of a full link."""
-    return value if value is not None and math.isfinite(value) else None
+def _inconsistency(plan: Plan) -> str | None:
+    """Find the first place where the parts of a plan contradict each other."""
+    names: dict[str, int] = {}
+    for index, verdict in enumerate(plan.intents):
+        if names.setdefault(verdict.name, index) != index:
+            return f"intents[{index}]: a second intent called '{verdict.name}'"
+    colors: dict[tuple[str, int], int] = {}
+    for index, policy in enumerate(plan.policies):
+        if colors.setdefault((policy.headend, policy.color), index) != index:
+            return f"policies[{index}]: a second policy with color {policy.color} on {policy.headend}"
+        for name in policy.intents:
+            if name not in names:
+                return f"policies[{index}]: carries '{name}', which is not among the plan's intents"
+        if not policy.segment_lists:
+            return f"policies[{index}].segment_lists: a policy needs at least one segment list"
+        for at, entry in enumerate(policy.segment_lists):
+            if (labels := len(entry.labels)) != (segments := len(entry.segments)):
+                cause = f"expected one label for each of {segments} segments, found {labels}"
+                return f"policies[{index}].segment_lists[{at}]: {cause}"
+    return None

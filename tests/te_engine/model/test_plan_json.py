@@ -9,9 +9,13 @@ import pytest
 from pathloom.errors import InputError
 from pathloom.intents.model import Intent
 from pathloom.te_engine.model.diff import diff_plans
-from pathloom.te_engine.model.plan_json import parse_plan, plan_from_dict, plan_to_dict
+from pathloom.te_engine.model.plan_json import parse_json, plan_from_dict, plan_to_dict
 from pathloom.te_engine.planner import plan
 from tests.te_engine.scenes import G, crowded_problem, network, problem
+
+
+def parse_plan(data, name="plan"):
+    return plan_from_dict(parse_json(data, name), name)
 
 
 @pytest.fixture(scope="module")
@@ -113,3 +117,20 @@ def test_the_diff_sees_what_routers_would_and_nothing_else(small):
     diff = diff_plans(small, replace(small, policies=(heavier, moved)))
     assert (diff.added, diff.changed, diff.removed, diff.changes) == ((moved,), ((x, heavier),), (y,), 3)
     assert diff_plans(None, small).added == small.policies
+
+
+def test_a_match_must_state_both_its_keys(small):
+    document = plan_to_dict(small)
+    del document["policies"][0]["match"]["dscp"]
+    with pytest.raises(InputError, match=r"policies\[0\].match: the key 'dscp' is missing"):
+        plan_from_dict(document)
+
+
+def test_an_infinite_delay_is_written_as_null(small):
+    full = replace(small, intents=(replace(small.intents[0], delay_ms=float("inf")),))
+    assert plan_to_dict(full)["intents"][0]["delay_ms"] is None
+
+
+def test_only_a_pinned_list_says_what_it_is_pinned_to(small):
+    policies = plan_to_dict(small)["policies"]
+    assert ["pinned_to" in policy["segment_lists"][0] for policy in policies] == [False, True]

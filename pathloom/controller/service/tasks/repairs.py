@@ -9,7 +9,6 @@ from pathloom.controller.service.replanning import Preempted, Snapshot
 from pathloom.controller.service.state.alarms import Backoff, describe_error
 from pathloom.controller.service.state.tracker import rerouted_intents
 from pathloom.intents.lifecycle import State
-from pathloom.network.codec import same_network
 
 _TOPIC = "repair"
 
@@ -25,7 +24,7 @@ def change_since_head(snapshot: Snapshot) -> str | None:
         ("up", head.failed - outages.unusable),
     )
     changes = [f"{', '.join(sorted(circuits))} {what}" for what, circuits in kinds if circuits]
-    if not same_network(head.network, snapshot.network):
+    if head.network.fingerprint != snapshot.network.fingerprint:
         changes.append("the topology was edited")
     return "; ".join(changes) or None
 
