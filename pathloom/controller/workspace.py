@@ -112,7 +112,7 @@ class Workspace:
         inputs = Inputs(
             network,
             intents,
-            self.traffic(network) if traffic is None else reordered(traffic, network),
+            self.traffic(network) if traffic is None else traffic.on(network),
             frozenset(failed),
             head.number if head else 0,
             head.plan if head else None,
@@ -192,16 +192,6 @@ def in_force(inputs: Inputs, committed: IntentSet) -> set[str]:
     """Name the intents that the previous plan serves, and that are still as they were `committed`."""
     changed = differing(inputs.intents.intents, committed.intents)
     return admitted_names(inputs.previous) - {intent.name for intent in changed}
-
-
-def reordered(traffic: Traffic, network: Network) -> Traffic:
-    """A matrix from before an edit of the network, for the routers that it has now."""
-    if traffic.nodes == tuple(network.node_index):
-        return traffic
-    known = network.node_index
-    return Traffic.of(
-        network, (entry for entry in traffic.demands() if entry[0] in known and entry[1] in known)
-    )
 
 
 def _no_workspace(root: Path) -> str:

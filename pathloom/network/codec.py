@@ -24,7 +24,7 @@ def check_format(data: Mapping[str, Any], what: str) -> None:
 def network_to_dict(network: Network) -> dict[str, Any]:
     """Give the fields that differ from their defaults."""
     stated = _NETWORKS.write(network, exclude_defaults=True)
-    return {"format": FORMAT, "name": network.name, "packet_bytes": network.packet_bytes} | stated
+    return {"format": FORMAT, "packet_bytes": network.packet_bytes} | stated
 
 
 def network_from_dict(data: Mapping[str, Any]) -> Network:

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 
+from pathloom.network.model import Link
 from pathloom.parsing.units import shown
 
 _LISTED = 5
 
 
-def islands(nodes: Sequence[str], ends: Iterable[tuple[str, str]]) -> list[list[str]]:
+def islands(nodes: Sequence[str], links: Iterable[Link]) -> list[list[str]]:
     """The groups of nodes that links join, largest first, each in the order of `nodes`."""
     neighbours: dict[str, list[str]] = {node: [] for node in nodes}
-    for source, target in ends:
-        neighbours[source].append(target)
-        neighbours[target].append(source)
+    for link in links:
+        neighbours[link.source].append(link.target)
+        neighbours[link.target].append(link.source)
     first_of: dict[str, str] = {}  # the first node of each node's group
     groups: dict[str, list[str]] = {}
     for node in nodes:
@@ -25,9 +26,9 @@ def islands(nodes: Sequence[str], ends: Iterable[tuple[str, str]]) -> list[list[
     return sorted(groups.values(), key=len, reverse=True)
 
 
-def cut_off(nodes: Sequence[str], ends: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+def cut_off(nodes: Sequence[str], links: Iterable[Link]) -> list[tuple[str, str]]:
     """For each group apart from the largest, its first node and what to say of it."""
-    groups = islands(nodes, ends)
+    groups = islands(nodes, links)
     causes = []
     for group in groups[1:]:
         names = ", ".join(map(shown, group[:_LISTED]))

@@ -11,7 +11,6 @@ from pathloom.network.connectivity import cut_off, islands
 from pathloom.network.fibre import FIBRE_KM_PER_MS, great_circle_km
 from pathloom.network.model import Network
 from pathloom.network.readers import repetita
-from pathloom.network.readers.draft import Draft
 from pathloom.network.traffic import Traffic
 from pathloom.parsing.text import check_size, decode, read_bytes, refuse
 from pathloom.parsing.units import format_rate
@@ -40,25 +39,19 @@ def load_network(
     if name.startswith(TOPOHUB_PREFIX):
         from pathloom.network.readers import topohub
 
-        draft = topohub.read(name.removeprefix(TOPOHUB_PREFIX))
+        network, traffic = topohub.read(name.removeprefix(TOPOHUB_PREFIX))
         if default_capacity_bps is None:
             default_capacity_bps = TOPOHUB_CAPACITY_BPS
             given = f"every link was given {format_rate(default_capacity_bps)}"
             warnings.append(f"{name}: topohub has no capacities, so {given}; set it with --default-capacity")
     else:
-        draft = _read_file(Path(source), warnings)
-    warnings += draft.warnings
-    network = _with_defaults(draft.network, default_capacity_bps, name, warnings)
-    warnings += (f"{name}: {cause}" for _, cause in cut_off(list(network.node_index), _ends(network)))
-    traffic = Traffic.of(network, draft.demands) if draft.demands else None
+        network, traffic = _read_file(Path(source), warnings), None
+    network = _with_defaults(network, default_capacity_bps, name, warnings)
+    warnings += (f"{name}: {cause}" for _, cause in cut_off(list(network.node_index), network.links))
     return Loaded(allocate(network, keep), traffic, tuple(warnings))
 
 
-def _ends(network: Network) -> list[tuple[str, str]]:
-    return [(link.source, link.target) for link in network.links]
-
-
-def _read_file(path: Path, warnings: list[str]) -> Draft:
+def _read_file(path: Path, warnings: list[str]) -> Network:
     if (path / "links.json").is_file():
         path /= "links.json"
     elif (path / "network.yaml").is_file():
@@ -70,24 +63,23 @@ def _read_file(path: Path, warnings: list[str]) -> Draft:
         return graphml.read(data, path, warnings)
     text = decode(data, str(path), warnings)
     if path.suffix.lower() == ".graph" or text.startswith("NODES "):
-        return repetita.read_graph(text, path)
+        return repetita.read_graph(text, path, warnings)
     return _read_structured(text, path, warnings)
 
 
-def _read_structured(text: str, path: Path, warnings: list[str]) -> Draft:
+def _read_structured(text: str, path: Path, warnings: list[str]) -> Network:
     from pathloom.network.readers import containerlab, oshi
     from pathloom.parsing.documents import read_documents
 
-    if path.name.lower().endswith((".clab.yml", ".clab.yaml")):
-        return containerlab.read(text, path)
-    documents = read_documents(text, str(path), warnings, tolerant=True)
-    if documents and documents[0].at("topology", "nodes").value is not None:
-        return containerlab.read(text, path)
+    named_lab = path.name.lower().endswith((".clab.yml", ".clab.yaml"))
+    documents = [] if named_lab else read_documents(text, str(path), warnings, tolerant=True)
+    if named_lab or (documents and documents[0].at("topology", "nodes").value is not None):
+        return containerlab.read(text, path, warnings)
     if documents and oshi.is_topology(documents[0]):
         return oshi.read_network(documents[0], path)
     from pathloom.network.readers import native
 
-    return native.read(documents, path)
+    return native.read(documents, path, warnings)
 
 
 def _with_defaults(network: Network, capacity_bps: float | None, name: str, warnings: list[str]) -> Network:
@@ -143,29 +135,25 @@ def _read_text(text: str, name: str, network: Network, warnings: list[str]) -> T
     from pathloom.network.readers.matrix import Table
     from pathloom.network.readers.tables import text_rows
 
-    table = Table(text_rows(text, name), name, network)
-    traffic = table.traffic()
-    warnings += table.warnings
-    return traffic
+    return Table(text_rows(text, name), name, network, warnings).traffic()
 
 
 def _read_workbook(data: bytes, name: str, network: Network, warnings: list[str]) -> Traffic:
     from pathloom.network.readers.matrix import Table
     from pathloom.network.readers.tables import workbook_rows
 
-    tables = {title: Table(rows, name, network) for title, rows in workbook_rows(data, name).items()}
+    sheets = workbook_rows(data, name)
+    tables = {title: Table(rows, name, network, warnings) for title, rows in sheets.items()}
     if not tables:
         raise InputError(Fault("the workbook has no visible sheet", name))
     titles = [title for title, table in tables.items() if table.found] or [next(iter(tables))]
     if len(titles) > 1:
         warnings.append(f"{name}: {len(titles)} sheets hold traffic; only the first, {titles[0]!r}, was read")
-    traffic = tables[titles[0]].traffic()
-    warnings += tables[titles[0]].warnings
-    return traffic
+    return tables[titles[0]].traffic()
 
 
 def _check_reachable(traffic: Traffic, network: Network, name: str) -> None:
-    groups = islands(traffic.nodes, _ends(network))
+    groups = islands(traffic.nodes, network.links)
     if len(groups) > 1:
         group_of = {node: number for number, group in enumerate(groups) for node in group}
         group = np.array([group_of[node] for node in traffic.nodes])

@@ -145,6 +145,10 @@ Position = Annotated[
 ]
 
 
+def _key(default: object, description: str) -> Any:
+    return Field(default=default, description=description)
+
+
 class ManagementEntry(Strict):
     """How to reach the router. Credentials are named, never written here."""
 
@@ -152,22 +156,14 @@ class ManagementEntry(Strict):
 
     protocol: Protocol | None = None
     host: Name | None = None
-    port: Annotated[Whole, within(1, 65535)] | None = Field(
-        default=None, description="830 or 57400 by default."
-    )
+    port: Annotated[Whole, within(1, 65535)] | None = _key(None, "830 or 57400 by default.")
     username: Name | None = None
-    password_env: Name | None = Field(
-        default=None, description="The environment variable that holds the password."
-    )
+    password_env: Name | None = _key(None, "The environment variable that holds the password.")
     password_file: str | None = None
-    key_file: str | None = Field(default=None, description="An SSH private key, or the key of cert_file.")
-    cert_file: str | None = Field(default=None, description="A TLS client certificate.")
-    ca_file: str | None = Field(
-        default=None, description="The authority that signed the router's certificate."
-    )
-    tls_name: Name | None = Field(
-        default=None, description="The name in that certificate, if it is not host."
-    )
+    key_file: str | None = _key(None, "An SSH private key, or the key of cert_file.")
+    cert_file: str | None = _key(None, "A TLS client certificate.")
+    ca_file: str | None = _key(None, "The authority that signed the router's certificate.")
+    tls_name: Name | None = _key(None, "The name in that certificate, if it is not host.")
     known_hosts_file: str | None = None
 
     @classmethod
@@ -178,19 +174,15 @@ class ManagementEntry(Strict):
 
 
 class NodeSettings(Strict):
-    sr: Flag = Field(
-        default=True, description="False for a plain IP router, which labelled traffic never touches."
-    )
-    headend: Flag = Field(default=True, description="False if no policy may start here.")
+    sr: Flag = _key(True, "False for a plain IP router, which labelled traffic never touches.")
+    headend: Flag = _key(True, "False if no policy may start here.")
     platform: Platform = "frr"
-    type: Name | None = Field(default=None, description="The hardware type, as containerlab names it.")
+    type: Name | None = _key(None, "The hardware type, as containerlab names it.")
     management: ManagementEntry | None = None
-    msd: Annotated[Whole, within(1, 255)] = Field(default=8, description="The most labels that it can push.")
-    dscp_match: Flag | None = Field(default=None, description="Whether a policy here may match DSCP.")
-    service_rate_pps: Annotated[Rate, Positive] | None = Field(default=None, description="Packets a second.")
-    queue_packets: Annotated[Whole, within(1, 10**9)] | None = Field(
-        default=None, description="Its queue's size."
-    )
+    msd: Annotated[Whole, within(1, 255)] = _key(8, "The most labels that it can push.")
+    dscp_match: Flag | None = _key(None, "Whether a policy here may match DSCP.")
+    service_rate_pps: Annotated[Rate, Positive] | None = _key(None, "Packets a second.")
+    queue_packets: Annotated[Whole, within(1, 10**9)] | None = _key(None, "Its queue's size.")
 
 
 class NodeEntry(NodeSettings):
@@ -203,12 +195,10 @@ class NodeEntry(NodeSettings):
         **{"router_id": "loopback", "mgmt": "management"},
     }
 
-    prefixes: Many[Prefix] = Field(default=(), description="The networks behind its access ports.")
+    prefixes: Many[Prefix] = _key((), "The networks behind its access ports.")
     loopback: Annotated[str, scalar(_loopback, "an address")] | None = None
-    sid: Annotated[int, scalar(_node_sid, "a SID")] | None = Field(
-        default=None, description="An index or a label."
-    )
-    position: Position | None = Field(default=None, description="[latitude, longitude] in degrees.")
+    sid: Annotated[int, scalar(_node_sid, "a SID")] | None = _key(None, "An index or a label.")
+    position: Position | None = _key(None, "[latitude, longitude] in degrees.")
 
 
 class LinkSettings(Strict):
@@ -220,33 +210,23 @@ class LinkSettings(Strict):
         **{"latency": "delay", "length": "distance"},
     }
 
-    capacity: EachWay[Annotated[Rate, Positive] | None] = Field(
-        default=(None, None), description="Each direction."
-    )
-    metric: EachWay[Annotated[Whole, within(1, MAX_METRIC)]] = Field(
-        default=(10, 10), description="The IGP metric."
-    )
-    delay: EachWay[TimeMs | None] = Field(default=(None, None), description="Propagation delay, one way.")
-    loss: EachWay[Loss] = Field(
-        default=(0.0, 0.0), description="The share of packets that the line itself loses."
-    )
-    srlgs: Labels = Field(default=(), description="Shared-risk groups: links that fail together.")
-    tags: Labels = Field(default=(), description="Labels that an intent may avoid.")
+    capacity: EachWay[Annotated[Rate, Positive] | None] = _key((None, None), "Each direction.")
+    metric: EachWay[Annotated[Whole, within(1, MAX_METRIC)]] = _key((10, 10), "The IGP metric.")
+    delay: EachWay[TimeMs | None] = _key((None, None), "Propagation delay, one way.")
+    loss: EachWay[Loss] = _key((0.0, 0.0), "The share of packets that the line itself loses.")
+    srlgs: Labels = _key((), "Shared-risk groups: links that fail together.")
+    tags: Labels = _key((), "Labels that an intent may avoid.")
 
 
 class LinkEntry(LinkSettings):
     """A link. In a pair of values, the first is for traffic that leaves the first of `ends`."""
 
     ends: Pair[Name]
-    name: Name | None = Field(default=None, description="By default the ends joined by a hyphen.")
-    distance: Distance | None = Field(
-        default=None, description="The length of the fibre, which gives the delay."
-    )
+    name: Name | None = _key(None, "By default the ends joined by a hyphen.")
+    distance: Distance | None = _key(None, "The length of the fibre, which gives the delay.")
     interfaces: Pair[Annotated[str, scalar(_interface, "an interface")] | None] = (None, None)
     addresses: Pair[Annotated[str, scalar(_link_address, "an address")]] | None = None
-    sids: Pair[Annotated[int, scalar(_link_sid, "a label")] | None] = Field(
-        (None, None), description="Labels."
-    )
+    sids: Pair[Annotated[int, scalar(_link_sid, "a label")] | None] = _key((None, None), "Labels.")
 
 
 class Defaults(NodeSettings, LinkSettings):
@@ -260,9 +240,7 @@ class NetworkFile(Strict):
 
     version: Version = 1
     name: Name | None = None
-    packet_bytes: Annotated[Number, Positive] = Field(
-        default=DEFAULT_PACKET_BYTES, description="Mean packet size."
-    )
+    packet_bytes: Annotated[Number, Positive] = _key(DEFAULT_PACKET_BYTES, "Mean packet size.")
     defaults: Defaults | None = None
     nodes: dict[str, NodeEntry | None] | list[Any] | None = None
     links: list[LinkEntry] | None = None

@@ -29,5 +29,12 @@ class Traffic:
         for source, destination in zip(*np.nonzero(self.bps), strict=True):
             yield self.nodes[source], self.nodes[destination], float(self.bps[source, destination])
 
+    def on(self, network: Network) -> "Traffic":
+        """Give the matrix for the routers that a network has now, in their order."""
+        known = network.node_index
+        if self.nodes == tuple(known):
+            return self
+        return Traffic.of(network, (each for each in self.demands() if each[0] in known and each[1] in known))
+
     def scaled(self, factor: float) -> "Traffic":
         return Traffic(self.nodes, self.bps * factor)

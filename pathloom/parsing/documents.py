@@ -113,16 +113,21 @@ def _without_tabs(text: str, name: str, warnings: list[str] | None) -> list[Docu
     return readings[0]
 
 
-def _as_json(text: str, name: str, error: Exception) -> Document:
-    """libyaml refuses some valid JSON, such as escaped surrogate pairs."""
+def read_json(text: bytes | str, name: str) -> Any:
+    """Parse JSON, leaving numbers as text and refusing duplicate keys. Bad syntax raises ValueError."""
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(value := dict(pairs)) < len(pairs):
             raise InputError(Fault("an object has a duplicate key", name))
         return value
 
+    return json.loads(text, object_pairs_hook=mapping, parse_int=str, parse_float=str)
+
+
+def _as_json(text: str, name: str, error: Exception) -> Document:
+    """Read as JSON what libyaml refused, such as escaped surrogate pairs."""
     try:
-        return Document(json.loads(text, object_pairs_hook=mapping, parse_int=str, parse_float=str), name)
+        return Document(read_json(text, name), name)
     except (ValueError, RecursionError) as about_json:
         if isinstance(about_json, json.JSONDecodeError) and name.lower().endswith(".json"):
             cause = f"not valid JSON: {about_json.msg[0].lower()}{about_json.msg[1:]}"

@@ -114,7 +114,7 @@ def overview(controller: Controller) -> Document:
     context, reoptimiser = controller.context, controller.cycle.reoptimiser
     snapshot, settings = context.snapshot(), controller.settings
     return {
-        "revision": snapshot.head.number if snapshot.head else 0,
+        "revision": snapshot.revision,
         "mlu": snapshot.plan.mlu if snapshot.plan else None,
         "policies": len(snapshot.plan.policies) if snapshot.plan else 0,
         "on_trial": context.tracker.stored.awaits_confirmation,

@@ -183,9 +183,7 @@ def _made_from(revision: Revision, inputs: Inputs) -> bool:
 def _again(revision: Revision, inputs: Inputs) -> Proposal:
     traffic = revision.traffic if revision.measured and inputs.measured else inputs.traffic
     network = as_planned(inputs.network, revision.network)
-    if traffic is not None and traffic.nodes != tuple(network.node_index):
-        traffic = Traffic.of(network, traffic.demands())
-    return Proposal(replace(inputs, network=network, traffic=traffic), revision.plan)
+    return Proposal(replace(inputs, network=network, traffic=traffic and traffic.on(network)), revision.plan)
 
 
 def _same_traffic(one: Traffic | None, other: Traffic | None) -> bool:

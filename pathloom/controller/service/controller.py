@@ -12,12 +12,16 @@ from pathloom.controller.planning import DEFAULT_STRATEGY, Proposal
 from pathloom.controller.service.context import Context
 from pathloom.controller.service.cycle import Cycle
 from pathloom.controller.service.replanning import Replanner
-from pathloom.controller.service.requests import IntentData, parse_request
 from pathloom.controller.service.settings import Settings, load_settings
 from pathloom.controller.service.state.alarms import Alarms, describe_error, log
 from pathloom.controller.service.state.database import STATE_DB_FILE, StateDb
-from pathloom.controller.service.state.inbox import Inbox, submitted_names, withdrawal
-from pathloom.controller.service.state.lock import serving
+from pathloom.controller.service.state.inbox import (
+    Inbox,
+    IntentData,
+    parse_request,
+    submitted_names,
+    withdrawal,
+)
 from pathloom.controller.service.state.status import COMMITS_STAGED_FACT
 from pathloom.controller.service.state.suggestions import Suggestions
 from pathloom.controller.service.state.tracker import IntentTracker
@@ -27,6 +31,7 @@ from pathloom.controller.service.telemetry.traffic import TrafficSource
 from pathloom.controller.service.warm_up import warm_up
 from pathloom.controller.service.workspace import LastGoodWorkspace
 from pathloom.controller.store.edits import Edits
+from pathloom.controller.store.lock import serving
 from pathloom.errors import InputError, PathloomError
 from pathloom.intents.lifecycle import State, Status
 from pathloom.intents.model import IntentSet

@@ -65,7 +65,7 @@ class Cycle:
         snapshot = context.snapshot()
         context.inbox.retire(snapshot.intents)
         suggestion = context.suggestions.current
-        if suggestion and suggestion.proposal.inputs.base != (snapshot.head.number if snapshot.head else 0):
+        if suggestion and suggestion.proposal.inputs.base != snapshot.revision:
             context.suggestions.drop()
         self._report_links(snapshot.outages)
         self._report_routers(context.telemetry.unreachable())

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 from pathloom.controller.conflicts import admitted_names, losers, with_refusals
 from pathloom.controller.planning import COMMIT, DEFAULT_STRATEGY, PRUNE, Inputs, Proposal, propose
@@ -18,8 +17,8 @@ from pathloom.network.model import Network
 from pathloom.te_engine.model.diff import diff_plans
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor
-from pathloom.te_engine.replan import change_budget
 from pathloom.te_engine.replan.extender import Extender
+from pathloom.te_engine.replan.frontier import Point as FrontierPoint
 from pathloom.te_engine.replan.frontier import frontier
 from pathloom.te_engine.replan.repair import keep_working, withdraw_broken
 
@@ -30,18 +29,14 @@ class Preempted(Exception):
     """A link failed during long planning, and that comes first."""
 
 
-class Point(change_budget.Point, Protocol):
-    """A point of the frontier, with its plan."""
-
-    @property
-    def plan(self) -> Plan: ...
-
-
 @dataclass(frozen=True, slots=True)
 class _StrategyPoint:
     changes: int
     mlu: float
     plan: Plan
+
+
+Point = FrontierPoint | _StrategyPoint
 
 
 @dataclass(frozen=True)
@@ -58,6 +53,10 @@ class Snapshot:
         return self.head.intents if self.head else IntentSet()
 
     @property
+    def revision(self) -> int:
+        return self.head.number if self.head else 0
+
+    @property
     def plan(self) -> Plan | None:
         return self.head.plan if self.head else None
 
@@ -67,7 +66,7 @@ class Snapshot:
             self.intents if intents is None else intents,
             self.matrix.traffic,
             self.outages.unusable,
-            self.head.number if self.head else 0,
+            self.revision,
             self.plan,
             self.matrix.source != "declared",
         )

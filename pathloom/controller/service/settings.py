@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import InstanceOf, model_validator
 
-from pathloom.controller.service.telemetry.links import Damping
 from pathloom.controller.service.windows import Window
 from pathloom.errors import Fault, InputError
 from pathloom.parsing.documents import Document, read_documents
@@ -34,7 +33,6 @@ from pathloom.te_engine.replan.change_budget import ChangeBudget
 
 SETTINGS_FILE = "serve.yaml"
 _BUDGET = ChangeBudget()
-_DAMPING = Damping()
 _PLANNING = PlanOptions()
 
 
@@ -97,13 +95,10 @@ class TelemetrySettings(Strict):
 
 
 class DampingSettings(Strict):
-    hold_up: DurationS = _DAMPING.hold_up_s
-    flaps: Annotated[Whole, within(2, 1000)] = _DAMPING.flaps
-    half_life: Interval = _DAMPING.half_life_s
-    longest: DurationS = _DAMPING.longest_s
-
-    def damping(self) -> Damping:
-        return Damping(self.hold_up, self.half_life, self.flaps, self.longest)
+    hold_up: DurationS = 2.0
+    flaps: Annotated[Whole, within(2, 1000)] = 3
+    half_life: Interval = 60.0
+    longest: DurationS = 600.0  # after its last failure, a circuit is damped for no longer than this
 
 
 class ReoptimiseSettings(Strict):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pathloom.controller.planning import Notify
 from pathloom.controller.service.state.alarms import Alarms
-from pathloom.controller.workspace import Workspace, reordered
+from pathloom.controller.workspace import Workspace
 from pathloom.errors import InputError
 from pathloom.intents.check import check_intents
 from pathloom.network.model import Network
@@ -50,7 +50,7 @@ class LastGoodWorkspace(Workspace):
             if self._traffic is None:
                 raise
             self._alarms.report("traffic", f"the edit of the traffic file is not in use: {error}")
-            return self._traffic[0] and reordered(self._traffic[0], network)
+            return self._traffic[0] and self._traffic[0].on(network)
         self._alarms.clear("traffic")
         self._traffic = (traffic,)
         return traffic

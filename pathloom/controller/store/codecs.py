@@ -5,10 +5,10 @@ the revision before had, so their texts are remembered and only what changed is 
 """
 
 import json
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import fields, replace
 from operator import attrgetter
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
 from pydantic_core import to_json
 
@@ -28,6 +28,7 @@ from pathloom.te_engine.model.plan_json import (
 )
 from pathloom.templates.rules import Config, Rules
 
+KINDS = ("plan", "intents", "network", "traffic", "rules")  # also the columns of `revisions` that name a part
 T = TypeVar("T")
 Sections = Mapping[str, Sequence[bytes]]
 
@@ -35,23 +36,6 @@ Sections = Mapping[str, Sequence[bytes]]
 _FIGURES = ("delay_ms", "loss", "jitter_ms")
 _figures_of = attrgetter(*_FIGURES)
 _rest_of = attrgetter(*(field.name for field in fields(Verdict) if field.name not in _FIGURES))
-
-
-class Codec(Protocol):
-    def dump(self, value: Any) -> Sections: ...
-
-    def load(self, sections: Sections) -> Any: ...
-
-
-def codecs() -> dict[str, Codec]:
-    """By the kind of value. They are not thread-safe."""
-    return {
-        "plan": _PlanCodec(),
-        "intents": _IntentsCodec(),
-        "network": _NetworkCodec(),
-        "traffic": _TrafficCodec(),
-        "rules": _RulesCodec(),
-    }
 
 
 class _Encoder(Generic[T]):
@@ -70,74 +54,52 @@ class _Encoder(Generic[T]):
         return texts
 
 
-class _PlanCodec:
+class Codec:
+    """Turns the large values of revisions into sections and back. It is not thread-safe."""
+
     def __init__(self) -> None:
         self._verdicts = _Encoder[Verdict](lambda v: to_json(verdict_to_dict(v, exclude=_FIGURES)), _rest_of)
         self._policies = _Encoder[Policy](lambda policy: to_json(policy_to_dict(policy)))
-
-    def dump(self, plan: Plan) -> Sections:
-        return {
-            "rest": [_text(plan_to_dict(replace(plan, intents=(), policies=())))],
-            "verdicts": self._verdicts(plan.intents),
-            "figures": [to_json(list(map(_figures_of, plan.intents)))],
-            "policies": self._policies(plan.policies),
-        }
-
-    def load(self, sections: Sections) -> Plan:
-        (rest,), (figures,) = _values(sections["rest"]), _values(sections["figures"])
-        verdicts = _values(sections["verdicts"])
-        for verdict, own in zip(verdicts, figures, strict=True):
-            verdict.update(zip(_FIGURES, map(finite, own), strict=True))
-        return plan_from_dict(rest | {"intents": verdicts, "policies": _values(sections["policies"])})
-
-
-class _IntentsCodec:
-    def __init__(self) -> None:
         self._intents = _Encoder[Intent](lambda intent: to_json(intent_to_dict(intent)))
-
-    def dump(self, intents: IntentSet) -> Sections:
-        rest = intents_to_dict(replace(intents, intents=()))
-        return {"rest": [_text(rest)], "intents": self._intents(intents.intents)}
-
-    def load(self, sections: Sections) -> IntentSet:
-        (rest,) = _values(sections["rest"])
-        return intents_from_dict(rest | {"intents": _values(sections["intents"])})
-
-
-class _NetworkCodec:
-    def dump(self, network: Network) -> Sections:
-        nodes = tuple(replace(node, management=None) for node in network.nodes)
-        return {"network": [_text(network_to_dict(replace(network, nodes=nodes)))]}
-
-    def load(self, sections: Sections) -> Network:
-        return network_from_dict(*_values(sections["network"]))
-
-
-class _TrafficCodec:
-    def dump(self, traffic: Traffic | None) -> Sections:
-        return {} if traffic is None else {"traffic": [_text(traffic_to_dict(traffic))]}
-
-    def load(self, sections: Sections) -> Traffic | None:
-        return traffic_from_dict(*_values(sections["traffic"])) if sections else None
-
-
-class _RulesCodec:
-    def __init__(self) -> None:
         self._routers = _Encoder[Rules](lambda rules: dump_rules(rules).encode())
 
-    def dump(self, config: Config) -> Sections:
-        texts = self._routers(list(config.values()))
-        return {router: [text] for router, text in zip(config, texts, strict=True)}
+    def dump(self, value: Plan | IntentSet | Network | Traffic | Config | None) -> Sections:
+        if isinstance(value, Plan):
+            return {
+                "rest": [_text(plan_to_dict(replace(value, intents=(), policies=())))],
+                "verdicts": self._verdicts(value.intents),
+                "figures": [to_json(list(map(_figures_of, value.intents)))],
+                "policies": self._policies(value.policies),
+            }
+        if isinstance(value, IntentSet):
+            rest = intents_to_dict(replace(value, intents=()))
+            return {"rest": [_text(rest)], "intents": self._intents(value.intents)}
+        if isinstance(value, Network):
+            nodes = tuple(replace(node, management=None) for node in value.nodes)
+            return {"network": [_text(network_to_dict(replace(value, nodes=nodes)))]}
+        if isinstance(value, Traffic):
+            return {"traffic": [_text(traffic_to_dict(value))]}
+        if value is None:
+            return {}
+        texts = self._routers(list(value.values()))
+        return {router: [text] for router, text in zip(value, texts, strict=True)}
 
-    def load(self, sections: Sections) -> Config:
-        return {router: load_rules(text.decode()) for router, (text,) in sections.items()}
+    def load(self, kind: str, sections: Sections) -> Any:
+        if kind == "rules":
+            return {router: load_rules(text.decode()) for router, (text,) in sections.items()}
+        values = {section: json.loads(b"[%b]" % b",".join(texts)) for section, texts in sections.items()}
+        if kind == "network":
+            return network_from_dict(*values["network"])
+        if kind == "traffic":
+            return traffic_from_dict(*values["traffic"]) if values else None
+        (rest,) = values["rest"]
+        if kind == "intents":
+            return intents_from_dict(rest | {"intents": values["intents"]})
+        for verdict, figures in zip(values["verdicts"], *values["figures"], strict=True):
+            verdict.update(zip(_FIGURES, map(finite, figures), strict=True))
+        return plan_from_dict(rest | {"intents": values["verdicts"], "policies": values["policies"]})
 
 
 def _text(document: object) -> bytes:
     """Slower than `to_json`, but it takes any text, such as a file name that is not UTF-8."""
     return json.dumps(document, separators=(",", ":")).encode()
-
-
-def _values(texts: Iterable[bytes]) -> list[Any]:
-    values: list[Any] = json.loads(b"[%b]" % b",".join(texts))
-    return values

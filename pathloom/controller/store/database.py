@@ -10,6 +10,7 @@ from pathlib import Path
 from uuid import uuid4
 
 from pathloom.controller.errors import StoreError
+from pathloom.errors import InputError
 
 FORMAT = 1
 
@@ -101,6 +102,14 @@ class Database:
             "restore it from a backup; or move it away, submit the intents again and commit, "
             "which starts a new history and leaves the routers as they are until then"
         )
+
+    @contextmanager
+    def decoding(self, what: str) -> Iterator[None]:
+        """Report a stored value that cannot be decoded as damage to the store."""
+        try:
+            yield
+        except (ValueError, TypeError, KeyError, AttributeError, InputError) as error:
+            raise self.damaged(f"{what} cannot be read: {error}") from error
 
     @contextmanager
     def _connection(self, write: bool) -> Iterator[sqlite3.Connection]:

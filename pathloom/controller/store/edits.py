@@ -3,12 +3,10 @@
 So a rollback or a commit by the server shows in the candidate at once, and never costs an uncommitted edit.
 """
 
-import json
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from pathloom.controller.store.database import Database
 from pathloom.intents.codec import intents_from_dict, intents_to_dict
 from pathloom.intents.model import Intent, IntentClass, IntentSet, Tenant
 
@@ -20,6 +18,13 @@ Key = tuple[str, str]  # "intents", "tenants" or "classes", and a name
 class Edits:
     put: IntentSet = field(default_factory=IntentSet)
     removed: frozenset[Key] = frozenset()
+
+    @classmethod
+    def from_json(cls, document: Any) -> "Edits":
+        return cls(intents_from_dict(document["put"]), frozenset(map(tuple, document["removed"])))
+
+    def as_json(self) -> dict[str, Any]:
+        return {"put": intents_to_dict(self.put), "removed": sorted(self.removed)}
 
     def __bool__(self) -> bool:
         return bool(self.removed) or self.put != IntentSet()
@@ -44,26 +49,6 @@ class Edits:
 def keys_of(intents: IntentSet) -> frozenset[Key]:
     kinds = ("intents", "tenants", "classes")
     return frozenset((kind, item.name) for kind in kinds for item in getattr(intents, kind))
-
-
-def read_edits(database: Database) -> Edits:
-    with database.transaction() as sql:
-        row = sql.execute("SELECT document FROM edits").fetchone()
-    if row is None:
-        return Edits()
-    try:
-        document = json.loads(row[0])
-        return Edits(intents_from_dict(document["put"]), frozenset(map(tuple, document["removed"])))
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise database.damaged(f"the staged intents cannot be read: {error}") from error
-
-
-def write_edits(database: Database, edits: Edits) -> None:
-    with database.transaction(write=True) as sql:
-        sql.execute("DELETE FROM edits")
-        if edits:
-            document = {"put": intents_to_dict(edits.put), "removed": sorted(edits.removed)}
-            sql.execute("INSERT INTO edits VALUES (1, ?)", (json.dumps(document),))
 
 
 def _without(intents: IntentSet, keys: Collection[Key]) -> IntentSet:

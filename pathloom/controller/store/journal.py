@@ -1,6 +1,7 @@
 """The write-ahead journal of network-wide transactions, in the same file as the revisions that they make."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 
 from pathloom.controller.errors import StoreError
 from pathloom.controller.planning import Proposal
@@ -16,20 +17,14 @@ from pathloom.southbound.transaction.journal import (
 )
 
 
+@dataclass(frozen=True)
 class SqliteJournal:
-    """`draft` is the revision that `begin` records; `on_decision` runs inside the deciding write."""
+    """The journal of transactions, kept in the store."""
 
-    def __init__(
-        self,
-        database: Database,
-        revisions: Revisions,
-        on_decision: Callable[[], None],
-        draft: tuple[Header, Proposal] | None = None,
-    ) -> None:
-        self._database = database
-        self._revisions = revisions
-        self._on_decision = on_decision
-        self._draft = draft
+    _database: Database
+    _revisions: Revisions
+    _on_decision: Callable[[], None]  # runs inside the deciding write
+    _draft: tuple[Header, Proposal] | None = None  # the revision that `begin` records
 
     def pending(self) -> Transaction | None:
         with self._database.transaction() as sql:
@@ -37,10 +32,8 @@ class SqliteJournal:
         if row is None:
             return None
         token, before, after, deadline = row
-        try:
+        with self._database.decoding("the journal"):
             return Transaction(token, load_config(before), load_config(after), deadline)
-        except (ValueError, TypeError, AttributeError) as error:
-            raise self._database.damaged(f"the journal cannot be read: {error}") from error
 
     def begin(self, transaction: Transaction) -> None:
         before, after = dump_config(transaction.before), dump_config(transaction.after)
@@ -72,10 +65,8 @@ class SqliteJournal:
     def doubts(self) -> Sequence[Doubt]:
         with self._database.transaction() as sql:
             rows = sql.execute("SELECT router, token, rules, cause FROM doubts ORDER BY router").fetchall()
-        try:
+        with self._database.decoding("the journal"):
             return [Doubt(router, token, load_rules(rules), cause) for router, token, rules, cause in rows]
-        except (ValueError, TypeError) as error:
-            raise self._database.damaged(f"the journal cannot be read: {error}") from error
 
     def doubt(self, doubts: Sequence[Doubt]) -> None:
         rows = [

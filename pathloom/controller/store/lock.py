@@ -1,21 +1,23 @@
-"""The lock that lets one command at a time change a workspace's routers. It dies with its process."""
+"""The locks of a workspace: one for changing its routers, one for `serve`. Each dies with its process."""
 
 import fcntl
 import getpass
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from pathloom.controller.errors import Locked, StoreError
-from pathloom.controller.planning import Notify
+from pathloom.controller.planning import Notify, ignore
 from pathloom.controller.store.database import make_state_dir
 
 DEFAULT_WAIT_S = 60.0
 
 _POLL_S = 0.01
 _QUIET_WAIT_S = 2.0
+_PROBE_S = 1.0  # `is_held` holds a lock for a moment
+SERVE_LOCK = "serve.lock"
 
 
 def current_user() -> str:
@@ -45,6 +47,18 @@ def exclusive(path: Path, wait_s: float, warn: Notify) -> Iterator[None]:
         yield
     finally:
         os.close(file)
+
+
+@contextmanager
+def serving(state_dir: Path) -> Iterator[None]:
+    """Hold the lock that marks a running controller."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(exclusive(state_dir / SERVE_LOCK, _PROBE_S, ignore))
+        except Locked:
+            holder = (state_dir / SERVE_LOCK).read_text(errors="replace")
+            raise Locked(f"a controller is already running in this workspace: {holder}") from None
+        yield
 
 
 def _acquired(file: int, wait_s: float) -> bool:

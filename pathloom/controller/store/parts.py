@@ -13,11 +13,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from hashlib import blake2b
 from typing import Any
 
-from pathloom.controller.store.codecs import codecs
+from pathloom.controller.store.codecs import KINDS, Codec
 from pathloom.controller.store.database import Database
-from pathloom.errors import InputError
-
-KINDS = tuple(codecs())  # also the columns of `revisions` that name a part
 
 _CACHED = 3  # values of each kind: the head's, the one before and a draft's
 _TEXTS_PER_PIECE = 128  # on average
@@ -31,17 +28,17 @@ class Parts:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._codecs = codecs()
+        self._codec = Codec()
         self._recent = {kind: deque[tuple[str, Any]](maxlen=_CACHED) for kind in KINDS}
 
-    def put(self, kind: str, value: object) -> str:
+    def put(self, kind: str, value: Any) -> str:
         with self._database.transaction(write=True) as sql:
             for digest, known in self._recent[kind]:
                 if known is value and _is_stored(sql, digest):
                     return digest
             contents = {
                 section: [_write(sql, piece) for piece in _pieces(texts)]
-                for section, texts in self._codecs[kind].dump(value).items()
+                for section, texts in self._codec.dump(value).items()
             }
             digest = _write(sql, json.dumps(contents).encode())
             self._recent[kind].appendleft((digest, value))
@@ -56,10 +53,8 @@ class Parts:
                 section: [text for piece in pieces for text in self._read(sql, piece).split(b"\n")]
                 for section, pieces in json.loads(self._read(sql, digest)).items()
             }
-            try:
-                value = self._codecs[kind].load(sections)
-            except (ValueError, TypeError, KeyError, InputError) as error:
-                raise self._database.damaged(f"the {kind} of a revision cannot be read: {error}") from error
+            with self._database.decoding(f"the {kind} of a revision"):
+                value = self._codec.load(kind, sections)
             self._recent[kind].appendleft((digest, value))
             return value
 

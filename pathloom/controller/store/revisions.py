@@ -5,17 +5,19 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from hashlib import blake2b
-from typing import Any, Literal
+from typing import Any, Generic, Literal, TypeVar
 
 from pathloom.controller.planning import COMMIT, Proposal
+from pathloom.controller.store.codecs import KINDS
 from pathloom.controller.store.database import Database
-from pathloom.controller.store.parts import KINDS, Parts
+from pathloom.controller.store.parts import Parts
 from pathloom.intents.model import IntentSet
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.model.plan import Plan
 from pathloom.templates.rules import Config
 
+T = TypeVar("T")
 State = Literal["committed", "draft", "reviewed"]
 
 
@@ -33,39 +35,30 @@ class Header:
     measured: bool  # its traffic came from telemetry
 
 
+class _Part(Generic[T]):
+    """A large value of a revision, read on first use. A cached_property's lock would deadlock on 3.11."""
+
+    def __init__(self, kind: str) -> None:
+        self._kind = kind
+
+    def __get__(self, revision: "Revision", owner: type) -> T:
+        value: T = revision.parts.get(self._kind, revision.digests[self._kind])
+        vars(revision)[self._kind] = value
+        return value
+
+
 @dataclass(frozen=True)
 class Revision(Header):
     """Its large parts are read from the store when they are first used."""
 
     digests: Mapping[str, str] = field(repr=False)
     parts: Parts = field(repr=False, compare=False)
-    _loaded: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
-    @property
-    def plan(self) -> Plan:
-        plan: Plan = self._part("plan")
-        return plan
-
-    @property
-    def intents(self) -> IntentSet:
-        intents: IntentSet = self._part("intents")
-        return intents
-
-    @property
-    def network(self) -> Network:
-        """Whole, with its drains marked. How to reach its routers is not kept."""
-        network: Network = self._part("network")
-        return network
-
-    @property
-    def traffic(self) -> Traffic | None:
-        traffic: Traffic | None = self._part("traffic")
-        return traffic
-
-    @property
-    def rules(self) -> Config:
-        rules: Config = self._part("rules")
-        return rules
+    plan = _Part[Plan]("plan")
+    intents = _Part[IntentSet]("intents")
+    network = _Part[Network]("network")  # whole, with its drains marked, and without `management`
+    traffic = _Part[Traffic | None]("traffic")
+    rules = _Part[Config]("rules")
 
     @property
     def identity(self) -> str:
@@ -84,12 +77,6 @@ class Revision(Header):
             "failed": sorted(self.failed),
             **self.summary,
         }
-
-    def _part(self, kind: str) -> Any:
-        """Not a cached_property: on Python 3.11 its lock would deadlock with the database's."""
-        if kind not in self._loaded:
-            self._loaded[kind] = self.parts.get(kind, self.digests[kind])
-        return self._loaded[kind]
 
 
 def iso_time(seconds: float) -> str:
@@ -148,9 +135,7 @@ class Revisions:
         self._parts.sweep(digest for revision in uncommitted for digest in revision.digests.values())
 
     def _revision(self, text: str, *digests: str) -> Revision:
-        try:
+        with self._database.decoding("a revision"):
             header = json.loads(text)
             header["failed"] = frozenset(header["failed"])
             return Revision(**header, digests=dict(zip(KINDS, digests, strict=True)), parts=self._parts)
-        except (ValueError, TypeError, KeyError) as error:
-            raise self._database.damaged(f"a revision cannot be read: {error}") from error

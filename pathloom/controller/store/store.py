@@ -1,5 +1,6 @@
 """What the operations ask of the store."""
 
+import json
 import time
 from collections.abc import Collection, Hashable
 from contextlib import AbstractContextManager
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from pathloom.controller.planning import Proposal
 from pathloom.controller.store.database import Database
-from pathloom.controller.store.edits import Edits, read_edits, write_edits
+from pathloom.controller.store.edits import Edits
 from pathloom.controller.store.journal import SqliteJournal
 from pathloom.controller.store.revisions import Header, Revision, Revisions
 from pathloom.errors import InputError
@@ -99,7 +100,9 @@ class Store:
         return head.intents if head else IntentSet()
 
     def edits(self) -> Edits:
-        return read_edits(self._database)
+        with self._database.transaction() as sql, self._database.decoding("the staged intents"):
+            row = sql.execute("SELECT document FROM edits").fetchone()
+            return Edits.from_json(json.loads(row[0])) if row else Edits()
 
     def candidate(self) -> IntentSet:
         with self.transaction():
@@ -114,11 +117,17 @@ class Store:
             edits = self.edits().then(edits)
             if not sql.execute("SELECT 1 FROM pending").fetchone():  # or else the head may yet change
                 edits = edits.beyond(self.committed_intents())
-            write_edits(self._database, edits)
+            self._write_edits(edits)
 
     def discard_edits(self) -> None:
-        write_edits(self._database, Edits())
+        self._write_edits(Edits())
+
+    def _write_edits(self, edits: Edits) -> None:
+        with self._database.transaction(write=True) as sql:
+            sql.execute("DELETE FROM edits")
+            if edits:
+                sql.execute("INSERT INTO edits VALUES (1, ?)", (json.dumps(edits.as_json()),))
 
     def _drop_spent_edits(self) -> None:
         if edits := self.edits():
-            write_edits(self._database, edits.beyond(self.committed_intents()))
+            self._write_edits(edits.beyond(self.committed_intents()))

@@ -6,6 +6,7 @@ from math import isclose
 
 from pathloom.network.hostnames import hostnames
 from pathloom.network.model import Link, Network, Node
+from pathloom.network.readers.common import Namer
 from pathloom.parsing.units import format_rate, format_time
 
 _CAPACITY_TOLERANCE = 1e-5  # IS-IS carries about seven digits
@@ -51,9 +52,8 @@ def differences(known: Network, found: Network) -> list[Difference]:
 
 def _node_names(known: Network, found: Network) -> Mapping[str, str]:
     """The file's name for each router that it has: by host name, or else by loopback."""
-    by_host = {host: name for name, host in hostnames(known).items()} | {
-        name: name for name in known.node_index
-    }
+    by_host = {host: name for name, host in hostnames(known).items()}
+    by_host |= {name: name for name in known.node_index}
     names = {node.name: by_host[node.name] for node in found.nodes if node.name in by_host}
     by_loopback = {node.loopback: node.name for node in known.nodes if node.name not in names.values()}
     return {
@@ -82,22 +82,13 @@ def _merge_links(known: Network, found: list[Link]) -> Iterator[Link]:
                 if not same_address or ends[there.source].peer_address == there.peer_address:
                     matched[there] = circuits.pop(circuit)
                     break
-    taken = set(known.circuit_of)
+    namer = Namer(known.circuit_of)
     for pair in pairs:
         if pair[0] in matched:
             yield from (_merge_link(matched[pair[0]][link.source], link) for link in pair)
         else:
-            name = _new_name(f"{pair[0].source}-{pair[0].target}", taken)
+            name = namer(f"{pair[0].source}-{pair[0].target}")
             yield from (replace(link, name=name, circuit=name) for link in pair)
-
-
-def _new_name(stem: str, taken: set[str]) -> str:
-    name, count = stem, 1
-    while name in taken:
-        count += 1
-        name = f"{stem}-{count}"
-    taken.add(name)
-    return name
 
 
 def _merge_link(known: Link, found: Link) -> Link:

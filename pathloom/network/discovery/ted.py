@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pathloom.errors import Fault, InputError
 from pathloom.network.model import DEFAULT_MSD, SRGB_BASE, Link, Network, Node
+from pathloom.network.readers.common import Namer
 from pathloom.parsing.text import decode, refuse
 
 COMMAND = "show isis mpls-te database json"
@@ -181,10 +182,9 @@ def _links(
             warnings.append(f"the link from {source} to {remote} is known at one end only, and is left out")
         elif source < (target := directed[remote, local][0]):
             circuits.append((source, target, local, remote))
-    uses: Counter[str] = Counter()
+    namer = Namer()
     for one, other, local, remote in sorted(circuits):
-        uses[name := f"{one}-{other}"] += 1
-        name += f"-{uses[name]}" if uses[name] > 1 else ""
+        name = namer(f"{one}-{other}")
         length = _length(local, remote, [*subnets.get(one, ()), *subnets.get(other, ())])
         yield _link(name, one, other, directed[local, remote][1], f"{local}/{length}", remote)
         yield _link(name, other, one, directed[remote, local][1], f"{remote}/{length}", local)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pathloom.errors import Fault, InputError
 from pathloom.network.model import INTERFACE_NAME, Link, Network, Node
-from pathloom.network.readers.draft import Draft, Namer
+from pathloom.network.readers.common import Namer
 from pathloom.parsing.documents import Document, read_documents
 from pathloom.parsing.suggest import unknown
 from pathloom.parsing.text import clean_name, refuse
@@ -157,8 +157,8 @@ def _routers(lab: _Lab, file: str, warnings: list[str]) -> dict[str, Node]:
     return routers
 
 
-def read(text: str, path: Path) -> Draft:
-    file, warnings = str(path), list[str]()
+def read(text: str, path: Path, warnings: list[str]) -> Network:
+    file = str(path)
     documents = read_documents(_VARIABLE.sub(_expanded, text), file)
     if not documents or not isinstance(documents[0].at("topology", "nodes").value, dict):
         raise InputError(Fault("not a containerlab topology: it has no topology.nodes", file, 1))
@@ -178,4 +178,4 @@ def read(text: str, path: Path) -> Draft:
         if owners[subnet] == 1:
             routers[name] = replace(routers[name], prefixes=(*routers[name].prefixes, subnet))
     name = _text(documents[0].at("name")) or path.name.partition(".")[0]
-    return Draft(Network(name, tuple(routers.values()), tuple(links)), warnings)
+    return Network(name, tuple(routers.values()), tuple(links))

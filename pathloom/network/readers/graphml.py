@@ -10,8 +10,8 @@ from xml.etree.ElementTree import ParseError
 import networkx
 
 from pathloom.errors import Fault, InputError
-from pathloom.network.model import Link, Network, Node, duplex
-from pathloom.network.readers.draft import Draft, Namer, node_names, position
+from pathloom.network.model import Link, Network, duplex
+from pathloom.network.readers.common import Namer, node_names, placed_nodes, position
 from pathloom.parsing.text import decode, refuse
 from pathloom.parsing.units import parse_rate
 
@@ -83,7 +83,7 @@ def _links(graph: Any, names: Mapping[str, str], file: str, warnings: list[str])
     return links
 
 
-def read(data: bytes, path: Path, warnings: list[str]) -> Draft:
+def read(data: bytes, path: Path, warnings: list[str]) -> Network:
     file = str(path)
     graph = _graph(data, file, warnings)
     attributes = {key: _folded(values) for key, values in graph.nodes(data=True)}
@@ -96,8 +96,6 @@ def read(data: bytes, path: Path, warnings: list[str]) -> Draft:
         warnings.append(
             f"{file}: {len(renamed)} nodes share a label, so their names carry their id, {example}"
         )
-    nodes = []
-    for key, values in attributes.items():
-        latitude, longitude = position(values.get("latitude"), values.get("longitude"))
-        nodes.append(Node(names[key], latitude=latitude, longitude=longitude))
-    return Draft(Network(path.stem, tuple(nodes), tuple(_links(graph, names, file, warnings))))
+    places = (position(values.get("latitude"), values.get("longitude")) for values in attributes.values())
+    nodes = placed_nodes(names.values(), places)
+    return Network(path.stem, tuple(nodes), tuple(_links(graph, names, file, warnings)))

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from pathloom.errors import Fault, InputError
 from pathloom.network.model import Network
 from pathloom.network.readers import headings
-from pathloom.network.readers.draft import Demand
 from pathloom.network.readers.tables import Row
 from pathloom.network.traffic import Traffic
 from pathloom.parsing.suggest import Names, did_you_mean
@@ -24,7 +23,7 @@ Cell = tuple[int, str, str, str]  # a line, a source, a destination and the text
 class Table:
     """Finds the header, then reads what is under it."""
 
-    def __init__(self, rows: list[Row], name: str, network: Network) -> None:
+    def __init__(self, rows: list[Row], name: str, network: Network, warnings: list[str]) -> None:
         self._name = name
         self._network = network
         self._nodes = Names("node", network.node_index)
@@ -32,7 +31,7 @@ class Table:
         self._bare_bps = 1
         self._rows = rows
         self._header = next((at for at in range(min(len(rows), _HEADER_ROWS)) if self._starts(at)), None)
-        self.warnings: list[str] = []
+        self._warnings = warnings
 
     @property
     def found(self) -> bool:
@@ -40,6 +39,9 @@ class Table:
 
     def _fault(self, line: int, cause: str) -> None:
         self._faults.append(Fault(cause, self._name, line))
+
+    def _warn(self, line: int, cause: str) -> None:
+        self._warnings.append(f"{self._name}:{line}: {cause}")
 
     def _is_list_header(self, cells: list[str]) -> bool:
         """Two of the three will do, so that a slip in the third is named and its unit is not lost."""
@@ -92,15 +94,16 @@ class Table:
     def _doubt_unit(self, line: int, largest_bps: float) -> None:
         smallest_bps = min(filter(None, (link.capacity_bps for link in self._network.links)), default=0.0)
         if self._bare_bps == 1 and 0 < largest_bps < _NEGLIGIBLE * smallest_bps:
-            self.warnings.append(
-                f"{self._name}:{line}: the largest demand is only {format_rate(largest_bps)}; bare numbers "
-                "are bit/s unless the header has a unit, as in 'bandwidth (Mbps)'"
+            self._warn(
+                line,
+                f"the largest demand is only {format_rate(largest_bps)}; bare numbers "
+                "are bit/s unless the header has a unit, as in 'bandwidth (Mbps)'",
             )
 
     def _read_title(self, line: int, title: str) -> None:
         if units := headings.title_units(title):
             self._take_unit(line, units)
-            self.warnings.append(f"{self._name}:{line}: the title makes {units[-1]} the unit of bare numbers")
+            self._warn(line, f"the title makes {units[-1]} the unit of bare numbers")
 
     def _is_aside(self, cells: list[str], header: list[str]) -> bool:
         """A comment, a row of totals, or the header again where two files were joined."""
@@ -161,7 +164,7 @@ class Table:
                 self._fault(line, f"no {column} column{hint}")
         refuse(self._faults)
         if others:
-            self.warnings.append(f"{self._name}:{line}: columns not read: {', '.join(map(shown, others))}")
+            self._warn(line, f"columns not read: {', '.join(map(shown, others))}")
         self._take_unit(line, headings.column_units(cells[columns["bandwidth"]]))
         return columns
 
@@ -213,10 +216,10 @@ class Table:
         if doubtful := [(line, text) for line, text in unclear if mark == "," or "," in text]:
             (line, text), word = doubtful[0], "comma" if mark == "," else "point"
             cause = f"read {shown(text)} with a decimal {word}, like the other numbers in the file"
-            self.warnings.append(f"{self._name}:{line}: {cause}")
+            self._warn(line, cause)
         return mark
 
-    def _demands(self, found: list[Cell]) -> Iterator[Demand]:
+    def _demands(self, found: list[Cell]) -> Iterator[tuple[str, str, float]]:
         mark = self._decimal_mark(found)
         seen: dict[tuple[str, str], int] = {}
         repeats = []
@@ -240,6 +243,4 @@ class Table:
         if repeats:
             line, source, destination = repeats[0]
             cause = f"{source} to {destination} is also on line {seen[source, destination]}"
-            self.warnings.append(
-                f"{self._name}:{line}: {cause}; repeated pairs ({len(repeats)}) are added up"
-            )
+            self._warn(line, f"{cause}; repeated pairs ({len(repeats)}) are added up")

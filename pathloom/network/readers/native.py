@@ -9,7 +9,7 @@ from pathloom.errors import Fault
 from pathloom.network.connectivity import cut_off
 from pathloom.network.fibre import FIBRE_KM_PER_MS
 from pathloom.network.model import DEFAULT_PACKET_BYTES, Link, Management, Network, Node
-from pathloom.network.readers.draft import Draft, Namer
+from pathloom.network.readers.common import Namer
 from pathloom.network.schema import Defaults, LinkEntry, LinkSettings, NetworkFile, NodeEntry, NodeSettings
 from pathloom.parsing.documents import Document
 from pathloom.parsing.fields import salvage
@@ -21,12 +21,14 @@ from pathloom.parsing.units import shown
 _PORTS = {"netconf": 830, "gnmi": 57400}
 
 
-def read(documents: list[Document], path: Path) -> Draft:
+def read(documents: list[Document], path: Path, warnings: list[str]) -> Network:
     """Several documents add up to one network, and each one's defaults hold from there on."""
     reader = _Reader(path)
     for document in documents:
         reader.add(document)
-    return Draft(reader.network(), reader.warnings)
+    network = reader.network()
+    warnings += reader.warnings
+    return network
 
 
 def _given(entry: Any) -> dict[str, Any]:
@@ -123,7 +125,7 @@ class _Reader:
         if not self._nodes and not self._faults:
             self._faults.append(Fault("the network has no nodes", str(self._path), 1))
         if not self._links_unread:  # or else a node may only seem cut off
-            for node, cause in cut_off(list(self._nodes), ((link.source, link.target) for link in links)):
+            for node, cause in cut_off(list(self._nodes), links):
                 self._faults.append(self._places["node", node].fault((), cause))
         refuse(self._faults)
         name = self._top.get("name") or self._path.stem

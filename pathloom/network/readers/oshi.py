@@ -9,7 +9,7 @@ from typing import Any
 
 from pathloom.errors import Fault
 from pathloom.network.model import Link, Network, Node
-from pathloom.network.readers.draft import Circuits, Draft, Namer
+from pathloom.network.readers.common import Circuits, Namer
 from pathloom.parsing.documents import Document, read_documents
 from pathloom.parsing.text import clean_name, read_bytes, refuse
 from pathloom.parsing.units import parse_rate
@@ -62,7 +62,7 @@ def _beside(path: Path, name: str) -> Document:
     return next(iter(read_documents(read_bytes(file), str(file))), Document([], str(file)))
 
 
-def read_network(document: Document, path: Path) -> Draft:
+def read_network(document: Document, path: Path) -> Network:
     """From either file of the two; the other is looked for beside it, and nodes.json may be absent."""
     faults: list[Fault] = []
     if _is_entry(document.at(0).value, 1):
@@ -79,7 +79,7 @@ def read_network(document: Document, path: Path) -> Draft:
         links.append(Link(name, source, target, name, capacity_bps))
         names += (source, target)
     refuse(faults)
-    return Draft(Network(path.absolute().parent.name, tuple(map(Node, dict.fromkeys(names))), tuple(links)))
+    return Network(path.absolute().parent.name, tuple(map(Node, dict.fromkeys(names))), tuple(links))
 
 
 def flow_entries(document: Document, faults: list[Fault]) -> list[Document]:

@@ -9,7 +9,7 @@ import numpy as np
 from pathloom.errors import Fault, InputError
 from pathloom.network.connectivity import cut_off
 from pathloom.network.model import MAX_METRIC, Link, Network, Node
-from pathloom.network.readers.draft import Circuits, Draft, Namer, node_names, position
+from pathloom.network.readers.common import Circuits, Namer, node_names, placed_nodes, position
 from pathloom.network.traffic import Traffic
 from pathloom.parsing.text import MAX_FAULTS, refuse
 from pathloom.parsing.units import parse_number, shown
@@ -68,13 +68,9 @@ def _node_number(word: str, nodes: int) -> int:
 
 def _nodes(rows: list[Row]) -> list[Node]:
     names = node_names({str(number): words[0] for number, (_, words) in enumerate(rows)})
-    places = [position(words[2], words[1]) if len(words) == 3 else (None, None) for _, words in rows]
-    on_earth = (None, None) not in places  # or else they are a drawing's coordinates
-    places = [place if on_earth and place != _NOWHERE else (None, None) for place in places]
-    return [
-        Node(name, latitude=latitude, longitude=longitude)
-        for name, (latitude, longitude) in zip(names.values(), places, strict=True)
-    ]
+    places = [position(words[2], words[1]) if len(words) == 3 else None for _, words in rows]
+    on_earth = None not in places  # or else they are a drawing's coordinates
+    return placed_nodes(names.values(), (at if on_earth and at != _NOWHERE else None for at in places))
 
 
 def _link(words: list[str], nodes: list[Node], namer: Namer, circuits: Circuits) -> Link:
@@ -90,11 +86,11 @@ def _link(words: list[str], nodes: list[Node], namer: Namer, circuits: Circuits)
     return Link(name, source.name, target.name, circuit, capacity_bps, int(metric), delay_ms)
 
 
-def read_graph(text: str, path: Path) -> Draft:
+def read_graph(text: str, path: Path, warnings: list[str]) -> Network:
     file, namer, circuits = str(path), Namer(), Circuits()
     faults: list[Fault] = []
     node_rows, edge_rows = _sections(text, file, ("NODES", "EDGES"), faults)
-    nodes, links, warnings = _nodes(node_rows), [], []
+    nodes, links = _nodes(node_rows), []
     for line, words in edge_rows:
         try:
             link = _link(words, nodes, namer, circuits) if len(words) == len(_COLUMNS["EDGES"]) else None
@@ -107,9 +103,9 @@ def read_graph(text: str, path: Path) -> Draft:
             links.append(link)
     refuse(faults if nodes else [Fault("the network has no nodes", file, 1)])
     network = Network(path.stem, tuple(nodes), tuple(links))
-    apart = cut_off(list(network.node_index), ((link.source, link.target) for link in links))
+    apart = cut_off(list(network.node_index), links)
     refuse(Fault(cause, file, node_rows[network.node_index[node]][0]) for node, cause in apart)
-    return Draft(network, warnings)
+    return network
 
 
 def _clean_demands(text: str, nodes: int) -> np.ndarray | None:

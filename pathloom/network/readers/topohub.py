@@ -6,8 +6,9 @@ from typing import Any
 
 from pathloom.errors import Fault, InputError
 from pathloom.network.fibre import FIBRE_KM_PER_MS
-from pathloom.network.model import Link, Network, Node, duplex
-from pathloom.network.readers.draft import Demand, Draft, Namer, node_names, position
+from pathloom.network.model import Link, Network, duplex
+from pathloom.network.readers.common import Namer, node_names, placed_nodes, position
+from pathloom.network.traffic import Traffic
 from pathloom.parsing.suggest import Names
 
 _BPS_PER_UNIT = 1e6  # SNDlib's demands carry no unit in topohub
@@ -29,7 +30,7 @@ def _topology(key: str) -> Any:
         return topohub.get(known)
 
 
-def _demands(listed: dict[int, dict[int, float]], names: dict[str, str]) -> list[Demand]:
+def _demands(listed: dict[int, dict[int, float]], names: dict[str, str]) -> list[tuple[str, str, float]]:
     """A matrix that lists no pair in both directions is undirected: each demand then runs both ways."""
     demands = [
         (names[str(source)], names[str(target)], size * _BPS_PER_UNIT)
@@ -43,16 +44,12 @@ def _demands(listed: dict[int, dict[int, float]], names: dict[str, str]) -> list
     return demands
 
 
-def read(key: str) -> Draft:
+def read(key: str) -> tuple[Network, Traffic | None]:
     topology = _topology(key)
     names = node_names({str(node["id"]): str(node.get("name") or "") for node in topology["nodes"]})
     places = [position(*reversed(node.get("pos") or (None, None))) for node in topology["nodes"]]
-    if (None, None) in places:  # drawing coordinates
-        places = [(None, None)] * len(places)
-    nodes = tuple(
-        Node(name, latitude=latitude, longitude=longitude)
-        for name, (latitude, longitude) in zip(names.values(), places, strict=True)
-    )
+    on_earth = None not in places  # or else they are a drawing's coordinates
+    nodes = tuple(placed_nodes(names.values(), (place if on_earth else None for place in places)))
     namer = Namer()
     links: list[Link] = []
     for edge in topology["edges"]:
@@ -61,4 +58,5 @@ def read(key: str) -> Draft:
         if source != target:
             links += duplex(source, target, namer(f"{source}-{target}"), delay_ms=delay_ms)
     network = Network(key.rpartition("/")[2], nodes, tuple(links))
-    return Draft(network, demands=_demands(topology["graph"].get("demands") or {}, names))
+    demands = _demands(topology["graph"].get("demands") or {}, names)
+    return network, Traffic.of(network, demands) if demands else None

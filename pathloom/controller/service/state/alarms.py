@@ -50,6 +50,9 @@ class Backoff:
     def __init__(self, first_s: float, longest_s: float) -> None:
         self._first_s = first_s
         self._longest_s = longest_s
+        self.reset()
+
+    def reset(self) -> None:
         self._delay_s = self._first_s
         self._due_s = -math.inf
 
@@ -60,7 +63,3 @@ class Backoff:
     def failed(self) -> None:
         self._due_s = time.monotonic() + self._delay_s
         self._delay_s = min(2 * self._delay_s, self._longest_s)
-
-    def reset(self) -> None:
-        self._delay_s = self._first_s
-        self._due_s = -math.inf

@@ -4,13 +4,31 @@ They are kept apart from the edits that the command line stages, which wait for 
 """
 
 import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
 from pathloom.controller.service.state.database import StateDb
 from pathloom.controller.store.edits import Edits
-from pathloom.intents.codec import intents_from_dict, intents_to_dict
+from pathloom.errors import InputError
+from pathloom.intents.load import parse_intents
 from pathloom.intents.model import IntentSet
+from pathloom.network.model import Network
+from pathloom.parsing.documents import read_json
 
 _FACT = "requests"
+IntentData = bytes | str | Mapping[str, Any] | list[Any]
+
+
+def parse_request(
+    data: IntentData, network: Network, existing: IntentSet
+) -> tuple[IntentSet, tuple[str, ...]]:
+    """Read the intents of a request. Sound JSON skips the YAML parser, which is slower but knows lines."""
+    if isinstance(data, bytes | str) and data.isascii():  # other text has to be decoded and normalised
+        with suppress(ValueError, RecursionError, InputError):
+            if isinstance(values := read_json(data, "request"), dict | list):
+                return parse_intents(values, network, existing=existing)
+    return parse_intents(data, network, existing=existing)
 
 
 def submitted_names(edits: Edits) -> set[str]:
@@ -39,9 +57,7 @@ class Inbox:
     def __init__(self, state_db: StateDb) -> None:
         self._state_db = state_db
         self._lock = threading.Lock()
-        self.requests = Edits()
-        if saved := state_db.get(_FACT):
-            self.requests = Edits(intents_from_dict(saved["put"]), frozenset(map(tuple, saved["removed"])))
+        self.requests = Edits.from_json(saved) if (saved := state_db.get(_FACT)) else Edits()
 
     def add(self, requests: Edits) -> None:
         with self._lock:
@@ -54,6 +70,5 @@ class Inbox:
                 self._save(remaining)
 
     def _save(self, requests: Edits) -> None:
-        saved = {"put": intents_to_dict(requests.put), "removed": sorted(requests.removed)}
-        self._state_db.put(_FACT, saved)
+        self._state_db.put(_FACT, requests.as_json())
         self.requests = requests

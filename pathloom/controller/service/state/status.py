@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 from pathloom.controller.service.state.database import STATE_DB_FILE, StateDb
 from pathloom.controller.service.state.inbox import Inbox, names_in, withdrawn_names
-from pathloom.controller.service.state.lock import is_serving
 from pathloom.controller.store.edits import Edits, differing
+from pathloom.controller.store.lock import SERVE_LOCK
 from pathloom.controller.store.revisions import Revision
 from pathloom.controller.store.store import Store
 from pathloom.controller.workspace import Workspace
 from pathloom.intents.lifecycle import State, Status
 from pathloom.intents.model import Intent, IntentSet
+from pathloom.locks import is_held
 from pathloom.network.codec import traffic_from_dict
 from pathloom.network.traffic import Traffic
 
@@ -62,7 +63,7 @@ class StoreView:
 
 def observed(workspace: Workspace) -> Observed:
     """Nothing unless a controller runs: what a stopped one last saw may no longer be so."""
-    if not is_serving(workspace.state_dir):
+    if not is_held(workspace.state_dir / SERVE_LOCK):
         return Observed()
     with closing(StateDb(workspace.state_dir / STATE_DB_FILE)) as state_db:
         traffic = state_db.get(TRAFFIC_FACT)
@@ -71,7 +72,7 @@ def observed(workspace: Workspace) -> Observed:
 
 def commits_staged(workspace: Workspace) -> bool | None:
     """Whether the running controller commits what the command line stages; None if none runs."""
-    if not is_serving(workspace.state_dir):
+    if not is_held(workspace.state_dir / SERVE_LOCK):
         return None
     with closing(StateDb(workspace.state_dir / STATE_DB_FILE)) as state_db:
         return bool(state_db.get(COMMITS_STAGED_FACT))
@@ -88,7 +89,7 @@ def listing(workspace: Workspace) -> list[tuple[Status, Intent | None]]:
     if (path := workspace.state_dir / STATE_DB_FILE).exists():
         with closing(StateDb(path)) as state_db:
             known, requests = state_db.statuses(), Inbox(state_db).requests
-    live, stored = is_serving(workspace.state_dir), StoreView.read(workspace.store)
+    live, stored = is_held(workspace.state_dir / SERVE_LOCK), StoreView.read(workspace.store)
     requested, asked = names_in(requests), stored.asked(requests)
     found = []
     for name, (state, reason) in intent_states(stored, requests, known).items():

@@ -58,8 +58,7 @@ class Reoptimiser:
             return False
         context, backlog = self._context, self.backlog()
         self._due_s = time.monotonic() + self._settings.period
-        head = snapshot.head.number if snapshot.head else 0
-        queue = _Queue(self._budget.next_backlog(backlog, 0), head, time.time())
+        queue = _Queue(self._budget.next_backlog(backlog, 0), snapshot.revision, time.time())
         context.state_db.put(_FACT, asdict(queue))
         self._queue = queue
         try:

@@ -39,7 +39,7 @@ class Repairs:
 
     def step(self, snapshot: Snapshot) -> bool:
         """Returns whether it did any work."""
-        key = self._key(snapshot)
+        key = snapshot.head and snapshot.head.identity, snapshot.outages, snapshot.network
         if key != self._tried:
             self._backoff.reset()
         if key == self._handled or not self._backoff.due:
@@ -64,10 +64,6 @@ class Repairs:
             if cause is not None:
                 context.tracker.end()
         return cause is not None
-
-    @staticmethod
-    def _key(snapshot: Snapshot) -> object:
-        return snapshot.head and snapshot.head.identity, snapshot.outages, snapshot.network
 
     def _cause(self, snapshot: Snapshot) -> str | None:
         head = snapshot.head

@@ -1,7 +1,7 @@
 """Which circuits may be used: link state from both ends, with flap damping.
 
-A failure counts at once, and a recovery only after `hold_up_s`. Each failure adds 1 to a penalty that halves
-every `half_life_s`, as in route flap damping (RFC 2439). A circuit whose penalty nears `flaps` is damped
+A failure counts at once, and a recovery only after `hold_up`. Each failure adds 1 to a penalty that halves
+every `half_life`, as in route flap damping (RFC 2439). A circuit whose penalty nears `flaps` is damped
 until the penalty has fallen below REUSE_PENALTY.
 """
 
@@ -9,17 +9,10 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from pathloom.controller.service.settings import DampingSettings
 from pathloom.network.model import Network
 
 REUSE_PENALTY = 0.75
-
-
-@dataclass(frozen=True, slots=True)
-class Damping:
-    hold_up_s: float = 2.0
-    half_life_s: float = 60.0
-    flaps: int = 3
-    longest_s: float = 600.0  # after its last failure, a circuit is damped for no longer than this
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +40,7 @@ class _Circuit:
 class LinkMonitor:
     """Not thread-safe. Times are those of any steady clock."""
 
-    def __init__(self, network: Network, damping: Damping, down: Collection[str] = ()) -> None:
+    def __init__(self, network: Network, damping: DampingSettings, down: Collection[str] = ()) -> None:
         """`down` is what was known before: those circuits stay down until a router says otherwise."""
         self._damping = damping
         self._circuits = {circuit: _Circuit(up=False) for circuit in down}
@@ -92,16 +85,16 @@ class LinkMonitor:
             return False
         circuit.up = up
         if up:
-            circuit.usable_at_s = now_s + self._damping.hold_up_s
+            circuit.usable_at_s = now_s + self._damping.hold_up
         else:
             self._penalise(circuit, now_s)
         return True
 
     def _penalise(self, circuit: _Circuit, now_s: float) -> None:
         damping = self._damping
-        circuit.penalty = 1 + circuit.penalty * 0.5 ** ((now_s - circuit.failed_at_s) / damping.half_life_s)
+        circuit.penalty = 1 + circuit.penalty * 0.5 ** ((now_s - circuit.failed_at_s) / damping.half_life)
         circuit.failed_at_s = now_s
         # Less a half, because some of the penalty has always decayed by the last of `flaps` quick failures.
         if circuit.penalty > damping.flaps - 0.5 or now_s < circuit.damped_until_s:
-            decay_s = damping.half_life_s * math.log2(circuit.penalty / REUSE_PENALTY)
-            circuit.damped_until_s = now_s + min(decay_s, damping.longest_s)
+            decay_s = damping.half_life * math.log2(circuit.penalty / REUSE_PENALTY)
+            circuit.damped_until_s = now_s + min(decay_s, damping.longest)

@@ -29,7 +29,7 @@ class TelemetryState:
         self._settings = settings.telemetry
         self._on_change = on_change
         self._lock = threading.Lock()
-        self._links = LinkMonitor(network, settings.damping.damping(), down)
+        self._links = LinkMonitor(network, settings.damping, down)
         self._estimator = self._new_estimator(network)
         self._unreachable: dict[str, str] = {}
         self._returned: set[str] = set()

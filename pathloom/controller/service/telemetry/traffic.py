@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pathloom.controller.service.settings import TelemetrySettings
 from pathloom.controller.service.state.database import StateDb
 from pathloom.controller.service.telemetry.state import TelemetryState
-from pathloom.controller.workspace import Workspace, reordered
+from pathloom.controller.workspace import Workspace
 from pathloom.network.codec import traffic_from_dict, traffic_to_dict
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
@@ -57,15 +57,15 @@ class TrafficSource:
     def current(self, network: Network) -> Matrix:
         upload = self._upload
         if upload is not None and time.time() < upload[1]:
-            return Matrix(reordered(upload[0], network), "uploaded")
+            return Matrix(upload[0].on(network), "uploaded")
         declared = self._workspace.traffic(network)
         if self._settings.traffic == "declared":
             return Matrix(declared, "declared")
         estimate = self._telemetry.estimate(declared)
         if estimate.stale:
             head = self._workspace.store.head()
-            last = declared if head is None or head.traffic is None else reordered(head.traffic, network)
+            last = declared if head is None or head.traffic is None else head.traffic.on(network)
             return Matrix(last, "stale", estimate.stale)
         if estimate.traffic is None:
             return Matrix(declared, "declared")
-        return Matrix(reordered(estimate.traffic, network), "measured")
+        return Matrix(estimate.traffic.on(network), "measured")

@@ -1,19 +1,11 @@
-"""What a reader makes of a file, before defaults and allocation."""
+"""What the readers share: distinct names, circuits from single directions, and positions."""
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 
-from pathloom.network.model import Network
+from pathloom.network.model import Node
 
-Demand = tuple[str, str, float]
-
-
-@dataclass(frozen=True)
-class Draft:
-    network: Network
-    warnings: list[str] = field(default_factory=list)
-    demands: list[Demand] | None = None
+Position = tuple[float, float]  # latitude and longitude
 
 
 class Namer:
@@ -63,10 +55,17 @@ def _one_line(label: str) -> str:
     return " ".join(label.split())
 
 
-def position(latitude: object, longitude: object) -> tuple[float, float] | tuple[None, None]:
-    """The coordinates if they are a place on Earth."""
+def placed_nodes(names: Iterable[str], places: Iterable[Position | None]) -> list[Node]:
+    return [
+        Node(name, latitude=place[0], longitude=place[1]) if place else Node(name)
+        for name, place in zip(names, places, strict=True)
+    ]
+
+
+def position(latitude: object, longitude: object) -> Position | None:
+    """Read coordinates, if they are a place on Earth."""
     try:
         north, east = float(str(latitude)), float(str(longitude))
     except ValueError:
-        return None, None
-    return (north, east) if abs(north) <= 90 and abs(east) <= 180 else (None, None)
+        return None
+    return (north, east) if abs(north) <= 90 and abs(east) <= 180 else None
