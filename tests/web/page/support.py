@@ -1,25 +1,23 @@
 """Reading and pointing at the page as a user would."""
 
+import io
+
+from PIL import Image
+
 OVERLOADED = (0xCF, 0x1F, 0x3D)
 
 _SETTLED = """async () => {
-  const canvas = document.querySelector("canvas");
   const frame = () => new Promise((drawn) => requestAnimationFrame(() => setTimeout(drawn)));
-  while (canvas.height !== canvas.clientHeight) await frame();
   await frame();
   await frame();
 }"""
 _PLACE = """([circuit, source, share]) => {
   const { view, map } = pathloom;
   const start = view.nodes.find((node) => node.name === source), middle = map.middles.get(circuit);
-  const { x, y } = map.network.canvasToDOM({
+  const { x, y } = map.viewport.toPixel({
     x: start.x + share * (middle.x - start.x), y: start.y + share * (middle.y - start.y),
   });
   return { x, y };
-}"""
-_PIXEL = """async ({ x, y }) => {
-  await new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)));
-  return [...document.querySelector("canvas").getContext("2d").getImageData(x, y, 1, 1).data].slice(0, 3);
 }"""
 
 
@@ -30,7 +28,8 @@ def on_link(page, circuit, source, share=0.9):
 
 
 def color_at(page, point):
-    return tuple(page.evaluate(_PIXEL, point))
+    picture = Image.open(io.BytesIO(page.locator("#map").screenshot()))
+    return picture.getpixel((int(point["x"]), int(point["y"])))[:3]
 
 
 def row(page, title):

@@ -1,5 +1,6 @@
 import json
 
+import pytest
 from playwright.sync_api import expect
 
 from pathloom.network.generate import barabasi_albert, gravity
@@ -58,7 +59,7 @@ def test_the_report_tells_the_plan_and_asks_the_network_for_nothing(cli, tmp_pat
     upper, lower = (color_at(page, on_link(page, name, "a", 0.3)) for name in ("a-b", "a-c"))
     assert {upper, lower} == {(0x3B, 0x4F, 0xD8), (0xC0, 0x39, 0x9F)}
 
-    page.locator("canvas").click(position=on_link(page, "a-b", "b"))
+    page.locator("#map").click(position=on_link(page, "a-b", "b"))
     expect(row(page, "a-b")).to_contain_text("If it failsMLU 150.0%")
     expect(row(page, "a-b")).to_contain_text("Once replanned")
     assert color_at(page, on_link(page, "c-d", "c")) == OVERLOADED
@@ -107,9 +108,9 @@ def test_markup_in_names_stays_text(cli, tmp_path, page):
         tab(page, title)
         page.locator(".row").first.click()
         expect(page.locator(".item.open")).to_contain_text(f"{first} → {second}")
-    page.locator("canvas").hover(position=on_link(page, third, first, 0.5))
+    page.locator("#map").hover(position=on_link(page, third, first, 0.5))
     expect(page.locator("#tip strong")).to_have_text(third)
-    assert (page.locator("img").count(), page.locator("script").count()) == (0, 3)
+    assert (page.locator("img").count(), page.locator("script").count()) == (0, 2)
 
 
 def test_315_nodes_can_be_searched_and_zoomed(cli, tmp_path, page):
@@ -123,15 +124,46 @@ def test_315_nodes_can_be_searched_and_zoomed(cli, tmp_path, page):
     page.goto((tmp_path / "plan.html").as_uri())
     expect(page.locator("#panel")).to_contain_text("426 more rows")
     link = network.links[0]
-    page.locator("canvas").click(position=on_link(page, link.circuit, link.source, share=0))
+    page.locator("#map").click(position=on_link(page, link.circuit, link.source, share=0))
     expect(page.locator("#search")).not_to_be_empty()
     page.locator("#search").fill("n314")
     expect(page.locator(".item")).to_have_count(2)
     page.locator(".row").first.click()
     expect(page.locator(".item.open")).to_contain_text("Raise its --budget")
-    scale = page.evaluate("pathloom.map.network.getScale()")
-    page.locator("canvas").dispatch_event("wheel", {"deltaY": -100, "clientX": 400, "clientY": 400})
-    assert page.evaluate("pathloom.map.network.getScale()") > scale
+    scale = page.evaluate("pathloom.map.viewport.scale")
+    page.locator("#map").dispatch_event("wheel", {"deltaY": -100, "clientX": 400, "clientY": 400})
+    assert page.evaluate("pathloom.map.viewport.scale") > scale
+
+
+def test_the_map_follows_a_drag_the_wheel_and_a_pinch_and_fits_again(cli, tmp_path, page):
+    workspace(cli, tmp_path, NETWORK, "", "a,d,14G")
+    cli("-C", tmp_path, "report", "--budget", "0")
+    page.goto((tmp_path / "plan.html").as_uri())
+
+    def place(router):
+        return complex(*on_link(page, "a-b", router, share=0).values())
+
+    a, b = place("a"), place("b")
+    top = page.locator("#map").bounding_box()["y"]
+    page.mouse.move(a.real, a.imag + top)
+    page.mouse.down()
+    page.mouse.move(a.real + 40, a.imag + top + 30, steps=3)
+    page.mouse.up()
+    assert place("b") == pytest.approx(b + 40 + 30j, abs=1)
+    expect(page.locator("#search")).to_be_empty()  # a drag that starts on a router is no click on it
+
+    page.mouse.wheel(0, -300)
+    assert place("a") == pytest.approx(a + 40 + 30j, abs=2)
+    assert abs(place("b") - place("a")) > 1.3 * abs(b - a)
+
+    page.get_by_role("button", name="Fit").click()
+    assert (place("a"), place("b")) == pytest.approx((a, b))
+
+    touch = page.context.new_cdp_session(page)
+    for kind, xs in (("touchStart", (300, 400)), ("touchMove", (300, 500)), ("touchEnd", ())):
+        fingers = [{"x": x, "y": 400, "id": finger} for finger, x in enumerate(xs)]
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    assert abs(place("b") - place("a")) == pytest.approx(2 * abs(b - a), rel=0.01)
 
 
 def test_the_report_never_replaces_an_input(cli, tmp_path):

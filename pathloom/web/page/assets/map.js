@@ -1,52 +1,48 @@
 // A weather map: each half of a link shows the traffic that leaves the router at its end.
-// The halves are two edges of vis-network that meet at an invisible node.
+// It is drawn in pixels, so zooming in moves routers apart rather than enlarging them.
 
 const SMALL_NETWORK = 30;
 const PARALLEL_GAP = 22;
 const LONGEST_LABEL = 26;
 const END_RADIUS = 8;
+const REACH = 6; // pixels from a link at which the pointer is still on it
 const SHOWN_LOADS = 12;
 const TURNS = [0, 1, -1, 2, -2, 3, -3, 4]; // where a name may go: eighths of a circle from its best place
 
 class TopologyMap {
   constructor(container, { onLink, onNode, onNothing, onHover }) {
-    this.nodes = new vis.DataSet();
-    this.edges = new vis.DataSet();
-    this.network = new vis.Network(
-      container,
-      { nodes: this.nodes, edges: this.edges },
-      {
-        physics: false,
-        layout: { improvedLayout: false },
-        nodes: { chosen: false },
-        edges: { chosen: false, smooth: false },
-        interaction: { dragNodes: false, selectConnectedEdges: false },
+    this.picture = svg("svg", { width: "100%", height: "100%" });
+    container.append(this.picture);
+    this.viewport = new Viewport(container, {
+      onMove: () => (this.frame ??= requestAnimationFrame(() => this.draw())),
+      onClick: (pixel) => {
+        const { node, link } = this.at(pixel);
+        if (node) onNode(node);
+        else if (link) onLink(link);
+        else onNothing();
       },
-    );
-    this.network.on("click", ({ pointer }) => {
-      const { node, link } = this.at(pointer.DOM);
-      if (node) onNode(node);
-      else if (link) onLink(link);
-      else onNothing();
+      onHover: (pixel) => {
+        const found = pixel ? this.at(pixel) : {};
+        container.style.cursor = found.node || found.link ? "pointer" : "";
+        onHover(found, pixel?.x, pixel?.y);
+      },
     });
-    container.addEventListener("mousemove", ({ offsetX: x, offsetY: y, buttons }) => {
-      const found = buttons || !this.view ? {} : this.at({ x, y });
-      container.style.cursor = found.node || found.link ? "pointer" : "";
-      onHover(found, x, y);
-    });
-    container.addEventListener("mouseleave", () => onHover({}));
-    this.network.on("zoom", () => {
-      clearTimeout(this.settling);
-      this.settling = setTimeout(() => this.restyle(), 120);
-    });
-    this.network.on("resize", () => setTimeout(() => this.fit()));
-    this.network.on("afterDrawing", (context) => this.scene && this.annotate(context));
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.restyle());
+    new ResizeObserver(() => this.fit()).observe(container);
   }
 
-  at(point) {
-    const node = this.view?.nodes[this.network.getNodeAt(point)];
-    return node ? { node } : { link: this.view?.links[this.network.getEdgeAt(point)] };
+  // The router under a pixel, or else the nearest half of a link.
+  at(pixel) {
+    if (!this.scene) return {};
+    const { nodes, links } = this.view;
+    const node = nearest(nodes, this.radius + 2, (one) => apart(pixel, this.viewport.toPixel(one)));
+    if (node) return { node };
+    return { link: nearest(links, REACH, (one) => distanceToLine(pixel, ...this.half(one))) };
+  }
+
+  // The pixels at which a link's half starts and ends.
+  half(link) {
+    const ends = [this.view.nodes[link.from], this.middles.get(link.circuit)];
+    return ends.map((end) => this.viewport.toPixel(end));
   }
 
   // Keeps the zoom unless the topology itself has changed.
@@ -70,21 +66,6 @@ class TopologyMap {
     this.byDegree = [...view.nodes.keys()].sort(
       (one, other) => bearings[other].length - bearings[one].length,
     );
-    this.edges.clear();
-    this.nodes.clear();
-    this.nodes.add([
-      ...[...this.middles.values()].map((middle) => ({
-        ...middle,
-        shape: "dot",
-        size: 0.01,
-        borderWidth: 0,
-        color: "rgba(0,0,0,0)",
-      })),
-      ...view.nodes.map(({ x, y }, id) => ({ id, x, y })),
-    ]);
-    this.edges.add(
-      view.links.map((link, id) => ({ id, from: link.from, to: this.middles.get(link.circuit).id })),
-    );
     this.fit();
   }
 
@@ -92,12 +73,8 @@ class TopologyMap {
     if (!this.view) return;
     const { clientWidth, clientHeight } = byId("map");
     const [width, height] = ["x", "y"].map((axis) => Math.max(...this.view.nodes.map((node) => node[axis])));
-    const scale = Math.min((clientWidth - 130) / (width || 1), (clientHeight - 170) / (height || 1));
-    this.network.moveTo({
-      position: { x: width / 2, y: height / 2 },
-      scale: Math.max(0.05, Math.min(scale, 2)),
-    });
-    this.restyle();
+    const scale = Math.min((clientWidth - 130) / (width || 1), (clientHeight - 190) / (height || 1));
+    this.viewport.centre({ x: width / 2, y: height / 2 }, Math.max(0.05, Math.min(scale, 2)));
   }
 
   // scene: { loads: by link, routes: Map(link -> colour), ends: Set(node name), circuit, failed }
@@ -106,32 +83,30 @@ class TopologyMap {
     this.routed = new Map(
       [...(scene.routes ?? [])].map(([id, color]) => [this.view.links[id].circuit, color]),
     );
-    this.restyle();
+    this.draw();
   }
 
-  // Sizes are divided by the zoom, so that zooming in moves routers apart rather than enlarging them.
-  restyle() {
+  draw() {
+    this.frame = null;
     if (!this.scene) return;
-    const styles = getComputedStyle(document.documentElement);
-    const colors = new Map();
-    this.color = (name) =>
-      colors.get(name) ?? colors.set(name, styles.getPropertyValue(name).trim()).get(name);
-    const pixel = 1 / this.network.getScale();
-    this.radius = this.small
-      ? 10
-      : Math.max(2.5, Math.min(8, 40 / pixel / Math.sqrt(this.view.nodes.length)));
-    this.nodes.update(this.view.nodes.map((node, id) => ({ id, ...this.nodeStyle(node, pixel) })));
-    this.edges.update(this.view.links.map((link, id) => ({ id, ...this.linkStyle(link, id, pixel) })));
+    const { nodes, links } = this.view;
+    const fitting = (40 * this.viewport.scale) / Math.sqrt(nodes.length);
+    this.radius = this.small ? 10 : Math.max(2.5, Math.min(8, fitting));
+    const halves = links.map((link, id) => this.linkShape(link, id));
+    halves.sort((one, other) => one.rank - other.rank);
+    fill(this.picture, {}, [paths(halves), paths(nodes.map((node) => this.nodeShape(node))), this.annotate()]);
   }
 
-  nodeStyle(node, pixel) {
+  nodeShape(node) {
     const marked = this.scene.ends?.has(node.name);
-    const ink = this.color(marked ? "--accent" : node.drained ? "--faint" : this.small ? "--ink" : "--muted");
+    const ink = marked ? "--accent" : node.drained ? "--faint" : this.small ? "--ink" : "--muted";
+    const inside = node.headend || marked ? ink : "--paper";
+    const r = (marked ? Math.max(END_RADIUS, this.radius) : this.radius) * (node.sr ? 1 : 0.85);
+    const { x, y } = this.viewport.toPixel(node);
+    const circle = `M${x - r} ${y}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`;
     return {
-      shape: node.sr ? "dot" : "square",
-      size: (marked ? Math.max(END_RADIUS, this.radius) : this.radius) * (node.sr ? 1 : 0.85) * pixel,
-      borderWidth: (this.small ? 2 : 1) * pixel,
-      color: { border: ink, background: node.headend || marked ? ink : this.color("--paper") },
+      outline: node.sr ? circle : `M${x - r} ${y - r}h${2 * r}v${2 * r}h${-2 * r}z`,
+      style: `fill: var(${inside}); stroke: var(${ink}); stroke-width: ${this.small ? 2 : 1}`,
     };
   }
 
@@ -139,7 +114,7 @@ class TopologyMap {
     return link.down || (this.scene.failed && link.circuit === this.scene.circuit);
   }
 
-  linkStyle(link, id, pixel) {
+  linkShape(link, id) {
     const { loads, routes, circuit } = this.scene;
     const thin = this.small ? 3 : Math.max(0.7, Math.min(2, 500 / this.view.links.length));
     let color = loadColor(loads[id]);
@@ -150,18 +125,20 @@ class TopologyMap {
     else if (routes?.size) opacity = 0.4;
     if (link.circuit === circuit) [width, opacity] = [thin + 4, 1];
     if (this.isOut(link)) [color, width, opacity] = ["--ink", 2, 1];
+    const dashes = this.isOut(link) || link.drained ? `3 ${4 + width}` : "none";
+    const [start, end] = this.half(link);
     return {
-      color: { color: this.color(color), opacity, inherit: false },
-      width: width * pixel,
-      dashes: this.isOut(link) || link.drained ? [3 * pixel, (4 + width) * pixel] : false,
+      outline: `M${start.x} ${start.y}L${end.x} ${end.y}`,
+      style: `stroke: var(${color}); stroke-width: ${width}; stroke-dasharray: ${dashes}; opacity: ${opacity}`,
+      rank: routed || link.circuit === circuit ? 100 : width, // the higher is drawn on top
     };
   }
 
   // In the order of importance, since a text gives way to those before it.
-  annotate(context) {
+  annotate() {
     const { nodes, links } = this.view;
     const { routes, ends } = this.scene;
-    const overlay = new Overlay(context, this.network, this.color);
+    const overlay = new Overlay(this.viewport);
     overlay.markDots(nodes, this.radius - 1);
     for (const link of links.filter((one) => this.isOut(one) || one.drained)) {
       const [ink, border] = this.isOut(link) ? ["--bad", "--bad"] : ["--muted", "--faint"];
@@ -177,9 +154,10 @@ class TopologyMap {
     for (const id of [...needed.filter(isEnd), ...needed.filter((one) => !isEnd(one))]) {
       this.writeName(overlay, id, true);
     }
-    if (routes?.size) return; // beside a route, loads would be taken for its shares
+    if (routes?.size) return overlay.elements; // beside a route, loads would be taken for its shares
     this.writeLoads(overlay);
     for (const id of this.byDegree.filter((one) => !needed.includes(one))) this.writeName(overlay, id, false);
+    return overlay.elements;
   }
 
   writeName(overlay, id, needed) {
@@ -213,6 +191,22 @@ class TopologyMap {
   }
 }
 
+// One element for all shapes of a style, which keeps a large map quick to draw.
+function paths(shapes) {
+  const outlines = new Map();
+  for (const { style, outline } of shapes) outlines.set(style, (outlines.get(style) ?? "") + outline);
+  return [...outlines].map(([style, d]) => svg("path", { style, d }));
+}
+
+function nearest(items, reach, distanceOf) {
+  let found;
+  for (const item of items) {
+    const distance = distanceOf(item);
+    if (distance <= reach) [found, reach] = [item, distance];
+  }
+  return found;
+}
+
 // The middle of the widest angle between a router's links, which is where its name goes.
 function widestGap(bearings) {
   const sorted = [...bearings].sort((one, other) => one - other);
@@ -237,7 +231,6 @@ function middles({ nodes, links }) {
     [...circuits].forEach((circuit, rank) => {
       const aside = (rank - (circuits.size - 1) / 2) * gap;
       found.set(circuit, {
-        id: `middle${found.size}`,
         x: one.x + dx / 2 - dy * aside,
         y: one.y + dy / 2 + dx * aside,
       });

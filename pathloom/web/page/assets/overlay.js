@@ -6,48 +6,45 @@ const overlap = (one, other) =>
   one.y < other.y + other.height &&
   other.y < one.y + one.height;
 
+const ruler = document.createElement("canvas").getContext("2d"); // measures text without laying the page out
+
 class Overlay {
-  constructor(context, network, color) {
-    this.context = context;
-    this.network = network;
-    this.color = color;
+  constructor(viewport) {
+    this.viewport = viewport;
+    this.size = viewport.element.getBoundingClientRect();
+    this.elements = [];
     this.taken = [];
     this.dots = [];
-    this.ratio = context.canvas.width / context.canvas.clientWidth;
   }
 
   // Routers, which a text may be told not to cover.
   markDots(points, radius) {
     this.dots = points.map((point) => {
-      const { x, y } = this.network.canvasToDOM(point);
+      const { x, y } = this.viewport.toPixel(point);
       return { x: x - radius, y: y - radius, width: 2 * radius, height: 2 * radius };
     });
   }
 
   isFree(box) {
-    const { clientWidth, clientHeight } = this.context.canvas;
-    const visible = box.x >= 0 && box.y >= 0 && box.x + box.width <= clientWidth && box.y < clientHeight;
+    const { width, height } = this.size;
+    const visible = box.x >= 0 && box.y >= 0 && box.x + box.width <= width && box.y < height;
     return visible && !this.taken.some((other) => overlap(box, other));
   }
 
   arrow(from, to, color, size) {
-    const { context } = this;
-    const { x, y } = this.network.canvasToDOM(to);
-    context.save();
-    context.setTransform(this.ratio, 0, 0, this.ratio, x * this.ratio, y * this.ratio);
-    context.rotate(Math.atan2(to.y - from.y, to.x - from.x));
-    context.fillStyle = this.color(color);
-    context.fill(new Path2D(`M${1.2 * size} 0L${-0.6 * size} ${0.85 * size}V${-0.85 * size}Z`));
-    context.restore();
+    const { x, y } = this.viewport.toPixel(to);
+    const degrees = (Math.atan2(to.y - from.y, to.x - from.x) * 180) / Math.PI;
+    const d = `M${1.2 * size} 0L${-0.6 * size} ${0.85 * size}V${-0.85 * size}Z`;
+    const transform = `translate(${x} ${y}) rotate(${degrees})`;
+    this.elements.push(svg("path", { d, transform, style: `fill: var(${color})` }));
   }
 
   // The text stands `distance` pixels from the point, at the first of `angles` that has room.
   // It covers a router only if it has no other place and is not `optional`.
   write(text, point, { angles = [0], distance = 0, font, ink, border, margin = 0, optional = false }) {
-    const { context } = this;
-    const { x, y } = this.network.canvasToDOM(point);
-    context.font = `${font} system-ui, sans-serif`;
-    const width = context.measureText(text).width + 8;
+    const { x, y } = this.viewport.toPixel(point);
+    ruler.font = `${font} system-ui, sans-serif`;
+    const width = ruler.measureText(text).width + 8;
     const [across, down] = distance ? [distance - 2 + width / 2, distance + 6] : [0, 0];
     const boxes = angles.map((angle) => {
       const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
@@ -63,23 +60,13 @@ class Overlay {
       width: width + 2 * margin,
       height: 16 + 2 * margin,
     });
-    context.save();
-    context.setTransform(this.ratio, 0, 0, this.ratio, 0, 0);
-    context.beginPath();
-    context.roundRect(box.x, box.y, box.width, box.height, 5);
-    context.globalAlpha = border ? 1 : 0.8;
-    context.fillStyle = this.color(border ? "--paper" : "--ground");
-    context.fill();
-    context.globalAlpha = 1;
-    if (border) {
-      context.lineWidth = 1.5;
-      context.strokeStyle = this.color(border);
-      context.stroke();
-    }
-    context.fillStyle = this.color(ink);
-    context.textAlign = "center";
-    context.textBaseline = "middle";
-    context.fillText(text, box.x + width / 2, box.y + 8.5);
-    context.restore();
+    const plate = border
+      ? `fill: var(--paper); stroke: var(${border}); stroke-width: 1.5`
+      : "fill: var(--ground); opacity: 0.8";
+    const style = `font: ${font} system-ui, sans-serif; fill: var(${ink})`;
+    this.elements.push(
+      svg("rect", { ...box, rx: 5, style: plate }),
+      svg("text", { x: box.x + width / 2, y: box.y + 8, style }, text),
+    );
   }
 }
