@@ -17,7 +17,7 @@ def igp_flows_bps(graph: Graph, demand_bps: Floats) -> Floats:
     """[destination, link] on the IGP."""
     pairs = np.arange(graph.nodes**2)
     by_destination = sparse.csr_matrix((demand_bps.ravel(), (pairs % graph.nodes, pairs)))
-    flows_bps: Floats = (by_destination @ graph.shares.to_scipy()).toarray()
+    flows_bps: Floats = (by_destination @ graph.shares).toarray()
     return flows_bps
 
 

@@ -16,11 +16,12 @@ the whole ones and then placing the rest loses little.
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from pathloom.te_engine.admission.movable import free_requests, movable_demands
 from pathloom.te_engine.admission.state import AdmissionState, Routes
+from pathloom.te_engine.igp.arrays import row_of
 from pathloom.te_engine.igp.graph import Floats, Ints
-from pathloom.te_engine.igp.sparse import Rows, distinct
 from pathloom.te_engine.optimiser.baseline import route_loads
 from pathloom.te_engine.optimiser.solvers.lp import Basis, Model, Optimum, SolverError
 from pathloom.te_engine.paths.demand import Request
@@ -100,7 +101,7 @@ class _PackingLp:
         bounded = [one.start.links for one in self._movable if one.demand.bounds]
         room_bps = admission.reservations.room_bps(sla_capped=False)
         limit_bps = admission.reservations.link_bps + room_bps
-        self._queued = distinct(np.concatenate([np.zeros(0, dtype=np.int64), *bounded]))
+        self._queued = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *bounded]))
         self._last_tenth = np.maximum(limit_bps / self._scale_bps - 0.9, 0.0)[self._queued]
         for route in (route for name in starts for route in admission.routes.get(name, ())):
             room_bps[route.links] += route.load_bps
@@ -151,7 +152,7 @@ class _PackingLp:
             (self._queued, intents + np.arange(queued), -np.ones(queued)),
             (
                 load_bps.indices,
-                self._first_route + load_bps.row_of,
+                self._first_route + row_of(load_bps),
                 load_bps.data / self._scale_bps[load_bps.indices],
             ),
             (links + np.arange(demands), self._owner, np.ones(demands)),
@@ -162,7 +163,7 @@ class _PackingLp:
             cost=np.concatenate((-1.0 * self._optional, np.full(queued, _QUEUEING), route_cost)),
             lower=np.append(1.0 * ~self._optional, np.zeros(queued + routes)),
             upper=np.concatenate((np.ones(intents), self._last_tenth, np.full(routes, np.inf))),
-            rows=Rows.of_distinct(row, column, value, (links + demands, self._first_route + routes)),
+            rows=coo_array((value, (row, column)), (links + demands, self._first_route + routes)),
             limit=np.append(self._room, np.zeros(demands)),
         )
         return self._admission.solver.solve(model, start)

@@ -13,9 +13,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pathloom.te_engine.igp.graph import Floats, Ints, Mask, Path
-from pathloom.te_engine.igp.sparse import Rows, distinct
 from pathloom.te_engine.optimiser.solvers.lp import Model, Solver
 from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand
@@ -76,18 +76,17 @@ class WeightLp:
         spared = survivors(list(lost), len(paths))
         if not spared.any(axis=1).all():
             return None
-        links = distinct(np.concatenate([ecmp.links for ecmp in ecmp_by_list]))
+        links = np.unique(np.concatenate([ecmp.links for ecmp in ecmp_by_list]))
         utilization = np.zeros((len(paths), len(links)))
         for row, ecmp in zip(utilization, ecmp_by_list, strict=True):
             row[np.searchsorted(links, ecmp.links)] = ecmp.shares * self._utilization[ecmp.links]
         rows = np.block([[utilization.T, -np.ones((len(links), 1))], [-spared, np.zeros((len(lost), 1))]])
-        entries = rows.nonzero()
         optimum = self._solver.solve(
             Model(
                 cost=np.append(np.full(len(paths), _RESERVATION_COST), 1.0),
                 lower=np.zeros(len(paths) + 1),
                 upper=np.full(len(paths) + 1, np.inf),
-                rows=Rows.of_distinct(entries[0], entries[1], rows[entries], rows.shape),
+                rows=csr_array(rows),
                 limit=np.append(np.zeros(len(links)), -np.ones(len(lost))),
             )
         )

@@ -11,15 +11,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.sparse import csgraph, csr_array
 
 from pathloom.network.model import Network
-from pathloom.te_engine.igp.distances import all_pairs
-from pathloom.te_engine.igp.sparse import Rows, in_order, ranges, summed
+from pathloom.te_engine.igp.arrays import Floats as Floats
+from pathloom.te_engine.igp.arrays import Ints as Ints
+from pathloom.te_engine.igp.arrays import Mask as Mask
+from pathloom.te_engine.igp.arrays import Sparse, ranges, row_of, summed
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 Path = tuple[int, ...]
 
 _BRANCHING = 2.5  # how far the branches of a spread may multiply before those that have met are joined
@@ -33,7 +32,7 @@ class _Hops(NamedTuple):
 
 
 class Graph:
-    """Build it once for a topology: everything costly is computed on first use and kept."""
+    """A topology and its IGP's shortest paths, as arrays. What is costly is computed once, on first use."""
 
     def __init__(self, network: Network) -> None:
         index = network.node_index
@@ -49,11 +48,20 @@ class Graph:
         self.sr: Mask = np.array([node.sr for node in network.nodes], dtype=bool)
         self.steers: Mask = np.array([node.steers for node in network.nodes], dtype=bool)
         self.msd: Ints = np.array([node.msd for node in network.nodes], dtype=np.int64)
+        self.max_lists: Floats = np.array([node.max_lists or np.inf for node in network.nodes], dtype=float)
         self.labelled: Mask = self.sr[self.tail] & self.sr[self.head]  # links that labels may cross
 
     def shortest(self, length: Floats) -> Floats:
         """[source, target] distances under any link lengths from zero to infinity."""
-        return all_pairs(self.nodes, self.tail, self.head, length)
+        # Under LP duals most links are free, and nodes that reach each other for nothing count as one.
+        free = length == 0
+        joined = csr_array((np.ones(free.sum()), (self.tail[free], self.head[free])), (self.nodes,) * 2)
+        groups, group = csgraph.connected_components(joined, connection="strong")
+        order = np.argsort(length, kind="stable")  # of parallel links, only the shortest is kept
+        ends, first = np.unique((group[self.tail] * groups + group[self.head])[order], return_index=True)
+        between = csgraph.dijkstra(csr_array((length[order[first]], divmod(ends, groups)), (groups,) * 2))
+        distance: Floats = between[group][:, group]
+        return distance
 
     @cached_property
     def distance(self) -> Floats:
@@ -66,8 +74,8 @@ class Graph:
         distance = np.where(np.isfinite(self.distance), self.distance, np.nan)
         on_path = distance[self.head] + self.metric[:, None] == distance[self.tail]
         link, target = np.divmod(np.flatnonzero(on_path), self.nodes)
-        pair, order = in_order(self.tail[link] * self.nodes + target)
-        link = link[order]
+        order = np.argsort(pair := self.tail[link] * self.nodes + target, kind="stable")
+        pair, link = pair[order], link[order]
         return _Hops(pair, link, self.head[link] * self.nodes + target[order], 1.0 / np.bincount(pair)[pair])
 
     @cached_property
@@ -102,17 +110,18 @@ class Graph:
             row, pair, amount = row[going], hops.remaining[hop], amount[going] * hops.share[hop]
             parts.append((row, hops.link[hop], amount))
             if growth > _BRANCHING:  # on a grid, branches that are never joined again multiply without end
-                (row, pair, amount), growth = summed(row, pair, amount, self.nodes**2), 1.0
+                joined = csr_array((amount, (row, pair)), (row.max() + 1, self.nodes**2))
+                row, pair, amount, growth = row_of(joined), joined.indices, joined.data, 1.0
         rows, links, amounts = zip(*parts, strict=True)
         return np.concatenate(rows), np.concatenate(links), np.concatenate(amounts)
 
-    def shares_of(self, pairs: Ints) -> Rows:
+    def shares_of(self, pairs: Ints) -> Sparse:
         """[row, link] the share of each pair's traffic that crosses the link."""
         entries = self.spread(np.arange(len(pairs)), pairs, np.ones(len(pairs)))
-        return Rows.of_entries(*entries, (len(pairs), self.links))
+        return summed(*entries, (len(pairs), self.links))
 
     @cached_property
-    def shares(self) -> Rows:
+    def shares(self) -> Sparse:
         """[pair, link] for all pairs, which the optimiser never needs."""
         return self.shares_of(np.arange(self.nodes**2))
 

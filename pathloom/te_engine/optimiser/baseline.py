@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from pathloom.te_engine.igp.arrays import Sparse, ranges
 from pathloom.te_engine.igp.graph import Floats, Ints, Mask
-from pathloom.te_engine.igp.sparse import Rows, ranges
 from pathloom.te_engine.optimiser.instance import Instance
 from pathloom.te_engine.optimiser.lists import END, Routing, link_totals, path_prices
 from pathloom.te_engine.paths.routes import Route
@@ -31,7 +32,7 @@ class Baseline:
         self.has_policy: Mask = np.zeros(self.demands, dtype=bool)
         self.has_policy[self.steered] = True
         self.starts = route_loads([demand.start for demand in instance.guaranteed], graph.links)
-        self.reserved_bps: Floats = self.starts.weighted_sum(np.ones(len(instance.guaranteed)))
+        self.reserved_bps: Floats = self.starts.sum(axis=0)
         self.reservable_bps: Floats = np.where(
             np.isfinite(self.capacity_bps + instance.reservable_bps),
             np.maximum(instance.reservable_bps, self.reserved_bps),
@@ -59,7 +60,7 @@ class Baseline:
     def mlu_of(self, load_bps: Floats) -> float:
         return float((load_bps / self.capacity_bps).max(initial=0.0))
 
-    def changes_bps(self, pairs: Ints, codes: Ints) -> Rows:
+    def changes_bps(self, pairs: Ints, codes: Ints) -> Sparse:
         """[row, link] the load that comes and goes when each pair moves from where it is to its list."""
         first, last = (np.searchsorted(self.routing.pair, pairs, side) for side in ("left", "right"))
         rows, plain = np.arange(len(pairs)), np.flatnonzero(first == last)
@@ -78,10 +79,12 @@ class Baseline:
         return price
 
 
-def route_loads(routes: Sequence[Route], links: int) -> Rows:
+def route_loads(routes: Sequence[Route], links: int) -> Sparse:
     """[route, link] bit/s."""
     if not routes:
-        return Rows.empty(links)
+        return csr_array((0, links))
     starts = np.cumsum([0] + [len(route.links) for route in routes])
     indices = np.concatenate([route.links for route in routes])
-    return Rows(starts, indices, np.concatenate([route.load_bps for route in routes]), links)
+    return csr_array(
+        (np.concatenate([route.load_bps for route in routes]), indices, starts), (len(routes), links)
+    )

@@ -10,13 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Mask
+from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.cuts import tight_across, tightest_router
 from pathloom.te_engine.optimiser.instance import Instance
 from pathloom.te_engine.optimiser.lists import Routing
 from pathloom.te_engine.optimiser.search import Search
-
-_HOT_LINKS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,7 @@ class Bound:
 
     def try_cuts(self, utilisation: Floats) -> None:
         """Look for tight cuts near the hottest links."""
-        for link in np.argsort(-utilisation, kind="stable")[:_HOT_LINKS].tolist():
+        for link in np.argsort(-utilisation, kind="stable")[: tuning.CUT_LINKS].tolist():
             value, crossing = tight_across(self._instance.graph, self._demand_bps, link)
             if value > self.value:
                 self.value, self.prices = value, crossing.astype(float)

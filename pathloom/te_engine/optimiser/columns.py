@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array, vstack
 
+from pathloom.te_engine.igp.arrays import Sparse
 from pathloom.te_engine.igp.graph import Floats, Ints, Mask
-from pathloom.te_engine.igp.sparse import Rows
+from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.baseline import Baseline, route_loads
 from pathloom.te_engine.optimiser.lists import END
 from pathloom.te_engine.paths.routes import Route
-
-LABEL_COST = 0.002  # of each label after the first, where a policy costs 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +26,7 @@ class ColumnCosts:
     def of(self, has_policy: Mask, codes: Ints) -> Floats:
         labels = (codes != END).sum(axis=1)
         cost = np.where(has_policy, np.where(labels == 0, self.remove, self.alter), self.add)
-        total: Floats = cost + LABEL_COST * np.maximum(labels - 1, 0)
+        total: Floats = cost + tuning.LABEL_COST * np.maximum(labels - 1, 0)
         return total
 
 
@@ -40,13 +40,13 @@ FEWEST_CHANGES = ColumnCosts(
 class Columns:
     demand: Ints
     cost: Floats
-    change_bps: Rows  # [column, link]
+    change_bps: Sparse  # [column, link]
     codes: Ints  # [column, place] the list, for a pair of the matrix
     route: NDArray[np.object_]  # [column] the Route, for a guaranteed demand
 
     @classmethod
     def none(cls, base: Baseline) -> "Columns":
-        change = Rows.empty(base.graph.links)
+        change = csr_array((0, base.graph.links))
         return cls(np.zeros(0, dtype=np.int64), np.zeros(0), change, base.routing.codes[:0], np.full(0, None))
 
     @classmethod
@@ -65,8 +65,8 @@ class Columns:
         labels = np.array([max(len(path) for path, _ in route.split) for route in routes], dtype=float)
         return cls(
             base.pairs + index,
-            1.0 + LABEL_COST * labels,
-            route_loads(routes, base.graph.links) - base.starts.select(index),
+            1.0 + tuning.LABEL_COST * labels,
+            route_loads(routes, base.graph.links) - base.starts[index],
             np.full((len(routes), base.routing.codes.shape[1]), END, dtype=np.int64),
             np.array(routes, dtype=object),
         )
@@ -80,7 +80,7 @@ class Columns:
         return Columns(
             np.concatenate((self.demand, other.demand)),
             np.concatenate((self.cost, other.cost)),
-            self.change_bps.above(other.change_bps),
+            vstack((self.change_bps, other.change_bps), format="csr"),
             np.concatenate((self.codes, other.codes)),
             np.concatenate((self.route, other.route)),
         )
@@ -89,5 +89,5 @@ class Columns:
         """These columns; `rows` is sorted."""
         if len(rows) == len(self):
             return self
-        change_bps = self.change_bps.select(rows)
+        change_bps = self.change_bps[rows]
         return Columns(self.demand[rows], self.cost[rows], change_bps, self.codes[rows], self.route[rows])

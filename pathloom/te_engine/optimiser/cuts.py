@@ -6,10 +6,9 @@ A cut is `(the least MLU it allows, [link] whether it crosses)`. One with a link
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Graph, Mask
+from pathloom.te_engine.optimiser import tuning
 
 Cut = tuple[float, Mask]
-
-_MAX_FLIPS = 30
 
 
 def tightest_router(graph: Graph, demand_bps: Floats) -> Cut:
@@ -45,7 +44,7 @@ def tight_across(graph: Graph, demand_bps: Floats, link: int) -> Cut:
 
 def _improved(inside: Mask, demand_bps: Floats, capacity_bps: Floats) -> Mask:
     """Move one router at a time to the other side while that tightens the cut."""
-    for _ in range(_MAX_FLIPS):
+    for _ in range(tuning.CUT_FLIPS):
         member, sign, totals = inside.astype(float), np.where(inside, -1.0, 1.0), []
         for matrix in (demand_bps, capacity_bps):
             outward = matrix @ (1.0 - member)

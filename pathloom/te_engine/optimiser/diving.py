@@ -3,27 +3,22 @@
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Ints
+from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.generation import Generation
 from pathloom.te_engine.optimiser.master import FULLEST, Master
 from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, FractionalSolution
 from pathloom.te_engine.optimiser.solvers.lp import OutOfTime
-
-_SETTLED = 0.003
-_DAMPING = 0.1
-_MAX_DIVES = 40
-_RETRIES = 2  # dives that may end with some of the budget unspent
-_FULLEST_FOUR = 4.0  # lowering their mean finds columns faster than lowering the fullest alone
 
 
 def within_budget(generation: Generation, budget: int, level: float) -> FractionalSolution:
     """The lowest MLU, down to `level`, that moves at most `budget` demands."""
     master = generation.master
     master.budget = budget
-    best, retries = master.mix, _RETRIES
+    best, retries = master.mix, tuning.DIVE_RETRIES
     try:
-        generation.converge(level, 10, _FULLEST_FOUR, _SETTLED)
-        mix = generation.converge(level, 10, FULLEST, _SETTLED)
-        for _ in range(_MAX_DIVES):
+        generation.converge(level, 10, tuning.FULLEST_FEW, tuning.DIVE_SETTLED)
+        mix = generation.converge(level, 10, FULLEST, tuning.DIVE_SETTLED)
+        for _ in range(tuning.MAX_DIVES):
             moves = len(mix.moved()[0])
             if moves <= budget:
                 best = mix if mix.mlu < best.mlu else best
@@ -31,7 +26,7 @@ def within_budget(generation: Generation, budget: int, level: float) -> Fraction
                 if moves == budget or retries < 0 or not master.duals.budget:
                     break
             _pay_for_some(master, mix, budget)
-            mix = generation.converge(level, 2, FULLEST, _SETTLED)
+            mix = generation.converge(level, 2, FULLEST, tuning.DIVE_SETTLED)
         master.usage[:], master.budget = 1.0, 0
         master.usage[best.moved()[0]] = 0.0
         best = within_lists(generation, best, level, FULLEST)
@@ -49,7 +44,7 @@ def _pay_for_some(master: Master, mix: FractionalSolution, budget: int) -> None:
     unpaid = demands[~paid]
     chosen = unpaid[np.argsort(-relief[unpaid], kind="stable")[: (left + 1) // 2]]
     master.usage[master.usage == 0] = 1.0  # a demand that was paid for and then left alone is refunded
-    master.usage[unpaid] = (1 + _DAMPING) / (moved[~paid] + _DAMPING)
+    master.usage[unpaid] = (1 + tuning.DIVE_DAMPING) / (moved[~paid] + tuning.DIVE_DAMPING)
     master.usage[np.concatenate((demands[paid], chosen))] = 0.0
     master.budget = left - len(chosen)
 
@@ -59,9 +54,11 @@ def within_lists(
 ) -> FractionalSolution:
     """Split no demand over more lists than it may have."""
     master, state = generation.master, generation.state
-    most = np.full(state.base.demands, state.options.max_lists)
-    most[state.base.pairs :] = [demand.max_routes for demand in state.base.instance.guaranteed]
-    for _ in range(_MAX_DIVES):
+    most = np.append(
+        state.max_lists.repeat(state.base.graph.nodes),
+        [demand.max_routes for demand in state.base.instance.guaranteed],
+    )
+    for _ in range(tuning.MAX_DIVES):
         if not len(_oversplit(mix, most)):
             break
         if mix is not master.mix:

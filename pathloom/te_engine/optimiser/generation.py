@@ -2,22 +2,11 @@
 
 import numpy as np
 
+from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.master import FULLEST, Master
 from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, FractionalSolution
 from pathloom.te_engine.optimiser.pricing import NewColumns, Pricing
 from pathloom.te_engine.optimiser.state import SolverState
-
-_LEAST_COLUMNS = 400  # that a round adds, if it finds them
-_MAX_ROUNDS = 300
-_MANY_SPLITS = (70, 300)  # fractional columns that are too many, among few moves and among very many
-_SLACK = 0.25  # of the gap: how near the floor the level is held while the floor is sought
-_SETTLED = 0.004  # a round that takes less than this share off the objective is a poor one
-_REPAIR_ROUNDS = 4
-_REPAIR_COLUMNS = 150
-_REWEIGHTS = 4
-_NEAR_LEAST = 1.05  # of the LP's fractional count of moves, which no routing goes below
-_DAMPING = 0.3  # of the reweighting
-_CENTRED_UP_TO = 300  # columns in use
 
 
 class Generation:
@@ -47,12 +36,12 @@ class Generation:
         state, master = self.state, self.master
         state.lift_floor(0.0 if state.floor else master.mix.mlu * 1e-3)
         excess = np.inf
-        for _ in range(_MAX_ROUNDS):
-            level = state.level(_SLACK)
+        for _ in range(tuning.MAX_ROUNDS):
+            level = state.level(tuning.TRIAL_SLACK)
             mix = self.solve(level)
-            if mix.mlu <= state.level(1.25 * _SLACK):
+            if mix.mlu <= state.level(1.25 * tuning.TRIAL_SLACK):
                 break
-            if not persist and mix.splits > np.clip(mix.share.sum() / 100, *_MANY_SPLITS):
+            if not persist and mix.splits > np.clip(mix.share.sum() / 100, *tuning.MANY_SPLITS):
                 return False
             before, excess = (
                 excess,
@@ -61,14 +50,14 @@ class Generation:
             offer = self._offer(level, exact=excess > 0.9 * before)
             income = float(master.duals.link @ np.nan_to_num(state.base.graph.capacity_bps))
             state.lift_floor((float(master.duals.link @ mix.load_bps) - offer.possible_saving) / income)
-            if state.level(_SLACK) > level * (1 + state.gap * _SLACK / 4):
+            if state.level(tuning.TRIAL_SLACK) > level * (1 + state.gap * tuning.TRIAL_SLACK / 4):
                 excess = np.inf
-                if state.floor > state.bound.value * (1 + state.gap * _SLACK):
+                if state.floor > state.bound.value * (1 + state.gap * tuning.TRIAL_SLACK):
                     state.bound.try_prices(master.duals.link, thorough=True)
             elif not len(offer.columns):
                 break
             master.add(offer.columns)
-        state.lift_floor(state.best.mlu / (1 + 2 * _SLACK * state.gap))
+        state.lift_floor(state.best.mlu / (1 + 2 * tuning.TRIAL_SLACK * state.gap))
         if state.best.mlu > state.bound.value * (1 + state.gap) and master.duals.link.any():
             state.bound.try_prices(master.duals.link, thorough=True)
         state.prefer_bound()
@@ -77,9 +66,9 @@ class Generation:
     def repair(self, level: float) -> FractionalSolution | None:
         """Meet the level in a few rounds, if it can be: after a small change the old bound still holds."""
         floor, mix = self.state.floor, self.solve(level)
-        for _ in range(_REPAIR_ROUNDS):
-            offer = self._pricing.offer(_REPAIR_COLUMNS + mix.used, level)
-            if self.state.floor > floor * (1 + _SLACK * self.state.gap) or not len(offer.columns):
+        for _ in range(tuning.REPAIR_ROUNDS):
+            offer = self._pricing.offer(tuning.REPAIR_COLUMNS + mix.used, level)
+            if self.state.floor > floor * (1 + tuning.TRIAL_SLACK * self.state.gap) or not len(offer.columns):
                 break
             self.master.add(offer.columns)
             mix = self.solve(level)
@@ -88,7 +77,7 @@ class Generation:
         return None
 
     def converge(
-        self, level: float, rounds: int, rise_cost: float = np.inf, settled: float = _SETTLED
+        self, level: float, rounds: int, rise_cost: float = np.inf, settled: float = tuning.POOR_ROUND
     ) -> FractionalSolution:
         """Add columns until they stop paying."""
         mix, poor_rounds = self.solve(level, rise_cost), 0
@@ -107,15 +96,19 @@ class Generation:
     def thin_out(self, level: float) -> FractionalSolution:
         """Meet the level with few moves. A demand moved in part costs a whole policy, so it is reweighted."""
         best = mix = self.converge(level, rounds=20)
-        for _ in range(_REWEIGHTS):
+        for _ in range(tuning.REWEIGHTS):
             demands, moved = mix.moved()
             if (moved > 1 - NEGLIGIBLE).all():
                 break
-            self.master.weight[:] = (1 + _DAMPING) / _DAMPING
-            self.master.weight[demands] = (1 + _DAMPING) / (moved + _DAMPING)
+            self.master.weight[:] = (1 + tuning.REWEIGHT_DAMPING) / tuning.REWEIGHT_DAMPING
+            self.master.weight[demands] = (1 + tuning.REWEIGHT_DAMPING) / (moved + tuning.REWEIGHT_DAMPING)
             mix = self.solve(level)
             if len(mix.moved()[0]) >= len(demands):
-                mix = self.converge(level, rounds=1) if len(demands) > mix.share.sum() * _NEAR_LEAST else mix
+                mix = (
+                    self.converge(level, rounds=1)
+                    if len(demands) > mix.share.sum() * tuning.NEAR_LEAST
+                    else mix
+                )
             if len(mix.moved()[0]) >= len(demands) or mix.mlu > max(best.mlu, level) * (1 + NEGLIGIBLE):
                 break
             best = mix
@@ -124,7 +117,7 @@ class Generation:
     def centre(self, mix: FractionalSolution) -> FractionalSolution:
         """The lowest MLU with the columns of a small mix: no policy more, and room for small weights."""
         used = np.flatnonzero(mix.share > NEGLIGIBLE)
-        if not mix.splits or len(used) > _CENTRED_UP_TO:
+        if not mix.splits or len(used) > tuning.CENTRED_UP_TO:
             return mix
         master = Master(self.state.base, self.state.solver, self.master.penalty)
         master.add(mix.columns.select(used))
@@ -133,7 +126,7 @@ class Generation:
         return master.solve(self.state.floor, FULLEST)
 
     def _offer(self, level: float, exact: bool = False) -> NewColumns:
-        count = max(_LEAST_COLUMNS, self.state.demands // 100, self.master.mix.used * 2 // 3)
+        count = max(tuning.LEAST_COLUMNS, self.state.demands // 100, self.master.mix.used * 2 // 3)
         offer = self._pricing.offer(count, level, exact)
         if not exact and not len(offer.columns) and offer.possible_saving > 0:
             return self._pricing.offer(count, level, exact=True)

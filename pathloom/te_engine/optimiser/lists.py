@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pathloom.te_engine.igp.arrays import Sparse, summed
 from pathloom.te_engine.igp.graph import Floats, Graph, Ints, Mask, Path
-from pathloom.te_engine.igp.sparse import Rows, among
 from pathloom.te_engine.paths.routes import Split
 
 END = -1  # a row of nothing else follows the IGP
@@ -33,18 +33,18 @@ def segments(graph: Graph, pairs: Ints, codes: Ints) -> tuple[Ints, Ints, Ints]:
     return row, np.where(place == 0, source[row], np.roll(end, 1)), code
 
 
-def link_shares(graph: Graph, pairs: Ints, codes: Ints) -> Rows:
+def link_shares(graph: Graph, pairs: Ints, codes: Ints) -> Sparse:
     """[row, link] the share of each list's traffic that crosses the link."""
     return link_totals(graph, pairs, codes, np.ones(len(pairs)), np.arange(len(pairs)), len(pairs))
 
 
-def link_totals(graph: Graph, pairs: Ints, codes: Ints, amount: Floats, owner: Ints, owners: int) -> Rows:
+def link_totals(graph: Graph, pairs: Ints, codes: Ints, amount: Floats, owner: Ints, owners: int) -> Sparse:
     """[owner, link] what an owner's lists put on each link together, when each carries its `amount`."""
     row, start, code = segments(graph, pairs, codes)
     by_node = code < graph.nodes
     nodes, links = row[by_node], row[~by_node]
     spread = graph.spread(owner[nodes], (start * graph.nodes + code)[by_node], amount[nodes])
-    return Rows.of_entries(
+    return summed(
         np.concatenate((spread[0], owner[links])),
         np.concatenate((spread[1], code[~by_node] - graph.nodes)),
         np.concatenate((spread[2], amount[links])),
@@ -52,7 +52,7 @@ def link_totals(graph: Graph, pairs: Ints, codes: Ints, amount: Floats, owner: I
     )
 
 
-def link_changes(graph: Graph, pairs: Ints, before: Ints, after: Ints, volume_bps: Floats) -> Rows:
+def link_changes(graph: Graph, pairs: Ints, before: Ints, after: Ints, volume_bps: Floats) -> Sparse:
     """[row, link] the load that comes and goes when a volume moves from one list to another."""
     rows, amount = np.tile(np.arange(len(pairs)), 2), np.concatenate((-volume_bps, volume_bps))
     return link_totals(graph, pairs[rows], np.concatenate((before, after)), amount, rows, len(pairs))
@@ -100,7 +100,7 @@ class Routing:
 
     def overridden(self, other: "Routing") -> "Routing":
         """These policies, with those of `other` in place of any for the same pair."""
-        kept = self.select(~among(self.pair, other.pair))
+        kept = self.select(~np.isin(self.pair, other.pair))
         both = Routing(
             np.concatenate((kept.pair, other.pair)),
             np.concatenate((kept.codes, other.codes)),

@@ -14,18 +14,17 @@ round and keeps each price between 0 and the penalty, which stops the duals from
 """
 
 import numpy as np
+from scipy.sparse import coo_array
 
+from pathloom.te_engine.igp.arrays import row_of
 from pathloom.te_engine.igp.graph import Floats, Ints, Mask
-from pathloom.te_engine.igp.sparse import Rows
+from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.columns import Columns
 from pathloom.te_engine.optimiser.pool import Duals, FractionalSolution, Pool
 from pathloom.te_engine.optimiser.solvers.lp import Basis, Model, Optimum, Solver
 
 FULLEST = 0.999  # the rise cost at which the LP minimises the fullest link's load alone
-_NEAR = 0.9  # a link gets its row from this share of its limit
-_OVERBOOKING = 1e3  # how much worse than excess it is to reserve more than there is
-_IDLE_SOLVES = 3  # a column that goes unused for this long is dropped
 
 _Entries = tuple[Ints, Ints, Floats]  # row, variable, value
 
@@ -53,7 +52,7 @@ class Master(Pool):
     def add(self, columns: Columns) -> None:
         """Take in new columns, and drop those that have long been idle."""
         others, new = 1 + len(self._watched), len(columns)
-        kept = np.flatnonzero(self._idle < _IDLE_SOLVES)
+        kept = np.flatnonzero(self._idle < tuning.IDLE_SOLVES)
         self.columns = self.columns.select(kept) + columns
         self.lower = np.concatenate((self.lower[kept], np.zeros(new)))
         self.upper = np.concatenate((self.upper[kept], np.ones(new)))
@@ -74,7 +73,7 @@ class Master(Pool):
         used_bps = np.concatenate((self.mix.load_bps, base.reserved_bps))
         limit, column, change_bps = self._changes()
         while True:
-            self._watched |= used_bps > _NEAR * room_bps
+            self._watched |= used_bps > tuning.ROW_FROM * room_bps
             rows = np.flatnonzero(self._watched)
             seen = self._watched[limit]
             row = (np.cumsum(self._watched) - 1)[limit[seen]]
@@ -97,7 +96,7 @@ class Master(Pool):
     def _changes(self) -> _Entries:
         """What each column adds to each limit, in bit/s."""
         change = self.columns.change_bps
-        column = change.row_of
+        column = row_of(change)
         reserves = self.columns.demand[column] >= self.base.pairs
         return (
             np.concatenate((change.indices, self.base.graph.links + change.indices[reserves])),
@@ -127,12 +126,12 @@ class Master(Pool):
         ]
         row, variable, value = (np.concatenate(part) for part in zip(*parts, strict=True))
         rise = (self.penalty * rise_cost, np.inf) if np.isfinite(rise_cost) else (0.0, 0.0)
-        excess_cost = self.penalty * np.where(is_load, 1.0, _OVERBOOKING)
+        excess_cost = self.penalty * np.where(is_load, 1.0, tuning.OVERBOOKING)
         model = Model(
             cost=np.concatenate(([rise[0]], excess_cost, self.costs(self.columns))),
             lower=np.concatenate((np.zeros(1 + count), self.lower)),
             upper=np.concatenate(([rise[1]], np.full(count, np.inf), self.upper)),
-            rows=Rows.of_distinct(row, variable, value, (count + 1 + len(demands), 1 + count + len(owner))),
+            rows=coo_array((value, (row, variable)), (count + 1 + len(demands), 1 + count + len(owner))),
             limit=np.concatenate((room, [self.budget or 0.0], np.ones(len(demands)))),
         )
         variable_ids = np.concatenate(([0], 1 + rows, 1 + limits + np.arange(len(owner))))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Ints, Mask
-from pathloom.te_engine.igp.sparse import among
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.columns import Columns
 
@@ -23,7 +22,7 @@ class FractionalSolution:
 
     @classmethod
     def of(cls, base: Baseline, columns: Columns, share: Floats) -> "FractionalSolution":
-        load_bps = base.load_bps + columns.change_bps.weighted_sum(share)
+        load_bps = base.load_bps + columns.change_bps.T @ share
         return cls(columns, share, load_bps, base.mlu_of(load_bps))
 
     @classmethod
@@ -46,7 +45,7 @@ class FractionalSolution:
         """With only the `most` largest moves."""
         demands, moved = self.moved()
         kept = demands[np.argsort(-moved * base.size_bps[demands], kind="stable")[:most]]
-        return FractionalSolution.of(base, self.columns, self.share * among(self.columns.demand, kept))
+        return FractionalSolution.of(base, self.columns, self.share * np.isin(self.columns.demand, kept))
 
     def moved(self) -> tuple[Ints, Floats]:
         """The demands that have left the baseline, and how much of each."""

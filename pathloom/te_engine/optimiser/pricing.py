@@ -5,17 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Ints
+from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.bound import PathPrices
-from pathloom.te_engine.optimiser.columns import LABEL_COST, Columns
+from pathloom.te_engine.optimiser.columns import Columns
 from pathloom.te_engine.optimiser.lists import END, path_prices
 from pathloom.te_engine.optimiser.pool import Pool
 from pathloom.te_engine.optimiser.state import SolverState
-
-_WORTHWHILE = 1e-3  # of a policy
-_CROWDING = 0.02  # the extra price of a full link, as a share of the mean dual
-_LABEL_PRICE = 0.004  # likewise, of a label
-_QUICK_DEPTH = 3  # longer lists are tried only when these stop helping
-_QUICK_WORK = 300_000  # pairs × waypoints that a quick round may try, if it wants fewer columns than that
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +22,7 @@ class NewColumns:
 
 def largest(values: Floats, count: int) -> Ints:
     """The positions of up to `count` greatest values, of those that are worthwhile."""
-    positions = np.flatnonzero(values > _WORTHWHILE)
+    positions = np.flatnonzero(values > tuning.WORTHWHILE)
     if len(positions) > count:
         positions = np.sort(positions[np.argpartition(-values[positions], count)[:count]])
     return positions
@@ -55,10 +50,10 @@ class Pricing:
         price = duals
         if level is not None:
             fullness = np.minimum(pool.mix.load_bps / (level * base.capacity_bps), 1.0)
-            price = duals + _CROWDING * scale * (0.02 + fullness**8) * base.scarcity
+            price = duals + tuning.CROWDING * scale * (0.02 + fullness**8) * base.scarcity
         quote = self._state.bound.try_prices(duals)
         now = base.unit_prices(duals, quote.igp)
-        columns, saving = self._lists(quote, now, savings, price, _LABEL_PRICE * scale, count, exact)
+        columns, saving = self._lists(quote, now, savings, price, tuning.LABEL_PRICE * scale, count, exact)
         if len(base.steered):
             columns += self._removals(quote, now, savings, count)
         if base.instance.guaranteed:
@@ -94,12 +89,14 @@ class Pricing:
         self._hope = np.minimum(2 * self._hope, 1.0)
         if exact:
             rows = largest(potential, len(pairs))
-            label_price = min(label_price, LABEL_COST / volume_bps.max(initial=1.0))
+            label_price = min(label_price, tuning.LABEL_COST / volume_bps.max(initial=1.0))
         else:
-            rows = largest(potential * self._hope[pairs], max(2 * count, _QUICK_WORK // base.graph.nodes))
+            rows = largest(
+                potential * self._hope[pairs], max(2 * count, tuning.QUICK_WORK // base.graph.nodes)
+            )
         if not len(rows):
             return Columns.none(base), 0.0
-        depth = None if exact else _QUICK_DEPTH
+        depth = None if exact else tuning.QUICK_DEPTH
         codes, found = self._state.search.cheapest(pairs[rows], price, label_price, least[rows], depth)
         paid = volume_bps[rows] * path_prices(base.graph, pairs[rows], codes, pool.duals.link, quote.igp)
         gain = np.where(found, np.maximum(worth[rows] - paid, 0.0), 0.0)

@@ -6,17 +6,17 @@ from math import gcd
 
 import numpy as np
 
+from pathloom.te_engine.igp.arrays import Sparse, row_of
 from pathloom.te_engine.igp.graph import Floats, Ints, Mask
-from pathloom.te_engine.igp.sparse import Rows, among, distinct
 from pathloom.te_engine.model.plan import MAX_WEIGHT
+from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.baseline import Baseline, route_loads
-from pathloom.te_engine.optimiser.lists import END, Routing, link_shares
+from pathloom.te_engine.optimiser.lists import END, Routing, link_totals
 from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, FractionalSolution
 from pathloom.te_engine.optimiser.state import SolverState
 from pathloom.te_engine.paths.routes import Route
 
 Weighted = tuple[tuple[Route, int], ...]
-_MOST_SPLITS = 5000  # that are rounded one by one
 _GOLDEN = (5**0.5 - 1) / 2
 _SCALES = np.arange(1, MAX_WEIGHT + 1)[:, None]
 
@@ -46,11 +46,11 @@ def with_fewer_splits(base: Baseline, mix: FractionalSolution) -> FractionalSolu
     That spares rounding most of its work and can cost a few per cent of MLU, so it is for when time is up.
     """
     split = np.flatnonzero((mix.share > NEGLIGIBLE) & (mix.share < 1 - NEGLIGIBLE))
-    demands = distinct(mix.columns.demand[split])
-    if len(demands) <= _MOST_SPLITS:
+    demands = np.unique(mix.columns.demand[split])
+    if len(demands) <= tuning.MOST_SPLITS:
         return mix
-    small = demands[np.argsort(-base.size_bps[demands], kind="stable")[_MOST_SPLITS:]]
-    columns = split[among(mix.columns.demand[split], small)]
+    small = demands[np.argsort(-base.size_bps[demands], kind="stable")[tuning.MOST_SPLITS :]]
+    columns = split[np.isin(mix.columns.demand[split], small)]
     columns = columns[np.argsort(mix.columns.demand[columns], kind="stable")]
     owner, share = mix.columns.demand[columns], mix.share[columns]
     below = np.cumsum(share) - share
@@ -71,21 +71,21 @@ class _Rounding:
     def __init__(self, state: SolverState, mix: FractionalSolution) -> None:
         self._base = base = state.base
         self._search = state.search
-        self._max_lists = state.options.max_lists
+        self._max_lists = state.max_lists
         self._allowance = (
             (min(mix.mlu, state.level(1)) + state.level(1)) / 2 if mix.mlu < state.level(2) else mix.mlu
         )
         used = np.flatnonzero(mix.share > NEGLIGIBLE)
         self._columns, self._share = mix.columns.select(used), mix.share[used]
-        self._load_bps = base.load_bps + self._columns.change_bps.weighted_sum(self._share)
+        self._load_bps = base.load_bps + self._columns.change_bps.T @ self._share
         reserves = self._columns.demand >= base.pairs
-        self._reserved_bps = base.reserved_bps + self._columns.change_bps.weighted_sum(self._share * reserves)
+        self._reserved_bps = base.reserved_bps + self._columns.change_bps.T @ (self._share * reserves)
 
     def run(self) -> Rounded:
         guaranteed = self._guaranteed()
         routing = self._matrix()
-        moved = distinct(self._columns.demand)
-        policies = len(distinct(routing.pair)) + int((moved >= self._base.pairs).sum())
+        moved = np.unique(self._columns.demand)
+        policies = len(np.unique(routing.pair)) + int((moved >= self._base.pairs).sum())
         return Rounded(
             routing, guaranteed, self._load_bps, self._base.mlu_of(self._load_bps), len(moved), policies
         )
@@ -140,18 +140,29 @@ class _Rounding:
         weight = np.ones(len(pair), dtype=np.int64)
         pairs, first, count = np.unique(pair, return_index=True, return_counts=True)
         split = np.flatnonzero(np.repeat(count > 1, count))
-        load_bps = link_shares(base.graph, pair[split], codes[split]).scaled(base.volume_bps[pair[split]])
+        load_bps = link_totals(
+            base.graph,
+            pair[split],
+            codes[split],
+            base.volume_bps[pair[split]],
+            np.arange(len(split)),
+            len(split),
+        )
         plain = codes[:, 0] == END
         by_label = self._search.usable.ravel()[pair]
         as_ip = np.array([node.plain_ip_lists for node in base.graph.network.nodes])[pair // base.graph.nodes]
         for group in sorted(np.flatnonzero(count > 1), key=lambda group: -base.volume_bps[pairs[group]]):
             rows = slice(first[group], first[group] + count[group])
             place = int(np.searchsorted(split, first[group]))
-            limit = 1 if (plain[rows] & ~by_label[rows] & ~as_ip[rows]).any() else self._max_lists
-            weight[rows] = self._weights(load_bps.select(place + np.arange(count[group])), share[rows], limit)
-        steered = among(pair, pair[~plain & (weight > 0)])
+            limit = (
+                1
+                if (plain[rows] & ~by_label[rows] & ~as_ip[rows]).any()
+                else self._max_lists[pairs[group] // base.graph.nodes]
+            )
+            weight[rows] = self._weights(load_bps[place : place + count[group]], share[rows], limit)
+        steered = np.isin(pair, pair[~plain & (weight > 0)])
         codes[plain & by_label, 0] = pair[plain & by_label] % base.graph.nodes
-        untouched = base.routing.select(~among(base.routing.pair, pairs))
+        untouched = base.routing.select(~np.isin(base.routing.pair, pairs))
         return untouched.overridden(Routing(pair, codes, weight).select(steered & (weight > 0)))
 
     def _entries(self) -> tuple[Ints, Ints, Floats]:
@@ -160,8 +171,8 @@ class _Rounding:
         mine = self._columns.demand < base.pairs
         pair, codes, share = self._columns.demand[mine], self._columns.codes[mine], self._share[mine]
         left = 1.0 - np.bincount(pair, share, base.pairs)
-        plain = distinct(pair[~base.has_policy[pair]])
-        old = base.routing.select(among(base.routing.pair, pair))
+        plain = np.unique(pair[~base.has_policy[pair]])
+        old = base.routing.select(np.isin(base.routing.pair, pair))
         old_share = old.weight / np.bincount(old.pair, old.weight, base.pairs)[old.pair]
         pair = np.concatenate((pair, plain, old.pair))
         codes = np.concatenate((codes, np.full((len(plain), codes.shape[1]), END), old.codes))
@@ -172,11 +183,11 @@ class _Rounding:
         kept: Mask = total > NEGLIGIBLE
         return rows[kept, 0], rows[kept, 1:], total[kept]
 
-    def _weights(self, load_bps: Rows, share: Floats, limit: int, reserves: bool = False) -> Ints:
+    def _weights(self, load_bps: Sparse, share: Floats, limit: int, reserves: bool = False) -> Ints:
         """Integer weights for options that load the links by `load_bps[option, link]`."""
         links, place = np.unique(load_bps.indices, return_inverse=True)
         dense_bps = np.zeros((len(share), len(links)))
-        dense_bps[load_bps.row_of, place] = load_bps.data
+        dense_bps[row_of(load_bps), place] = load_bps.data
         order = np.argsort(-share, kind="stable")
         choices = np.eye(len(share))[order]
         change_bps = dense_bps[order] - share @ dense_bps

@@ -10,11 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pathloom.te_engine.igp.graph import Floats, Graph, Ints, Mask, Path
-from pathloom.te_engine.igp.sparse import distinct
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.optimiser.lists import END, link_shares, pack, segments
 
 _Prices = NDArray[np.float32]
 _BLOCK = 1 << 17  # entries that stay in the processor's cache
+
+
+def lists_allowed(graph: Graph, options: PlanOptions) -> Ints:
+    """[head-end] the most segment lists in one of its policies."""
+    return np.minimum(graph.max_lists, options.max_lists).astype(np.int64)
 
 
 class Search:
@@ -81,7 +86,7 @@ class Search:
             if not len(rows):
                 break
             if length > 2:
-                reach.append(_min_plus(reach[-1], onward, distinct(source[rows])))
+                reach.append(_min_plus(reach[-1], onward, np.unique(source[rows])))
             waypoint, value = _best_waypoint(reach[-1], inward, source[rows], target[rows])
             better = value < best[rows] * np.float32(0.99999)
             rows, waypoint = rows[better], waypoint[better]

@@ -16,18 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pathloom.te_engine.igp.graph import Floats, Ints
+from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.columns import Columns
 from pathloom.te_engine.optimiser.pool import Duals, FractionalSolution, Pool
 
-_PACE = 4.0  # of the shares; the prices' step follows from it
-_RESCALE_EVERY = 10  # steps
-_PADDING = 0.1  # of the mean price: lets a cheap link's price rise quickly when it fills
-_LEAST_SWING = 0.03  # of the MLU: caps the price's step on a link whose shares are all decided
-_LEAST_SHARE = 2e-4  # a share or a price of zero could never grow again
-_LEAST_PRICE = 1e-3  # of the mean
-_TRACE = 3 * _LEAST_SHARE  # a share below this only keeps its column alive
-_DECIDED = 10 * _LEAST_SHARE  # a share this near to 1 is whole
+_TRACE = 3 * tuning.LEAST_SHARE  # a share below this only keeps its column alive
+_DECIDED = 10 * tuning.LEAST_SHARE  # a share this near to 1 is whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +40,7 @@ class SmoothedMaster(Pool):
         super().__init__(base)
         self._share: Floats = np.zeros(0)
         fullness = base.load_bps / base.capacity_bps / base.mlu
-        self.price: Floats = fullness**3 + _LEAST_PRICE  # [link] of all its capacity
+        self.price: Floats = fullness**3 + tuning.LEAST_PRICE  # [link] of all its capacity
 
     def set_total_price(self, total: float) -> None:
         self._set_price(self.price * (total / self.price.sum()))
@@ -86,29 +81,29 @@ class SmoothedMaster(Pool):
         self, columns: Columns, start: Floats, resting: Floats, pull: ProximalTerm, steps: int
     ) -> tuple[Floats, Floats]:
         """The mean and the last shares, on top of a `resting` utilisation. It moves the prices too."""
-        change = columns.change_bps.to_scipy()
-        change.data = (change.data / self.base.capacity_bps[change.indices]).astype(np.float32)
+        change = columns.change_bps.astype(np.float32)
+        change.data /= self.base.capacity_bps[change.indices]
         by_link, size = change.T, abs(change)
         cost, anchor = self.costs(columns).astype(np.float32), np.log(pull.anchor)
         demands, owner = np.unique(columns.demand, return_inverse=True)
         share, price, before = start.astype(np.float32), self.price, None
-        rest = np.maximum(1 - _sums(owner, share, len(demands)), _LEAST_SHARE)  # left on the baseline
+        rest = np.maximum(1 - _sums(owner, share, len(demands)), tuning.LEAST_SHARE)  # left on the baseline
         share_sum, price_sum = np.zeros(len(share)), np.zeros(len(price))
         for step in range(steps):
-            if step % _RESCALE_EVERY == 0:
-                padded = price + _PADDING * price.mean()
+            if step % tuning.RESCALE_EVERY == 0:
+                padded = price + tuning.PADDING * price.mean()
                 at_stake = np.full(len(demands), 1e-12, dtype=np.float32)
                 np.maximum.at(at_stake, owner, size @ padded.astype(np.float32) + np.abs(cost))
-                share_step = -_PACE / at_stake[owner]
-                swing = size.T @ (share * (1 - share)) + _LEAST_SWING * self.mix.mlu
-                price_step = 1.0 / (_PACE * swing * price / padded + 1.0 / pull.sharpness)
+                share_step = -tuning.PACE / at_stake[owner]
+                swing = size.T @ (share * (1 - share)) + tuning.LEAST_SWING * self.mix.mlu
+                price_step = 1.0 / (tuning.PACE * swing * price / padded + 1.0 / pull.sharpness)
             reduced = change @ price.astype(np.float32) + cost
-            share = share * np.exp(np.minimum(share_step * reduced, 2 * _PACE))
+            share = share * np.exp(np.minimum(share_step * reduced, 2 * tuning.PACE))
             if pull.resolve:
                 share, rest = share ** (1 + pull.resolve), rest ** (1 + pull.resolve)
             total = _sums(owner, share, len(demands)) + rest
-            share = np.maximum(share / total[owner], _LEAST_SHARE)
-            rest = np.maximum(rest / total, _LEAST_SHARE)
+            share = np.maximum(share / total[owner], tuning.LEAST_SHARE)
+            rest = np.maximum(rest / total, tuning.LEAST_SHARE)
             utilisation = resting + by_link @ share
             ahead = utilisation if before is None else 2 * utilisation - before
             price = _step(price, price_step, ahead - (np.log(price) - anchor) / pull.sharpness, pull.level)
@@ -141,4 +136,4 @@ def _step(price: Floats, step: Floats, pressure: Floats, level: float | None) ->
     moved: Floats = price * np.exp(np.clip(step * (pressure - neutral), -0.5, 0.5))
     if level is None:
         moved *= price.sum() / moved.sum()
-    return np.maximum(moved, _LEAST_PRICE * float(moved.mean()))
+    return np.maximum(moved, tuning.LEAST_PRICE * float(moved.mean()))

@@ -4,7 +4,7 @@ import numpy as np
 
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.problem import Monitor
-from pathloom.te_engine.optimiser import start
+from pathloom.te_engine.optimiser import start, tuning
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.diving import within_budget, within_lists
 from pathloom.te_engine.optimiser.generation import Generation
@@ -12,15 +12,10 @@ from pathloom.te_engine.optimiser.instance import Instance, Solution
 from pathloom.te_engine.optimiser.multiplicative_weights import MultiplicativeWeights
 from pathloom.te_engine.optimiser.pool import FractionalSolution
 from pathloom.te_engine.optimiser.rounding import Rounded, round_mix, unchanged, with_fewer_splits
-from pathloom.te_engine.optimiser.search import Search
+from pathloom.te_engine.optimiser.search import Search, lists_allowed
 from pathloom.te_engine.optimiser.solvers.lp import OutOfTime, Solver
 from pathloom.te_engine.optimiser.state import SolverState
 from pathloom.te_engine.optimiser.trimming import with_shorter_lists, without_needless
-
-_AIMS = (0.98, 0.7, 0.4)  # shares of the gap that the LP may use; the later ones where rounding overshoots
-_REPAIR_AIM = 0.9
-_MANY_DEMANDS = 3000  # with fewer, the exact master stays small whatever happens
-_MANY_BESIDE_INTENTS = 50_000  # the smoothed master prices every link, so every intent needs a search
 
 
 def optimise(instance: Instance, options: PlanOptions, monitor: Monitor) -> Solution:
@@ -28,7 +23,7 @@ def optimise(instance: Instance, options: PlanOptions, monitor: Monitor) -> Solu
         return Solution(Solver(options.solver).name, 0.0, {}, ())
     started_s = monitor.clock_s()
     search = Search(instance.graph, options.max_segments, instance.tunnels)
-    kept = start.surviving(instance, search, instance.previous or {}, options.max_lists)
+    kept = start.surviving(instance, search, instance.previous or {}, lists_allowed(instance.graph, options))
     state = SolverState(
         Baseline(instance, start.off_drains(instance, search, kept)), search, options, monitor, started_s
     )
@@ -42,9 +37,10 @@ def optimise(instance: Instance, options: PlanOptions, monitor: Monitor) -> Solu
         answer = with_shorter_lists(state, answer, kept.pair)
     nodes = instance.graph.nodes
     matrix = {divmod(pair, nodes): split for pair, split in answer.routing.splits().items()}
-    bound = min(state.bound.value, answer.mlu)  # they can cross by a rounding error
     solver, prices = state.solver, state.bound.prices
-    return Solution(solver.name, bound, matrix, answer.guaranteed, solver.warnings, prices, answer.mlu)
+    return Solution(
+        solver.name, state.bound.value, matrix, answer.guaranteed, solver.warnings, prices, answer.mlu
+    )
 
 
 def _free(state: SolverState) -> Rounded:
@@ -55,18 +51,18 @@ def _free(state: SolverState) -> Rounded:
     try:
         generation = Generation(state)
         if state.base.instance.previous_prices is not None and (
-            mix := generation.repair(state.level(_REPAIR_AIM))
+            mix := generation.repair(state.level(tuning.REPAIR_AIM))
         ):
             answer = _better(state, answer, round_mix(state, mix))
             if answer.mlu <= state.level(1):
                 return answer
         state.bound.try_cuts(state.base.load_bps / state.base.capacity_bps)
-        many = _MANY_BESIDE_INTENTS if state.base.instance.guaranteed else _MANY_DEMANDS
+        many = tuning.MANY_BESIDE_INTENTS if state.base.instance.guaranteed else tuning.MANY_DEMANDS
         if not generation.lower_level(persist=state.demands < many):
             generation = Generation(state)
             if (rough := _anneal(generation)) is not None:
                 return _better(state, answer, round_mix(state, rough))
-        for aim in _AIMS:
+        for aim in tuning.AIMS:
             if answer.mlu <= state.level(1):
                 break
             mix = within_lists(generation, generation.thin_out(state.level(aim)), state.level(aim), np.inf)
@@ -85,7 +81,7 @@ def _anneal(generation: Generation) -> FractionalSolution | None:
     annealing = MultiplicativeWeights(state)
     near = annealing.lower_level()
     lowest = state.best
-    level = max(state.level(_AIMS[0]), lowest.mlu)
+    level = max(state.level(tuning.AIMS[0]), lowest.mlu)
     mix = annealing.thin_out(level)
     if near and annealing.crowded:
         return annealing.settle(max(state.level(0.5), lowest.mlu), state.level(0.9)) or lowest
@@ -116,6 +112,6 @@ def _limited(state: SolverState) -> Rounded:
     budget = int(min(most_changes, most_policies - len(state.base.steered)))
     answer = unchanged(state.base)
     if budget > 0:
-        mix = within_budget(Generation(state), budget, state.level(_AIMS[0]))
+        mix = within_budget(Generation(state), budget, state.level(tuning.AIMS[0]))
         answer = _better(state, answer, round_mix(state, mix))
     return unchanged(previous) if fits and previous.mlu <= answer.mlu * (1 + state.gap / 10) else answer

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pathloom.te_engine.igp.sparse import among
+from pathloom.te_engine.igp.arrays import Ints
 from pathloom.te_engine.optimiser.instance import Instance
 from pathloom.te_engine.optimiser.lists import END, Routing
 from pathloom.te_engine.optimiser.search import Search
@@ -12,19 +12,21 @@ from pathloom.te_engine.paths.routes import Split
 
 
 def surviving(
-    instance: Instance, search: Search, previous: Mapping[tuple[int, int], Split], max_lists: int
+    instance: Instance, search: Search, previous: Mapping[tuple[int, int], Split], max_lists: Ints
 ) -> Routing:
     """The previous lists that are still allowed, for pairs that still have traffic."""
     nodes = instance.graph.nodes
     splits = {
-        source * nodes + target: tuple(entry for entry in split if len(entry[0]) <= search.width)[:max_lists]
+        source * nodes + target: tuple(entry for entry in split if len(entry[0]) <= search.width)[
+            : max_lists[source]
+        ]
         for (source, target), split in previous.items()
         if instance.matrix_bps[source, target] > 0
     }
     routing = Routing.of(splits, search.width)
     routing = routing.select(search.allows(routing.pair, routing.codes))
     detours = (routing.codes[:, 0] != END) & (routing.codes[:, 0] != routing.pair % nodes)
-    return routing.select(among(routing.pair, routing.pair[detours]))
+    return routing.select(np.isin(routing.pair, routing.pair[detours]))
 
 
 def off_drains(instance: Instance, search: Search, routing: Routing | None = None) -> Routing:

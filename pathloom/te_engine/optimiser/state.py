@@ -4,15 +4,13 @@ import numpy as np
 
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.problem import Monitor
+from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.bound import Bound
 from pathloom.te_engine.optimiser.columns import FEWEST_CHANGES, FEWEST_POLICIES
 from pathloom.te_engine.optimiser.pool import FractionalSolution
-from pathloom.te_engine.optimiser.search import Search
+from pathloom.te_engine.optimiser.search import Search, lists_allowed
 from pathloom.te_engine.optimiser.solvers.lp import OutOfTime, Solver
-
-_MARGIN = 0.98  # of the gap: the answer is still inside it when printed to four digits
-_LEAST_GAP = 1e-4  # below this the solvers' tolerances decide
 
 
 class SolverState:
@@ -21,7 +19,8 @@ class SolverState:
     ) -> None:
         self.search = search
         self.options = options
-        self.gap = max(options.gap, _LEAST_GAP) * _MARGIN
+        self.gap = max(options.gap, tuning.LEAST_GAP) * tuning.GAP_MARGIN
+        self.max_lists = lists_allowed(base.graph, options)
         self.solver = Solver(options.solver)
         self.bound = Bound(base, search)
         self.demands = int(np.count_nonzero(base.volume_bps)) + len(base.instance.guaranteed)
@@ -45,7 +44,7 @@ class SolverState:
 
     def prefer_bound(self) -> None:
         """Measure the gap from the proven bound, if the floor is only just above it."""
-        if self.best.mlu < self.bound.value * (1 + 0.92 * self.gap):
+        if self.best.mlu < self.bound.value * (1 + tuning.PREFER_BOUND * self.gap):
             self._floor = 0.0
 
     def level(self, share_of_gap: float) -> float:

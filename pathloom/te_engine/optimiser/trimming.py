@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from pathloom.te_engine.igp.arrays import Sparse, row_of
 from pathloom.te_engine.igp.graph import Floats, Ints, Mask
-from pathloom.te_engine.igp.sparse import Rows, among
+from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.lists import END, Routing, link_changes, link_totals
 from pathloom.te_engine.optimiser.rounding import Rounded
 from pathloom.te_engine.optimiser.state import SolverState
-
-_SHORTENED_TO = (1, 2, 2, 3)  # labels, pass by pass
-_SEARCHED = 5000  # lists in a pass, the smallest first
 
 
 def without_needless(state: SolverState, answer: Rounded, old: Ints) -> Rounded:
@@ -28,14 +26,14 @@ def without_needless(state: SolverState, answer: Rounded, old: Ints) -> Rounded:
     change_bps = link_totals(base.graph, pairs[owner], lists, moved_bps, owner, len(pairs))
     ceiling_bps = max(answer.mlu, state.level(1)) * base.capacity_bps
     retired = ~state.search.crosses_drain.ravel()[pairs]
-    load_bps = answer.load_bps + change_bps.weighted_sum(retired.astype(float))
+    load_bps = answer.load_bps + change_bps.T @ retired.astype(float)
     if (load_bps > ceiling_bps).any():
-        is_old = among(pairs, old)
+        is_old = np.isin(pairs, old)
         order = np.argsort(base.volume_bps[pairs], kind="stable")
         most = int((~is_old).sum()) if len(old) else len(pairs)
         load_bps = answer.load_bps.copy()
         retired = _take(change_bps, order[retired[order]], load_bps, ceiling_bps, most)
-    routing = routing.select(~among(routing.pair, pairs[retired]))
+    routing = routing.select(~np.isin(routing.pair, pairs[retired]))
     return replace(answer, routing=routing, load_bps=load_bps, mlu=base.mlu_of(load_bps))
 
 
@@ -44,12 +42,12 @@ def with_shorter_lists(state: SolverState, answer: Rounded, old: Ints) -> Rounde
     base, routing, load_bps = state.base, answer.routing, answer.load_bps.copy()
     ceiling_bps = answer.mlu * base.capacity_bps
     codes, volume_bps = routing.codes.copy(), base.volume_bps[routing.pair]
-    free = (np.bincount(routing.pair)[routing.pair] == 1) & ~among(routing.pair, old)
-    for depth in _SHORTENED_TO:
+    free = (np.bincount(routing.pair)[routing.pair] == 1) & ~np.isin(routing.pair, old)
+    for depth in tuning.SHORTENED_TO:
         rows = np.flatnonzero(free & ((codes != END).sum(axis=1) > depth))
         if depth == 1:  # one label that is not the IGP's is a link to the endpoint
-            rows = rows[among(routing.pair[rows], base.graph.tail * base.graph.nodes + base.graph.head)]
-        rows = rows[np.argsort(volume_bps[rows], kind="stable")[:_SEARCHED]]
+            rows = rows[np.isin(routing.pair[rows], base.graph.tail * base.graph.nodes + base.graph.head)]
+        rows = rows[np.argsort(volume_bps[rows], kind="stable")[: tuning.SHORTENED_LISTS]]
         if not len(rows):
             continue
         pairs = routing.pair[rows]
@@ -63,12 +61,12 @@ def with_shorter_lists(state: SolverState, answer: Rounded, old: Ints) -> Rounde
     return replace(answer, routing=routing, load_bps=load_bps, mlu=base.mlu_of(load_bps))
 
 
-def _take(change_bps: Rows, order: Ints, load_bps: Floats, ceiling_bps: Floats, most: int) -> Mask:
+def _take(change_bps: Sparse, order: Ints, load_bps: Floats, ceiling_bps: Floats, most: int) -> Mask:
     """Make up to `most` of the changes, in order, that keep under the ceiling. Updates `load_bps`."""
     starts, links, added_bps = change_bps.indptr, change_bps.indices, change_bps.data
-    taken = np.zeros(len(change_bps), dtype=bool)
-    hopeless = change_bps.row_of[(added_bps > 0) & (load_bps[links] + added_bps > ceiling_bps[links])]
-    for row in order[~among(order, hopeless)].tolist():
+    taken = np.zeros(change_bps.shape[0], dtype=bool)
+    hopeless = row_of(change_bps)[(added_bps > 0) & (load_bps[links] + added_bps > ceiling_bps[links])]
+    for row in order[~np.isin(order, hopeless)].tolist():
         if most <= 0:
             break
         entries = slice(starts[row], starts[row + 1])

@@ -1,14 +1,15 @@
 """The array arithmetic, against networkx and dense matrices."""
 
+from itertools import repeat
+
 import networkx as nx
 import numpy as np
 import pytest
 
 from pathloom.network.model import Link, Network, Node
 from pathloom.te_engine.evaluator.igp import Igp
-from pathloom.te_engine.igp.distances import all_pairs
+from pathloom.te_engine.igp.arrays import summed
 from pathloom.te_engine.igp.graph import Graph
-from pathloom.te_engine.igp.sparse import Rows, in_order
 
 
 def network_of(nodes, arcs):
@@ -35,7 +36,8 @@ def test_distances_agree_with_networkx(nodes, free):
     expected = np.full((nodes, nodes), np.inf)
     for source, reached in nx.all_pairs_dijkstra_path_length(graph):
         expected[source, list(reached)] = list(reached.values())
-    np.testing.assert_allclose(all_pairs(nodes, tail, head, length), expected)
+    ours = Graph(network_of(nodes, zip(tail, head, repeat(1))))
+    np.testing.assert_allclose(ours.shortest(length), expected)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -46,7 +48,7 @@ def test_shares_costs_and_loads_agree_with_the_evaluator(seed):
     graph, igp = Graph(network), Igp(network)
     shares = np.array([igp.load(unit.reshape(14, 14)) for unit in np.eye(14 * 14)])
     sent_bps, price = random.random((14, 14)), random.random(graph.links)
-    np.testing.assert_allclose(graph.shares.to_scipy().toarray(), shares)
+    np.testing.assert_allclose(graph.shares.toarray(), shares)
     np.testing.assert_allclose(graph.load(sent_bps), sent_bps.ravel() @ shares)
     np.testing.assert_allclose(graph.segment_cost(price).ravel(), shares @ price)
     np.testing.assert_allclose(graph.worst(price), np.where(igp.reaches, igp.worst(price), np.inf))
@@ -61,27 +63,8 @@ def test_the_branches_of_a_grid_are_joined_again():
     assert amounts.sum() == pytest.approx(2 * (side - 1))
 
 
-def test_rows_behave_like_a_dense_matrix():
-    random = np.random.default_rng(0)
-    row, column, value = random.integers(9, size=60), random.integers(7, size=60), random.normal(size=60)
-    dense = np.zeros((10, 7))
-    np.add.at(dense, (row, column), value)
-    rows, chosen = Rows.of_entries(row, column, value, dense.shape), np.array([9, 3, 3, 0])
-    per_row, per_column = random.random(10), random.random(7)
-    np.testing.assert_allclose(rows @ per_column, dense @ per_column)
-    np.testing.assert_allclose(rows.weighted_sum(per_row), per_row @ dense)
-    for found, expected in (
-        (rows.select(chosen), dense[chosen]),
-        (rows.transposed(), dense.T),
-        (rows.above(abs(rows)), np.vstack((dense, abs(dense)))),
-        (rows - rows.scaled(per_row), dense * (1 - per_row[:, None])),
-    ):
-        np.testing.assert_allclose(found.to_scipy().toarray(), expected)
-    assert len((rows - rows).data) == 0
-
-
-@pytest.mark.parametrize("unit", [1, 1 << 60])
-def test_equal_keys_keep_their_order(unit):
-    keys, order = in_order(np.array([3, 1, 3, 0, 1]) * unit)
-    assert (keys // unit).tolist() == [0, 1, 1, 3, 3]
-    assert order.tolist() == [3, 1, 4, 0, 2]
+def test_entries_that_cancel_leave_nothing_behind():
+    row, column, value = np.array([0, 0, 0, 1]), np.array([1, 1, 1, 0]), np.array([0.1, 0.2, -0.3, 1e-20])
+    matrix = summed(row, column, value, (2, 2))
+    assert matrix.toarray().tolist() == [[0.0, 0.0], [1e-20, 0.0]]
+    assert matrix.nnz == 1

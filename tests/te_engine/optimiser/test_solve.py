@@ -8,8 +8,8 @@ from benchmarks.flow_lp import optimal_mlu
 from pathloom.network.generate import barabasi_albert
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.model.problem import Monitor
-from pathloom.te_engine.optimiser import multiplicative_weights as annealing
 from pathloom.te_engine.optimiser import solve as solving
+from pathloom.te_engine.optimiser import tuning
 from tests.te_engine.optimiser.cases import Walk, best_with_two_segments, fan, random_case, solve, with_nodes
 
 SEEDS = range(8)
@@ -103,8 +103,8 @@ def test_a_network_with_nearly_every_link_tight(exact_up_to, monkeypatch):
     traffic = Traffic(tuple(network.node_index), 1e7 * (1 - np.eye(45)))
     annealed, anneal = [], solving._anneal
     monkeypatch.setattr(solving, "_anneal", lambda generation: annealed.append(True) or anneal(generation))
-    monkeypatch.setattr(solving, "_MANY_DEMANDS", 0)
-    monkeypatch.setattr(annealing, "_EXACT_UP_TO", exact_up_to)
+    monkeypatch.setattr(tuning, "MANY_DEMANDS", 0)
+    monkeypatch.setattr(tuning, "EXACT_UP_TO", exact_up_to)
     solution = solve(network, traffic)
     assert annealed
     assert solution.lower_bound <= optimal_mlu(network, traffic) * (1 + 1e-6)

@@ -29,7 +29,7 @@ class Gurobi:
 
 def _load(env: gurobipy.Env, model: Model) -> gurobipy.Model:
     """In one call and without an object for each variable, which would cost more than most solves."""
-    matrix = model.by_column()
+    matrix = model.rows.tocsc()
     return gurobipy.loadModel(
         env=env,
         numvars=len(model.cost),

@@ -46,8 +46,8 @@ def _load(model: Model) -> highspy.Highs:
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("presolve", "off")
     highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
-    matrix = model.by_column()
-    columns, rows = matrix.shape
+    matrix = model.rows.tocsc()
+    rows, columns = matrix.shape
     highs.passModel(
         *(columns, rows, len(matrix.data)),
         *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),

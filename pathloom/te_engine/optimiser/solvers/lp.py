@@ -7,15 +7,13 @@ model can move from one solver to the other without losing its warm start.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
+
+from scipy.sparse import sparray
 
 from pathloom.errors import PathloomError
 from pathloom.te_engine.igp.graph import Floats, Mask
-from pathloom.te_engine.igp.sparse import Rows
 from pathloom.te_engine.model.options import SolverName
-
-if TYPE_CHECKING:
-    from scipy.sparse import spmatrix
 
 
 class SolverError(PathloomError):
@@ -35,15 +33,8 @@ class Model:
     cost: Floats
     lower: Floats
     upper: Floats
-    rows: "Rows | spmatrix"
+    rows: sparray
     limit: Floats
-
-    def by_column(self) -> Rows:
-        """[variable, row]."""
-        if isinstance(self.rows, Rows):
-            return self.rows.transposed()
-        matrix = self.rows.tocsc()
-        return Rows(matrix.indptr, matrix.indices, matrix.data, len(self.limit))
 
 
 @dataclass(frozen=True, eq=False)
