@@ -71,18 +71,19 @@ def colt() -> None:
 
 
 def online() -> None:
-    """One intent at a time, beside 1,000 of the same mix and a traffic matrix."""
+    """Time the decision on one intent, unevaluated, beside 1,000 of the same mix and a traffic matrix."""
     network = barabasi_albert(NODES)
     intents = IntentSet(tuple(random_intents(network, "mixed", 1000, INTENTS_BPS)))
     problem = Problem(network, intents, gravity(network, MATRIX_BPS))
-    admission = OnlineAdmission(problem, plan=plan(problem))
+    admission = OnlineAdmission()
+    admission.extend(replace(problem, previous=plan(problem)))
     for kind in ("plain", "bounded", "protected"):
         times_ms, admitted = [], 0
         for intent in random_intents(network, kind, 500, INTENTS_BPS, seed=1):
             start_s = time.perf_counter()
-            admitted += admission.admit(intent).admitted
+            admitted += intent.name not in admission.apply([intent])
             times_ms.append(1e3 * (time.perf_counter() - start_s))
-            admission.release(intent.name)
+            admission.apply(withdrawn=[intent.name])
         median_ms, tail_ms = statistics.median(times_ms), statistics.quantiles(times_ms, n=100)[-1]
         print(f"online {kind:<10}{admitted} of 500 admitted  median {median_ms:.2f} ms  99% {tail_ms:.1f} ms")
 

@@ -29,6 +29,7 @@ class Controller(Protocol):
     """A routing method at work. Its arrays cover every link of the world's network, failed or not."""
 
     online_changes: int  # rules installed for arrivals, outside the periodic runs
+    preempted: list[int]  # the flows that arrivals of a higher priority displaced; the event loop empties it
 
     def arrive(self, flow: Flow) -> bool:
         """Carry the flow, or refuse it."""
@@ -64,6 +65,10 @@ class Tally:
     changes: int = 0
     online_changes: int = 0
     samples: list[dict[str, float]] = field(default_factory=list)
+
+    def reject(self, flow: Flow) -> None:
+        self.rejected += 1
+        self.rejected_bps += flow.bps
 
 
 class _Event(IntEnum):
@@ -105,7 +110,10 @@ def simulate(world: World, controller: Controller, period_s: float | None, obser
             if time_s == 0:
                 setting_up = controller.online_changes
             elif not world.services[flow.service].best_effort:
-                _count(tally, flow, carried)
+                tally.requests += 1
+                tally.requested_bps += flow.bps
+                if not carried:
+                    tally.reject(flow)
         elif kind == _Event.DEPART:
             if position in active:
                 controller.depart(active.pop(position))
@@ -117,16 +125,12 @@ def simulate(world: World, controller: Controller, period_s: float | None, obser
         else:
             failed ^= {world.outages[position].circuit}
             _reroute(world, controller, failed, active, tally)
+        while controller.preempted:
+            flow = active.pop(controller.preempted.pop())
+            if flow.start_s > 0:
+                tally.reject(flow)
     tally.online_changes = controller.online_changes - setting_up
     return tally
-
-
-def _count(tally: Tally, flow: Flow, carried: bool) -> None:
-    tally.requests += 1
-    tally.requested_bps += flow.bps
-    if not carried:
-        tally.rejected += 1
-        tally.rejected_bps += flow.bps
 
 
 def _reroute(

@@ -23,7 +23,7 @@ from pathloom.intents.lifecycle import State
 from pathloom.network.drains import as_planned
 from pathloom.southbound.errors import InDoubt
 from pathloom.southbound.fleet import Fleet
-from pathloom.te_engine.replan.extender import Extender
+from pathloom.te_engine.replan.online import OnlineAdmission
 
 AUTHOR = "pathloom serve"
 LOCK_WAIT_S = 2.0
@@ -43,7 +43,7 @@ class Context:
     suggestions: Suggestions
     alarms: Alarms
     metrics: Metrics = field(default_factory=Metrics)
-    extender: Extender = field(default_factory=Extender)
+    online: OnlineAdmission = field(default_factory=OnlineAdmission)
 
     def snapshot(self) -> Snapshot:
         network = self.workspace.network()
@@ -65,7 +65,7 @@ class Context:
         def preempted() -> bool:
             return not self.telemetry.outages().unusable <= snapshot.outages.unusable
 
-        return Replanner(self.settings.planning, snapshot, preempted, self.extender)
+        return Replanner(self.settings.planning, snapshot, preempted, self.online)
 
     def announce(self, kind: str, name: str, state: str, reason: str = "") -> None:
         log.info("%s %s: %s%s", kind, name, state, reason and f" ({reason})")

@@ -8,7 +8,7 @@ from pathloom.controller.operations.plan_file import from_document
 from pathloom.controller.planning import Proposal
 from pathloom.controller.service.controller import Controller
 from pathloom.controller.service.replanning import Point, Replanner
-from pathloom.te_engine.replan.online import extend
+from pathloom.te_engine.replan.online import OnlineAdmission
 
 AUTHOR = "REST API"
 
@@ -26,7 +26,7 @@ def current(controller: Controller) -> Proposal:
     snapshot = controller.context.snapshot()
     if snapshot.plan is not None:
         return Proposal(snapshot.inputs(), snapshot.plan)
-    return Proposal(snapshot.inputs(), extend(snapshot.inputs().problem()))
+    return Proposal(snapshot.inputs(), OnlineAdmission().extend(snapshot.inputs().problem()))
 
 
 def frontier(controller: Controller, max_changes: int | None) -> Sequence[Point]:

@@ -17,9 +17,9 @@ from pathloom.network.model import Network
 from pathloom.te_engine.model.diff import diff_plans
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor
-from pathloom.te_engine.replan.extender import Extender
 from pathloom.te_engine.replan.frontier import Point as FrontierPoint
 from pathloom.te_engine.replan.frontier import frontier
+from pathloom.te_engine.replan.online import OnlineAdmission
 from pathloom.te_engine.replan.repair import keep_working, withdraw_broken
 
 REPAIR, REOPTIMISE = "repair", "reoptimise"  # as history calls them
@@ -80,13 +80,13 @@ class Replanner:
         settings: Planning,
         snapshot: Snapshot,
         preempted: Callable[[], bool] = lambda: False,
-        extender: Extender | None = None,
+        online: OnlineAdmission | None = None,
     ) -> None:
         self._strategy = settings.strategy
         self._options = settings.options()
         self._snapshot = snapshot
         self._preempted = preempted
-        self._extender = extender or Extender()
+        self._online = online or OnlineAdmission()
 
     def pruned(self) -> Proposal | None:
         """The committed plan less its broken lists, or None if it has none."""
@@ -143,7 +143,7 @@ class Replanner:
     def _extend(self, inputs: Inputs) -> Plan:
         if self._strategy != DEFAULT_STRATEGY:
             return self._optimise(inputs)
-        return self._extender(inputs.problem(), self._options, Monitor(time.perf_counter))
+        return self._online.extend(inputs.problem(), self._options, Monitor(time.perf_counter))
 
     def _optimise(self, inputs: Inputs, max_changes: int | None = None) -> Plan:
         options = replace(self._options, max_changes=max_changes)

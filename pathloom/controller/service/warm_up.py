@@ -6,7 +6,7 @@ from pathloom.controller.service.context import Context
 from pathloom.intents.load import parse_intents
 from pathloom.southbound.platforms.registry import platform_for
 from pathloom.te_engine.model.problem import Problem
-from pathloom.te_engine.replan.online import extend
+from pathloom.te_engine.replan.online import OnlineAdmission
 from pathloom.templates.rules import rules_for
 
 
@@ -16,6 +16,6 @@ def warm_up(context: Context) -> None:
     ends = [node.name for node in network.nodes if node.steers][:2]
     with suppress(Exception):  # whatever is wrong is reported by the real work that meets it
         intents, _ = parse_intents({"name": "x", "from": ends[0], "to": ends[1], "pinned": True}, network)
-        rules = rules_for(network, extend(Problem(network, intents)))[ends[0]]
+        rules = rules_for(network, OnlineAdmission().extend(Problem(network, intents)))[ends[0]]
         for node in {node.platform: node for node in network.nodes if node.steers}.values():
             platform_for(node).render(network, node, rules, context.workspace.templates(), base=False)

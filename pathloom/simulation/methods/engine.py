@@ -24,7 +24,7 @@ from pathloom.te_engine.model.plan import Policy, SegmentList
 from pathloom.te_engine.model.problem import Problem
 from pathloom.te_engine.replan.change_budget import ChangeBudget, choose
 from pathloom.te_engine.replan.frontier import Point
-from pathloom.te_engine.replan.online import OnlineAdmission, extend
+from pathloom.te_engine.replan.online import OnlineAdmission
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,15 +40,15 @@ _DEFAULT_TUNING = Tuning()
 class Engine:
     def __init__(self, world: World, tuning: Tuning = _DEFAULT_TUNING, *, tenants: bool = False) -> None:
         self.online_changes = 0
+        self.preempted: list[int] = []
         self._world, self._tuning, self._backlog = world, tuning, 0.0
         self._options = PlanOptions(solver="highs", gap=tuning.gap)  # the same figures with any licence
         self._names = tuple(world.network.node_index)
         self._tenants = self._declare_tenants() if tenants else ()
         self._tracer = Tracer(world.network)
         self._up = np.arange(len(world.network.links))  # the world's index of each link that is up
-        self._online = OnlineAdmission(
-            Problem(world.network, IntentSet(tenants=self._tenants)), self._options
-        )
+        self._online = OnlineAdmission()
+        self._online.extend(Problem(world.network, IntentSet(tenants=self._tenants)), self._options)
         self._carrier: dict[int, str] = {}  # by flow, its intent
         self._size_bps: dict[str, float] = defaultdict(float)  # by intent
         self._matrix_bps = np.zeros((len(self._names), len(self._names)))
@@ -75,7 +75,7 @@ class Engine:
         if name is None:
             self._matrix_bps[flow.source, flow.target] -= flow.bps
         elif name == f"flow-{flow.number}":
-            self._online.release(name)
+            self._online.apply(withdrawn=[name])
             del self._size_bps[name]
         else:
             self._size_bps[name] = max(self._size_bps[name] - flow.bps, 0.0)
@@ -101,24 +101,16 @@ class Engine:
         network = self._world.network.without(circuits)
         self._tracer = Tracer(network)
         self._up = np.flatnonzero([link.circuit not in circuits for link in self._world.network.links])
-        problem = Problem(network, self._online.intents, traffic, committed)
-        plan = extend(problem, self._options)
-        self._online = OnlineAdmission(problem, self._options, plan)
+        plan = self._online.extend(Problem(network, self._online.intents, traffic, committed), self._options)
         self._follow(plan.policies)
-        for verdict in plan.refused:
-            self._online.release(verdict.name)
-            self._size_bps.pop(verdict.name, None)
-        lost = [number for number, name in self._carrier.items() if name not in self._online]
-        for number in lost:
-            del self._carrier[number]
-        return lost
+        return self._withdraw([verdict.name for verdict in plan.refused])
 
     def shares(self, flow: Flow) -> Floats:
         if flow.number not in self._carrier:
             return self._best_effort_shares(flow.source, flow.target)
         name = self._carrier[flow.number]
         if name not in self._intent_shares:
-            (route,) = self._online.route(name)
+            (route,) = self._online.routes(name)
             shares = self._intent_shares[name] = np.zeros(len(self._world.network.links))
             shares[self._up[route.links]] = route.load_bps / self._size_bps[name]
         return self._intent_shares[name]
@@ -148,12 +140,20 @@ class Engine:
             survive=service.survive,
             tenant=service.name if self._tenants else None,
         )
-        if not self._online.admit(intent, explain=False).admitted:
-            self._online.release(name)
-            return False
-        self.online_changes += 1
-        self._intent_shares.pop(name, None)
-        return True
+        if refused := self._online.apply([intent], explain=False):
+            self.preempted += self._withdraw(list(refused))
+        self.online_changes += name not in refused
+        self._intent_shares.clear()  # a higher priority may have moved others
+        return name not in refused
+
+    def _withdraw(self, names: list[str]) -> list[int]:
+        """Withdraw refused intents, and give the numbers of the flows that they carried."""
+        self._online.apply(withdrawn=names)
+        carriers = {name for name in names if self._size_bps.pop(name, None) is not None}
+        lost = [number for number, name in self._carrier.items() if name in carriers] if carriers else []
+        for number in lost:
+            del self._carrier[number]
+        return lost
 
     def _traffic(self) -> Traffic:
         return Traffic(self._names, np.maximum(self._matrix_bps, 0.0))

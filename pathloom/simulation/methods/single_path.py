@@ -17,6 +17,7 @@ CANDIDATES = 8  # paths that a flow chooses from
 class RouteOnArrival(ABC):
     def __init__(self, world: World) -> None:
         self.online_changes = 0
+        self.preempted: list[int] = []
         self._world = world
         self._topology = TopologyIndex(world.network)
         self._up = np.ones(self._topology.graph.links, dtype=bool)

@@ -60,6 +60,7 @@ class TunnelRules:
 class TunnelController:
     def __init__(self, world: World, rules: TunnelRules) -> None:
         self.online_changes = 0
+        self.preempted: list[int] = []
         self._services, self._rules = world.services, rules
         self._topology = TopologyIndex(world.network)
         self._delay_ms: list[float] = self._topology.graph.delay_ms.tolist()

@@ -125,9 +125,10 @@ def _pathloom(settings: ServiceGradeSettings, inputs: Inputs, seed: int) -> Figu
     vips = IntentSet(
         tuple(Intent(f"vip-{n}", s, t, Match(dscp=(EF,)), bps, pinned=True) for n, (s, t, bps) in demands)
     )
-    online = OnlineAdmission(Problem(network))
+    online = OnlineAdmission()
+    online.extend(Problem(network))
     for intent in vips.intents:
-        online.admit(intent)
+        online.apply([intent])
     problem = Problem(network, vips, Traffic(names, scene.other_bps), online.plan())
     plan = planner.plan(problem, PlanOptions(solver="highs", gap=0.001))
     kept = _on_igp(plan)

@@ -18,7 +18,6 @@ from pathloom.te_engine.admission.state import AdmissionState, Routes, splits_of
 from pathloom.te_engine.igp.graph import Floats
 from pathloom.te_engine.paths.committed import CommittedPlan
 from pathloom.te_engine.paths.demand import Request
-from pathloom.te_engine.paths.performance import DELAY, VARIANCE
 
 _PACKINGS = 12  # how many times over the LPs may take in all the intents, however many priorities there are
 _FULL_LINKS = 8  # that a list is expected to cross
@@ -43,27 +42,29 @@ class BatchAdmission:
         self.passed_over: set[str] = set()  # for want of time
         self.warnings: list[str] = []
         self._released, self._out_of_time, self._rearrange = released, out_of_time, rearrange
-        self._held: dict[str, Routes] = {}  # committed, and valid where they were
+        self._held = dict(admission.routes)  # the incumbents that are valid where they were
+        self._waiting: dict[tuple[int, int], dict[str, Request]] = defaultdict(dict)  # by rank
         self._evicted: dict[str, Routes] = {}
         self._promised_bps: Floats | None = None  # to those evicted
         self._packing_left = _PACKINGS * len(admission.requests) + 2000
         self._reroute_tried: set[str] = set()
         self._late_searches_left = _LATE_SEARCHES
-        self._incumbents = {
-            name for name, request in admission.requests.items() if committed.verdict(request)
-        }
+        self._booked = frozenset(admission.routes)  # from the start
+        self._incumbents = set(self._booked)  # admitted before this batch
 
     def run(self) -> None:
-        """What the register holds already counts as committed and valid."""
-        admission = self.admission
-        for name, routes in admission.routes.items():
-            self._note_held(admission.requests[name], routes, as_pinned=True)
-        unplaced = [request for name, request in admission.requests.items() if name not in admission.routes]
-        self._hold([request for request in unplaced if request.name in self._incumbents])
-        for rank in sorted(self._tiers, reverse=True):
-            self._hold_again(rank)
-            waiting = [request for request in self._tiers[rank] if request.name not in admission.routes]
-            waiting.sort(key=self._precedence)
+        """Book the incumbents where they were, and then admit the rest, one rank at a time."""
+        requests, routes = self.admission.requests, self.admission.routes
+        self.pins = {name for name in routes if requests[name].intent.pinned}.difference(self._released)
+        unplaced = [request for name, request in requests.items() if name not in routes]
+        self._hold([request for request in unplaced if self.committed.verdict(request)])
+        for request in unplaced:
+            self._waiting[request.rank][request.name] = request
+        while self._waiting:
+            tier = self._waiting.pop(max(self._waiting)).values()
+            waiting = sorted((one for one in tier if one.name not in routes), key=self._precedence)
+            self._hold_again(waiting)
+            waiting = [request for request in waiting if request.name not in routes]
             self._admit([request for request in waiting if request.name in self._incumbents])
             self._admit([request for request in waiting if request.name not in self._incumbents])
         if self._rearrange:
@@ -72,8 +73,10 @@ class BatchAdmission:
     def displacers(self, request: Request) -> tuple[str, ...]:
         """The intents of higher priority that now have what this committed one had."""
         admission = self.admission
-        splits = self.committed.splits(request) if request.name in self._incumbents else None
-        if splits is None or request.rank >= max(self._tiers):
+        if request.name not in self._incumbents or request.rank >= self._top_rank:
+            return ()
+        held = self._held.get(request.name)
+        if (splits := splits_of(held) if held else self.committed.splits(request)) is None:
             return ()
         had = 0
         for demand, split in zip(request.demands, splits, strict=True):
@@ -97,21 +100,21 @@ class BatchAdmission:
             for name, routes in admission.routes.items()
             if name not in held
             or splits_of(held[name]) != splits_of(routes)
-            or self.committed.has_grown(admission.requests[name])
+            or self._has_grown(admission.requests[name])
         }
 
     @cached_property
-    def _tiers(self) -> dict[tuple[int, int], list[Request]]:
-        tiers = defaultdict(list)
-        for request in self.admission.requests.values():
-            tiers[request.rank].append(request)
-        return tiers
+    def _top_rank(self) -> tuple[int, int]:
+        return max(request.rank for request in self.admission.requests.values())
+
+    def _has_grown(self, request: Request) -> bool:
+        return request.name not in self._booked and self.committed.has_grown(request)
 
     def _precedence(self, request: Request) -> tuple[object, ...]:
         """Within a priority the smallest go first, which admits the most."""
         intent = request.intent
         size = intent.bandwidth_bps * len(request.demands) * (1 + intent.survive)
-        return -request.rank[0], -request.rank[1], self.committed.has_grown(request), size, request.name
+        return -request.rank[0], -request.rank[1], self._has_grown(request), size, request.name
 
     def _is_pin(self, request: Request) -> bool:
         return request.intent.pinned and request.name not in self._released
@@ -119,24 +122,22 @@ class BatchAdmission:
     def _hold(self, incumbents: list[Request]) -> None:
         admission, pins = self.admission, PinnedLists(self.admission, self.committed)
         incumbents.sort(key=self._precedence)
-        incumbents.sort(key=lambda one: not self._is_pin(one) or self.committed.has_grown(one))
+        incumbents.sort(key=lambda one: not self._is_pin(one) or self._has_grown(one))
         for request in incumbents:
+            self._incumbents.add(request.name)
             pinned = pins.splits(request) if self._is_pin(request) else None
             splits = pinned or self.committed.splits(request)
             if splits is not None and admission.hold(request, splits):
-                self._note_held(request, admission.routes[request.name], as_pinned=pinned is not None)
+                self._held[request.name] = admission.routes[request.name]
+                if pinned is not None:
+                    self.pins.add(request.name)
             if self._is_pin(request) and request.name not in self.pins:
                 self.warnings.append(f"{request.name} is pinned, but {_UNPINNED}")
 
-    def _note_held(self, request: Request, routes: Routes, as_pinned: bool) -> None:
-        self._held[request.name] = routes
-        if as_pinned and self._is_pin(request):
-            self.pins.add(request.name)
-
-    def _hold_again(self, rank: tuple[int, int]) -> None:
+    def _hold_again(self, tier: list[Request]) -> None:
         if self._promised_bps is None:
             return
-        for request in sorted(self._tiers[rank], key=self._precedence):
+        for request in tier:
             if (routes := self._evicted.pop(request.name, None)) is not None:
                 for route in routes:
                     self._promised_bps[route.links] -= route.load_bps
@@ -175,25 +176,9 @@ class BatchAdmission:
 
     @cached_property
     def _margin_ms(self) -> float:
-        """A queueing delay that most bounded intents can afford on several links; else infinite."""
-        demands = [
-            demand
-            for request in self.admission.requests.values()
-            for demand in request.demands
-            if demand.bounds
-        ]
-        if not demands:
-            return np.inf
-        limits = np.array([demand.limits for demand in demands])
-        ends = [demand.source for demand in demands], [demand.target for demand in demands]
-        least_ms = np.nan_to_num(self.admission.topology.least_delay_ms[ends])
-        affordable_ms = np.minimum(limits[:, DELAY] - least_ms, np.sqrt(limits[:, VARIANCE]))
-        affordable_ms = affordable_ms[np.isfinite(affordable_ms) & (affordable_ms > 0)]
-        return (
-            np.sort(affordable_ms).item(len(affordable_ms) // 4) / _FULL_LINKS
-            if len(affordable_ms)
-            else np.inf
-        )
+        """The queueing delay on one link that three quarters of the bounded intents can afford."""
+        slack_ms = sorted([ms for one in self.admission.requests.values() for ms in one.queueing_slack_ms])
+        return slack_ms[len(slack_ms) // 4] / _FULL_LINKS if slack_ms else np.inf
 
     def _one_by_one(self, group: Sequence[Request]) -> list[Request]:
         """Gives those that were searched for in vain."""
@@ -240,6 +225,8 @@ class BatchAdmission:
         self._promised_bps = np.zeros(self.admission.topology.graph.links)
         self._reroute_tried.clear()
         for name in names:
+            request = self.admission.requests[name]
+            self._waiting[request.rank][name] = request
             self._evicted[name] = self.admission.release(name)
             for route in self._evicted[name]:
                 self._promised_bps[route.links] += route.load_bps

@@ -40,6 +40,7 @@ class AdmissionState:
         self.slices = Slices(topology, self.tenants, intents.intents)
         self.requests: dict[str, Request] = {}  # admitted or not
         self.routes: dict[str, Routes] = {}
+        self._resized_bps: dict[str, float] = {}  # reserved, but not yet written in `requests` and `routes`
         self._alone: dict[object, Routes | None] = {}  # by the kind of request
         self._named_by: dict[str, set[str]] = {}
         self._compiler = IntentCompiler(topology, self.tenants, options)
@@ -86,15 +87,47 @@ class AdmissionState:
             self.reservations.restore(demand, route)
         self._record(self.requests[name], routes)
 
-    def resize(self, name: str, bandwidth_bps: float) -> None:
-        """Restate an admitted intent at another bandwidth. The ledger is left to the caller."""
+    def resize(self, name: str, bandwidth_bps: float) -> bool:
+        """Reserve another bandwidth on an admitted intent's present weights. False changes nothing.
+
+        For speed only the reservations change. Call `sync_resized` before anything but another `resize`.
+        """
+        if not self.requests[name].intent.bandwidth_bps:  # such routes do not say how they would share one
+            self._restate(name, 1.0)
+            self._resized_bps.setdefault(name, 0.0)
+        request = self.requests[name]
+        stated_bps = request.intent.bandwidth_bps
+        factor = (bandwidth_bps - self._resized_bps.get(name, stated_bps)) / stated_bps
+        changes = [
+            (demand.source, route.links, factor * route.load_bps, factor * sum(route.reserved_bps))
+            for demand, route in zip(request.demands, self.routes[name], strict=True)
+        ]
+        for done, change in enumerate(changes):
+            if factor <= 0:
+                self.reservations.shift(*change)
+            elif self.reservations.grow(*change) is not None:
+                for source, links, more_bps, entering_bps in changes[:done]:
+                    self.reservations.shift(source, links, -more_bps, -entering_bps)
+                return False
+        self._resized_bps[name] = bandwidth_bps
+        return True
+
+    def sync_resized(self) -> None:
+        """Bring the requests and routes of resized intents up to date."""
+        while self._resized_bps:
+            self._restate(*self._resized_bps.popitem())
+
+    def _restate(self, name: str, bandwidth_bps: float) -> None:
         old = self.requests[name]
         demands = tuple(replace(demand, bandwidth_bps=bandwidth_bps) for demand in old.demands)
-        self.requests[name] = replace(
-            old, intent=replace(old.intent, bandwidth_bps=bandwidth_bps), demands=demands
-        )
+        intent = replace(old.intent, bandwidth_bps=bandwidth_bps)
+        self.requests[name] = replace(old, intent=intent, demands=demands)
         routes = map(partial(make_route, self.topology), demands, splits_of(self.routes[name]))
         self.routes[name] = tuple(route for route in routes if route is not None)
+
+    def has_fixed_slice(self, tenant: str) -> bool:
+        """Whether the tenant names its sites. Otherwise its slice depends on its intents."""
+        return tenant in self.tenants and bool(self.tenants[tenant].nodes)
 
     def hold(self, request: Request, splits: Sequence[Split]) -> bool:
         """Admit it on these very lists and weights, if they meet it."""
@@ -106,30 +139,15 @@ class AdmissionState:
     def hold_on_igp(self, request: Request) -> bool:
         return self._admit(request, lambda demand: self.allocator.on_igp(demand, self.banned(demand)))
 
-    def place(
-        self,
-        request: Request,
-        current: Mapping[tuple[int, int], Sequence[Split]] | None = None,
-        promised_bps: Floats | None = None,
-    ) -> bool:
-        """Admit it wherever it fits: on the `current` weights of its pair if any will do.
-
-        It takes of `promised_bps[link]` only what it cannot do without.
-        """
+    def place(self, request: Request, promised_bps: Floats | None = None) -> bool:
+        """Admit the request wherever it fits, taking of `promised_bps[link]` only what it must."""
 
         def book(demand: Demand) -> Route | None:
-            banned = self.banned(demand)
-            for split in (current or {}).get((demand.source, demand.target), ()):
-                if request.intent.tenant is None and (route := self.allocator.take(demand, split, banned)):
-                    return route
             penalty = None
             if promised_bps is not None:
-                penalty = (
-                    1.0
-                    * (promised_bps > 0)
-                    * (self.reservations.room_bps() - promised_bps < demand.bandwidth_bps)
-                )
-            return self._book(request, demand, banned, penalty)
+                spare_bps = self.reservations.room_bps() - promised_bps
+                penalty = 1.0 * (promised_bps > 0) * (spare_bps < demand.bandwidth_bps)
+            return self._book(request, demand, self.banned(demand), penalty)
 
         return self._admit(request, book)
 

@@ -4,6 +4,7 @@ Demands and requests are never changed. They are not frozen only because that ma
 """
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -15,7 +16,7 @@ from pathloom.intents.model import DEFAULT_PRIORITY, Avoid, Intent, Tenant
 from pathloom.intents.shadowing import unmatchable
 from pathloom.te_engine.igp.graph import Mask, Path
 from pathloom.te_engine.model.options import PlanOptions
-from pathloom.te_engine.paths.performance import Limits, Performance, limits_of
+from pathloom.te_engine.paths.performance import DELAY, VARIANCE, Limits, Performance, limits_of
 from pathloom.te_engine.paths.topology import EcmpShares, TopologyIndex
 
 
@@ -71,6 +72,7 @@ class Request:
     rank: tuple[int, int]  # its own priority, then its tenant's
     max_delay_ms: float | None  # the tighter of its own bound and its tenant's
     unmatchable: str | None  # why its head-end cannot tell its traffic apart, if so
+    queueing_slack_ms: tuple[float, ...]  # the queueing that each demand can afford, if its bounds limit that
 
     @property
     def name(self) -> str:
@@ -147,9 +149,15 @@ class IntentCompiler:
                     igp_allowed=ends.igp_listable or not ends.steers or not (intent.pinned or overlapped),
                 )
             )
-        return Request(
-            intent, tuple(demands), rank, max_delay_ms, unmatchable(self._topology.network, intent)
-        )
+        slack_ms = tuple([ms for ms in map(self._queueing_slack_ms, demands) if 0 < ms < math.inf])
+        cause = unmatchable(self._topology.network, intent)
+        return Request(intent, tuple(demands), rank, max_delay_ms, cause, slack_ms)
+
+    def _queueing_slack_ms(self, demand: Demand) -> float:
+        if not demand.bounds:
+            return math.inf
+        least_ms = min(self._topology.least_delay_ms.item(demand.source, demand.target), sys.float_info.max)
+        return float(min(demand.limits[DELAY] - least_ms, math.sqrt(demand.limits[VARIANCE])))
 
     def _between(self, source: int, target: int, avoid: Avoid) -> _Ends:
         headend, endpoint = self._topology.network.nodes[source], self._topology.network.nodes[target]

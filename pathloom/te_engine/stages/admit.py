@@ -8,6 +8,7 @@ from pathloom.te_engine.admission.refusal.wording import listed
 from pathloom.te_engine.admission.state import AdmissionState
 from pathloom.te_engine.model.diff import diff_policies
 from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.paths.committed import CommittedPlan
 from pathloom.te_engine.paths.demand import Request
 from pathloom.te_engine.stages.context import Admitted, PlanningContext, Refusal
 
@@ -15,14 +16,19 @@ _LATE_DIAGNOSES = 30  # after the time limit
 _UNDIAGNOSED = "no route was found, and the time limit passed before the cause was"
 
 
-def admit(context: PlanningContext, *, rearrange: bool, standing: AdmissionState | None = None) -> Admitted:
-    """Where the intents need more policies than the budgets allow, the least important get none.
+def admit(
+    context: PlanningContext, *, rearrange: bool, standing: AdmissionState | None = None, explain: bool = True
+) -> Admitted:
+    """Decide which intents are admitted, book their routes, and give the cause of each refusal.
 
-    `standing` has the problem's requests, and routes for the committed ones that stay. It is not for budgets.
+    Where the intents need more policies than the budgets allow, the least important get none. `standing`
+    takes the place of the problem's intents and previous plan: it has all the requests, and routes for the
+    incumbents. It is not for budgets. Without `explain`, causes are not diagnosed.
     """
     problem = context.problem
     if problem.intents.intents:
         context.monitor.progress(f"admitting {len(problem.intents.intents):,} intents")
+    committed = CommittedPlan(context.topology, None) if standing else context.committed
     unsteered: set[str] = set()  # these must follow the IGP...
     excluded: set[str] = set()  # ...and these would need a policy even there
     while True:
@@ -32,18 +38,16 @@ def admit(context: PlanningContext, *, rearrange: bool, standing: AdmissionState
             admission.requests[name] = requests[name].without_policy()
         for name in excluded:
             del admission.requests[name]
-        batch = BatchAdmission(admission, context.committed, problem.released, context.out_of_time, rearrange)
+        batch = BatchAdmission(admission, committed, problem.released, context.out_of_time, rearrange)
         batch.run()
         keep, over = _over_budget(context, batch)
         if not over:
             break
         excluded |= unsteered.intersection(over)
         unsteered |= {name for name in requests if name not in keep and name not in batch.pins}
-    admission.requests |= {
-        name: request for name, request in requests.items() if name not in admission.routes
-    }
     left = [request for name, request in requests.items() if name not in admission.routes]
-    refusals = dict(_refusals(context, batch, left, unsteered))
+    admission.requests |= {request.name: request for request in left}
+    refusals = dict(_refusals(context, batch, left, unsteered, explain))
     if late := len(batch.passed_over & refusals.keys()):
         batch.warnings.append(f"the time limit passed before {late:,} of the intents were placed")
     return Admitted(admission, refusals, frozenset(batch.pins), batch.warnings)
@@ -77,7 +81,7 @@ def _over_budget(context: PlanningContext, batch: BatchAdmission) -> tuple[set[s
 
 
 def _refusals(
-    context: PlanningContext, batch: BatchAdmission, left: list[Request], unsteered: set[str]
+    context: PlanningContext, batch: BatchAdmission, left: list[Request], unsteered: set[str], explain: bool
 ) -> Iterator[tuple[str, Refusal]]:
     """One that turns out to fit after all, now that the others have settled, is admitted instead."""
     admission, options, late_left = batch.admission, context.options, _LATE_DIAGNOSES
@@ -89,10 +93,10 @@ def _refusals(
             yield name, Refusal("the time limit passed before a route was found")
             continue
         kind = name if admission.partners(name) else request.kind
-        if kind not in reasons:
+        if explain and kind not in reasons:
             late_left -= context.out_of_time()
             reasons[kind] = diagnose(admission, request) if late_left >= 0 else _UNDIAGNOSED
-        if reason := reasons[kind]:
+        if reason := reasons.get(kind):
             yield name, _with_displacers(batch, request, reason)
         elif name in unsteered:
             yield name, Refusal(_budget_spent(options))

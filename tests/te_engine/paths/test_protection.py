@@ -14,7 +14,7 @@ from pathloom.te_engine.paths.bound_term import IntentBoundTerm
 from pathloom.te_engine.paths.topology import TopologyIndex
 from pathloom.te_engine.paths.tunnels import tunnel_set
 from pathloom.te_engine.planner import plan
-from pathloom.te_engine.replan.online import extend
+from pathloom.te_engine.replan.online import OnlineAdmission
 from tests.te_engine.oracle import assert_guarantees
 from tests.te_engine.scenes import (
     G,
@@ -128,9 +128,11 @@ def test_many_protected_intents_get_what_each_would_get_alone(seed):
         reserved_bps = {p.intents: sum(s.reserved_bps for s in p.segment_lists) for p in result.policies}
         return {names: total < 1999 for names, total in reserved_bps.items()}
 
-    together = extend(problem(net, *intents))
+    together = OnlineAdmission().extend(problem(net, *intents))
     assert_guarantees(problem(net, *intents), together)
-    assert spread(together) == {k: v for one in intents for k, v in spread(extend(problem(net, one))).items()}
+    assert spread(together) == {
+        k: v for one in intents for k, v in spread(OnlineAdmission().extend(problem(net, one))).items()
+    }
 
 
 def test_a_plain_ip_list_can_be_one_of_the_paths():

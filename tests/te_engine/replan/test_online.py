@@ -10,7 +10,7 @@ from pathloom.te_engine.model.diff import diff_plans
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.planner import plan
 from pathloom.te_engine.replan.frontier import frontier
-from pathloom.te_engine.replan.online import OnlineAdmission, extend
+from pathloom.te_engine.replan.online import OnlineAdmission
 from pathloom.te_engine.replan.repair import keep_working, withdraw_broken
 from tests.te_engine.oracle import assert_guarantees
 from tests.te_engine.scenes import G, admitted, crowded_problem, network, paths, policy, problem, verdict
@@ -22,56 +22,59 @@ def flow(name, gigabits, **fields):
     return Intent(name, "a", "d", Match((f"10.3.{sum(name.encode()) % 256}.0/24",)), gigabits * G, **fields)
 
 
-def weights(one):
-    return sorted((entry.labels, entry.weight) for entry in one.segment_lists)
+def started(start):
+    online = OnlineAdmission()
+    online.extend(start)
+    return online
 
 
 class TestOnline:
-    def test_it_tries_the_weights_in_use_and_then_a_constrained_path(self):
+    def test_it_tries_the_igp_and_then_a_constrained_path_and_leaves_the_matrix(self):
         busy = problem(SQUARE, traffic=[("a", "d", 12 * G)])
-        online = OnlineAdmission(busy, plan=(first := plan(busy)))
-        assert online.admit(flow("easy", 1)).admitted
-        assert online.admit(flow("picky", 1, avoid=Avoid(nodes=("b",)))).paths == (("a", "c", "e", "d"),)
+        online = started(replace(busy, previous=(first := plan(busy))))
+        assert not online.apply([flow("easy", 1), flow("picky", 1, avoid=Avoid(nodes=("b",)))])
         result = online.plan()
-        assert weights(policy(result, "easy")) == weights(first.policies[0])
+        assert (paths(result, "easy"), paths(result, "picky")) == (["a-b-d"], ["a-c-e-d"])
         assert not diff_plans(first, result).changed
 
-    def test_it_never_moves_or_displaces_another(self):
-        online = OnlineAdmission(problem(SQUARE))
-        assert online.admit(flow("low", 6, priority=1)).admitted
-        urgent = flow("urgent", 6, priority=999, max_delay_ms=2.5)
-        assert "a-b has 4 Gbit/s free" in online.admit(urgent).reason
-        online.release("low")
-        assert online.admit(urgent).delay_ms == pytest.approx(2.006)
+    def test_only_a_higher_priority_displaces(self):
+        online = started(problem(SQUARE, flow("low", 6, priority=1, max_delay_ms=2.5)))
+        refusals = online.apply([flow("equal", 5, priority=1, max_delay_ms=2.5)])
+        assert "4 Gbit/s" in refusals["equal"].reason
+        refusals = online.apply([flow("urgent", 6, priority=999, max_delay_ms=2.5)], ["equal"])
+        assert refusals["low"].displaced_by == ("urgent",)
         assert admitted(online.plan()) == {"urgent"}
+        assert not online.apply(withdrawn=["urgent"])
+        assert "low" in online
 
-    def test_a_refused_change_leaves_the_admitted_intent_as_it_was(self):
-        online = OnlineAdmission(problem(SQUARE))
-        online.admit(flow("x", 6))
-        assert not online.admit(flow("x", 60)).admitted
-        assert verdict(online.plan(), "x").bandwidth_bps == online.reserved_bps.max() == 6 * G
+    def test_a_pin_that_is_submitted_anew_may_take_another_path(self):
+        online = started(problem(SQUARE, flow("x", 1, pinned=True)))
+        online.apply(withdrawn=["x"])
+        online.apply([flow("x", 1, pinned=True, via=("c",))])
+        online.apply([flow("y", 1)])
+        assert paths(online.plan(), "x") == ["a-c-e-d"]
 
     def test_resizing_keeps_the_weights_and_the_bounds(self):
-        online = OnlineAdmission(problem(SQUARE))
-        online.admit(flow("voice", 1, max_delay_ms=2.012))  # timely up to 8 Gbit/s
-        online.admit(flow("x", 0))
+        online = started(problem(SQUARE))
+        online.apply([flow("voice", 1, max_delay_ms=2.012)])  # timely up to 8 Gbit/s
+        online.apply([flow("x", 0)])
         assert [online.resize("x", size * G) for size in (6.9, 7.1, 0, 3)] == [True, False, True, True]
         assert verdict(online.plan(), "x").bandwidth_bps == 3 * G
-        online.release("x")
+        online.apply(withdrawn=["x"])
         assert online.reserved_bps.max() == pytest.approx(G)
 
     @pytest.mark.parametrize("seed", range(15))
     def test_promises_hold_as_intents_come_change_and_go(self, seed):
         rng = random.Random(seed)
         crowded = crowded_problem(rng)
-        online = OnlineAdmission(crowded, plan=plan(crowded) if seed % 2 else None)
+        online = started(replace(crowded, previous=plan(crowded) if seed % 2 else None))
         for intent in rng.choices(crowded.intents.intents, k=40):
             if intent.name in online and rng.random() < 0.4:
                 online.resize(intent.name, rng.choice((0, 0.2, 1.5)) * G)
             elif rng.random() < 0.7:
-                online.admit(intent)
+                online.apply([intent])
             else:
-                online.release(intent.name)
+                online.apply(withdrawn=[intent.name])
         if seed % 3 == 0:
             online.adopt(online.frontier(PlanOptions(), steps=())[-1])
         result = online.plan()
@@ -79,8 +82,8 @@ class TestOnline:
         assert [link.reserved_bps for link in result.links] == pytest.approx(online.reserved_bps, abs=1.0)
 
     def test_a_stale_point_is_not_adopted(self):
-        online = OnlineAdmission(problem(SQUARE))
-        online.admit(flow("x", 8))
+        online = started(problem(SQUARE))
+        online.apply([flow("x", 8)])
         point = online.frontier(PlanOptions())[-1]
         online.resize("x", G)
         with pytest.raises(ValueError, match="have changed"):
@@ -89,7 +92,7 @@ class TestOnline:
     def test_a_batch_leaves_the_rest_in_place_but_may_displace(self):
         old = flow("low", 9, priority=1, max_delay_ms=2.5), flow("detour", 2, via=("c",))
         first = plan(problem(SQUARE, *old))
-        second = extend(
+        second = OnlineAdmission().extend(
             problem(SQUARE, *old, flow("urgent", 9, priority=200, max_delay_ms=2.5), previous=first)
         )
         assert verdict(second, "low").displaced_by == ("urgent",)
@@ -130,7 +133,7 @@ class TestFrontier:
         net = network("a-b b-d a-c c-e e-d p-a q-a r-a s-a")
         first = plan(problem(net))
         intent = Intent("x", "s", "d", bandwidth_bps=1.5 * G)
-        first = extend(problem(net, intent, previous=first))
+        first = OnlineAdmission().extend(problem(net, intent, previous=first))
         return problem(net, intent, traffic=[(source, "d", 1.5 * G) for source in "apqr"], previous=first)
 
     def test_it_runs_from_changing_nothing_to_the_optimum(self):

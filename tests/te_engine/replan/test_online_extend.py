@@ -6,8 +6,7 @@ import pytest
 from pathloom.intents.model import Intent
 from pathloom.te_engine.admission.state import AdmissionState
 from pathloom.te_engine.model.diff import diff_plans
-from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT
-from pathloom.te_engine.replan.extender import Extender
+from pathloom.te_engine.replan.online import OnlineAdmission
 from tests.te_engine.oracle import assert_guarantees
 from tests.te_engine.scenes import G, admitted, crowded_problem, network, paths, problem
 
@@ -23,8 +22,8 @@ def flows(*gigabits, **fields):
 
 @pytest.fixture
 def extend():
-    extender = Extender()
-    return lambda asked, previous: extender(replace(asked, previous=previous), DEFAULT_OPTIONS, SILENT)
+    online = OnlineAdmission()
+    return lambda asked, previous: online.extend(replace(asked, previous=previous))
 
 
 def test_those_that_stay_are_not_booked_again(extend, monkeypatch):
@@ -60,3 +59,27 @@ def test_every_promise_holds_while_intents_come_and_go(extend, seed):
         assert [each.name for each in plan.intents] == [each.name for each in asked.intents.intents]
         if rng.random() < 0.8:
             committed = plan
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_controller_and_the_simulator_get_the_same_verdicts_and_routes(extend, seed):
+    rng = random.Random(seed)
+    whole = crowded_problem(rng)
+    asked = replace(whole, intents=replace(whole.intents, intents=()))
+    committed, simulator = extend(asked, None), OnlineAdmission()
+    simulator.extend(asked)
+    for intent in rng.choices(whole.intents.intents, k=25):
+        submitted = [replace(intent, bandwidth_bps=rng.choice((1, 4)) * intent.bandwidth_bps)]
+        submitted *= rng.random() < 0.85
+        intents = (*asked.intents.without([intent.name]).intents, *submitted)
+        asked = replace(asked, intents=replace(asked.intents, intents=intents))
+        committed = extend(asked, committed)
+        refusals = simulator.apply(submitted, [intent.name], explain=False)
+        assert refusals.keys() == {verdict.name for verdict in committed.refused}
+        assert simulator.reserved_bps == pytest.approx([link.reserved_bps for link in committed.links], abs=1)
+    assert routed(simulator.plan()) == routed(committed)
+
+
+def routed(plan):
+    lists = {(p.headend, p.intents): [(s.labels, s.weight) for s in p.segment_lists] for p in plan.policies}
+    return lists, {verdict.name: verdict.paths for verdict in plan.intents}
