@@ -60,7 +60,7 @@ def commit(
 
 @app.command()
 def confirm(as_json: Json = False) -> None:
-    """Keep the commit that is on trial.
+    """Keep the commit that awaits confirmation.
 
     Examples:
       pathloom commit --confirm 5m && pathloom confirm
@@ -87,7 +87,7 @@ def rollback(
     """Return to an earlier revision, as a new revision.
 
     Its policies, intents and drains come back. Intents that you submitted or withdrew and have not committed
-    stay so. While a commit is on trial, this undoes that commit.
+    stay so. While a commit awaits confirmation, this undoes that commit.
 
     Examples:
       pathloom rollback
@@ -233,11 +233,11 @@ def _cancel(workspace: "Workspace", committing: Committing) -> None:
     head = workspace.store.head_number()
     if not committing.dry_run:
         if not committing.yes:
-            output.ask(f"Undo revision {head + 1}, which is on trial?")
+            output.ask(f"Undo revision {head + 1}, which awaits confirmation?")
         with output.progress("Undoing"):
             deploy.cancel(workspace)
     if committing.as_json:
         output.emit({"revision": head, "changed": False, "cancelled": not committing.dry_run})
     else:
         outcome = "would be" if committing.dry_run else "is"
-        output.say(f"The commit on trial {outcome} undone, which leaves revision {head}.")
+        output.say(f"The unconfirmed commit {outcome} undone, which leaves revision {head}.")

@@ -78,7 +78,7 @@ def current(
 
     if unconfirmed := workspace.store.unconfirmed():
         workspace.warn(
-            f"revision {unconfirmed.revision.number} is on trial; this starts from the one before it"
+            f"revision {unconfirmed.revision.number} awaits confirmation; this starts from the one before it"
         )
     seen = observed(workspace)
     if seen.down:

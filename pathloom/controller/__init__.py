@@ -1,1 +1,1 @@
-"""The store, the operations and the control loop."""
+"""A workspace and its store, the operations on them, and the service that `serve` runs."""

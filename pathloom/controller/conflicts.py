@@ -48,7 +48,7 @@ def lost_before(network: Network, intents: IntentSet, plan: Plan, previous: Plan
 
 
 def with_refusals(plan: Plan, intents: IntentSet, reasons: Mapping[str, str]) -> Plan:
-    """The plan of all `intents`, from one that was made without those in `reasons`."""
+    """Complete a plan that was made without the intents in `reasons`, by adding their refusals."""
     if not reasons:
         return plan
     verdicts = {verdict.name: verdict for verdict in plan.intents}

@@ -82,7 +82,7 @@ def read_inputs(
     default_capacity_bps: float | None = None,
     warn: Notify = ignore,
 ) -> Inputs:
-    """Inputs from files alone. Faults in the intents and in the traffic are reported together."""
+    """Read inputs from files alone. Faults in the intents and in the traffic are reported together."""
     loaded = load_network(network, default_capacity_bps=default_capacity_bps)
     wanted, matrix, warnings, faults = IntentSet(), loaded.traffic, list(loaded.warnings), list[Fault]()
     if intents:
@@ -107,7 +107,7 @@ def read_inputs(
 
 
 def with_platform_limits(network: Network) -> Network:
-    """The network within the abilities of its platforms. Finding their drivers is slow, so frr needs none."""
+    """Limit each router to its platform's capabilities. Finding drivers is slow, and frr needs none."""
     if all(node.platform == _UNRESTRICTED_PLATFORM for node in network.nodes):
         return network
     from pathloom.southbound.platforms.registry import with_abilities
@@ -123,7 +123,7 @@ def propose(
     released: Collection[str] = (),
     progress: Notify = ignore,
 ) -> Proposal:
-    """Plan. `released` names pinned intents that may move this once."""
+    """Plan the inputs with a TE strategy. `released` names pinned intents that may move this once."""
     problem = inputs.problem(checked_release(inputs.intents, released))
     monitor = Monitor(time.perf_counter, progress)
     plan = _planned(strategy, problem, options, monitor)

@@ -44,7 +44,7 @@ class _Lab:
 
 
 class Workspace:
-    """Safe to share between threads. What it reads is parsed again only when the file has changed."""
+    """A folder of input files with its store. Thread-safe; a file is parsed again only if it changed."""
 
     def __init__(
         self, root: Path | str, warn: Notify = ignore, *, default_capacity_bps: float | None = None
@@ -68,7 +68,7 @@ class Workspace:
                 self.notify(warning)
 
     def network(self) -> Network:
-        """The file's network, with the committed revision's drains, addresses and SIDs."""
+        """Load the file's network, with the committed revision's drains, addresses and SIDs."""
         path, head = self._file(NETWORK_FILES) or self._folder / NETWORK_FILES[0], self.store.head()
         content = read_bytes(path)
 
@@ -101,7 +101,7 @@ class Workspace:
         failed: Collection[str] = (),
         measured: bool = False,
     ) -> Inputs:
-        """What to plan from: unless given, the candidate intents and the traffic file."""
+        """Gather what to plan from: unless given, the candidate intents and the traffic file."""
         with self.store.transaction():
             head = self.store.head()
             intents = self.store.candidate() if intents is None else intents
@@ -127,7 +127,7 @@ class Workspace:
         return narrowed
 
     def managed(self, network: Network) -> Network:
-        """The network as it is reached: while a lab is up, the lab stands in for every router."""
+        """Say how each router is reached: while a lab is up, the lab stands in for all of them."""
         lab = self._lab()
         if lab is None:
             return network

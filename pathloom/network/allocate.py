@@ -1,7 +1,7 @@
 """Addresses, SIDs and interface names for the nodes and links that state none.
 
 Each value comes from a hash of its owner's name, so it depends neither on the order of the file nor,
-unless two hashes collide, on what else is in it. The last allocation, where there is one, settles
+unless two hashes collide, on what else is in it. The last allocation, where there is one, decides
 those collisions too.
 """
 
@@ -39,7 +39,7 @@ def _assign(
     in_use: Callable[[Value], bool] = lambda value: False,
     unwelcome: Callable[[Value], bool] = lambda value: False,
 ) -> dict[str, Value]:
-    """A distinct value for each owner in `stated`: its own, else the kept one, else one of `size` slots."""
+    """Give each owner in `stated` a distinct value: its own, else the kept one, else one of `size` slots."""
     values = {owner: value for owner, value in stated.items() if value}
     taken = set(values.values())
     waiting = sorted(stated.keys() - values.keys())
@@ -137,7 +137,7 @@ def _interfaces(node: Node, links: list[Link], kept: list[Link]) -> dict[str, st
 
 
 def _labels(links: list[Link], kept: list[Link]) -> dict[str, int]:
-    """Hashed with the router's name too, so that the two directions of a link look different."""
+    """Allocate adjacency SIDs, hashed with the router's name so that a link's two directions differ."""
     labels = _assign(
         {f"{link.source} {link.name}": link.label for link in links},
         {f"{link.source} {link.name}": link.label for link in kept},

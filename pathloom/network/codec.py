@@ -33,7 +33,7 @@ def network_from_dict(data: Mapping[str, Any]) -> Network:
 
 
 def traffic_to_dict(traffic: Traffic) -> dict[str, Any]:
-    """The matrix is packed: as a list it would take a million entries for 1,000 nodes."""
+    """Pack the matrix, which as a list would take a million entries for 1,000 nodes."""
     packed = zlib.compress(traffic.bps.astype("<f8").tobytes(), level=1)
     return {"format": FORMAT, "nodes": list(traffic.nodes), "bps": base64.b64encode(packed).decode()}
 

@@ -27,7 +27,7 @@ def islands(nodes: Sequence[str], links: Iterable[Link]) -> list[list[str]]:
 
 
 def cut_off(nodes: Sequence[str], links: Iterable[Link]) -> list[tuple[str, str]]:
-    """For each group apart from the largest, its first node and what to say of it."""
+    """Find each group of nodes apart from the largest: its first node, and what to say of it."""
     groups = islands(nodes, links)
     causes = []
     for group in groups[1:]:

@@ -10,6 +10,8 @@ from pathloom.parsing.suggest import unknown
 
 @dataclass(frozen=True, slots=True)
 class Drains:
+    """A set of drained links and nodes."""
+
     links: frozenset[str] = frozenset()  # circuits
     nodes: frozenset[str] = frozenset()
 
@@ -30,7 +32,7 @@ class Drains:
         links: Collection[str] = (),
         nodes: Collection[str] = (),
     ) -> "Drains":
-        """What the words name: `names` may be of either kind, and a link may be named by its two ends."""
+        """Look up links and nodes. `names` may be of either kind, and a link may be named by its ends."""
         circuits, routers = {circuit_named(network, name) for name in links}, set(nodes)
         for name in nodes:
             if name not in network.node_index:
@@ -80,7 +82,7 @@ def as_planned(present: Network, planned: Network) -> Network:
 
 
 def circuit_named(network: Network, name: str, also: Collection[str] = ()) -> str:
-    """A link by its name or by its two ends. `also` are the names of nodes, if those would do too."""
+    """Look up a link by its name or its two ends. `also` are the names of nodes, if those would do."""
     if name in network.circuit_of:
         return network.circuit_of[name]
     circuits = {link.circuit for link in network.links if name == f"{link.source}-{link.target}"}

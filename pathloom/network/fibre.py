@@ -9,7 +9,7 @@ _EARTH_RADIUS_KM = 6371.0
 
 
 def great_circle_km(first: Node, second: Node) -> float | None:
-    """None unless both routers have a position."""
+    """Measure the distance between two routers; None unless both have a position."""
     if (
         first.latitude is None
         or first.longitude is None

@@ -13,7 +13,7 @@ _SIDE_KM = 2000.0
 
 
 def barabasi_albert(nodes: int, m: int = 2, *, seed: int = 0, capacity_bps: float = 10e9) -> Network:
-    """Preferential attachment, `m` links for each new node, with equal metrics and capacities.
+    """Generate a network by preferential attachment, `m` links a node, all of one metric and capacity.
 
     Delays are those of straight fibre between random points in a square 2,000 km wide.
     """
@@ -30,7 +30,7 @@ def barabasi_albert(nodes: int, m: int = 2, *, seed: int = 0, capacity_bps: floa
 
 
 def gravity(network: Network, total_bps: float, *, seed: int = 0) -> Traffic:
-    """A full matrix: each demand is the product of its ends' exponentially distributed weights."""
+    """Generate a full matrix: each demand is the product of its ends' exponentially distributed weights."""
     sent, received = np.random.default_rng(seed).exponential(size=(2, len(network.nodes)))
     weight = np.outer(sent, received)
     np.fill_diagonal(weight, 0.0)

@@ -3,23 +3,15 @@
 import re
 
 from pathloom.network.model import Network
+from pathloom.network.readers.common import Namer
 
 _MAX_HOSTNAME = 32
 
 
 def hostnames(network: Network) -> dict[str, str]:
     """A distinct host name for each router. A name that FRR, a file system and DNS all take is kept."""
-    names: dict[str, str] = {}
-    taken: set[str] = set()
-    plain = {node.name: _plain(node.name) for node in network.nodes}
-    for name in sorted(plain, key=lambda name: plain[name] != name):
-        candidate, count = plain[name], 1
-        while candidate.lower() in taken:
-            count += 1
-            candidate = f"{plain[name]}-{count}"
-        taken.add(candidate.lower())
-        names[name] = candidate
-    return names
+    plain, namer = {node.name: _plain(node.name) for node in network.nodes}, Namer(fold=str.lower)
+    return {name: namer(plain[name]) for name in sorted(plain, key=lambda name: plain[name] != name)}
 
 
 def _plain(name: str) -> str:

@@ -24,6 +24,8 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 @dataclass(frozen=True)
 class Loaded:
+    """A network as it was read, with what came with it."""
+
     network: Network
     traffic: Traffic | None = None  # the demands that came with it
     warnings: tuple[str, ...] = ()
@@ -32,7 +34,7 @@ class Loaded:
 def load_network(
     source: str | Path, *, default_capacity_bps: float | None = None, keep: Network | None = None
 ) -> Loaded:
-    """The network, with everything allocated. `keep` is an earlier one whose allocation should last."""
+    """Read a network, and allocate what it leaves out. `keep` is an earlier one whose allocation lasts."""
     if default_capacity_bps is not None and not default_capacity_bps > 0:
         raise InputError("the default capacity must be above zero")
     name, warnings = str(source), list[str]()
@@ -107,14 +109,14 @@ def _with_defaults(network: Network, capacity_bps: float | None, name: str, warn
 
 
 def load_traffic(source: str | Path, network: Network) -> tuple[Traffic, tuple[str, ...]]:
-    """The matrix in a CSV, .xlsx or REPETITA file, and warnings about it."""
+    """Read the matrix in a CSV, .xlsx or REPETITA file, with warnings about it."""
     return parse_traffic(read_bytes(source), network, str(source))
 
 
 def parse_traffic(
     data: bytes | str, network: Network, name: str = "traffic.csv"
 ) -> tuple[Traffic, tuple[str, ...]]:
-    """Like `load_traffic`, for the content of a file. The content tells the format."""
+    """Read a matrix from the content of a file, which tells its format."""
     check_size(data, name)
     warnings: list[str] = []
     if isinstance(data, bytes) and data.startswith(_OLD_EXCEL):

@@ -106,7 +106,7 @@ def _each_way(value: object) -> object:
 
 
 def _bracketed(value: object) -> object:
-    """Nothing checks a label's spelling, so two that were taken for one would go unnoticed."""
+    """Refuse a bare label with a comma: nothing else would notice two that were taken for one."""
     if isinstance(value, str) and "," in value:
         raise ValueError(
             f"{shown(value)} has a comma: write a list in brackets, or quote one name inside them"

@@ -10,7 +10,7 @@ from pathloom.network.model import Network
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """`bps[source, destination]`, in the order of `nodes`, with a zero diagonal."""
+    """A traffic matrix: `bps[source, destination]`, in the order of `nodes`, with a zero diagonal."""
 
     nodes: tuple[str, ...]
     bps: np.ndarray

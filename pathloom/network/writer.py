@@ -59,7 +59,7 @@ def _link(there: Link, back: Link, addresses: bool) -> dict[str, Any]:
 
 
 def network_yaml(network: Network, *, addresses: bool = True) -> str:
-    """Text that reads back as this network. Without `addresses`, it leaves all allocation to the reader."""
+    """Write text that reads back as this network. Without `addresses`, allocation is left to the reader."""
     circuits: dict[str, list[Link]] = {}
     for link in network.links:
         circuits.setdefault(link.circuit, []).append(link)

@@ -89,7 +89,7 @@ class Document:
 def read_documents(
     data: bytes | str, name: str, warnings: list[str] | None = None, *, tolerant: bool = False
 ) -> list[Document]:
-    """The documents that are not empty. If `tolerant`, the caller must report each one's `faults`."""
+    """Read the documents that are not empty. If `tolerant`, the caller must report their `faults`."""
     text = decode(data, name, warnings)
     try:
         documents = list(_Builder(name).documents(_Parser(text)))
@@ -101,7 +101,7 @@ def read_documents(
 
 
 def _without_tabs(text: str, name: str, warnings: list[str] | None) -> list[Document] | None:
-    """YAML forbids tabs in indentation. Accept them if every usual tab width that parses means the same."""
+    """Read YAML that is indented with tabs, if every usual tab width that parses means the same."""
     readings = []
     for width in _TAB_WIDTHS if _TABBED.search(text) else ():
         with contextlib.suppress(yaml.YAMLError, UnicodeError, InputError):
@@ -185,7 +185,7 @@ class _Builder:
                 self._faults.clear()
 
     def _root(self, parser: Any) -> tuple[Any, int]:
-        """The loop that every value passes through, so the usual cases take no call of ours."""
+        """Build one document. Every value passes through this loop, so the usual cases take no call."""
         stack: list[_Open] = []
         next_event, one_copy = parser.get_event, dict[str, str]().setdefault
         while True:

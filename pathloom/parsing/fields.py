@@ -242,7 +242,7 @@ def _faults(error: ValidationError, document: Document, subject: str) -> Iterato
 
 
 def validate(model: type[Model], document: Document, faults: list[Fault], subject: str = "") -> Model | None:
-    """The document as a model; or None, with every fault added to `faults`."""
+    """Check a document against a model. If it fails, add every fault to `faults` and give None."""
     try:
         return model.model_validate(document.value)
     except ValidationError as error:
@@ -251,7 +251,7 @@ def validate(model: type[Model], document: Document, faults: list[Fault], subjec
 
 
 def salvage(model: type[Model], document: Document, faults: list[Fault], subject: str = "") -> Model | None:
-    """Like `validate`, but it gives the keys that are sound, so that later checks can add their faults."""
+    """Validate, but give the keys that are sound, so that later checks can add their faults."""
     value = {} if document.value is None else document.value
     try:
         return model.model_validate(value)

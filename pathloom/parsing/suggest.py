@@ -10,7 +10,7 @@ _COMPARISONS = 200_000  # a file that is wrong on every line must still be refus
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    """`; did you mean 'x'?`, or nothing if no choice is near."""
+    """Suggest the nearest choice, as `; did you mean 'x'?`, or nothing if none is near."""
     folded = {choice.casefold(): choice for choice in choices}
     near = difflib.get_close_matches(word.casefold()[:100], folded, n=1, cutoff=0.6)
     return f"; did you mean {shown(folded[near[0]])}?" if near else ""

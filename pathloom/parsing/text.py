@@ -41,7 +41,7 @@ def check_size(data: bytes | str, name: str) -> None:
 
 
 def decode(data: bytes | str, name: str, warnings: list[str] | None = None) -> str:
-    """Text with LF line ends: by the byte-order mark, else UTF-16 or UTF-8, else Windows-1252."""
+    """Decode to text with LF line ends: by the byte-order mark, else UTF-16 or UTF-8, else Windows-1252."""
     check_size(data, name)
     text = data if isinstance(data, str) else _decoded(data, name, [] if warnings is None else warnings)
     if "\0" in text:
@@ -80,7 +80,7 @@ def _is_mostly_utf8(data: bytes) -> bool:
 
 
 def clean_name(text: str) -> str:
-    """A name may be any text that fits on a line."""
+    """Trim a name, and refuse one that is empty, too long or does not fit on a line."""
     name = text.strip()
     if not name:
         raise ValueError("a name cannot be empty")

@@ -84,7 +84,7 @@ def _amount(text: str, expected: str, mark: DecimalMark | None = None) -> tuple[
 
 
 def parse_number(text: str, expected: str = "a number") -> float:
-    """A finite number of either sign, without a unit."""
+    """Read a finite number of either sign, without a unit."""
     number, unit = _split(text, expected)
     if unit:
         raise ValueError(f"expected {expected}, found {shown(text)}")
@@ -106,7 +106,7 @@ def rate_unit_bps(unit: str) -> int | None:
 
 
 def parse_rate(text: str, *, bare_bps: int = 1, mark: DecimalMark | None = None) -> float:
-    """Bit/s. A bare number counts in `bare_bps`; `mark` settles values such as `1,500`."""
+    """Read a rate as bit/s. A bare number counts in `bare_bps`; `mark` decides values such as `1,500`."""
     if (usual := _USUAL_RATE.fullmatch(text)) and (mark != "," or "." not in text):  # most cells of a matrix
         return float(Decimal(usual[1]) * (10 ** _POWERS[usual[2].lower()] if usual[2] else bare_bps))
     expected = "a rate such as 500M or 2.5 Gbps"
@@ -130,12 +130,12 @@ def _scaled(text: str, expected: str, units: dict[str, str]) -> Decimal:
 
 
 def parse_time_ms(text: str) -> float:
-    """A delay. The unit is required, since a bare 12 could be seconds or milliseconds."""
+    """Read a delay. The unit is required, since a bare 12 could be seconds or milliseconds."""
     return float(_scaled(text, "a time such as 12ms", _MILLISECONDS))
 
 
 def parse_duration_s(text: str) -> float:
-    """A period or a deadline. A bare number is seconds, and `m` is minutes."""
+    """Read a period or a deadline. A bare number is seconds, and `m` is minutes."""
     units = _MILLISECONDS | {"": "1e3", "m": "6e4"}
     return float(_scaled(text, "a duration such as 60s or 5m", units) / 1000)
 
@@ -145,7 +145,7 @@ def parse_distance_km(text: str) -> float:
 
 
 def parse_share(text: str) -> float:
-    """`1%` or `0.01`. A bare number above 1 is refused: it is most likely a percentage."""
+    """Read `1%` or `0.01`. A bare number above 1 is refused: it is most likely a percentage."""
     share = _scaled(text, "a share such as 0.01% or 0.0001", {"": "1", "%": "1e-2", "ppm": "1e-6"})
     if share > 1 and "%" not in text:
         raise ValueError(f"{shown(text)} is above 1: for a percentage, write {text.strip()}%")

@@ -88,7 +88,7 @@ def commit(controller: Running, body: RawBody, message: str = "", confirm: str |
 
 @router.post("/confirm")
 def confirm(controller: Running) -> Json:
-    """Keep the commit that is on trial."""
+    """Keep the commit that awaits confirmation."""
     return Json({"revision": manual.confirm(controller)})
 
 

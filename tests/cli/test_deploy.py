@@ -171,17 +171,17 @@ def test_history_says_who_when_why_and_what(run, monkeypatch):
     assert len(run("history", "1", "--json").json["revisions"][0]["diff"]["added"]) == 4
 
 
-def test_a_trial_is_kept_by_confirm(run, square):
+def test_an_unconfirmed_commit_is_kept_by_confirm(run, square):
     assert "pathloom confirm" in run("commit", "--confirm", "5m", "--yes").out
     assert square.farm["a"].pending and revisions(run) == []
     run("verify")
-    assert "on trial" in run("commit", "--yes", code=1).err
+    assert "awaits confirmation" in run("commit", "--yes", code=1).err
     assert run("confirm", "--json").json["revision"] == 1
     assert not square.farm["a"].pending and not square.farm["d"].pending
     assert "no commit is waiting" in run("confirm", code=1).err
 
 
-def test_rollback_ends_a_trial_and_goes_no_further(run, square):
+def test_rollback_ends_an_unconfirmed_commit_and_goes_no_further(run, square):
     run("commit", "--yes")
     first = square.held()
     run("withdraw", "east")
@@ -192,7 +192,7 @@ def test_rollback_ends_a_trial_and_goes_no_further(run, square):
     assert candidate(run)["east"] == "WITHDRAW_REQ"
 
 
-def test_a_trial_that_runs_out_cannot_be_confirmed(run, square):
+def test_an_unconfirmed_commit_that_runs_out_cannot_be_confirmed(run, square):
     run("commit", "--confirm", "5m", "--yes")
     journal = square.workspace().store.journal()
     journal.hold(journal.pending().token, time.time() - 1)

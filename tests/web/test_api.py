@@ -149,7 +149,7 @@ def test_upload_plan_commit_and_roll_back(bench, api):
     assert bench.waypoints(None) == []
 
 
-def test_a_commit_on_trial_can_be_undone(bench, api):
+def test_an_unconfirmed_commit_can_be_undone(bench, api):
     api.put("/traffic", content="source,destination,bandwidth\na,d,12G")
     assert api.post("/commit", json={"confirm": "5m"}).json()["confirm_by"]
     assert api.get("/status").json()["on_trial"]

@@ -21,7 +21,7 @@ def print_committed(done: Committed) -> None:
     routers = f"{output.count(len(names), 'router')} ({listed(names)})" if names else "no router"
     if done.deadline is not None:
         left_s = max(math.ceil(done.deadline - time.time()), 0)
-        output.say(output.caution(f"Revision {number} is on trial"), f" on {routers}.")
+        output.say(output.caution(f"Revision {number} awaits confirmation"), f" on {routers}.")
         output.say(
             f"It is undone at {local_time(done.deadline)}, in {left_s} s, unless you run: ",
             output.bold("pathloom confirm"),
@@ -78,7 +78,7 @@ def note_unconfirmed(unconfirmed: UnconfirmedCommit | None) -> None:
     if unconfirmed is not None:
         until = local_time(unconfirmed.deadline)
         output.note(
-            f"Revision {unconfirmed.revision.number} is on trial until {until}; `pathloom confirm` keeps it."
+            f"Revision {unconfirmed.revision.number} is undone at {until} unless `pathloom confirm` keeps it."
         )
 
 

@@ -35,10 +35,12 @@ _NO_ROUTERS = (
 
 @dataclass(frozen=True)
 class Committed:
+    """The outcome of a commit."""
+
     revision: Revision | None  # the one that the routers hold now
     changed: bool  # whether it is a new one
     routers: Mapping[str, RuleChange]  # what was sent
-    deadline: float | None = None  # seconds since the epoch, while it is on trial
+    deadline: float | None = None  # seconds since the epoch, while it awaits confirmation
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -51,7 +53,7 @@ class Committed:
 
 @dataclass(frozen=True)
 class RunningConfig:
-    """What was read from the routers."""
+    """The rules that were read from the routers."""
 
     rules: Config
     unreachable: Mapping[str, str]  # router and cause, like the doubts
@@ -67,11 +69,13 @@ class RunningConfig:
 
 @dataclass(frozen=True)
 class Verification:
+    """The outcome of comparing the routers with their revision."""
+
     revision: int
     routers: tuple[str, ...]  # all that were asked
     drift: drift.Drift
     doubts: Mapping[str, str]
-    repaired: bool  # the differences in `drift` have been mended
+    repaired: bool  # the differences in `drift` have been repaired
 
     @property
     def clean(self) -> bool:
@@ -137,20 +141,20 @@ def commit(
 
 
 def confirm(workspace: Workspace, *, fleet: Fleet | None = None, wait_s: float = DEFAULT_WAIT_S) -> Revision:
-    """Keep the commit that is on trial."""
+    """Keep the commit that awaits confirmation."""
     with _session(workspace, fleet, wait_s) as fleet:
         transaction.confirm(fleet, workspace.store.journal())
         return workspace.store.revision(workspace.store.head_number())
 
 
 def cancel(workspace: Workspace, *, fleet: Fleet | None = None, wait_s: float = DEFAULT_WAIT_S) -> None:
-    """Undo the commit that is on trial. It is no error if its deadline has just done so."""
+    """Undo the commit that awaits confirmation. It is no error if its deadline has just done so."""
     with _session(workspace, fleet, wait_s) as fleet:
         done = _recover(workspace, fleet)
         if done.undone is None:
             transaction.cancel(fleet, workspace.store.journal())
         elif done.in_doubt:
-            raise InDoubt("the commit on trial is undone", done.in_doubt, committed=False)
+            raise InDoubt("the unconfirmed commit is undone", done.in_doubt, committed=False)
 
 
 def recover(
@@ -194,7 +198,7 @@ def in_sync(workspace: Workspace) -> bool:
 
 
 def parse_confirm_s(text: str) -> float:
-    """How long a commit waits to be confirmed. Raises ValueError."""
+    """Read how long a commit waits to be confirmed. Raises ValueError."""
     seconds = parse_duration_s(text)
     if not 1 <= seconds <= _LONGEST_CONFIRM_S:
         raise ValueError(f"expected a time from 1s to 7 days, found {text}")
@@ -218,8 +222,9 @@ def refuse_unmanaged(network: Network) -> None:
 
 def refuse_unconfirmed(workspace: Workspace) -> None:
     if unconfirmed := workspace.store.unconfirmed():
+        number, deadline = unconfirmed.revision.number, iso_time(unconfirmed.deadline)
         raise Aborted(
-            f"revision {unconfirmed.revision.number} is on trial until {iso_time(unconfirmed.deadline)}: "
+            f"revision {number} awaits confirmation until {deadline}: "
             "keep it with `pathloom confirm`, or undo it with `pathloom rollback`"
         )
 
@@ -253,7 +258,7 @@ def _refuse_stale(workspace: Workspace, proposal: Proposal, head: Revision | Non
 def _recommit(
     workspace: Workspace, fleet: Fleet, head: Revision | None, wanted: Config, defer: Collection[str]
 ) -> Committed:
-    """No new revision is due, but a commit that succeeds leaves the routers holding the committed one."""
+    """Repair the routers to the committed revision, for a commit that makes no new one."""
     _recover(workspace, fleet, defer)
     store = workspace.store
     repaired = drift.repair(

@@ -27,6 +27,8 @@ POLL_S = 0.1
 
 @dataclass(frozen=True, slots=True)
 class Executor:
+    """Where a sweep runs: in local processes, or on a Dask cluster."""
+
     scheduler: str | None = None  # the address of a Dask scheduler; None is this machine
     workers: int | None = None  # local processes; None is one for each core
     answer_s: float = 30.0  # how long the scheduler may take to answer
@@ -40,7 +42,7 @@ class Executor:
         *,
         inline_s: float = 0.0,
     ) -> list[Result]:
-        """`function` of each item, in order. It must be picklable and pure: a lost worker's items run again.
+        """Apply `function` to each item. It must be picklable and pure: a lost worker's items run again.
 
         `on_done` is called for each item. Local processes are started only for what is left after
         `inline_s` seconds, since starting them costs more than a small job.

@@ -38,7 +38,7 @@ def to_document(workspace: "Workspace | None", proposal: Proposal) -> dict[str, 
 def from_document(
     workspace: "Workspace", data: bytes | str, name: str, failed: Collection[str] = ()
 ) -> Proposal:
-    """The saved proposal, if it is whole and still applies. `failed` are the circuits that are down now."""
+    """Read a saved proposal, if it is whole and still applies. `failed` are the circuits down now."""
     document = parse_json(data, name)
     plan = plan_from_dict(document, name)
     if "basis" not in document:
@@ -88,6 +88,6 @@ def _network(present: Network, basis: dict[str, Any], name: str) -> Network:
 
 
 def _checksum(document: dict[str, Any]) -> str:
-    """Against accidents only. Tools such as jq may reorder keys and write 1.0 as 1, so neither counts."""
+    """Digest a document, against accidents only. jq may reorder keys and write 1.0 as 1; neither counts."""
     canonical = json.dumps(json.loads(json.dumps(document), parse_int=float), sort_keys=True)
     return blake2b(canonical.encode(), digest_size=16).hexdigest()

@@ -20,6 +20,8 @@ from pathloom.templates.rules import Config, rules_for
 
 @dataclass(frozen=True)
 class Preview:
+    """How a plan differs from a revision: in policies, intents, drains and routers."""
+
     base: int
     plan: Plan
     mlu_before: float
@@ -85,7 +87,7 @@ def rules_of(proposal: Proposal, base: Revision | None) -> Config:
 
 
 def changes_nothing(proposal: Proposal, rules: Config, base: Revision | None) -> bool:
-    """New traffic figures alone do not make a revision."""
+    """Whether a commit would make no revision. New traffic figures alone do not make one."""
     inputs = proposal.inputs
     if _changed_routers(base.rules if base else {}, rules):
         return False

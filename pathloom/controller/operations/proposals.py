@@ -23,7 +23,7 @@ ROLLBACK = "rollback"
 
 
 def header(proposal: Proposal, *, author: str | None = None, message: str = "") -> Header:
-    """The facts of the revision that a proposal would make."""
+    """Make the header of the revision that a proposal would become."""
     inputs, plan = proposal.inputs, proposal.plan
     diff = diff_plans(inputs.previous, plan)
     summary = {
@@ -47,7 +47,7 @@ def remember(workspace: Workspace, proposal: Proposal, options: str = "") -> Non
 
 
 def reviewed(workspace: Workspace, inputs: Inputs) -> Proposal | None:
-    """The plan already made from these inputs, with any options: the last shown, or the committed one."""
+    """Find a plan already made from these inputs, with any options: the last shown, or the committed."""
     store = workspace.store
     with store.transaction():
         shown, head = store.reviewed(), store.head()
@@ -71,13 +71,13 @@ def drained(
     *,
     names: Collection[str] = (),
 ) -> Inputs:
-    """The inputs with more drained, or less. `names` may be of links or of nodes."""
+    """Drain or undrain links and nodes in the inputs. `names` may be of either."""
     now, named = Drains.of(inputs.network), Drains.named(inputs.network, names, links, nodes)
     return replace(inputs, network=(now | named if drain else now - named).on(inputs.network))
 
 
 def rollback_target(workspace: Workspace, number: int | None) -> int:
-    """By default the revision before the newest. Revision 0 is the network without policies.
+    """Choose the revision to return to, by default the one before the newest. 0 has no policies.
 
     A prune and the repair that follows it are two steps of one change, so the default passes over prunes.
     """
@@ -97,7 +97,7 @@ def rollback_message(number: int, why: str) -> str:
 
 
 def rollback_inputs(workspace: Workspace, number: int, failed: Collection[str] = ()) -> Inputs:
-    """Today's network and traffic, with the intents and drains of an earlier revision."""
+    """Combine today's network and traffic with the intents and drains of an earlier revision."""
     network = workspace.network()
     try:
         traffic = workspace.traffic(network)
@@ -116,7 +116,7 @@ def rollback_inputs(workspace: Workspace, number: int, failed: Collection[str] =
 
 
 def rollback(workspace: Workspace, number: int | None = None, *, failed: Collection[str] = ()) -> Proposal:
-    """An earlier revision's very policies, to be committed as a new revision.
+    """Propose an earlier revision's very policies as a new revision.
 
     On a network that has changed since, they must still keep their promises.
     """

@@ -31,6 +31,8 @@ LOCK_WAIT_S = 2.0
 
 @dataclass(frozen=True)
 class Context:
+    """The state and connections that the tasks of the control loop share."""
+
     workspace: Workspace
     settings: Settings
     state_db: StateDb
@@ -53,14 +55,14 @@ class Context:
         return Snapshot(network, head, self.telemetry.outages(), self.traffic.current(network))
 
     def requests(self, snapshot: Snapshot) -> Edits:
-        """What is asked of the controller and is not in the newest revision."""
+        """Gather what is asked of the controller and is not in the newest revision."""
         requests = self.inbox.requests
         if self.settings.commit_staged:
             requests = self.tracker.stored.staged.then(requests)
         return requests.beyond(snapshot.intents) if requests else requests
 
     def replanner(self, snapshot: Snapshot) -> Replanner:
-        """For the control loop alone. Long planning is abandoned when another link fails."""
+        """Make the control loop's replanner, which abandons long planning when another link fails."""
 
         def preempted() -> bool:
             return not self.telemetry.outages().unusable <= snapshot.outages.unusable
@@ -72,7 +74,7 @@ class Context:
         self.state_db.add_event(kind, name, state=state, reason=reason)
 
     def commit(self, proposal: Proposal, message: str) -> None:
-        """Lost routers do not hold up the others: they are left in doubt, and catch up when they return."""
+        """Commit a proposal. Unreachable routers are left in doubt, and catch up when they return."""
         with self.metrics.commit(proposal.action):
             try:
                 deploy.commit(
@@ -92,7 +94,7 @@ class Context:
 
 
 def installing(proposal: Proposal, names: Collection[str]) -> Mapping[str, IntentState]:
-    """The standings, during its commit, of those of these intents that a proposal admits."""
+    """Give the state INSTALLING to those of these intents that a proposal admits."""
     reason = f"compiled; revision {proposal.inputs.base + 1} is on its way to the routers"
     verdicts = (verdict for verdict in proposal.plan.intents if verdict.admitted and verdict.name in names)
     return {verdict.name: (State.INSTALLING, reason) for verdict in verdicts}

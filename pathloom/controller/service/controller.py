@@ -48,7 +48,7 @@ class UnknownIntent(InputError):
 
 
 class Controller:
-    """Keeps a workspace's intents true while it is entered as a context. Its methods are thread-safe."""
+    """The running controller: a context that keeps a workspace's intents true. It is thread-safe."""
 
     def __init__(self, directory: Path | str = ".", settings: Settings | None = None) -> None:
         self._alarms = Alarms()
@@ -76,7 +76,7 @@ class Controller:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        """A commit that is under way is finished first."""
+        """Stop, after finishing any commit that is under way."""
         self._resources.close()
 
     @property
@@ -98,7 +98,7 @@ class Controller:
         return self.statuses(names)
 
     def dry_run(self, intents: IntentData) -> tuple[list[str], Proposal]:
-        """The names of these intents, and the revision that submitting them would make now."""
+        """Give the names of these intents, and the revision that submitting them would make now."""
         submitted, context = self._read(intents), self.context
         snapshot = context.snapshot()
         wanted = context.requests(snapshot).then(Edits(submitted)).on(snapshot.intents)
@@ -106,7 +106,7 @@ class Controller:
         return [intent.name for intent in submitted.intents], proposal
 
     def withdraw(self, name: str, *, purge: bool = False) -> Status:
-        """With `purge`, the intent and its past are forgotten once it is WITHDRAWN."""
+        """Request an intent's withdrawal. With `purge`, it and its history are forgotten afterwards."""
         with self._request_lock:
             status = self.status(name)
             if name in submitted_names(self.context.tracker.stored.staged):
@@ -117,7 +117,7 @@ class Controller:
         )
 
     def statuses(self, names: Sequence[str] | None = None) -> list[Status]:
-        """Of those named that exist, or else of all intents by name."""
+        """Give the statuses of the named intents that exist, or else of all intents by name."""
         self.context.tracker.refresh()
         known = self.context.state_db.statuses()
         return [known[name] for name in (sorted(known) if names is None else names) if name in known]
@@ -133,7 +133,7 @@ class Controller:
         return all(known[name].state.settled for name in names if name in known)
 
     def wait(self, names: Sequence[str], timeout_s: float = 60.0) -> list[Status]:
-        """The statuses once all are INSTALLED, WITHDRAWN, FAILED or CORRUPT, or else at the time-out."""
+        """Wait until all are INSTALLED, WITHDRAWN, FAILED or CORRUPT, or time is up; give the statuses."""
         deadline = time.monotonic() + timeout_s
         while not self.settled(names) and time.monotonic() < deadline:
             time.sleep(_POLL_S)

@@ -1,4 +1,4 @@
-"""One turn of the control loop: look at the world, then do the most urgent piece of work."""
+"""One turn of the control loop: observe the network, then do the most urgent piece of work."""
 
 import time
 
@@ -20,7 +20,7 @@ from pathloom.network.model import Network
 
 
 class Cycle:
-    """For one thread at a time."""
+    """The body of the control loop, with its tasks. For one thread at a time."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -37,7 +37,7 @@ class Cycle:
         self._staged = Edits()
 
     def turn(self) -> bool:
-        """Returns whether it did any work, after which more may be waiting."""
+        """Run the most urgent task. Returns whether it did any work, after which more may be waiting."""
         context = self.context
         snapshot = self.observe()
         if self._wait_for_confirmation():
@@ -77,12 +77,12 @@ class Cycle:
     def _wait_for_confirmation(self) -> bool:
         tracker = self.context.tracker
         waiting = submitted_names(self.context.inbox.requests) if tracker.stored.awaits_confirmation else ()
-        reason = "waits for the commit on trial to be confirmed or undone"
-        tracker.override("trial", dict.fromkeys(waiting, (State.INSTALL_REQ, reason)))
+        reason = "waits for the last commit to be confirmed or undone"
+        tracker.override("confirmation", dict.fromkeys(waiting, (State.INSTALL_REQ, reason)))
         return tracker.stored.awaits_confirmation
 
     def _follow(self, managed: Network) -> None:
-        """Drains and capacities do not concern the connections, so a change of those leaves them alone."""
+        """Update connections and subscriptions after an edit. Drains and capacities leave them alone."""
         context, followed = self.context, self._followed
         if managed == followed:
             return

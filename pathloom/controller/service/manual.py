@@ -22,7 +22,7 @@ def plan(controller: Controller, max_changes: int | None = None) -> Proposal:
 
 
 def current(controller: Controller) -> Proposal:
-    """The committed plan with the inputs of this moment; before any commit, the plan of the IGP alone."""
+    """Pair the committed plan with the inputs of this moment; before any commit, the IGP's plan."""
     snapshot = controller.context.snapshot()
     if snapshot.plan is not None:
         return Proposal(snapshot.inputs(), snapshot.plan)
@@ -57,7 +57,7 @@ def confirm(controller: Controller) -> int:
 
 
 def rollback(controller: Controller, number: int | None, message: str) -> deploy.Committed:
-    """With a commit on trial and no revision named, that commit is what is undone."""
+    """Return to a revision. With none named, undo the commit that awaits confirmation, if there is one."""
     workspace, context = controller.workspace, controller.context
     with _in_place_of_the_loop(controller):
         if number is None and workspace.store.unconfirmed():

@@ -7,6 +7,8 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 
 
 class Metrics:
+    """The control loop's Prometheus instruments."""
+
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         self._commits = Counter(

@@ -41,7 +41,7 @@ Point = FrontierPoint | _StrategyPoint
 
 @dataclass(frozen=True)
 class Snapshot:
-    """All that is known at one moment."""
+    """The network, the newest revision, the outages and the traffic, at one moment."""
 
     network: Network
     head: Revision | None
@@ -73,7 +73,7 @@ class Snapshot:
 
 
 class Replanner:
-    """`overtaken` is asked between the optimiser's rounds."""
+    """Makes the control loop's proposals for a snapshot. It asks `preempted` between solver rounds."""
 
     def __init__(
         self,
@@ -89,7 +89,7 @@ class Replanner:
         self._online = online or OnlineAdmission()
 
     def pruned(self) -> Proposal | None:
-        """The committed plan less its broken lists, or None if it has none."""
+        """Propose the committed plan less its broken lists; None if it has none."""
         inputs = self._snapshot.inputs()
         inputs = inputs.without_shadowed_traffic({intent.name for intent in inputs.intents.intents})
         if inputs.previous is None:
@@ -102,7 +102,7 @@ class Replanner:
         return self._proposal(intents, COMMIT, self._extend)
 
     def repaired(self, intents: IntentSet) -> Proposal:
-        """Like `extended`; but where that would overload a link or lose an intent, anything may move."""
+        """Serve these intents, moving others only to avoid an overload or the loss of an intent."""
         least = self._proposal(intents, REPAIR, self._extend)
         in_need = least.plan.mlu > 1 or diff_plans(self._snapshot.plan, least.plan).lost
         if not in_need or self._snapshot.matrix.source == "stale" or self._strategy != DEFAULT_STRATEGY:
@@ -133,7 +133,7 @@ class Replanner:
         return Proposal(proposal.inputs, plan, action)
 
     def _avoiding_damped(self, inputs: Inputs) -> Inputs:
-        """Paths that avoid a link which is in the IGP stay the same when it leaves. The reverse is not so."""
+        """Drain the damped links: paths that avoid a link in the IGP stay the same when it leaves."""
         drains = Drains.of(inputs.network) | Drains(self._snapshot.outages.damped)
         return replace(self._as_the_igp_sees_it(inputs), network=drains.on(inputs.network))
 
@@ -180,7 +180,7 @@ def _without_conflicts(inputs: Inputs, committed: IntentSet, planner: Callable[[
 
 
 def _without_leftovers(plan: Plan) -> Plan:
-    """What is kept for refused intents is put back afterwards, so dropping it must not use up the budget."""
+    """Drop the policies kept for refused intents. They are put back later, and must cost no budget."""
     refused = {verdict.name for verdict in plan.refused}
     policies = (each for each in plan.policies if not each.intents or not refused.issuperset(each.intents))
     return replace(plan, policies=tuple(policies))

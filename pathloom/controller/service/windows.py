@@ -11,7 +11,7 @@ _DAY_MINUTES = 24 * 60
 
 @dataclass(frozen=True, slots=True)
 class Window:
-    """A window that passes midnight belongs to the day on which it opens. Monday is 0."""
+    """A weekly maintenance window. One that passes midnight belongs to its opening day; Monday is 0."""
 
     days: frozenset[int]
     start_minute: int

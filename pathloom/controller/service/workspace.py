@@ -13,7 +13,7 @@ from pathloom.templates.environment import Templates
 
 
 class LastGoodWorkspace(Workspace):
-    """While a file cannot be used, its last good contents stand in for it. There are none at the start."""
+    """A workspace in which a file's last good contents stand in while it cannot be used."""
 
     def __init__(self, root: Path | str, warn: Notify, alarms: Alarms) -> None:
         super().__init__(root, warn)
@@ -23,7 +23,7 @@ class LastGoodWorkspace(Workspace):
         self._traffic: tuple[Traffic | None] | None = None
 
     def templates(self) -> Templates:
-        """Always the same, so that each is compiled once."""
+        """Give the same templates each time, so that each is compiled once."""
         self._templates = self._templates or super().templates()
         return self._templates
 

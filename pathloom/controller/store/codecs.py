@@ -101,5 +101,5 @@ class Codec:
 
 
 def _text(document: object) -> bytes:
-    """Slower than `to_json`, but it takes any text, such as a file name that is not UTF-8."""
+    """Encode JSON. Slower than `to_json`, but it takes any text, such as a file name that is not UTF-8."""
     return json.dumps(document, separators=(",", ":")).encode()

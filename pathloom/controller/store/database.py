@@ -56,7 +56,7 @@ COMMIT;
 
 
 class Database:
-    """Safe for threads and processes. The file is made by the first write, so reading needs no rights to it.
+    """The SQLite file, safe for threads and processes. The first write makes it; reading never does.
 
     It keeps a rollback journal, not a write-ahead log: the log cannot even be read on a full disk.
     """
@@ -75,7 +75,7 @@ class Database:
 
     @contextmanager
     def transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
-        """One consistent view, or one atomic and durable write. A nested call joins the outer one."""
+        """Open one consistent view, or one atomic and durable write. A nested call joins the outer one."""
         with self._lock:
             if self._active is not None:
                 yield self._active
@@ -125,7 +125,7 @@ class Database:
         yield self._file
 
     def _create(self) -> None:
-        """The file appears whole, so one without a schema is a damaged store and never a new one."""
+        """Make the file appear whole, so that one without a schema is a damaged store, never a new one."""
         make_state_dir(self.path.parent)
         partial = self.path.with_name(f"{self.path.name}.{uuid4().hex}")
         try:
@@ -183,7 +183,7 @@ _CAUSES = {
 
 
 def make_state_dir(folder: Path) -> None:
-    """It may come to hold a lab's keys, so it keeps itself out of git."""
+    """Make the state folder, and keep it out of git, since it may come to hold a lab's keys."""
     if not folder.is_dir() and not folder.parent.stat().st_mode & 0o222:  # root would be let in
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
     folder.mkdir(exist_ok=True)

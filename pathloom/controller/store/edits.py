@@ -16,6 +16,8 @@ Key = tuple[str, str]  # "intents", "tenants" or "classes", and a name
 
 @dataclass(frozen=True, slots=True)
 class Edits:
+    """Changes to a set of intents: what to put in, and what to remove."""
+
     put: IntentSet = field(default_factory=IntentSet)
     removed: frozenset[Key] = frozenset()
 
@@ -37,7 +39,7 @@ class Edits:
         return Edits(later.on(self.put), self.removed - keys_of(later.put) | later.removed)
 
     def beyond(self, committed: IntentSet) -> "Edits":
-        """Those that make a difference to `committed`."""
+        """Keep only the edits that make a difference to `committed`."""
         put = IntentSet(
             differing(self.put.intents, committed.intents),
             differing(self.put.tenants, committed.tenants),

@@ -21,7 +21,7 @@ _TEXTS_PER_PIECE = 128  # on average
 
 
 class Parts:
-    """Recent values are kept as objects, so a server does not parse what it has written itself.
+    """The stored values of revisions. Recent ones stay as objects, so a server never parses its own.
 
     What is put is loose until it is kept, and only what is loose is ever deleted.
     """

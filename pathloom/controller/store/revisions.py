@@ -23,7 +23,7 @@ State = Literal["committed", "draft", "reviewed"]
 
 @dataclass(frozen=True)
 class Header:
-    """The small facts of a revision."""
+    """Who made a revision, when and why, with its summary."""
 
     number: int
     time: float  # seconds since the epoch
@@ -49,7 +49,7 @@ class _Part(Generic[T]):
 
 @dataclass(frozen=True)
 class Revision(Header):
-    """Its large parts are read from the store when they are first used."""
+    """A plan with its inputs and rules, as stored. These large parts are read when first used."""
 
     digests: Mapping[str, str] = field(repr=False)
     parts: Parts = field(repr=False, compare=False)
@@ -62,7 +62,7 @@ class Revision(Header):
 
     @property
     def identity(self) -> str:
-        """Tells it from the revision of the same number in another store."""
+        """A digest that tells it from the revision of the same number in another store."""
         return blake2b(
             f"{self.number} {self.time} {self.digests['plan']}".encode(), digest_size=8
         ).hexdigest()
@@ -84,12 +84,14 @@ def iso_time(seconds: float) -> str:
 
 
 class Revisions:
+    """The table of revisions: committed ones, the pending draft and the plan last reviewed."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._parts = Parts(database)
 
     def find(self, state: State, *, up_to: int | None = None, limit: int | None = None) -> list[Revision]:
-        """Newest first."""
+        """List the revisions in a state, newest first."""
         with self._database.transaction() as sql:
             rows = sql.execute(
                 f"SELECT header, {', '.join(KINDS)} FROM revisions"
@@ -116,7 +118,7 @@ class Revisions:
             self._sweep()
 
     def commit_draft(self) -> None:
-        """A reviewed plan outlasts a rollback or a repair, so that its user can be told that it is stale."""
+        """Commit the draft. A reviewed plan outlasts a rollback or repair, to be reported as stale."""
         with self._database.transaction(write=True) as sql:
             if (draft := self.newest("draft")) is None:
                 return

@@ -26,6 +26,8 @@ class UnconfirmedCommit:
 
 
 class Store:
+    """A workspace's durable state: revisions, staged edits and the transaction journal."""
+
     def __init__(self, path: Path) -> None:
         self._database = Database(path)
         self._revisions = Revisions(self._database)
@@ -34,18 +36,18 @@ class Store:
         self._database.close()
 
     def transaction(self, *, write: bool = False) -> AbstractContextManager[object]:
-        """Makes several calls see one state, and their writes one write."""
+        """Make several calls see one state, and their writes one write."""
         return self._database.transaction(write=write)
 
     def version(self) -> Hashable:
-        """Cheap to ask for, and different after any write by any process."""
+        """Give a value that differs after any write by any process. It is cheap to ask for."""
         return self._database.version()
 
     def head(self) -> Revision | None:
         return self._revisions.newest("committed")
 
     def head_number(self) -> int:
-        """0 while nothing is committed."""
+        """Give the newest revision's number, or 0 while nothing is committed."""
         head = self.head()
         return head.number if head else 0
 
@@ -60,7 +62,7 @@ class Store:
         return found[0]
 
     def history(self, limit: int | None = None) -> list[Revision]:
-        """Newest first."""
+        """List the committed revisions, newest first."""
         return self._revisions.find("committed", limit=limit)
 
     def unconfirmed(self) -> UnconfirmedCommit | None:
@@ -70,12 +72,12 @@ class Store:
         return UnconfirmedCommit(draft, row[0]) if draft else None
 
     def awaits_confirmation(self) -> bool:
-        """Whether a commit was put on trial and is not decided yet, even if its time has run out."""
+        """Whether a confirmed commit is not decided yet, even if its time has run out."""
         with self._database.transaction() as sql:
             return bool(sql.execute("SELECT 1 FROM pending WHERE deadline IS NOT NULL").fetchone())
 
     def running(self) -> Revision | None:
-        """What the routers should hold now."""
+        """Give the revision that the routers should hold now."""
         with self.transaction():
             unconfirmed = self.unconfirmed()
             return unconfirmed.revision if unconfirmed else self.head()

@@ -15,6 +15,8 @@ _DELAY_TOLERANCE_MS = 0.001
 
 @dataclass(frozen=True, slots=True)
 class Difference:
+    """One value on which the file and the routers disagree."""
+
     subject: str
     field: str
     in_file: str
@@ -22,7 +24,7 @@ class Difference:
 
 
 def merge(known: Network, found: Network) -> Network:
-    """What was found, under the file's names and with what only the file can know."""
+    """Give what was found the file's names, and what only the file can know."""
     names = _node_names(known, found)
     nodes = [
         _merge_node(known.node(names[node.name]), node) if node.name in names else node
@@ -37,7 +39,7 @@ def merge(known: Network, found: Network) -> Network:
 
 
 def differences(known: Network, found: Network) -> list[Difference]:
-    """Where the routers contradict the file. A value that they do not advertise is no difference."""
+    """List where the routers contradict the file. A value that they do not advertise is no difference."""
     merged = merge(known, found)
     result = list(_presence("node", set(known.node_index), set(merged.node_index)))
     for node in known.nodes:
@@ -62,13 +64,13 @@ def _node_names(known: Network, found: Network) -> Mapping[str, str]:
 
 
 def _merge_node(known: Node, found: Node) -> Node:
-    """Prefixes stay as the file has them, since BGP may be what announces them."""
+    """Take a router's SR settings and loopback. The file's prefixes stay, since BGP may announce them."""
     msd = min(known.msd, found.msd) if found.sr else known.msd
     return replace(known, sr=found.sr, loopback=found.loopback, sid=found.sid or known.sid, msd=msd)
 
 
 def _merge_links(known: Network, found: list[Link]) -> Iterator[Link]:
-    """`found` has the two directions of each link side by side."""
+    """Match found links to the file's. `found` has the two directions of each side by side."""
     circuits: dict[str, dict[str, Link]] = {}
     for link in known.links:
         circuits.setdefault(link.circuit, {})[link.source] = link

@@ -67,7 +67,7 @@ class _Database(_Model):
 
 
 def read_ted(data: bytes | str, file: str, name: str = "discovered") -> tuple[Network, list[str]]:
-    """The network that the database describes, and warnings. It has no interface names and no link SIDs."""
+    """Read the network that a TE database describes, and warnings. It has no interface names or SIDs."""
     warnings: list[str] = []
     database = _parse(decode(data, file, warnings), file)
     vertices = [vertex for vertex in database.vertices if vertex.router_id is not None]
@@ -92,7 +92,7 @@ def read_ted(data: bytes | str, file: str, name: str = "discovered") -> tuple[Ne
 
 
 def _parse(text: str, file: str) -> _Database:
-    """A prompt or a banner around the JSON, as in a captured session, does no harm."""
+    """Parse the JSON, ignoring a prompt or a banner around it, as in a captured session."""
     if "{" not in text:
         found = text.strip().partition("\n")[0][:80] or "nothing"
         raise InputError(Fault(f"expected the output of `{COMMAND}`, found {found!r}", file))
@@ -201,7 +201,7 @@ def _neighbour(
 
 
 def _length(local: IPv4Address, remote: IPv4Address, subnets: Sequence[_Subnet]) -> int:
-    """That of the advertised subnet, or else of the smallest that holds both addresses."""
+    """Find a link's prefix length: that advertised, or else the longest that holds both addresses."""
     prefixes = [subnet.subnet_id.network for subnet in subnets]
     lengths = [prefix.prefixlen for prefix in prefixes if local in prefix and remote in prefix]
     return max(lengths, default=32 - (int(local) ^ int(remote)).bit_length())

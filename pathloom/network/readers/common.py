@@ -11,16 +11,17 @@ Position = tuple[float, float]  # latitude and longitude
 class Namer:
     """Hands out distinct names: `a-b`, then `a-b-2`, and so on."""
 
-    def __init__(self, taken: Iterable[str] = ()) -> None:
-        self._taken = set(taken)
+    def __init__(self, taken: Iterable[str] = (), fold: Callable[[str], str] = str) -> None:
+        self._fold = fold  # names that it maps to the same text count as one
+        self._taken = set(map(fold, taken))
         self._counts: dict[str, int] = {}
 
     def __call__(self, wanted: str) -> str:
         name = wanted
-        while name in self._taken:
+        while self._fold(name) in self._taken:
             self._counts[wanted] = self._counts.get(wanted, 1) + 1
             name = f"{wanted}-{self._counts[wanted]}"
-        self._taken.add(name)
+        self._taken.add(self._fold(name))
         return name
 
 

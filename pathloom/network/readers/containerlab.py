@@ -31,7 +31,7 @@ class _End:
 
 
 def _expanded(found: re.Match[str]) -> str:
-    """`${NAME:=default}` and its like, as a shell reads them. An unset one without a default stays."""
+    """Expand `${NAME:=default}` and its like, as a shell does. An unset one without a default stays."""
     if found[1] is None:
         return "$"
     value = os.environ.get(found[1])

@@ -48,7 +48,7 @@ def _folded(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _capacity_bps(values: Mapping[str, Any]) -> float | None:
-    """A speed that the map only describes, such as `<10 Gbps`, stays unknown."""
+    """Read an edge's capacity. A speed that the map only describes, such as `<10 Gbps`, stays unknown."""
     for key in ("linkspeedraw", "capacity", "bandwidth"):
         if key in values:
             return parse_rate(str(values[key])) or None

@@ -34,7 +34,7 @@ def _words(heading: str) -> list[str]:
 
 
 def _may_be_unit(word: str) -> bool:
-    """Bytes count too, so that they are refused and not passed over."""
+    """Whether a word may be a unit. Bytes count too, so that they are refused and not passed over."""
     try:
         return rate_unit_bps(word) is not None
     except ValueError:
@@ -67,7 +67,7 @@ def corner_units(corner: str) -> list[str]:
 
 
 def title_units(title: str) -> list[str]:
-    """`Demands in Mbps` names a unit. `The 100 Gbps core` and `GB backbone` do not."""
+    """Find the units in a title. `Demands in Mbps` has one; `The 100 Gbps core` and `GB backbone` do not."""
     return [word for word in _words(_FIGURE.sub(" ", title)) if len(word) > 2 and _is_unit(word)]
 
 

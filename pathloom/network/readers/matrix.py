@@ -21,7 +21,7 @@ Cell = tuple[int, str, str, str]  # a line, a source, a destination and the text
 
 
 class Table:
-    """Finds the header, then reads what is under it."""
+    """The reader of one traffic table. It finds the header, then reads what is under it."""
 
     def __init__(self, rows: list[Row], name: str, network: Network, warnings: list[str]) -> None:
         self._name = name
@@ -44,7 +44,7 @@ class Table:
         self._warnings.append(f"{self._name}:{line}: {cause}")
 
     def _is_list_header(self, cells: list[str]) -> bool:
-        """Two of the three will do, so that a slip in the third is named and its unit is not lost."""
+        """Whether a row names two of the three columns; a slip in the third is then reported."""
         return len({headings.column_of(cell) for cell in cells if not self._nodes.find(cell)} - {None}) >= 2
 
     def _opens_bare_list(self, at: int) -> bool:
@@ -106,7 +106,7 @@ class Table:
             self._warn(line, f"the title makes {units[-1]} the unit of bare numbers")
 
     def _is_aside(self, cells: list[str], header: list[str]) -> bool:
-        """A comment, a row of totals, or the header again where two files were joined."""
+        """Whether a row is a comment, totals, or the header again where two files were joined."""
         first = cells[0] or next(filter(None, cells))
         if self._nodes.find(first):
             return False
@@ -169,7 +169,7 @@ class Table:
         return columns
 
     def _square(self, header: Row, body: list[Row]) -> Iterator[Cell]:
-        """Sources down the side and destinations along the top, unless the corner says otherwise."""
+        """Read a square: sources down the side, destinations on top, unless the corner says otherwise."""
         top_line, top = header
         if self._nodes.find(top[0]) and top[0] not in top[1:]:
             top = ["", *top]  # no corner cell
@@ -205,7 +205,7 @@ class Table:
         return node
 
     def _decimal_mark(self, found: list[Cell]) -> DecimalMark | None:
-        """For `1,500` and `1.500`: the mark that the table's other numbers prove, if they agree."""
+        """Find the decimal mark for `1,500` and `1.500`, if the table's other numbers agree on one."""
         if not any("," in text or text.count(".") > 1 for _, _, _, text in found):
             return None
         unclear = [(line, text) for line, _, _, text in found if _UNCLEAR.match(text)]

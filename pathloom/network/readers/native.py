@@ -22,7 +22,7 @@ _PORTS = {"netconf": 830, "gnmi": 57400}
 
 
 def read(documents: list[Document], path: Path, warnings: list[str]) -> Network:
-    """Several documents add up to one network, and each one's defaults hold from there on."""
+    """Read the documents as one network. Each one's defaults hold from there on."""
     reader = _Reader(path)
     for document in documents:
         reader.add(document)
@@ -146,7 +146,7 @@ class _Reader:
         return source, target
 
     def _doubt_way_back(self, ends: tuple[str, str], place: Document) -> None:
-        """A file that lists each direction would get twice the links and twice the capacity. Say so once."""
+        """Warn, once, of a file that lists each direction, and so gets twice the links and capacity."""
         source, target = ends
         if (target, source) in self._unnamed and not self.warnings:
             self.warnings.append(

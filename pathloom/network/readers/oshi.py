@@ -63,7 +63,7 @@ def _beside(path: Path, name: str) -> Document:
 
 
 def read_network(document: Document, path: Path) -> Network:
-    """From either file of the two; the other is looked for beside it, and nodes.json may be absent."""
+    """Read from either file of the two. The other is looked for beside it; nodes.json may be absent."""
     faults: list[Fault] = []
     if _is_entry(document.at(0).value, 1):
         listed, document = document, _beside(path, "links.json")

@@ -138,7 +138,7 @@ def _checked_demands(text: str, name: str, nodes: int) -> np.ndarray:
 
 
 def read_demands(text: str, name: str, network: Network) -> Traffic:
-    """Nodes are numbered in the network's order. Demands for one pair add up."""
+    """Read a matrix whose nodes are numbered in the network's order. Demands for one pair add up."""
     nodes = len(network.nodes)
     table = _clean_demands(text, nodes)
     if table is None:

@@ -42,7 +42,7 @@ def _split(text: str, delimiter: str, name: str) -> Iterator[Row]:
 
 
 def _delimiter(text: str, name: str) -> str:
-    """The one that splits the most of the first lines into three cells or more."""
+    """Pick the delimiter that splits the most of the first lines into three cells or more."""
 
     def rows_split(delimiter: str) -> int:
         sample = itertools.islice(_split(text[:100_000], delimiter, name), _SAMPLE_LINES)
@@ -61,7 +61,7 @@ def text_rows(text: str, name: str) -> list[Row]:
 
 
 def _cell_text(cell: Any, formula: Any) -> str:
-    """A number comes in a form that no rule about decimal commas can misread."""
+    """Give a cell as text, with a number in a form that no rule about decimal commas can misread."""
     value = cell.value
     if value is None:  # a formula that was saved without its result must not pass for an empty cell
         return "" if formula is None or cell.data_type == "str" else str(formula)

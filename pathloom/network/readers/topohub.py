@@ -31,7 +31,7 @@ def _topology(key: str) -> Any:
 
 
 def _demands(listed: dict[int, dict[int, float]], names: dict[str, str]) -> list[tuple[str, str, float]]:
-    """A matrix that lists no pair in both directions is undirected: each demand then runs both ways."""
+    """List the demands. If no pair stands in both directions, each demand runs both ways."""
     demands = [
         (names[str(source)], names[str(target)], size * _BPS_PER_UNIT)
         for source, row in listed.items()

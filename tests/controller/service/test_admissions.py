@@ -120,14 +120,14 @@ def test_the_command_line_works_beside_it(bench, controller, cli):
 
 
 def test_it_waits_for_an_unconfirmed_commit(bench, controller, cli):
-    (bench.root / "trial.yaml").write_text(json.dumps(intent("trial", 1)))
-    cli("-C", bench.root, "submit", "trial.yaml")
+    (bench.root / "manual.yaml").write_text(json.dumps(intent("manual", 1)))
+    cli("-C", bench.root, "submit", "manual.yaml")
     cli("-C", bench.root, "commit", "--yes", "--confirm", "5m")
     controller.submit(intent("x", 2))
-    eventually(lambda: "on trial" in controller.status("x").reason)
+    eventually(lambda: "to be confirmed" in controller.status("x").reason)
     cli("-C", bench.root, "confirm")
     reaches(controller, "x", "INSTALLED")
-    assert controller.status("trial").state == "INSTALLED"
+    assert controller.status("manual").state == "INSTALLED"
 
 
 def test_staged_edits_are_committed_on_request(bench, cli):

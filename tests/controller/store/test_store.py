@@ -90,9 +90,9 @@ def test_a_draft_is_no_revision_until_another_process_keeps_it(workspace):
     other = reopened(workspace)
     assert other.head() is None and other.running() is None
     assert other.journal().pending().after == {"a": proposal.rules["a"]}
-    other.journal().decide("token", True, [Doubt("a", "token", proposal.rules["a"], "silent")])
+    other.journal().decide("token", True, [Doubt("a", "token", proposal.rules["a"], "unreachable")])
     assert workspace.store.head().plan == proposal.plan
-    assert workspace.store.doubts() == {"a": "silent"}
+    assert workspace.store.doubts() == {"a": "unreachable"}
     assert workspace.store.journal().pending() is None
 
 

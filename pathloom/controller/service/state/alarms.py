@@ -12,13 +12,13 @@ log = logging.getLogger("pathloom")
 
 
 def describe_error(error: Exception) -> str:
-    """On one line. An error that is not ours comes from a fault in the code or in a plug-in."""
+    """Put an error on one line. One that is not ours comes from a fault in the code or in a plug-in."""
     text = str(error) if isinstance(error, PathloomError) else f"internal error: {error!r}"
     return " ".join(text.split())
 
 
 class Alarms:
-    """One message for each topic. A trouble that lasts is told once, however often it is met."""
+    """The active alarms, one for each topic. One that lasts is logged once, however often it is raised."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -45,7 +45,7 @@ class Alarms:
 
 
 class Backoff:
-    """Each failure doubles the wait before the next try."""
+    """A retry timer. Each failure doubles the wait before the next try."""
 
     def __init__(self, first_s: float, longest_s: float) -> None:
         self._first_s = first_s

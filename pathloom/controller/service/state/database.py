@@ -48,7 +48,7 @@ class Event:
 
 
 class StateDb:
-    """Thread-safe. Every write is one transaction, and outlives a kill.
+    """serve.db: intent states, events and facts. Thread-safe; each write is atomic and outlives a kill.
 
     Only `put` waits for the disk, so a power cut can cost the last events but no fact.
     """
@@ -131,7 +131,7 @@ class StateDb:
             self._db.execute("PRAGMA synchronous = NORMAL")
 
     def _append(self, now: float, kind: str, events: list[tuple[str, str]]) -> None:
-        """Each event is a name, and its details as JSON."""
+        """Add events, each a name and its details as JSON, and drop the oldest."""
         self._db.executemany(
             "INSERT INTO events (time, kind, name, details) VALUES (?, ?, ?, ?)",
             [(now, kind, name, details) for name, details in events],
@@ -155,5 +155,5 @@ class StateDb:
 
 @lru_cache(maxsize=64)
 def _state_json(state: str, reason: str) -> str:
-    """Thousands of intents move together, for one reason."""
+    """Encode a state with its reason. Cached, since thousands of intents move together."""
     return json.dumps({"state": state, "reason": reason})

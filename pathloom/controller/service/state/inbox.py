@@ -52,7 +52,7 @@ def leaving_out(edits: Edits, names: set[str]) -> Edits:
 
 
 class Inbox:
-    """Thread-safe. A request is on disk before `add` returns, so one that was acknowledged is never lost."""
+    """The accepted requests that await a commit. Thread-safe; each is on disk before `add` returns."""
 
     def __init__(self, state_db: StateDb) -> None:
         self._state_db = state_db

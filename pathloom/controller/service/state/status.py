@@ -31,6 +31,8 @@ _UNDER_WAY = (State.COMPILING, State.INSTALLING, State.RECOMPILING, State.WITHDR
 
 @dataclass(frozen=True, slots=True)
 class Observed:
+    """The outages and traffic that a running controller sees."""
+
     down: frozenset[str] = frozenset()  # circuits
     traffic: Traffic | None = None  # measured or uploaded
 
@@ -62,7 +64,7 @@ class StoreView:
 
 
 def observed(workspace: Workspace) -> Observed:
-    """Nothing unless a controller runs: what a stopped one last saw may no longer be so."""
+    """Ask what the running controller sees. What a stopped one last saw may no longer be so."""
     if not is_held(workspace.state_dir / SERVE_LOCK):
         return Observed()
     with closing(StateDb(workspace.state_dir / STATE_DB_FILE)) as state_db:
@@ -105,7 +107,7 @@ def listing(workspace: Workspace) -> list[tuple[Status, Intent | None]]:
 def intent_states(
     stored: StoreView, requests: Edits, known: Mapping[str, Status], rerouted: Collection[str] = ()
 ) -> dict[str, IntentState]:
-    """Where each intent rests while no work is under way. One that stays put keeps its `known` reason."""
+    """Work out each intent's state while no work is under way. One that stays keeps its `known` reason."""
     result = _committed(stored, known, rerouted)
     committed = set(result)
     for name in (intent.name for intent in stored.staged.put.intents):
@@ -120,7 +122,7 @@ def intent_states(
 
 
 def submissions(stored: StoreView, requests: Edits) -> dict[str, IntentState]:
-    """Of the submitted intents that the revision does not have yet."""
+    """Give the states of the submitted intents that the revision does not have yet."""
     if not requests:
         return {}
     committed = {intent.name for intent in stored.intents.intents}

@@ -21,7 +21,7 @@ class Suggestion:
 
 
 class Suggestions:
-    """Holds one at a time, and keeps it as a plan file that `pathloom commit` takes."""
+    """The one proposal that waits for a person, kept as a plan file that `pathloom commit` takes."""
 
     def __init__(self, workspace: Workspace, state_db: StateDb) -> None:
         self._workspace = workspace

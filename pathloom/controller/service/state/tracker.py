@@ -1,4 +1,4 @@
-"""Keeps the ledger's intent states in step with the store and with the work under way."""
+"""Keeps the intent states in serve.db in step with the store and with the work under way."""
 
 import threading
 from collections.abc import Collection, Iterable, Mapping
@@ -13,13 +13,13 @@ from pathloom.intents.lifecycle import State
 from pathloom.te_engine.model.diff import diff_plans
 from pathloom.te_engine.model.plan import Plan
 
-REQUESTS = "requests"  # the topic of setbacks that a new request ends
+REQUESTS = "requests"  # the topic of overrides that a new request ends
 
 _PURGE_FACT = "purge"
 
 
 def rerouted_intents(old: Plan | None, new: Plan) -> set[str]:
-    """Those whose policies differ, and those that can no longer be met."""
+    """Name the intents whose policies differ, and those that can no longer be met."""
     diff = diff_plans(old, new)
     policies = (*diff.added, *diff.removed, *(policy for _, policy in diff.changed))
     names = {name for policy in policies for name in policy.intents}
@@ -27,7 +27,7 @@ def rerouted_intents(old: Plan | None, new: Plan) -> set[str]:
 
 
 class IntentTracker:
-    """Thread-safe. States follow from the store, except where work or a setback says otherwise."""
+    """Publishes intent states: from the store, unless work or an override says otherwise. Thread-safe."""
 
     def __init__(self, workspace: Workspace, state_db: StateDb, inbox: Inbox) -> None:
         self._workspace = workspace
@@ -48,7 +48,7 @@ class IntentTracker:
                 self._publish()
 
     def requested(self, names: Iterable[str], *, purge: bool = False) -> None:
-        """A new request ends any setback of these intents, and any earlier wish to purge them."""
+        """Record a new request, which ends any override of these intents and any wish to purge them."""
         names = set(names)
         with self._lock:
             self._save_purges(self._to_purge | names if purge else self._to_purge - names)
@@ -100,7 +100,7 @@ class IntentTracker:
         self._seen = seen
 
     def _read_store(self) -> bool:
-        """False while another process is at the end of a commit, where every router is briefly in doubt."""
+        """Read the store anew. False while another process ends a commit, with every router in doubt."""
         stored = StoreView.read(self._store)
         if stored.doubts.keys() - self.stored.doubts.keys():
             try:

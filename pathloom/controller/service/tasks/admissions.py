@@ -27,7 +27,7 @@ def summary(requests: Edits) -> str:
 
 
 class Admissions:
-    """A batch that cannot be committed is set aside, so that it holds up no later one.
+    """The task that commits requests. A batch that fails is set aside, and holds up no later one.
 
     It is tried again one head-end at a time, so a router that refuses fails only its own intents.
     """
@@ -39,11 +39,11 @@ class Admissions:
         self._failed = Edits()  # the tenants and classes of the last batch that failed
 
     def retry_now(self) -> None:
-        """Something changed, so what failed may now succeed."""
+        """End the backoff: something changed, so what failed may now succeed."""
         self._backoff.reset()
 
     def step(self, snapshot: Snapshot) -> bool:
-        """Returns whether it did any work."""
+        """Commit the waiting requests, or retry failed ones. Returns whether it did any work."""
         requests = self._context.requests(snapshot)
         tracker, names = self._context.tracker, names_in(requests)
         held = names.intersection(tracker.overrides(REQUESTS))

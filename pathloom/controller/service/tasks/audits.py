@@ -1,4 +1,4 @@
-"""Keeps the routers true to the store: settles doubts, and finds lost or edited configuration."""
+"""Keeps the routers true to the store: resolves doubts, and finds lost or edited configuration."""
 
 import time
 from collections.abc import Collection
@@ -17,28 +17,30 @@ _RECHECK_S = 2.0
 
 
 class Audits:
+    """The task that reconciles the routers with the store."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._due: set[str] = set()
         self._next_round_s = 0.0
         self._backoff = Backoff(0.5, 30.0)
         self._recheck = Backoff(_RECHECK_S, _RECHECK_S)
-        self._differing: dict[str, str] = {}  # routers that a controller which only proposes may not mend
+        self._differing: dict[str, str] = {}  # routers that a controller which only proposes may not repair
 
     def schedule(self, routers: Collection[str]) -> None:
-        """They are back, and may have restarted."""
+        """Audit these routers soon, as they may have restarted."""
         self._due.update(routers)
         self._backoff.reset()
 
     def step(self) -> bool:
-        """Returns whether it did any work."""
+        """Recover a transaction, or audit some routers. Returns whether it did any work."""
         try:
             return self._reconcile() or self._audit()
         except Locked:
             return False
 
     def _reconcile(self) -> bool:
-        """Finishing or undoing a transaction decides nothing new, so it is done in every mode."""
+        """Finish or undo an interrupted transaction. That decides nothing new, so every mode does it."""
         context, store = self._context, self._context.workspace.store
         interrupted = store.unconfirmed() is None and store.journal().pending() is not None
         unreachable = context.reachability.unreachable()
@@ -59,7 +61,7 @@ class Audits:
         if time.monotonic() >= self._next_round_s:
             self._next_round_s = time.monotonic() + context.settings.audit
             self._due |= managed
-        if self._differing and self._recheck.due:  # somebody may have mended them since
+        if self._differing and self._recheck.due:  # somebody may have repaired them since
             self._recheck.failed()
             self._due |= self._differing.keys()
         self._due &= managed

@@ -16,13 +16,15 @@ _WAITING = "the proposal waits to be committed"
 
 
 class ProposeOnly:
+    """The task that proposes repairs and admissions, and commits nothing."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._proposed_for: object = None
         self.waiting = False  # for a proposal that requests or the network call for
 
     def step(self, snapshot: Snapshot) -> bool:
-        """Returns whether it did any work."""
+        """Propose anew if the network or the requests changed. Returns whether it did any work."""
         context = self._context
         requests = context.requests(snapshot)
         key = snapshot.head and snapshot.head.identity, snapshot.outages, snapshot.network, requests

@@ -30,6 +30,8 @@ class _Queue:
 
 
 class Reoptimiser:
+    """The task that lowers the MLU periodically."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._settings = context.settings.reoptimise
@@ -53,7 +55,7 @@ class Reoptimiser:
         )
 
     def step(self, snapshot: Snapshot) -> bool:
-        """Returns whether a period began."""
+        """Re-optimise if a period is due. Returns whether one began."""
         if self._settings.mode == "off" or time.monotonic() < self._due_s:
             return False
         context, backlog = self._context, self.backlog()

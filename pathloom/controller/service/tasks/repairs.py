@@ -1,4 +1,4 @@
-"""Follows the network: broken lists are withdrawn at once, and then the plan is mended."""
+"""Follows the network: broken lists are withdrawn at once, and then the plan is repaired."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ _TOPIC = "repair"
 
 
 def change_since_head(snapshot: Snapshot) -> str | None:
-    """How the network differs from the one that the committed plan was made for."""
+    """Say how the network differs from the one that the committed plan was made for."""
     head, outages = snapshot.head, snapshot.outages
     if head is None:
         return None
@@ -30,6 +30,8 @@ def change_since_head(snapshot: Snapshot) -> str | None:
 
 
 class Repairs:
+    """The task that replans after a link fails or returns, or the topology is edited."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._backoff = Backoff(0.1, 30.0)
@@ -38,7 +40,7 @@ class Repairs:
         self._damped: frozenset[str] = frozenset()  # those that the committed plan goes round
 
     def step(self, snapshot: Snapshot) -> bool:
-        """Returns whether it did any work."""
+        """Repair the plan if the network has changed. Returns whether it did any work."""
         key = snapshot.head and snapshot.head.identity, snapshot.outages, snapshot.network
         if key != self._tried:
             self._backoff.reset()
@@ -76,7 +78,7 @@ class Repairs:
         return head.message if head.action == PRUNE else None
 
     def _repair(self, snapshot: Snapshot, cause: str, affected: set[str]) -> None:
-        """`affected` gathers the intents that are not sound until the repair ends."""
+        """Commit a prune and then a repair. `affected` gathers the intents that are unsound meanwhile."""
         context, tracker = self._context, self._context.tracker
         affected.update(tracker.overrides(_TOPIC))
         head = snapshot.head

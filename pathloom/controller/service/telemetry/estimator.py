@@ -23,7 +23,7 @@ Steering = Mapping[str, Mapping[int, str | None]]
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """`traffic` is None unless some router counts some traffic and none is stale."""
+    """A measured matrix. `traffic` is None unless some router counts some traffic and none is stale."""
 
     traffic: Traffic | None
     stale: tuple[str, ...]
@@ -43,7 +43,7 @@ class _Rates:
 
 
 class Estimator:
-    """Not thread-safe. Times are those of any steady clock."""
+    """Estimates the traffic matrix from counters. Not thread-safe; times are of any steady clock."""
 
     def __init__(self, network: Network, *, smoothing_s: float, stale_after_s: float) -> None:
         self._network = network
@@ -80,7 +80,7 @@ class Estimator:
         self._readings.pop(router, None)
 
     def estimate(self, declared: Traffic | None, now_s: float, down: Collection[str] = ()) -> Estimate:
-        """Routers that cannot measure keep their declared rows. One that `down` cuts off is not missed."""
+        """Build the matrix. Routers without counters keep their declared rows; none cut off is stale."""
         fresh = {
             router: rates.bps
             for router, rates in self._rates.items()
@@ -107,7 +107,7 @@ class Estimator:
         return _Reading(now_s, octets, {name: port.sent.octets for name, port in state.interfaces.items()})
 
     def _comparable(self, earlier: _Reading, later: _Reading) -> bool:
-        """False after a silence, a restart, a cleared counter, or the removal of a rule with its count."""
+        """Whether two readings give a rate: not after a gap, a restart, a cleared or removed counter."""
         return (
             0 < later.time_s - earlier.time_s <= self._stale_after_s
             and all(later.octets.get(key, -1) >= octets for key, octets in earlier.octets.items())

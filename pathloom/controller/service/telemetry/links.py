@@ -17,7 +17,7 @@ REUSE_PENALTY = 0.75
 
 @dataclass(frozen=True, slots=True)
 class Outages:
-    """A damped circuit may be in the IGP at any moment, so plans avoid it but do not take it for gone."""
+    """The circuits that are down or damped. A damped one may be in the IGP, so plans only avoid it."""
 
     down: frozenset[str] = frozenset()
     damped: frozenset[str] = frozenset()
@@ -29,7 +29,7 @@ class Outages:
 
 @dataclass(slots=True)
 class _Circuit:
-    ends: dict[tuple[str, str], bool] = field(default_factory=dict)  # what routers in contact report
+    ends: dict[tuple[str, str], bool] = field(default_factory=dict)  # what reachable routers report
     up: bool = True
     usable_at_s: float = -math.inf
     penalty: float = 0.0
@@ -38,10 +38,10 @@ class _Circuit:
 
 
 class LinkMonitor:
-    """Not thread-safe. Times are those of any steady clock."""
+    """Tracks each circuit's state, with flap damping. Not thread-safe; times are of any steady clock."""
 
     def __init__(self, network: Network, damping: DampingSettings, down: Collection[str] = ()) -> None:
-        """`down` is what was known before: those circuits stay down until a router says otherwise."""
+        """Start with the circuits in `down` down, until a router says otherwise."""
         self._damping = damping
         self._circuits = {circuit: _Circuit(up=False) for circuit in down}
         self._interfaces: dict[str, dict[str, str]] = {}
@@ -69,7 +69,7 @@ class LinkMonitor:
         return changed
 
     def lose(self, router: str) -> None:
-        """A silent router says nothing about its links: the far ends decide, or the last word stands."""
+        """Forget an unreachable router's reports: the far ends decide, or the last word stands."""
         for interface, name in self._interfaces.get(router, {}).items():
             self._circuits[name].ends.pop((router, interface), None)
 

@@ -11,7 +11,7 @@ _PROBE_S = 3.0
 
 
 class Reachability:
-    """A router is suspect while its telemetry is silent or all its links are down.
+    """Probes the routers that are suspect, because they send no telemetry or all their links are down.
 
     It may still take commits. That is found out on another thread, since asking a dead router takes a whole
     time-out, and the control loop must stay free for failures.
@@ -25,7 +25,7 @@ class Reachability:
         self._asked_s: dict[str, float] = {}
 
     def unreachable(self) -> set[str]:
-        """The suspects that have not answered."""
+        """Name the suspects that have not answered a probe."""
         return self._suspects() - self._answering
 
     def probe(self) -> None:

@@ -1,4 +1,4 @@
-"""What telemetry says of the network now: outages, silent routers and the traffic matrix."""
+"""What telemetry says of the network now: outages, unreachable routers and the traffic matrix."""
 
 import threading
 import time
@@ -15,7 +15,10 @@ from pathloom.southbound.telemetry.collector import Sample, Telemetry
 
 
 class TelemetryState:
-    """Thread-safe. `on_change` is called, from a router's thread, when a link or a router comes or goes."""
+    """Link state, reachability and traffic, kept current by the routers' threads. Thread-safe.
+
+    Those threads call `on_change` when a link or a router comes or goes.
+    """
 
     def __init__(
         self,
@@ -66,12 +69,12 @@ class TelemetryState:
             return self._links.outages(time.monotonic())
 
     def unreachable(self) -> dict[str, str]:
-        """The routers that are out of contact, with the cause."""
+        """Name the routers that send no telemetry, with the cause."""
         with self._lock:
             return dict(self._unreachable)
 
     def take_returned(self) -> set[str]:
-        """The routers that have come back since the last call, however short their silence was."""
+        """Name the routers that have come back since the last call, however briefly they were away."""
         with self._lock:
             returned, self._returned = self._returned, set()
         return returned

@@ -17,7 +17,7 @@ _FACT = "upload"
 
 @dataclass(frozen=True, slots=True)
 class Matrix:
-    """A stale matrix is the last revision's. It serves to report loads, and nothing is optimised for it."""
+    """A traffic matrix and its source. A stale one is the last revision's; nothing is optimised for it."""
 
     traffic: Traffic | None
     source: Literal["uploaded", "measured", "declared", "stale"]
@@ -33,7 +33,7 @@ class Matrix:
 
 
 class TrafficSource:
-    """An upload comes first, while it lasts; then what routers measure; then the workspace's file."""
+    """Chooses the matrix: an upload while it lasts, then what routers measure, then the workspace's file."""
 
     def __init__(
         self, workspace: Workspace, state_db: StateDb, telemetry: TelemetryState, settings: TelemetrySettings
