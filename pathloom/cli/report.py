@@ -64,14 +64,14 @@ def _standing(workspace: "Workspace | None", proposal: "Proposal") -> dict[str, 
     import time
 
     from pathloom.controller.operations.preview import preview
-    from pathloom.controller.service.state.status import statuses
+    from pathloom.controller.service.state.status import listing
     from pathloom.controller.store.revisions import iso_time
     from pathloom.web.page.answers import SHOWN_REVISIONS, diffs
     from pathloom.web.page.view import build_view
 
     history = workspace.store.history(SHOWN_REVISIONS + 1) if workspace else []
     pending = preview(workspace, proposal) if workspace else None
-    states = statuses(workspace) if workspace else []
+    states = [status for status, _ in listing(workspace)] if workspace else []
     return {
         "view": build_view(proposal.inputs, proposal.plan, states, history[:SHOWN_REVISIONS]),
         "time": iso_time(time.time()),

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from pathloom.network.allocate import allocate
-from pathloom.network.fibre import FIBRE_KM_PER_MS
-from pathloom.network.model import Link, Network, Node, duplex
+from pathloom.network.model import FIBRE_KM_PER_MS, Link, Network, Node, duplex
 from pathloom.network.traffic import Traffic
 
 _SIDE_KM = 2000.0

@@ -1,5 +1,6 @@
 """Read a network or a traffic matrix from any source. Each format's libraries load only when it is met."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,8 +9,7 @@ import numpy as np
 from pathloom.errors import Fault, InputError
 from pathloom.network.allocate import allocate
 from pathloom.network.connectivity import cut_off, islands
-from pathloom.network.fibre import FIBRE_KM_PER_MS, great_circle_km
-from pathloom.network.model import Network
+from pathloom.network.model import FIBRE_KM_PER_MS, Network, Node
 from pathloom.network.readers import repetita
 from pathloom.network.traffic import Traffic
 from pathloom.parsing.text import check_size, decode, read_bytes, refuse
@@ -18,6 +18,7 @@ from pathloom.parsing.units import format_rate
 TOPOHUB_PREFIX = "topohub:"
 TOPOHUB_CAPACITY_BPS = 10e9
 
+_EARTH_RADIUS_KM = 6371.0
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -91,7 +92,7 @@ def _with_defaults(network: Network, capacity_bps: float | None, name: str, warn
         if link.capacity_bps is None and capacity_bps is not None:
             link = replace(link, capacity_bps=capacity_bps)
         if link.delay_ms is None:
-            distance_km = great_circle_km(network.node(link.source), network.node(link.target))
+            distance_km = _great_circle_km(network.node(link.source), network.node(link.target))
             if distance_km is not None:
                 link = replace(link, delay_ms=round(distance_km / FIBRE_KM_PER_MS, 6))
                 estimated.add(link.circuit)
@@ -106,6 +107,21 @@ def _with_defaults(network: Network, capacity_bps: float | None, name: str, warn
         remedy = "state it, or pass --default-capacity"
         warnings.append(f"{name}: the capacity of {len(unknown)} of {total} links is unknown; {remedy}")
     return replace(network, links=tuple(links))
+
+
+def _great_circle_km(first: Node, second: Node) -> float | None:
+    """Measure the distance between two routers; None unless both have a position."""
+    if (
+        first.latitude is None
+        or first.longitude is None
+        or second.latitude is None
+        or second.longitude is None
+    ):
+        return None
+    north, other_north = math.radians(first.latitude), math.radians(second.latitude)
+    across = math.sin(math.radians(second.longitude - first.longitude) / 2) ** 2
+    haversine = math.sin((other_north - north) / 2) ** 2 + math.cos(north) * math.cos(other_north) * across
+    return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))
 
 
 def load_traffic(source: str | Path, network: Network) -> tuple[Traffic, tuple[str, ...]]:

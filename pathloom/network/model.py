@@ -16,6 +16,7 @@ MAX_METRIC = 2**24 - 2  # IS-IS leaves a link with the next value out of its sho
 INTERFACE_NAME = r"[A-Za-z0-9][A-Za-z0-9_./-]{0,14}"
 DEFAULT_MSD = 8
 DEFAULT_PACKET_BYTES = 1500
+FIBRE_KM_PER_MS = 200.0
 _NOT_TOPOLOGY = ("management", "latitude", "longitude")
 
 

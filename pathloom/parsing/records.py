@@ -31,7 +31,8 @@ class Records(Generic[T]):
     ) -> None:
         self._schemas, self._rules = schemas or {}, rules or {}
         schema = self._schema(root)
-        self._reader, self._writer = SchemaValidator(schema), SchemaSerializer(schema)
+        self._reader = SchemaValidator(schema)
+        self._writer = SchemaSerializer(schema, {"ser_json_inf_nan": "null"})
 
     def read(self, document: object) -> T:
         """Build the value. Raises pydantic's ValidationError, which is a ValueError."""

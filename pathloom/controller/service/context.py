@@ -1,11 +1,13 @@
 """What the tasks of the control loop share, and the one way in which they commit."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+
+from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from pathloom.controller.operations import deploy
 from pathloom.controller.planning import Proposal
-from pathloom.controller.service.metrics import Metrics
 from pathloom.controller.service.replanning import Replanner, Snapshot
 from pathloom.controller.service.settings import Settings
 from pathloom.controller.service.state.alarms import Alarms, log
@@ -27,6 +29,32 @@ from pathloom.te_engine.replan.online import OnlineAdmission
 
 AUTHOR = "pathloom serve"
 LOCK_WAIT_S = 2.0
+
+
+class Metrics:
+    """The control loop's Prometheus counters and timings, in a registry of their own."""
+
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        self._commits = Counter(
+            "pathloom_commits", "Commits by the control loop", ["action", "outcome"], registry=self.registry
+        )
+        self._commit_seconds = Histogram(
+            "pathloom_commit_seconds", "Duration of those commits", ["action"], registry=self.registry
+        )
+        self.periods = Counter(
+            "pathloom_periods", "Periods of re-optimisation", ["outcome"], registry=self.registry
+        )
+
+    @contextmanager
+    def commit(self, action: str) -> Iterator[None]:
+        outcome = "failed"
+        try:
+            with self._commit_seconds.labels(action).time():
+                yield
+            outcome = "done"
+        finally:
+            self._commits.labels(action, outcome).inc()
 
 
 @dataclass(frozen=True)

@@ -110,7 +110,7 @@ class Controller:
         with self._request_lock:
             status = self.status(name)
             if name in submitted_names(self.context.tracker.stored.staged):
-                self.workspace.store.edit(remove=[name])
+                self.workspace.store.stage(withdrawal(name))
             self._request(withdrawal(name), [name], purge=purge)
         return self.context.state_db.statuses().get(name) or Status(
             name, State.WITHDRAWN, "purged", status.since

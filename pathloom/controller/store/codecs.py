@@ -20,7 +20,6 @@ from pathloom.network.traffic import Traffic
 from pathloom.southbound.transaction.journal import dump_rules, load_rules
 from pathloom.te_engine.model.plan import Plan, Policy, Verdict
 from pathloom.te_engine.model.plan_json import (
-    finite,
     plan_from_dict,
     plan_to_dict,
     policy_to_dict,
@@ -34,6 +33,7 @@ Sections = Mapping[str, Sequence[bytes]]
 
 # Queueing makes these follow every change of load, so they are kept apart from the rest of a verdict.
 _FIGURES = ("delay_ms", "loss", "jitter_ms")
+_APART = set(_FIGURES)
 _figures_of = attrgetter(*_FIGURES)
 _rest_of = attrgetter(*(field.name for field in fields(Verdict) if field.name not in _FIGURES))
 
@@ -58,7 +58,7 @@ class Codec:
     """Turns the large values of revisions into sections and back. It is not thread-safe."""
 
     def __init__(self) -> None:
-        self._verdicts = _Encoder[Verdict](lambda v: to_json(verdict_to_dict(v, exclude=_FIGURES)), _rest_of)
+        self._verdicts = _Encoder[Verdict](lambda v: to_json(verdict_to_dict(v, exclude=_APART)), _rest_of)
         self._policies = _Encoder[Policy](lambda policy: to_json(policy_to_dict(policy)))
         self._intents = _Encoder[Intent](lambda intent: to_json(intent_to_dict(intent)))
         self._routers = _Encoder[Rules](lambda rules: dump_rules(rules).encode())
@@ -87,7 +87,7 @@ class Codec:
     def load(self, kind: str, sections: Sections) -> Any:
         if kind == "rules":
             return {router: load_rules(text.decode()) for router, (text,) in sections.items()}
-        values = {section: json.loads(b"[%b]" % b",".join(texts)) for section, texts in sections.items()}
+        values = {section: _values(texts) for section, texts in sections.items()}
         if kind == "network":
             return network_from_dict(*values["network"])
         if kind == "traffic":
@@ -96,10 +96,15 @@ class Codec:
         if kind == "intents":
             return intents_from_dict(rest | {"intents": values["intents"]})
         for verdict, figures in zip(values["verdicts"], *values["figures"], strict=True):
-            verdict.update(zip(_FIGURES, map(finite, figures), strict=True))
+            verdict.update(zip(_FIGURES, figures, strict=True))
         return plan_from_dict(rest | {"intents": values["verdicts"], "policies": values["policies"]})
 
 
 def _text(document: object) -> bytes:
     """Encode JSON. Slower than `to_json`, but it takes any text, such as a file name that is not UTF-8."""
     return json.dumps(document, separators=(",", ":")).encode()
+
+
+def _values(texts: Sequence[bytes]) -> Any:
+    """Decode JSON texts. `Infinity`, the queueing delay of a full link, reads as None."""
+    return json.loads(b"[%b]" % b",".join(texts), parse_constant=lambda _: None)

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -109,10 +109,6 @@ class Store:
     def candidate(self) -> IntentSet:
         with self.transaction():
             return self.edits().on(self.committed_intents())
-
-    def edit(self, put: IntentSet | None = None, remove: Collection[str] = ()) -> None:
-        """Stage intents, and the withdrawal of those named."""
-        self.stage(Edits(put or IntentSet(), frozenset(("intents", name) for name in remove)))
 
     def stage(self, edits: Edits) -> None:
         with self._database.transaction(write=True) as sql:

@@ -7,8 +7,7 @@ from typing import Any
 
 from pathloom.errors import Fault
 from pathloom.network.connectivity import cut_off
-from pathloom.network.fibre import FIBRE_KM_PER_MS
-from pathloom.network.model import DEFAULT_PACKET_BYTES, Link, Management, Network, Node
+from pathloom.network.model import DEFAULT_PACKET_BYTES, FIBRE_KM_PER_MS, Link, Management, Network, Node
 from pathloom.network.readers.common import Namer
 from pathloom.network.schema import Defaults, LinkEntry, LinkSettings, NetworkFile, NodeEntry, NodeSettings
 from pathloom.parsing.documents import Document

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pathloom.errors import Fault, InputError
-from pathloom.network.fibre import FIBRE_KM_PER_MS
-from pathloom.network.model import Link, Network, duplex
+from pathloom.network.model import FIBRE_KM_PER_MS, Link, Network, duplex
 from pathloom.network.readers.common import Namer, node_names, placed_nodes, position
 from pathloom.network.traffic import Traffic
 from pathloom.parsing.suggest import Names

@@ -5,7 +5,6 @@ Reading is strict, since a plan file goes on to routers.
 
 import ipaddress
 import json
-import math
 import sys
 from functools import lru_cache
 from operator import not_
@@ -32,11 +31,6 @@ def _whole(low: int, high: int) -> CoreSchema:
     return _expect(f"a whole number from {low} to {high}", core.int_schema(ge=low, le=high, strict=True))
 
 
-def finite(value: float | None) -> float | None:
-    """Turn infinity, which is the queueing delay of a full link and which JSON lacks, into None."""
-    return value if value is not None and math.isfinite(value) else None
-
-
 def segment_to_dict(segment: Segment) -> dict[str, str]:
     return {segment.kind: segment.name}
 
@@ -61,9 +55,7 @@ _SCHEMAS: dict[object, CoreSchema] = {
     bool: _expect("true or false", core.bool_schema(strict=True)),
     int: _whole(0, sys.maxsize),
     float: _amount,
-    float | None: core.nullable_schema(
-        _amount, serialization=core.plain_serializer_function_ser_schema(finite, when_used="unless-none")
-    ),
+    float | None: core.nullable_schema(_amount, serialization={"type": "any"}),  # writes infinity as null
     Segment: _expect('{"node": NAME} or {"link": NAME}', _segment),
 }
 _RULES: dict[str, dict[str, Any]] = {

@@ -8,6 +8,7 @@ import pytest
 from pathloom.controller.errors import Locked, Stale
 from pathloom.controller.operations import deploy, proposals
 from pathloom.controller.planning import propose
+from pathloom.controller.store.edits import Edits
 from pathloom.controller.store.journal import SqliteJournal
 from pathloom.southbound.errors import Aborted, InDoubt
 from pathloom.southbound.transaction.commit import _Attempt
@@ -57,7 +58,7 @@ def test_a_topology_edited_after_planning_stops_the_commit(square):
 
 def test_a_refusal_leaves_routers_store_and_candidate_as_they_were(square):
     workspace = square.workspace()
-    workspace.store.edit(intents("one"))
+    workspace.store.stage(Edits(intents("one")))
     square.farm["d"].intercept = lambda operation: "refuse" if operation == "set" else None
     with pytest.raises(Aborted, match="d: "):
         commit(workspace)
@@ -100,7 +101,7 @@ def test_the_fast_path_asks_only_the_routers_that_change(square):
     workspace, asked = square.workspace(), []
     (square.folder / "traffic.csv").unlink()
     square.farm["d"].intercept = asked.append
-    workspace.store.edit(intents("one"))
+    workspace.store.stage(Edits(intents("one")))
     with workspace.fleet() as fleet:
         assert list(commit(workspace, fleet=fleet, fast=True).routers) == ["a"]
         assert not commit(workspace, fleet=fleet, fast=True).changed
@@ -123,7 +124,7 @@ def test_without_a_lab_routers_are_reached_as_network_yaml_says(square):
 
 
 def test_a_router_that_is_a_head_end_no_more_is_emptied(square):
-    square.workspace().store.edit(intents("one"))
+    square.workspace().store.stage(Edits(intents("one")))
     commit(square.workspace())
     assert square.held()["d"]
     edit(square.folder / "network.yaml", "d: {", "d: {headend: false, ")
@@ -133,7 +134,7 @@ def test_a_router_that_is_a_head_end_no_more_is_emptied(square):
 
 def test_a_rollback_is_refused_where_its_policies_no_longer_hold(square):
     workspace = square.workspace()
-    workspace.store.edit(intents("one"))
+    workspace.store.stage(Edits(intents("one")))
     commit(workspace)
     edit(square.folder / "network.yaml", "c: {", "c: {sid: 77, ")
     commit(workspace)

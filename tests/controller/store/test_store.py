@@ -12,6 +12,7 @@ from pathloom.controller.errors import StoreError
 from pathloom.controller.operations.proposals import header, remember
 from pathloom.controller.planning import propose
 from pathloom.controller.store.database import Database
+from pathloom.controller.store.edits import Edits
 from pathloom.controller.store.parts import Parts
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import InputError
@@ -62,13 +63,13 @@ def test_reading_makes_no_file(workspace):
 def test_a_read_only_folder_gets_no_store_even_from_root(workspace):
     workspace.root.chmod(0o555)
     with pytest.raises(StoreError, match="Permission denied"):
-        workspace.store.edit(intents("one"))
+        workspace.store.stage(Edits(intents("one")))
     workspace.root.chmod(0o755)
     assert not workspace.state_dir.exists()
 
 
 def test_a_revision_comes_back_whole_in_another_process(workspace):
-    workspace.store.edit(intents("one", "two"))
+    workspace.store.stage(Edits(intents("one", "two")))
     proposal = record(workspace, author="ana", message="Zürich \udcff")
     revision = reopened(workspace).head()
     assert (revision.number, revision.author, revision.message) == (1, "ana", "Zürich \udcff")
@@ -99,7 +100,7 @@ def test_a_draft_is_no_revision_until_another_process_keeps_it(workspace):
 def test_a_dropped_draft_leaves_nothing_and_keeps_the_edits(workspace):
     record(workspace)
     parts = sql(workspace, "SELECT digest FROM parts")
-    workspace.store.edit(intents("one"))
+    workspace.store.stage(Edits(intents("one")))
     begin(workspace)
     workspace.store.journal().decide("token", False, [])
     assert sql(workspace, "SELECT digest FROM parts") == parts
@@ -115,9 +116,9 @@ def test_an_unconfirmed_commit_runs_until_its_deadline(workspace):
 
 
 def test_a_commit_clears_only_the_edits_that_it_holds(workspace):
-    workspace.store.edit(intents("one", "two"))
+    workspace.store.stage(Edits(intents("one", "two")))
     begin(workspace)
-    workspace.store.edit(IntentSet((intent("three", 3),)), remove=["two"])
+    workspace.store.stage(Edits(IntentSet((intent("three", 3),)), frozenset({("intents", "two")})))
     workspace.store.journal().decide("token", True, [])
     assert [each.name for each in workspace.store.head().intents.intents] == ["one", "two"]
     assert [each.name for each in workspace.store.edits().put.intents] == ["three"]
@@ -128,7 +129,7 @@ def test_revisions_and_reviews_share_their_parts(workspace):
     record(workspace)
     counts = []
     for number in range(3):
-        workspace.store.edit(IntentSet((intent("one", bandwidth_bps=1e6 * (number + 1)),)))
+        workspace.store.stage(Edits(IntentSet((intent("one", bandwidth_bps=1e6 * (number + 1)),))))
         remember(workspace, propose(workspace.inputs()))
         counts += sql(workspace, "SELECT count(*) FROM parts")
     assert counts == [counts[0]] * 3
@@ -136,10 +137,10 @@ def test_revisions_and_reviews_share_their_parts(workspace):
 
 
 def test_a_commit_keeps_what_it_shares_with_a_review(workspace):
-    workspace.store.edit(intents("one"))
+    workspace.store.stage(Edits(intents("one")))
     remember(workspace, propose(workspace.inputs()))
     proposal = record(workspace)
-    workspace.store.edit(intents("one", "two"))
+    workspace.store.stage(Edits(intents("one", "two")))
     remember(workspace, propose(workspace.inputs()))
     head = reopened(workspace).head()
     assert (head.plan, head.intents) == (proposal.plan, proposal.inputs.intents)
@@ -184,7 +185,7 @@ def test_a_thread_that_waits_for_the_store_does_not_block_the_one_that_has_it(wo
 def test_the_version_follows_every_writer(workspace):
     versions = [workspace.store.version()]
     for store in (reopened(workspace), workspace.store, reopened(workspace)):
-        store.edit(intents(f"i{len(versions)}"))
+        store.stage(Edits(intents(f"i{len(versions)}")))
         versions.append(workspace.store.version())
     assert len(set(versions)) == 4 and workspace.store.version() == versions[-1]
 
@@ -231,16 +232,16 @@ def test_a_newer_format_is_refused(workspace):
 
 
 def test_a_full_disk_is_named_and_loses_nothing(workspace):
-    workspace.store.edit(intents("one"))
+    workspace.store.stage(Edits(intents("one")))
     with workspace.store.transaction() as connection:
         connection.execute("PRAGMA max_page_count = 1")  # SQLite's own way to run out of space
     with pytest.raises(StoreError, match="the disk is full"):
-        workspace.store.edit(IntentSet(tuple(intent(f"i{number}") for number in range(500))))
+        workspace.store.stage(Edits(IntentSet(tuple(intent(f"i{number}") for number in range(500)))))
     assert names(workspace.store) == names(reopened(workspace)) == ["one"]
 
 
 def test_a_writer_that_is_killed_loses_only_its_own_write(workspace):
-    workspace.store.edit(intents("one"))
+    workspace.store.stage(Edits(intents("one")))
     script = """
 import os, sqlite3, sys
 connection = sqlite3.connect(sys.argv[1], isolation_level=None)

@@ -80,10 +80,6 @@ def commits_staged(workspace: Workspace) -> bool | None:
         return bool(state_db.get(COMMITS_STAGED_FACT))
 
 
-def statuses(workspace: Workspace) -> list[Status]:
-    return [status for status, _ in listing(workspace)]
-
-
 def listing(workspace: Workspace) -> list[tuple[Status, Intent | None]]:
     """Each intent's status, with its definition unless it is withdrawn."""
     known: Mapping[str, Status] = {}
