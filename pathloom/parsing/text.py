@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from pathloom.errors import Fault, InputError
@@ -62,11 +63,8 @@ def _decoded(data: bytes, name: str, warnings: list[str]) -> str:
     except UnicodeDecodeError as error:
         line = max(data.count(end, 0, error.start) for end in (b"\n", b"\r")) + 1
     if encoding is None and not _is_mostly_utf8(data):
-        try:
+        with suppress(UnicodeDecodeError):
             text = data.decode("cp1252")
-        except UnicodeDecodeError:
-            pass
-        else:
             warnings.append(f"{name}:{line}: not UTF-8, so read as Windows-1252")
             return text
     raise InputError(Fault(f"not valid {(encoding or 'utf-8').upper()} text; save it as UTF-8", name, line))

@@ -6,7 +6,7 @@ from typing import Any
 from pathloom.cli import output
 from pathloom.cli.views.common import listed, signed
 from pathloom.controller.operations.candidate import IntentChanges
-from pathloom.controller.service.state.status import commits_staged
+from pathloom.controller.service.state.status import observed
 from pathloom.controller.workspace import Workspace
 from pathloom.intents.codec import intent_document, status_document
 from pathloom.intents.lifecycle import State, Status
@@ -51,7 +51,7 @@ def print_intent_changes(changes: IntentChanges, everything: bool = False) -> No
 
 def print_next_step(workspace: Workspace) -> None:
     """After an edit of the candidate: who will commit it."""
-    by_controller = commits_staged(workspace)
+    by_controller = observed(workspace).commits_staged
     if by_controller:
         output.say("The running controller commits this; `pathloom intents` shows how far it is.")
         return

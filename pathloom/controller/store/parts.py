@@ -10,6 +10,7 @@ import sqlite3
 import zlib
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from hashlib import blake2b
 from typing import Any
 
@@ -81,11 +82,9 @@ class Parts:
 
     def _read(self, sql: sqlite3.Connection, digest: str) -> bytes:
         row = sql.execute("SELECT data FROM parts WHERE digest = ?", (digest,)).fetchone()
-        try:
+        with suppress(zlib.error, TypeError):
             if row and _digest(data := zlib.decompress(row[0])) == digest:
                 return data
-        except (zlib.error, TypeError):
-            pass
         raise self._database.damaged("a part of a revision is missing or altered")
 
 

@@ -122,10 +122,9 @@ def _node_differences(known: Node, found: Node) -> Iterator[Difference]:
 
 def _link_differences(known: Link, found: Link) -> Iterator[Difference]:
     subject = f"{known.name} from {known.source}"
-    if known.metric != found.metric:
-        yield Difference(subject, "metric", str(known.metric), str(found.metric))
-    if known.address != found.address:
-        yield Difference(subject, "address", known.address, found.address)
+    for field in ("metric", "address"):
+        if (stated := getattr(known, field)) != (advertised := getattr(found, field)):
+            yield Difference(subject, field, str(stated), str(advertised))
     for field, ours, theirs, show in (
         ("capacity", known.capacity_bps, found.capacity_bps, format_rate),
         ("delay", known.delay_ms, found.delay_ms, format_time),

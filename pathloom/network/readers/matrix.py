@@ -31,11 +31,8 @@ class Table:
         self._bare_bps = 1
         self._rows = rows
         self._header = next((at for at in range(min(len(rows), _HEADER_ROWS)) if self._starts(at)), None)
+        self.found = self._header is not None
         self._warnings = warnings
-
-    @property
-    def found(self) -> bool:
-        return self._header is not None
 
     def _fault(self, line: int, cause: str) -> None:
         self._faults.append(Fault(cause, self._name, line))

@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from pathloom.controller.service.settings import TelemetrySettings
 from pathloom.controller.service.telemetry.estimator import Estimator
 from pathloom.network.traffic import Traffic
 from pathloom.openconfig.rules import Count, InterfaceState, RouterState
@@ -20,7 +21,7 @@ def state(destinations, rules=None, sent=0):
 
 
 def estimator_of(*readings, smoothing_s=0):
-    estimator = Estimator(triangle(), smoothing_s=smoothing_s, stale_after_s=30)
+    estimator = Estimator(triangle(), TelemetrySettings(interval=1, smoothing=smoothing_s, stale_after=30))
     estimator.steering = {"a": {MATRIX_RULE: "b", INTENT_RULE: None}}
     for time_s, reading in readings:
         estimator.add("a", reading, time_s)

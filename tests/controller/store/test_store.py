@@ -164,7 +164,7 @@ def test_a_revision_takes_the_room_of_what_it_changes(workspace):
 
 def test_edits_from_many_writers_are_all_kept(workspace):
     def submit(number):
-        reopened(workspace).edit(IntentSet((intent(f"i{number}"),)))
+        reopened(workspace).stage(Edits(IntentSet((intent(f"i{number}"),))))
 
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(submit, range(24)))
@@ -203,7 +203,7 @@ def test_a_damaged_file_is_named_and_left_alone(workspace, damage):
     path = workspace.state_dir / "store.db"
     path.write_bytes(broken := damage(path.read_bytes()))
     with pytest.raises(StoreError, match=r"store\.db is damaged"):
-        reopened(workspace).edit(intents("one"))
+        reopened(workspace).stage(Edits(intents("one")))
     assert path.read_bytes() == broken
 
 

@@ -35,6 +35,7 @@ class Observed:
 
     down: frozenset[str] = frozenset()  # circuits
     traffic: Traffic | None = None  # measured or uploaded
+    commits_staged: bool | None = None  # whether it commits what the command line stages; None if none runs
 
 
 @dataclass(frozen=True)
@@ -68,16 +69,8 @@ def observed(workspace: Workspace) -> Observed:
     if not is_held(workspace.state_dir / SERVE_LOCK):
         return Observed()
     with closing(StateDb(workspace.state_dir / STATE_DB_FILE)) as state_db:
-        traffic = state_db.get(TRAFFIC_FACT)
-        return Observed(frozenset(state_db.get(DOWN_FACT, ())), traffic and traffic_from_dict(traffic))
-
-
-def commits_staged(workspace: Workspace) -> bool | None:
-    """Whether the running controller commits what the command line stages; None if none runs."""
-    if not is_held(workspace.state_dir / SERVE_LOCK):
-        return None
-    with closing(StateDb(workspace.state_dir / STATE_DB_FILE)) as state_db:
-        return bool(state_db.get(COMMITS_STAGED_FACT))
+        down, traffic = frozenset(state_db.get(DOWN_FACT, ())), state_db.get(TRAFFIC_FACT)
+        return Observed(down, traffic and traffic_from_dict(traffic), bool(state_db.get(COMMITS_STAGED_FACT)))
 
 
 def listing(workspace: Workspace) -> list[tuple[Status, Intent | None]]:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pathloom.controller.service.settings import TelemetrySettings
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
 from pathloom.openconfig.rules import RouterState
@@ -45,10 +46,10 @@ class _Rates:
 class Estimator:
     """Estimates the traffic matrix from counters. Not thread-safe; times are of any steady clock."""
 
-    def __init__(self, network: Network, *, smoothing_s: float, stale_after_s: float) -> None:
+    def __init__(self, network: Network, settings: TelemetrySettings) -> None:
         self._network = network
-        self._smoothing_s = smoothing_s
-        self._stale_after_s = stale_after_s
+        self._smoothing_s = settings.smoothing
+        self._stale_after_s = settings.stale_after_s
         self._owner = {
             prefix: index
             for index, node in enumerate(network.nodes)

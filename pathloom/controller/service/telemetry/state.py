@@ -33,7 +33,7 @@ class TelemetryState:
         self._on_change = on_change
         self._lock = threading.Lock()
         self._links = LinkMonitor(network, settings.damping, down)
-        self._estimator = self._new_estimator(network)
+        self._estimator = Estimator(network, self._settings)
         self._unreachable: dict[str, str] = {}
         self._returned: set[str] = set()
         self._collector: Telemetry | None = None
@@ -44,7 +44,7 @@ class TelemetryState:
         self.stop()
         with self._lock:
             self._links.use(network)
-            steering, self._estimator = self._estimator.steering, self._new_estimator(network)
+            steering, self._estimator = self._estimator.steering, Estimator(network, self._settings)
             self._estimator.steering = steering
             self._unreachable = {}
         self._collector = Telemetry(
@@ -83,10 +83,6 @@ class TelemetryState:
         with self._lock:
             now_s = time.monotonic()
             return self._estimator.estimate(declared, now_s, self._links.outages(now_s).down)
-
-    def _new_estimator(self, network: Network) -> Estimator:
-        settings = self._settings
-        return Estimator(network, smoothing_s=settings.smoothing, stale_after_s=settings.stale_after_s)
 
     def _sample(self, sample: Sample) -> None:
         now_s = time.monotonic()
