@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from pathloom.openconfig.model import DEFAULT_INSTANCE
-from pathloom.openconfig.rules import OWNED_POLICY, LabelList, Rule
+from pathloom.openconfig.rules import OWNED_POLICY, Rule
 from pathloom.openconfig.schema import ModelError, Tree
+from pathloom.policy.model import LabelList
 
 MAX_WEIGHT = 255
 

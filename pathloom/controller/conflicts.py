@@ -7,8 +7,9 @@ traffic matrix shadows that entry, and stands in its place.
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from pathloom.intents.matching import DSCP_VALUES, clashes, intent_claims
+from pathloom.intents.matching import find_conflicts, intent_matches
 from pathloom.intents.model import Intent, IntentSet
+from pathloom.intents.precedence import ANY_DSCP, dscp_breadth
 from pathloom.network.model import Network
 from pathloom.te_engine.model.plan import Plan, Verdict
 
@@ -23,8 +24,8 @@ def shadowed_pairs(network: Network, intents: IntentSet, names: Collection[str])
     return {
         (network.node_index[claim.headend], network.node_index[destination])
         for intent in intents.intents
-        if intent.name in names and len(intent.match.dscp) in (0, DSCP_VALUES)
-        for claim in intent_claims(intent, network)
+        if intent.name in names and dscp_breadth(intent.match.dscp) == ANY_DSCP
+        for claim in intent_matches(intent, network)
         for destination in ([owners.get(prefix) for prefix in claim.prefixes] or [claim.endpoint])
         if destination is not None
     }
@@ -34,7 +35,7 @@ def losers(network: Network, intents: IntentSet, plan: Plan, in_force: Collectio
     """Find the intents that lose a conflict, and why. An admitted one wins; of two, the one `in_force`."""
     admitted = admitted_names(plan)
     ranked = sorted(intents.intents, key=lambda each: (each.name not in admitted, each.name not in in_force))
-    found = clashes(claim for intent in ranked for claim in intent_claims(intent, network))
+    found = find_conflicts(claim for intent in ranked for claim in intent_matches(intent, network))
     return {clash.second: f"{clash.second}: {clash}" for clash in found if clash.first in admitted}
 
 

@@ -18,7 +18,7 @@ from pathloom.te_engine.model.plan import Plan, Policy
 from pathloom.te_engine.model.problem import Monitor, Problem
 
 if TYPE_CHECKING:
-    from pathloom.templates.rules import Config
+    from pathloom.policy.model import Config
 
 DEFAULT_STRATEGY = "optimal"
 COMMIT = "commit"
@@ -110,9 +110,9 @@ def with_platform_limits(network: Network) -> Network:
     """Limit each router to its platform's capabilities. Finding drivers is slow, and frr needs none."""
     if all(node.platform == _UNRESTRICTED_PLATFORM for node in network.nodes):
         return network
-    from pathloom.southbound.platforms.registry import with_abilities
+    from pathloom.southbound.platforms.registry import with_capabilities
 
-    return with_abilities(network)
+    return with_capabilities(network)
 
 
 def propose(

@@ -5,8 +5,8 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, Field
 
-from pathloom.intents.matching import DSCP_VALUES
 from pathloom.intents.model import DEFAULT_PRIORITY
+from pathloom.intents.precedence import DSCP_VALUES
 from pathloom.parsing.fields import (
     Flag,
     Loss,

@@ -9,7 +9,7 @@ from pathlib import Path
 import pathloom
 from pathloom.errors import Fault, InputError, PathloomError
 
-_PARTS = ("agent", "openconfig", "errors.py")
+_PARTS = ("agent", "openconfig", "policy/__init__.py", "policy/model.py", "errors.py")
 _LIBRARIES = ("asyncssh", "cryptography", "grpcio", "lxml", "pygnmi")
 _SUMMARY = "The NETCONF and gNMI agent that Pathloom runs on an FRR router"
 _PYPROJECT = """\
@@ -44,6 +44,7 @@ def write_agent_package(directory: Path) -> None:
             if (source / part).is_dir():
                 shutil.copytree(source / part, package / part, ignore=shutil.ignore_patterns("__pycache__"))
             else:
+                (package / part).parent.mkdir(exist_ok=True)
                 shutil.copyfile(source / part, package / part)
         (directory / "pyproject.toml").write_text(_pyproject())
     except OSError as error:

@@ -4,11 +4,12 @@ import socket
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from ipaddress import IPv4Network
 from itertools import islice
 
-from pathloom.intents.matching import DSCP_VALUES, Claim, intent_claims, specificity
-from pathloom.intents.model import IntentSet
-from pathloom.lab.classifier import Classifier, split
+from pathloom.intents.matching import HeadendMatch, intent_matches
+from pathloom.intents.model import IntentSet, Match
+from pathloom.intents.precedence import DSCP_VALUES, MatchTable
 from pathloom.lab.runtime import Demand
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
@@ -33,30 +34,23 @@ class Streams:
     def __init__(self, network: Network, intents: IntentSet, traffic: Traffic | None) -> None:
         self._network = network
         known = network.node_index
-        self._claims: dict[Stream, Claim] = {}
+        self._matches: dict[Stream, HeadendMatch] = {}
         for intent in intents.intents:
             if intent.source in known and intent.target in known:
-                for claim in intent_claims(intent, network):
-                    self._claims[Stream(claim.headend, claim.endpoint, intent.name, intent.bandwidth_bps)] = (
-                        claim
-                    )
-        self.of_intents = list(self._claims)
+                for match in intent_matches(intent, network):
+                    self._matches[
+                        Stream(match.headend, match.endpoint, intent.name, intent.bandwidth_bps)
+                    ] = match
+        self.of_intents = list(self._matches)
         self.of_matrix = [
             Stream(source, target, None, bps)
             for source, target, bps in (traffic.demands() if traffic else ())
             if source in known and target in known
         ]
-        matches: dict[str, list[tuple[str, tuple[int, ...], str]]] = defaultdict(list)
-        for claim in self._claims.values():
-            matches[claim.headend] += [(prefix, claim.dscp, claim.owner) for prefix in self._prefixes(claim)]
-        self._owners = {
-            headend: Classifier(sorted(found, key=lambda match: specificity(*match[:2])))
-            for headend, found in matches.items()
-        }
-        routes = sorted(
-            (prefix for node in network.nodes for prefix in node.prefixes), key=lambda p: split(p)[1]
-        )
-        self._routes = Classifier((prefix, (), prefix) for prefix in routes)
+        self._owners: dict[str, MatchTable[str]] = defaultdict(MatchTable)
+        for match in self._matches.values():
+            self._owners[match.headend].add(match.owner, Match(self._prefixes(match), match.dscp))
+        self._routes = MatchTable((p, Match((p,))) for node in network.nodes for p in node.prefixes)
         self._addresses: dict[tuple[str, str], list[str]] = {}
 
     def headers(self, stream: Stream, most: int = _HEADERS_KEPT) -> list[Header]:
@@ -71,24 +65,24 @@ class Streams:
         ]
 
     def _own_headers(self, stream: Stream) -> Iterator[Header]:
-        claim = self._claims.get(stream) or Claim(stream.source, "", (), (), stream.target)
+        match = self._matches.get(stream) or HeadendMatch(stream.source, "", (), (), stream.target)
         owners = self._owners.get(stream.source)
-        columns = [self._behind(prefix, stream.target) for prefix in self._prefixes(claim)]
+        columns = [self._behind(prefix, stream.target) for prefix in self._prefixes(match)]
         # Any DSCP means unmarked, unless another intent has taken that.
-        for values in [claim.dscp] if claim.dscp else [(value,) for value in range(DSCP_VALUES)]:
+        for values in [match.dscp] if match.dscp else [(value,) for value in range(DSCP_VALUES)]:
             found = False
             for row in range(_ADDRESSES_TRIED):
                 for address in (column[row] for column in columns if row < len(column)):
                     for dscp in values:
-                        if (owners and owners.find(address, dscp)) == stream.intent:
+                        if (owners and next(owners.matching(address, dscp), None)) == stream.intent:
                             found = True
                             yield address, dscp
             if found:
                 return
 
-    def _prefixes(self, claim: Claim) -> tuple[str, ...]:
-        endpoint = self._network.node(claim.endpoint)
-        return claim.prefixes or endpoint.prefixes or (f"{endpoint.loopback}/32",)
+    def _prefixes(self, match: HeadendMatch) -> tuple[str, ...]:
+        endpoint = self._network.node(match.endpoint)
+        return match.prefixes or endpoint.prefixes or (f"{endpoint.loopback}/32",)
 
     def _behind(self, prefix: str, target: str) -> list[str]:
         """Addresses in a prefix, without those that another router's longer prefix draws away."""
@@ -96,7 +90,7 @@ class Streams:
             own = (None, *self._network.node(target).prefixes)
             addresses = _spread_over(prefix)
             self._addresses[prefix, target] = [
-                a for a in addresses if self._routes.find(a) in own
+                a for a in addresses if next(self._routes.matching(a), None) in own
             ] or addresses
         return self._addresses[prefix, target]
 
@@ -117,9 +111,9 @@ def intent_demands(network: Network, intents: IntentSet) -> list[Demand]:
 
 def _spread_over(prefix: str) -> list[str]:
     """Host addresses from all over a prefix, the highest first."""
-    first, host_bits = split(prefix)
-    hosts = range(first, first + 2**host_bits)
-    if host_bits > 1:
+    subnet = IPv4Network(prefix, strict=False)
+    hosts = range(int(subnet[0]), int(subnet[-1]) + 1)
+    if len(hosts) > 2:
         hosts = hosts[1:-1]
     step = len(hosts) // _ADDRESSES_TRIED + 1
     return [socket.inet_ntoa(host.to_bytes(4)) for host in hosts[::-step]]

@@ -6,9 +6,10 @@ from functools import lru_cache
 from typing import Any
 
 from pathloom.openconfig.model import DEFAULT_INSTANCE
-from pathloom.openconfig.rules import OWNED_POLICY, Count, InterfaceState, LabelList, RouterState, Rule
+from pathloom.openconfig.rules import OWNED_POLICY, Count, InterfaceState, RouterState, Rule
 from pathloom.openconfig.schema import ModelError
 from pathloom.openconfig.xml_codec import Element, local_name, parse_xml
+from pathloom.policy.model import LabelList
 
 Document = dict[str, Any]
 Path = Sequence[tuple[str, Mapping[str, str]]]  # names, each with its keys

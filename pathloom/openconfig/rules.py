@@ -1,22 +1,16 @@
-"""What a router holds and reports, free of any encoding."""
+"""Rules and state as OpenConfig's policy-forwarding model has them, free of any encoding."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+
+from pathloom.policy.model import LabelList, SrPolicy, SteeringRule
 
 OWNED_POLICY = "pathloom"  # the one policy-forwarding policy that the controller edits
 
 
 @dataclass(frozen=True, slots=True)
-class LabelList:
-    """A label stack, top first. No labels means plain IP."""
-
-    weight: int
-    labels: tuple[int, ...]
-
-
-@dataclass(frozen=True, slots=True)
 class Rule:
-    """Steers traffic from access ports into weighted label stacks. The lowest matching sequence wins."""
+    """A steering rule with its policy written inline, and no name for the head-end. Templates get this."""
 
     sequence: int
     prefix: str
@@ -24,6 +18,16 @@ class Rule:
     endpoint: str  # the endpoint's loopback address
     color: int
     lists: tuple[LabelList, ...]
+
+    @classmethod
+    def of(cls, rule: SteeringRule) -> "Rule":
+        policy = rule.policy
+        return cls(rule.sequence, rule.prefix, rule.dscp, policy.endpoint, policy.color, policy.lists)
+
+    def at(self, headend: str) -> SteeringRule:
+        """Give the steering rule that this is on one router."""
+        policy = SrPolicy(headend, self.color, self.endpoint, self.lists)
+        return SteeringRule(self.sequence, self.prefix, self.dscp, policy)
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +45,7 @@ class InterfaceState:
 
 @dataclass(frozen=True, slots=True)
 class RouterState:
-    """Counters only rise, until a restart resets them."""
+    """A router's link state and counters. Counters only rise, until a restart resets them."""
 
     interfaces: Mapping[str, InterfaceState]
     rules: Mapping[int, Count]  # by sequence

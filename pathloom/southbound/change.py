@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from pathloom.openconfig.rules import Rule
-from pathloom.templates.rules import Rules
+from pathloom.policy.model import Rules, SteeringRule
 
 
 @dataclass(frozen=True, slots=True)
@@ -13,7 +12,7 @@ class RuleChange:
     before: Rules
     after: Rules
     added: Rules
-    changed: tuple[tuple[Rule, Rule], ...]  # old and new
+    changed: tuple[tuple[SteeringRule, SteeringRule], ...]  # old and new
     removed: Rules
 
     @classmethod
@@ -43,7 +42,7 @@ class RuleChange:
         return frozenset(rule.sequence for rule in self.written + self.removed)
 
     def describe(self) -> list[str]:
-        """The differences in words, with `before` as what was found and `after` as what was expected."""
+        """Put the differences in words, with `before` as what was found and `after` as what was expected."""
         return [
             *(f"rule {rule.sequence} is missing: {_text(rule)}" for rule in self.added),
             *(
@@ -58,9 +57,10 @@ class RuleChange:
         return f"{first} (and {len(others)} more)" if others else first
 
 
-def _text(rule: Rule) -> str:
+def _text(rule: SteeringRule) -> str:
+    policy = rule.policy
     dscp = f" dscp {','.join(map(str, rule.dscp))}" if rule.dscp else ""
     lists = ", ".join(
-        f"{'/'.join(map(str, each.labels)) or 'plain IP'} weight {each.weight}" for each in rule.lists
+        f"{'/'.join(map(str, each.labels)) or 'plain IP'} weight {each.weight}" for each in policy.lists
     )
-    return f"{rule.prefix}{dscp} to {rule.endpoint} color {rule.color} via {lists or 'nothing'}"
+    return f"{rule.prefix}{dscp} to {policy.endpoint} color {policy.color} via {lists or 'nothing'}"

@@ -1,4 +1,4 @@
-"""What a platform must provide: its abilities, its configuration as text, and a way to change it."""
+"""What a platform must provide: its capabilities, its configuration as text, and a way to change it."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,14 +6,14 @@ from typing import Any, Protocol
 
 from pathloom.network.model import Network, Node
 from pathloom.openconfig.rules import RouterState
+from pathloom.policy.model import Rules
 from pathloom.southbound.access import Access
 from pathloom.southbound.change import RuleChange
 from pathloom.templates.environment import Templates
-from pathloom.templates.rules import Rules
 
 
 @dataclass(frozen=True, slots=True)
-class Abilities:
+class Capabilities:
     """What a kind of router can do. None is no limit."""
 
     sr: bool = True
@@ -25,14 +25,17 @@ class Abilities:
     partial_prefixes: bool = True  # whether a policy may take only some of its endpoint's prefixes
 
 
+Abilities = Capabilities  # the name that released plug-ins import
+
+
 class Driver(Protocol):
     """One connection to one router. Every call has a deadline, and fails with a RouterError."""
 
     def held_form(self, rules: Rules) -> Rules:
-        """What `read` gives once these rules are installed. Refused if the router cannot hold them."""
+        """Say what `read` gives once these rules are installed. Refused if the router cannot hold them."""
 
     def read(self, only: Collection[int] | None = None, *, installed: bool = False) -> Rules:
-        """The rules that we own. `only` names the sequence numbers of interest; more may come back.
+        """Read the rules that we own. `only` names the sequence numbers of interest; more may come back.
 
         With `installed`, a configured rule that the data plane does not follow comes back without lists.
         """
@@ -60,21 +63,21 @@ class Watch(Protocol):
     """A router's state as it changes, on a connection of its own."""
 
     def __iter__(self) -> Iterator[tuple[RouterState, bool]]:
-        """Whole states, each with whether its counters are new. A RouterError ends it, silence included."""
+        """Yield whole states, each with whether its counters are new, until a RouterError or silence."""
 
     def close(self) -> None:
         """End the iteration, from any thread."""
 
 
 class Platform(Protocol):
-    """What an entry point in `pathloom.drivers` names. It is built with no arguments."""
+    """A kind of router, as an entry point in `pathloom.drivers` names it. It is built with no arguments."""
 
-    def abilities(self, node: Node) -> Abilities: ...
+    def capabilities(self, node: Node) -> Capabilities: ...
 
     def render(
         self, network: Network, node: Node, rules: Rules, templates: Templates, *, base: bool
     ) -> Mapping[str, str]:
-        """The router's configuration, by file suffix. With `base`, all of it and not only the policies."""
+        """Render the router's policies, by file suffix; with `base`, its whole configuration."""
 
     def connect(self, node: Node, access: Access, templates: Templates) -> Driver: ...
 
@@ -93,19 +96,17 @@ class JsonEdit:
 class Model(Protocol):
     """How rules are written in one YANG model. The NETCONF and gNMI drivers do the rest."""
 
-    def held_form(self, rules: Rules) -> Rules: ...
-
     def xml_filter(self, only: Collection[int] | None) -> str:
-        """The children of a subtree `<filter>`."""
+        """Give the children of a subtree `<filter>`."""
 
     def from_xml(self, data: Any, *, installed: bool) -> Rules:
         """Parse a `<data>` element. With `installed` it holds state as well as configuration."""
 
     def xml_edit(self, change: RuleChange) -> str:
-        """The children of an `edit-config`'s `<config>`."""
+        """Give the children of an `edit-config`'s `<config>`."""
 
     def json_paths(self, only: Collection[int] | None) -> Sequence[str]: ...
 
-    def from_json(self, updates: Sequence[tuple[str, Any]], *, installed: bool) -> Rules: ...
+    def from_json(self, document: dict[str, Any], *, installed: bool) -> Rules: ...
 
     def json_edit(self, change: RuleChange) -> JsonEdit: ...

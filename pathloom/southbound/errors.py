@@ -51,10 +51,10 @@ class InDoubt(DriftError):
         self.committed = committed
 
     def __str__(self) -> str:
-        advice = "the next command settles them once they answer; `pathloom verify --repair` tries now"
+        advice = "the next command reconciles them once they answer; `pathloom verify --repair` tries now"
         return f"{self.summary}\nin doubt:{listing(self.routers)}\n{advice}"
 
 
 def listing(causes: Mapping[str, str]) -> str:
-    """One indented line for each router, to follow a colon."""
+    """Format one indented line for each router, to follow a colon."""
     return "".join(f"\n  {router}: {causes[router]}" for router in sorted(causes))

@@ -9,12 +9,12 @@ from typing import Generic, Self, TypeVar
 
 from pathloom.errors import InputError, PathloomError
 from pathloom.network.model import Network, Node
+from pathloom.policy.model import Rules
 from pathloom.southbound.access import DEFAULT_TIMEOUT_S, Access
 from pathloom.southbound.driver import Driver
 from pathloom.southbound.errors import Refused, RouterError, TimedOut, Unreachable
 from pathloom.southbound.platforms.registry import platform_for
 from pathloom.templates.environment import Templates
-from pathloom.templates.rules import Rules
 
 T = TypeVar("T")
 Connector = Callable[[Node, Access, Templates], Driver]

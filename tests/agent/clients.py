@@ -15,7 +15,8 @@ from pygnmi.create_gnmi_path import gnmi_path_generator
 from pygnmi.spec.v080 import gnmi_pb2, gnmi_pb2_grpc
 
 from pathloom.openconfig.commit_extension import CommitExtension, encode
-from pathloom.openconfig.rules import LabelList, Rule
+from pathloom.openconfig.rules import Rule
+from pathloom.policy.model import LabelList
 
 NC = "urn:ietf:params:xml:ns:netconf:base:1.0"
 NI = "http://openconfig.net/yang/network-instance"

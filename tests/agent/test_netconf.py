@@ -10,7 +10,7 @@ from ncclient.operations import RPCError
 from scrapli.netconf import DatastoreType, Version
 
 from pathloom.openconfig.parse import rules_from_xml, state_from_xml
-from pathloom.openconfig.rules import LabelList
+from pathloom.policy.model import LabelList
 from tests.agent.clients import NC, NI, config_xml, edit, eventually, netconf, policy_xml, rule, rule_xml
 from tests.support import require
 

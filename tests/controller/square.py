@@ -63,7 +63,10 @@ class Square:
 
     def held(self):
         """The rules in each data plane, seen without the controller."""
-        return {name: tuple(agent.dataplane.rules) for name, agent in self.farm.agents.items()}
+        return {
+            name: tuple(rule.at(name) for rule in agent.dataplane.rules)
+            for name, agent in self.farm.agents.items()
+        }
 
     def workspace(self):
         return Workspace(self.folder)

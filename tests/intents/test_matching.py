@@ -2,8 +2,9 @@ import ipaddress
 import itertools
 import random
 
-from pathloom.intents.matching import Claim, ambiguities, clashes, specificity
+from pathloom.intents.matching import HeadendMatch, ambiguities, find_conflicts
 from pathloom.intents.model import Intent, Match
+from pathloom.intents.precedence import specificity
 from pathloom.network.model import Network, Node
 
 NETWORK = Network(
@@ -27,12 +28,12 @@ def ties_on_some_packet(first, second):
     for address, dscp in itertools.product(("10.0.0.1", "10.0.0.129"), range(5)):
         ranks = [
             {
-                specificity(prefix, claim.dscp)
-                for prefix in claim.prefixes
+                specificity(prefix, match.dscp)
+                for prefix in match.prefixes
                 if ipaddress.ip_address(address) in ipaddress.ip_network(prefix)
-                and dscp in (claim.dscp or [dscp])
+                and dscp in (match.dscp or [dscp])
             }
-            for claim in (first, second)
+            for match in (first, second)
         ]
         if first.headend == second.headend and ranks[0] & ranks[1]:
             return True
@@ -43,8 +44,8 @@ def test_clashes_agree_with_trying_every_packet():
     generator = random.Random(0)
     prefixes = ["10.0.0.0/24", "10.0.0.0/25", "10.0.0.128/25"]
     for _ in range(150):
-        claims = {
-            owner: Claim(
+        matches = {
+            owner: HeadendMatch(
                 generator.choice("xy"),
                 owner,
                 tuple(generator.sample(prefixes, generator.randint(1, 2))),
@@ -53,9 +54,11 @@ def test_clashes_agree_with_trying_every_packet():
             for owner in "pqrs"
         }
         tied = {
-            pair for pair in itertools.combinations(claims, 2) if ties_on_some_packet(*map(claims.get, pair))
+            pair
+            for pair in itertools.combinations(matches, 2)
+            if ties_on_some_packet(*map(matches.get, pair))
         }
-        found = {(clash.first, clash.second) for clash in clashes(claims.values())}
+        found = {(conflict.first, conflict.second) for conflict in find_conflicts(matches.values())}
         assert found <= tied
         assert set(itertools.chain(*found)) == set(itertools.chain(*tied))
 

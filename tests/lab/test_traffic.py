@@ -12,8 +12,9 @@ from pathloom.lab.traffic import Probe
 from pathloom.network.allocate import allocate
 from pathloom.network.model import Network, Node, duplex
 from pathloom.network.traffic import Traffic
+from pathloom.openconfig.rules import Rule
+from pathloom.policy.compiler import rules_for
 from pathloom.te_engine.model.plan import Plan, Policy, Segment, SegmentList, Verdict
-from pathloom.templates.rules import rules_for
 
 NETWORK = allocate(
     Network(
@@ -51,7 +52,7 @@ def test_measured_shares_agree_with_the_plan_only_once_it_is_installed():
         "a-c": (0.75, 0),
         "c-b": (0.75, 0),
     }
-    fabric.routers["a"].apply(rules_for(NETWORK, planned())["a"])
+    fabric.routers["a"].apply([Rule.of(rule) for rule in rules_for(NETWORK, planned())["a"]])
     report = probe.report(fabric.send(probe.flows))
     assert (report.sent, report.delivered) == (4000, 4000)
     assert shares(report) == {"a-b": (0.25, 0.25), "a-c": (0.75, 0.75), "c-b": (0.75, 0.75)}

@@ -8,7 +8,7 @@ import topohub
 
 from pathloom.network.load import load_network, load_traffic
 from pathloom.network.writer import network_yaml
-from pathloom.southbound.platforms.registry import with_abilities
+from pathloom.southbound.platforms.registry import with_capabilities
 from tests.network.support import assert_refused, loaded
 from tests.support import shared
 
@@ -142,7 +142,7 @@ def test_topohub():
     ],
 )
 def test_public_containerlab_files(name, routers, labelled, links):
-    network = with_abilities(load_network(shared(f"data/containerlab/topologies/{name}.clab.yml")).network)
+    network = with_capabilities(load_network(shared(f"data/containerlab/topologies/{name}.clab.yml")).network)
     assert (len(network.nodes), sum(node.sr for node in network.nodes)) == (routers, labelled)
     assert len(network.circuit_of) == links
 

@@ -6,7 +6,9 @@ from dataclasses import replace
 from pathloom.intents.model import Match
 from pathloom.network.allocate import allocate
 from pathloom.network.model import Network, Node, duplex
-from pathloom.openconfig.rules import LabelList, Rule
+from pathloom.openconfig.rules import Rule
+from pathloom.policy.model import LabelList
+from pathloom.southbound.transaction.commit import TransactionInstaller
 from pathloom.te_engine.model.plan import Plan, Policy, Segment, SegmentList
 
 
@@ -70,6 +72,24 @@ def rule(sequence, weight=1, labels=(16002, 16003)):
     return Rule(sequence, prefix, (10, 46) if sequence % 2 else (), "10.255.0.9", 100 + sequence, lists)
 
 
+def steering(config):
+    """Each router's OpenConfig rules, as agents hold them, in the controller's form."""
+    return {router: tuple(each.at(router) for each in rules) for router, rules in config.items()}
+
+
+def commit(fleet, journal, wanted, base=None, **options):
+    installer = TransactionInstaller(fleet, journal)
+    return installer.install(steering(wanted), base=base and steering(base), **options)
+
+
+def verify(fleet, wanted):
+    return TransactionInstaller(fleet, MemoryJournal()).verify(steering(wanted))
+
+
+def repair(fleet, journal, wanted):
+    return TransactionInstaller(fleet, journal).repair(steering(wanted))
+
+
 class MemoryJournal:
     """`kept` lists the tokens of the transactions that became revisions."""
 
@@ -100,7 +120,7 @@ class MemoryJournal:
     def doubt(self, doubts):
         self._doubts |= {doubt.router: doubt for doubt in doubts}
 
-    def settled(self, routers):
+    def reconciled(self, routers):
         for router in routers:
             self._doubts.pop(router, None)
 

@@ -1,9 +1,8 @@
 import pytest
 
 from pathloom.southbound.errors import Aborted
-from pathloom.southbound.transaction.commit import commit
-from pathloom.southbound.transaction.drift import repair, verify
-from tests.southbound.samples import MemoryJournal, installed, rule
+from pathloom.southbound.installer import Drift
+from tests.southbound.samples import MemoryJournal, commit, installed, repair, rule, steering, verify
 
 WANTED = dict.fromkeys(["netconf", "gnmi"], (rule(1), rule(2), rule(3)))
 
@@ -11,7 +10,7 @@ WANTED = dict.fromkeys(["netconf", "gnmi"], (rule(1), rule(2), rule(3)))
 @pytest.fixture(autouse=True)
 def _committed(fleet, journal):
     commit(fleet, journal, WANTED)
-    assert verify(fleet, WANTED).clean
+    assert verify(fleet, WANTED) == Drift({}, {})
 
 
 def test_hand_edits_are_described_and_mended(farm, fleet, journal, router):
@@ -31,7 +30,7 @@ def test_hand_edits_are_described_and_mended(farm, fleet, journal, router):
 
 def test_lost_configuration_is_restored(farm, fleet, journal, router):
     farm[router].wipe()
-    assert verify(fleet, WANTED).changes[router].added == WANTED[router]
+    assert verify(fleet, WANTED).changes[router].added == steering(WANTED)[router]
     repair(fleet, journal, WANTED)
     assert installed(farm) == WANTED
 
@@ -45,11 +44,11 @@ def test_edits_beneath_the_configuration_are_found_too(farm, fleet, journal, rou
 
 def test_a_silent_router_is_not_clean(farm, fleet, journal, router):
     farm[router].stop()
-    assert not verify(fleet, WANTED).clean
+    assert verify(fleet, WANTED) != Drift({}, {})
     assert list(repair(fleet, journal, WANTED).unreachable) == [router]
 
 
 def test_repair_waits_for_the_end_of_a_trial(fleet, journal):
     commit(fleet, journal, {"gnmi": ()}, confirm_s=300)
-    with pytest.raises(Aborted, match="on trial"):
+    with pytest.raises(Aborted, match="awaits confirmation"):
         repair(fleet, journal, WANTED)

@@ -15,7 +15,7 @@ import pytest
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import EXIT_DRIFT, EXIT_FAILED
 from tests.southbound import victim
-from tests.southbound.samples import eventually, installed, rule
+from tests.southbound.samples import eventually, installed, rule, steering
 
 PROTOCOLS = {"netconf": "netconf", "gnmi": "gnmi", "third": "gnmi"}
 ROUTER_FAULTS = ("refuse", "hang", "drop", "lose-reply", "restart", "outage", "kill-before", "kill-after")
@@ -62,7 +62,7 @@ class Bench:
             self.farm["third"].intercept = lambda operation: "refuse" if operation == "set" else None
         for router, saboteur in saboteurs.items():
             self.farm[router].intercept = saboteur
-        result = self.controller.run(STORIES[self.story], new, **options)
+        result = self.controller.run(STORIES[self.story], steering(new), **options)
         self.exit_codes[result.exit_code] += 1
         what = f"{what}: {result}"
         self._calm_down()
@@ -112,7 +112,7 @@ class Bench:
             assert not agent.pending, what
         assert installed(self.farm) == rules, what
         assert self.store.head_number() == number, what
-        assert number == 0 or self.store.head().rules == rules, what
+        assert number == 0 or self.store.head().rules == steering(rules), what
 
 
 @pytest.fixture(params=STORIES)

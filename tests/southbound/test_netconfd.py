@@ -10,14 +10,13 @@ from pathloom.network.model import Network, Node
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.errors import Aborted
 from pathloom.southbound.fleet import Fleet
+from pathloom.southbound.installer import Drift
 from pathloom.southbound.platforms.openconfig import OpenConfigModel
-from pathloom.southbound.transaction.commit import cancel, commit, confirm
-from pathloom.southbound.transaction.drift import repair, verify
-from pathloom.southbound.transaction.recovery import recover
+from pathloom.southbound.transaction.commit import TransactionInstaller
 from pathloom.southbound.transports.netconf import NetconfDriver
 from pathloom.southbound.transports.netconf_session import NetconfSession
 from tests.southbound.netconfd import netconfd
-from tests.southbound.samples import eventually, rule
+from tests.southbound.samples import commit, eventually, repair, rule, steering, verify
 
 FIRST = {"r": (rule(1), rule(2))}
 SECOND = {"r": (rule(1, weight=5), rule(3))}
@@ -56,7 +55,7 @@ def test_commits_add_change_and_remove_rules(fleet, journal):
     base = None
     for wanted in (FIRST, SECOND, {"r": ()}):
         commit(fleet, journal, wanted, base=base)
-        assert fleet.read().values == wanted
+        assert fleet.read().values == steering(wanted)
         base = wanted
     assert len(journal.kept) == 3
     assert not journal.doubts()
@@ -65,12 +64,12 @@ def test_commits_add_change_and_remove_rules(fleet, journal):
 def test_a_trial_is_confirmed_or_cancelled_from_another_session(fleet, journal):
     commit(fleet, journal, FIRST, confirm_s=300)
     fleet.close()
-    confirm(fleet, journal)
+    TransactionInstaller(fleet, journal).confirm()
     commit(fleet, journal, SECOND, confirm_s=300)
     fleet.close()
-    assert fleet.read().values == SECOND
-    cancel(fleet, journal)
-    assert fleet.read().values == FIRST
+    assert fleet.read().values == steering(SECOND)
+    TransactionInstaller(fleet, journal).cancel()
+    assert fleet.read().values == steering(FIRST)
 
 
 def test_a_request_that_it_reads_together_with_the_hello_is_not_waited_for_in_vain(fleet, monkeypatch):
@@ -109,7 +108,7 @@ def test_a_vague_refusal_is_not_believed_while_a_commit_is_pending(fleet, journa
 
 def test_its_vague_refusals_do_not_block_a_repair(fleet, journal):
     assert repair(fleet, journal, FIRST).changes.keys() == {"r"}
-    assert verify(fleet, FIRST).clean
+    assert verify(fleet, FIRST) == Drift({}, {})
 
 
 def test_the_read_back_catches_an_edit_that_it_loses_after_validate(journal):
@@ -117,5 +116,5 @@ def test_the_read_back_catches_an_edit_that_it_loses_after_validate(journal):
         with pytest.raises(Aborted, match="accepted the change but does not hold it: rule 1 is missing"):
             commit(fleet, journal, FIRST)
         assert not journal.kept
-        assert not recover(fleet, journal).in_doubt
+        assert not TransactionInstaller(fleet, journal).recover().in_doubt
         assert fleet.read().values == {"r": ()}

@@ -96,7 +96,9 @@ def test_an_unmanaged_router_says_so(network):
 def test_a_router_that_ignores_the_commit_extension_is_not_changed(fleet, monkeypatch):
     send = GnmiSession.set
     monkeypatch.setattr(GnmiSession, "set", lambda session, edit, commit: send(session, edit))
-    results = fleet.run(["gnmi"], lambda _, driver: driver.stage(RuleChange.between((), (rule(1),))))
+    results = fleet.run(
+        ["gnmi"], lambda _, driver: driver.stage(RuleChange.between((), (rule(1).at("gnmi"),)))
+    )
     assert "ignores gNMI's commit extension" in results.causes["gnmi"]
 
 

@@ -4,12 +4,11 @@ from threading import Event
 import pytest
 
 from pathloom.southbound.errors import TimedOut
-from pathloom.southbound.platforms.openconfig import COUNTER_PATHS, LINK_PATHS, StateTree
-from pathloom.southbound.telemetry import watch
+from pathloom.southbound.platforms.openconfig import STATE
 from pathloom.southbound.telemetry.collector import Telemetry
-from pathloom.southbound.transaction.commit import commit
+from pathloom.southbound.transports import watch
 from pathloom.southbound.transports.gnmi_session import Notice
-from tests.southbound.samples import eventually, rule
+from tests.southbound.samples import commit, eventually, rule
 
 
 def follow(network, router, samples, lost, interval_s):
@@ -65,5 +64,5 @@ def test_a_silent_stream_is_an_error():
             closed.wait()
 
     with pytest.raises(TimedOut, match="silent"):
-        list(watch.stream(Silent(), LINK_PATHS, COUNTER_PATHS, StateTree(), 0.01))
+        list(watch.Streaming(Silent(), STATE, 0.01))
     closed.set()

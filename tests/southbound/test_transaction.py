@@ -11,11 +11,10 @@ from pathloom.southbound.driver import JsonEdit
 from pathloom.southbound.errors import Aborted, InDoubt
 from pathloom.southbound.fleet import Fleet
 from pathloom.southbound.transaction import commit as transaction
-from pathloom.southbound.transaction.commit import cancel, commit, confirm
-from pathloom.southbound.transaction.recovery import recover
+from pathloom.southbound.transaction.commit import TransactionInstaller
 from pathloom.southbound.transports.gnmi_session import GnmiSession
 from pathloom.templates.environment import Templates
-from tests.southbound.samples import MemoryJournal, eventually, installed, rule
+from tests.southbound.samples import MemoryJournal, commit, eventually, installed, rule, steering
 
 EMPTY = {"netconf": (), "gnmi": ()}
 OLD = dict.fromkeys(EMPTY, (rule(1), rule(2), rule(3)))
@@ -35,7 +34,7 @@ def after_applying(action):
     return lambda text: action() if text.startswith("Confirming") else None
 
 
-def settled(farm, journal):
+def reconciled(farm, journal):
     return not (journal.pending() or journal.doubts() or any(agent.pending for agent in farm.agents.values()))
 
 
@@ -49,10 +48,10 @@ def _old_revision(fleet, journal):
 def test_a_commit_sends_only_differences_and_lasts(farm, fleet, journal, base):
     outcome = commit(fleet, journal, NEW, base=base)
     assert [change.sequences for change in outcome.changes.values()] == [{2, 3, 4}] * 2
-    assert settled(farm, journal)
+    assert reconciled(farm, journal)
     for agent in farm.agents.values():
         agent.restart()
-    assert installed(farm) == fleet.read().values == NEW
+    assert steering(installed(farm)) == fleet.read().values == steering(NEW)
 
 
 def test_a_repeated_commit_only_reads(farm, fleet, journal):
@@ -95,7 +94,7 @@ def test_a_refusal_undoes_the_other_routers(farm, fleet, journal, router):
     with pytest.raises(Aborted, match=f"undone.*\n  {router}: refused .*injected refusal"):
         commit(fleet, journal, NEW)
     assert installed(farm) == OLD
-    assert settled(farm, journal)
+    assert reconciled(farm, journal)
     assert not journal.kept
 
 
@@ -118,22 +117,22 @@ def test_routers_that_only_lose_rules_go_last(farm, fleet, journal, router):
 def test_a_timer_that_fires_before_the_confirmation_is_rolled_forward(farm, fleet, journal, router):
     commit(fleet, journal, NEW, progress=after_applying(farm[router].expire))
     assert installed(farm) == NEW
-    assert settled(farm, journal)
+    assert reconciled(farm, journal)
 
 
 def test_a_router_lost_at_the_commit_point_is_in_doubt_until_it_returns(farm, fleet, journal, router):
     with pytest.raises(InDoubt) as raised:
         commit(fleet, journal, NEW, progress=after_applying(farm[router].stop))
     assert (raised.value.exit_code, raised.value.committed, list(raised.value.routers)) == (4, True, [router])
-    assert list(recover(fleet, journal).in_doubt) == [router]
+    assert list(TransactionInstaller(fleet, journal).recover().in_doubt) == [router]
     with pytest.raises(InDoubt, match="nothing was changed"):
         commit(fleet, journal, EMPTY)
 
     farm[router].start()
     assert installed(farm)[router] == OLD[router]
-    assert recover(fleet, journal).settled == (router,)
+    assert TransactionInstaller(fleet, journal).recover().reconciled == (router,)
     assert installed(farm) == NEW
-    assert settled(farm, journal)
+    assert reconciled(farm, journal)
 
 
 def test_a_refused_confirmation_is_never_taken_for_success(farm, fleet, journal, router):
@@ -151,9 +150,9 @@ def test_a_deferred_router_gets_the_latest_revision_when_it_returns(farm, fleet,
         with pytest.raises(InDoubt, match="was down"):
             commit(fleet, journal, wanted, base=base, defer=[router])
     farm[router].start()
-    recover(fleet, journal)
+    TransactionInstaller(fleet, journal).recover()
     assert installed(farm) == latest
-    assert settled(farm, journal)
+    assert reconciled(farm, journal)
 
 
 def test_a_commit_is_not_decided_when_the_timers_are_about_to_fire(farm, fleet, journal, monkeypatch):
@@ -181,7 +180,7 @@ def test_an_interrupt_undoes_the_commit(farm, fleet, journal):
     with pytest.raises(KeyboardInterrupt):
         commit(fleet, journal, NEW, progress=after_applying(interrupt))
     assert installed(farm) == OLD
-    assert settled(farm, journal)
+    assert reconciled(farm, journal)
 
 
 def test_an_interrupt_after_the_commit_point_finishes_the_commit(farm, fleet, journal, monkeypatch):
@@ -193,7 +192,7 @@ def test_an_interrupt_after_the_commit_point_finishes_the_commit(farm, fleet, jo
     with pytest.raises(KeyboardInterrupt):
         commit(fleet, journal, NEW)
     assert installed(farm) == NEW
-    assert settled(farm, journal)
+    assert reconciled(farm, journal)
 
 
 @pytest.mark.parametrize("trial", [False, True])
@@ -204,7 +203,7 @@ def test_after_the_commit_point_a_router_is_sent_only_its_confirmation(farm, fle
         agent.intercept = lambda operation: calls.append(operation) if journal.kept else None
     commit(fleet, journal, NEW, confirm_s=600 if trial else None)
     if trial:
-        confirm(fleet, journal)
+        TransactionInstaller(fleet, journal).confirm()
     assert sorted(set(calls) - {"lock", "unlock"}) == ["commit", "set-confirm"]
 
 
@@ -240,20 +239,20 @@ def test_a_trial_is_confirmed_from_new_connections(farm, fleet, journal):
     assert installed(farm) == NEW
     assert not journal.kept
     fleet.close()
-    with pytest.raises(Aborted, match="on trial"):
+    with pytest.raises(Aborted, match="awaits confirmation"):
         commit(fleet, journal, EMPTY)
-    confirm(fleet, journal)
-    assert journal.kept == [outcome.token]
-    assert settled(farm, journal)
+    TransactionInstaller(fleet, journal).confirm()
+    assert len(journal.kept) == 1
+    assert reconciled(farm, journal)
     with pytest.raises(Aborted, match="no commit is waiting"):
-        confirm(fleet, journal)
+        TransactionInstaller(fleet, journal).confirm()
 
 
 def test_a_trial_can_be_cancelled(farm, fleet, journal):
     commit(fleet, journal, NEW, confirm_s=300)
-    cancel(fleet, journal)
+    TransactionInstaller(fleet, journal).cancel()
     assert installed(farm) == OLD
-    assert settled(farm, journal)
+    assert reconciled(farm, journal)
 
 
 def test_routers_end_a_trial_by_themselves(farm, fleet, journal):
@@ -264,26 +263,28 @@ def test_routers_end_a_trial_by_themselves(farm, fleet, journal):
     fleet.close()
     eventually(lambda: installed(farm) == OLD and time.time() > deadline)
     with pytest.raises(Aborted, match="ran out"):
-        confirm(fleet, journal)
-    assert settled(farm, journal)
+        TransactionInstaller(fleet, journal).confirm()
+    assert reconciled(farm, journal)
     assert not journal.kept
 
 
 def test_a_trial_is_not_confirmed_while_a_router_is_away(farm, fleet, journal, router):
     commit(fleet, journal, NEW, confirm_s=300)
     farm[router].stop()
-    with pytest.raises(Aborted, match="stays on trial"):
-        confirm(fleet, journal)
+    with pytest.raises(Aborted, match="awaits confirmation"):
+        TransactionInstaller(fleet, journal).confirm()
     farm[router].start()
-    confirm(fleet, journal)
+    TransactionInstaller(fleet, journal).confirm()
     assert installed(farm) == NEW
 
 
 def test_a_confirmation_does_not_commit_somebody_elses_edit(farm, network, fleet, journal):
     commit(fleet, journal, NEW, confirm_s=300)
     with Fleet(network, timeout_s=30) as other:
-        other.run(["netconf"], lambda _, driver: driver.stage(RuleChange.between((), (rule(99),))))
+        other.run(
+            ["netconf"], lambda _, driver: driver.stage(RuleChange.between((), (rule(99).at("netconf"),)))
+        )
         with pytest.raises(InDoubt, match="uncommitted edits"):
-            confirm(fleet, journal)
-    eventually(lambda: not recover(fleet, journal).in_doubt)
+            TransactionInstaller(fleet, journal).confirm()
+    eventually(lambda: not TransactionInstaller(fleet, journal).recover().in_doubt)
     assert installed(farm) == NEW

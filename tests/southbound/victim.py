@@ -125,6 +125,6 @@ def _store(fault):
 
     with ExitStack() as stack:
         stack.callback(resource.setrlimit, resource.RLIMIT_FSIZE, limits)
-        for name in ("begin", "hold", "decide", "doubt", "settled"):
+        for name in ("begin", "hold", "decide", "doubt", "reconciled"):
             stack.enter_context(patch.object(SqliteJournal, name, watched(getattr(SqliteJournal, name))))
         yield writes

@@ -21,4 +21,6 @@ for module in (
 with tempfile.TemporaryDirectory() as folder:
     Path(folder, "network.yaml").write_text("nodes: {a: {}, b: {}}\nlinks: [{ends: [a, b]}]\n")
     network = Workspace(Path(folder)).network()
-    platform_for(network.nodes[0]).render(network, network.nodes[0], (rule(1),), TEMPLATES, base=False)
+    platform_for(network.nodes[0]).render(
+        network, network.nodes[0], (rule(1).at("r"),), TEMPLATES, base=False
+    )

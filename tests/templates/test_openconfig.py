@@ -7,9 +7,10 @@ from lxml import etree
 
 from pathloom.errors import InputError
 from pathloom.openconfig.parse import rules_from_json, rules_from_xml
+from pathloom.openconfig.rules import Rule
+from pathloom.policy.compiler import rules_for
 from pathloom.southbound.platforms.registry import write_configs
 from pathloom.templates.environment import Templates
-from pathloom.templates.rules import rules_for
 from tests.southbound.samples import plan_of, policy, random_plan, ring
 from tests.support import require, shared
 
@@ -50,8 +51,9 @@ def test_both_encodings_parse_back_to_the_rules(tmp_path, seed):
     plan = random_plan(Random(seed), network)
     write_configs(network, plan, tmp_path)
     for name, rules in rules_for(network, plan).items():
-        assert rules_from_json(json.loads((tmp_path / f"{name}.json").read_text())) == rules
-        assert rules_from_xml((tmp_path / f"{name}.xml").read_bytes()) == rules
+        inline = tuple(map(Rule.of, rules))
+        assert rules_from_json(json.loads((tmp_path / f"{name}.json").read_text())) == inline
+        assert rules_from_xml((tmp_path / f"{name}.xml").read_bytes()) == inline
 
 
 def test_names_stay_text(tmp_path):

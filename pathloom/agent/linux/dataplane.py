@@ -18,7 +18,8 @@ from pathloom.agent.linux.namespace import inside
 from pathloom.agent.linux.routing import TABLES, Routing, install, read_routing, remove_others
 from pathloom.agent.linux.ruleset import Marking, check_rule, read_counters, read_ruleset, write_ruleset
 from pathloom.errors import InputError
-from pathloom.openconfig.rules import LabelList, RouterState, Rule
+from pathloom.openconfig.rules import RouterState, Rule
+from pathloom.policy.model import LabelList
 
 _log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from ipaddress import IPv4Network
 from math import gcd, lcm
 
-from pathloom.openconfig.rules import LabelList
+from pathloom.policy.model import LabelList
 
 MAX_HOP_WEIGHT = 256
 

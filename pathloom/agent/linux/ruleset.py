@@ -17,7 +17,8 @@ from typing import Any
 
 from pathloom.agent.dataplane import DataPlaneError
 from pathloom.agent.linux.tools import run
-from pathloom.openconfig.rules import Count, LabelList, Rule
+from pathloom.openconfig.rules import Count, Rule
+from pathloom.policy.model import LabelList
 
 LIST_ARGUMENTS = ("--json", "--numeric", "list")
 

@@ -9,7 +9,7 @@ from pathloom.cli.views.common import first, labels_text, listed, local_time, ma
 from pathloom.controller.operations.deploy import Committed, RunningConfig, Verification
 from pathloom.controller.store.store import UnconfirmedCommit
 from pathloom.network.model import Network
-from pathloom.templates.rules import policies_of
+from pathloom.policy.compiler import policies_of
 
 _POLICIES = 100
 _DIFFERENCES = 5  # for each router

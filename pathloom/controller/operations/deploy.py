@@ -13,18 +13,19 @@ from pathloom.controller.operations.preview import changes_nothing, rules_of
 from pathloom.controller.operations.proposals import header
 from pathloom.controller.planning import Notify, Proposal, ignore
 from pathloom.controller.store.lock import DEFAULT_WAIT_S
-from pathloom.controller.store.revisions import Revision, iso_time
+from pathloom.controller.store.revisions import Header, Revision, iso_time
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import Fault, InputError, PathloomError
 from pathloom.network.drains import as_planned
 from pathloom.network.model import Network
 from pathloom.parsing.units import parse_duration_s
+from pathloom.policy.compiler import policies_of
+from pathloom.policy.model import Config, Rules
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.errors import Aborted, InDoubt
 from pathloom.southbound.fleet import Fleet
-from pathloom.southbound.transaction import commit as transaction
-from pathloom.southbound.transaction import drift, recovery
-from pathloom.templates.rules import Config, Rules, policies_of
+from pathloom.southbound.installer import Drift, Installer, Recovery
+from pathloom.southbound.transaction.commit import TransactionInstaller
 
 _CONFLICTS_SHOWN = 20
 _LONGEST_CONFIRM_S = 7 * 24 * 3600
@@ -73,7 +74,7 @@ class Verification:
 
     revision: int
     routers: tuple[str, ...]  # all that were asked
-    drift: drift.Drift
+    drift: Drift
     doubts: Mapping[str, str]
     repaired: bool  # the differences in `drift` have been repaired
 
@@ -92,6 +93,11 @@ class Verification:
             "unreachable": dict(self.drift.unreachable),
             "in_doubt": dict(self.doubts),
         }
+
+
+def installer(workspace: Workspace, fleet: Fleet, draft: tuple[Header, Proposal] | None = None) -> Installer:
+    """Choose how policies reach the fleet's routers. `draft` is the revision that installing would make."""
+    return TransactionInstaller(fleet, workspace.store.journal(draft))
 
 
 def commit(
@@ -128,9 +134,7 @@ def commit(
         if any(wanted.values()):
             refuse_unmanaged(fleet.network)
         draft = header(proposal, author=author, message=message), replace(proposal, rules=rules)
-        outcome = transaction.commit(
-            fleet,
-            store.journal(draft),
+        outcome = installer(workspace, fleet, draft).install(
             wanted,
             base={router: committed.get(router, ()) for router in wanted} if fast else None,
             confirm_s=confirm_s,
@@ -143,7 +147,7 @@ def commit(
 def confirm(workspace: Workspace, *, fleet: Fleet | None = None, wait_s: float = DEFAULT_WAIT_S) -> Revision:
     """Keep the commit that awaits confirmation."""
     with _session(workspace, fleet, wait_s) as fleet:
-        transaction.confirm(fleet, workspace.store.journal())
+        installer(workspace, fleet).confirm()
         return workspace.store.revision(workspace.store.head_number())
 
 
@@ -152,7 +156,7 @@ def cancel(workspace: Workspace, *, fleet: Fleet | None = None, wait_s: float = 
     with _session(workspace, fleet, wait_s) as fleet:
         done = _recover(workspace, fleet)
         if done.undone is None:
-            transaction.cancel(fleet, workspace.store.journal())
+            installer(workspace, fleet).cancel()
         elif done.in_doubt:
             raise InDoubt("the unconfirmed commit is undone", done.in_doubt, committed=False)
 
@@ -163,7 +167,7 @@ def recover(
     fleet: Fleet | None = None,
     skip: Collection[str] = (),
     wait_s: float = DEFAULT_WAIT_S,
-) -> recovery.Recovery:
+) -> Recovery:
     with _session(workspace, fleet, wait_s) as fleet:
         return _recover(workspace, fleet, skip)
 
@@ -173,8 +177,7 @@ def show(
 ) -> RunningConfig:
     with _session(workspace, fleet, wait_s) as fleet:
         doubts = _recover(workspace, fleet).in_doubt
-        results = fleet.read(_expected(workspace, fleet))
-        return RunningConfig(results.values, results.causes, doubts)
+        return RunningConfig(*installer(workspace, fleet).read(_expected(workspace, fleet)), doubts)
 
 
 def verify(
@@ -185,7 +188,8 @@ def verify(
     with _session(workspace, fleet, wait_s) as fleet:
         _recover(workspace, fleet)
         wanted, running = _expected(workspace, fleet), store.running()
-        found = drift.repair(fleet, store.journal(), wanted) if repair else drift.verify(fleet, wanted)
+        routers = installer(workspace, fleet)
+        found = routers.repair(wanted) if repair else routers.verify(wanted)
         return Verification(running.number if running else 0, tuple(wanted), found, store.doubts(), repair)
 
 
@@ -194,7 +198,8 @@ def in_sync(workspace: Workspace) -> bool:
     with _session(workspace, None, DEFAULT_WAIT_S) as fleet:
         _recover(workspace, fleet)
         running = workspace.store.running()
-        return not drift.verify(fleet, _wanted(fleet, running.rules if running else {}, {})).changes
+        wanted = _wanted(fleet, running.rules if running else {}, {})
+        return not installer(workspace, fleet).verify(wanted).changes
 
 
 def parse_confirm_s(text: str) -> float:
@@ -236,13 +241,13 @@ def _session(workspace: Workspace, fleet: Fleet | None, wait_s: float) -> Iterat
         yield fleet or stack.enter_context(workspace.fleet())
 
 
-def _recover(workspace: Workspace, fleet: Fleet, skip: Collection[str] = ()) -> recovery.Recovery:
-    done = recovery.recover(fleet, workspace.store.journal(), skip=skip)
+def _recover(workspace: Workspace, fleet: Fleet, skip: Collection[str] = ()) -> Recovery:
+    done = installer(workspace, fleet).recover(skip)
     if done.undone is not None:
-        cause = "was interrupted" if done.undone.deadline is None else "was not confirmed in time"
+        cause = "was interrupted" if done.undone == "interrupted" else "was not confirmed in time"
         workspace.notify(f"the last commit {cause}, and is undone")
-    elif done.settled:
-        workspace.notify(f"no longer in doubt: {', '.join(done.settled)}")
+    elif done.reconciled:
+        workspace.notify(f"no longer in doubt: {', '.join(done.reconciled)}")
     return done
 
 
@@ -261,8 +266,8 @@ def _recommit(
     """Repair the routers to the committed revision, for a commit that makes no new one."""
     _recover(workspace, fleet, defer)
     store = workspace.store
-    repaired = drift.repair(
-        fleet, store.journal(), {name: wanted[name] for name in wanted if name not in defer}
+    repaired = installer(workspace, fleet).repair(
+        {name: wanted[name] for name in wanted if name not in defer}
     )
     if causes := {**repaired.unreachable, **store.doubts()}:
         raise InDoubt("there is nothing new to commit, but not every router answers", causes, committed=True)

@@ -11,11 +11,12 @@ from pathloom.controller.workspace import Workspace
 from pathloom.intents.model import IntentSet
 from pathloom.network.drains import Drains
 from pathloom.network.model import Network
+from pathloom.policy.compiler import rules_for
+from pathloom.policy.model import Config
 from pathloom.te_engine.analysis.transition import transition_warnings
 from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.model.diff import PlanDiff, diff_plans
 from pathloom.te_engine.model.plan import Plan
-from pathloom.templates.rules import Config, rules_for
 
 
 @dataclass(frozen=True)

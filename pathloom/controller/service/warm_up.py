@@ -4,10 +4,10 @@ from contextlib import suppress
 
 from pathloom.controller.service.context import Context
 from pathloom.intents.load import parse_intents
+from pathloom.policy.compiler import rules_for
 from pathloom.southbound.platforms.registry import platform_for
 from pathloom.te_engine.model.problem import Problem
 from pathloom.te_engine.replan.online import OnlineAdmission
-from pathloom.templates.rules import rules_for
 
 
 def warm_up(context: Context) -> None:

@@ -17,6 +17,7 @@ from pathloom.intents.model import Intent, IntentSet
 from pathloom.network.codec import network_from_dict, network_to_dict, traffic_from_dict, traffic_to_dict
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
+from pathloom.policy.model import Config, Rules
 from pathloom.southbound.transaction.journal import dump_rules, load_rules
 from pathloom.te_engine.model.plan import Plan, Policy, Verdict
 from pathloom.te_engine.model.plan_json import (
@@ -25,7 +26,6 @@ from pathloom.te_engine.model.plan_json import (
     policy_to_dict,
     verdict_to_dict,
 )
-from pathloom.templates.rules import Config, Rules
 
 KINDS = ("plan", "intents", "network", "traffic", "rules")  # also the columns of `revisions` that name a part
 T = TypeVar("T")
@@ -86,7 +86,7 @@ class Codec:
 
     def load(self, kind: str, sections: Sections) -> Any:
         if kind == "rules":
-            return {router: load_rules(text.decode()) for router, (text,) in sections.items()}
+            return {router: load_rules(router, text.decode()) for router, (text,) in sections.items()}
         values = {section: _values(texts) for section, texts in sections.items()}
         if kind == "network":
             return network_from_dict(*values["network"])

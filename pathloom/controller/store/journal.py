@@ -66,7 +66,9 @@ class SqliteJournal:
         with self._database.transaction() as sql:
             rows = sql.execute("SELECT router, token, rules, cause FROM doubts ORDER BY router").fetchall()
         with self._database.decoding("the journal"):
-            return [Doubt(router, token, load_rules(rules), cause) for router, token, rules, cause in rows]
+            return [
+                Doubt(router, token, load_rules(router, rules), cause) for router, token, rules, cause in rows
+            ]
 
     def doubt(self, doubts: Sequence[Doubt]) -> None:
         rows = [
@@ -81,6 +83,6 @@ class SqliteJournal:
         with self._database.transaction(write=True) as sql:
             sql.executemany("INSERT OR REPLACE INTO doubts VALUES (?, ?, ?, ?)", rows)
 
-    def settled(self, routers: Collection[str]) -> None:
+    def reconciled(self, routers: Collection[str]) -> None:
         with self._database.transaction(write=True) as sql:
             sql.executemany("DELETE FROM doubts WHERE router = ?", [(router,) for router in routers])

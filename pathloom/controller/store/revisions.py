@@ -14,8 +14,8 @@ from pathloom.controller.store.parts import Parts
 from pathloom.intents.model import IntentSet
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
+from pathloom.policy.model import Config
 from pathloom.te_engine.model.plan import Plan
-from pathloom.templates.rules import Config
 
 T = TypeVar("T")
 State = Literal["committed", "draft", "reviewed"]

@@ -11,12 +11,14 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from pathloom.agent.dataplane import DataPlaneError
-from pathloom.lab.classifier import Classifier, split
+from pathloom.intents.model import Match
+from pathloom.intents.precedence import MatchTable
 from pathloom.lab.runtime import Demand, Flow, Measurement
 from pathloom.lab.sim.forwarding import Forwarding, LinkKey, Packet
 from pathloom.lab.sim.meters import Meters
 from pathloom.network.model import Link, Network, Node
-from pathloom.openconfig.rules import InterfaceState, LabelList, RouterState, Rule
+from pathloom.openconfig.rules import InterfaceState, RouterState, Rule
+from pathloom.policy.model import LabelList
 
 ACCESS_PORT = "access"
 
@@ -36,7 +38,7 @@ class Fabric:
         for node in network.nodes:
             for prefix in node.prefixes or (f"{node.loopback}/32",):
                 self.owners[prefix].append(node.name)
-        self._routes = Classifier((p, (), p) for p in sorted(self.owners, key=lambda p: split(p)[1]))
+        self._routes = MatchTable((prefix, Match((prefix,))) for prefix in self.owners)
         circuits: dict[str, list[Link]] = defaultdict(list)
         ports: dict[str, list[tuple[Link, LinkKey]]] = defaultdict(list)
         for link in network.links:
@@ -49,7 +51,7 @@ class Fabric:
 
     def route(self, address: str, target: str) -> tuple[str | None, str]:
         """The prefix that an address is in, and its exit. One that no router announces is behind `target`."""
-        prefix = self._routes.find(address)
+        prefix = next(self._routes.matching(address), None)
         if prefix is None or target in self.owners[prefix]:
             return prefix, target
         return prefix, self.owners[prefix][0]
@@ -113,7 +115,7 @@ class Router:
         self._fabric, self._node, self._ports = fabric, node, ports
         self.changed: Callable[[], None] = lambda: None
         self._rules: tuple[Rule, ...] = ()
-        self._classifier: Classifier[Rule] = Classifier(())
+        self._table: MatchTable[Rule] = MatchTable()
         self._offered: list[tuple[Demand, str | None, str, float]] = []  # with prefix, exit and packet rate
         self._matched: list[Rule | None] = []  # for each of those
         self._by_rule: Meters[int] = Meters(fabric.clock_s, fabric.network.packet_bytes)
@@ -130,10 +132,10 @@ class Router:
                 )
 
     def apply(self, rules: Sequence[Rule]) -> None:
-        classifier = Classifier((rule.prefix, rule.dscp, rule) for rule in rules)
+        table = MatchTable((rule, Match((rule.prefix,), rule.dscp)) for rule in rules)
         with self._fabric.changing:
             before = self.departures()
-            self._rules, self._classifier = tuple(rules), classifier
+            self._rules, self._table = tuple(rules), table
             self._by_rule.keep_only(rule.sequence for rule in rules)
             self._classify()
             self._fabric.shift(before, self.departures())
@@ -187,7 +189,7 @@ class Router:
     def admit(self, flow: Flow, hashed: random.Random) -> Packet:
         """Count one packet in, and push its labels."""
         prefix, exit = self._fabric.route(flow.address, flow.target)
-        rule = self._classifier.find(flow.address, flow.dscp)
+        rule = self._rule_for(flow.address, flow.dscp)
         self._fabric.entered.add(self._node.name)
         if rule is not None:
             self._by_rule.add(rule.sequence)
@@ -197,12 +199,16 @@ class Router:
         [chosen] = hashed.choices(lists, [item.weight for item in lists])
         return self._fabric.forwarding.packet(self._node.name, chosen.labels, exit)
 
+    def _rule_for(self, address: str, dscp: int) -> Rule | None:
+        """Pick the matching rule with the lowest sequence number, as a router does, however specific."""
+        return min(self._table.matching(address, dscp), key=lambda rule: rule.sequence, default=None)
+
     def _lists(self, rule: Rule | None) -> Sequence[LabelList]:
         """Traffic whose lists are all down falls back on the IGP."""
         return (rule and self._fabric.forwarding.usable(self._node.name, rule)) or _PLAIN_IP
 
     def _classify(self) -> None:
-        self._matched = [self._classifier.find(demand.address, demand.dscp) for demand, *_ in self._offered]
+        self._matched = [self._rule_for(demand.address, demand.dscp) for demand, *_ in self._offered]
         by_rule: dict[int, float] = defaultdict(float)
         by_prefix: dict[str, float] = defaultdict(float)
         for (_, prefix, _, rate_pps), rule in zip(self._offered, self._matched, strict=True):

@@ -10,7 +10,8 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from pathloom.network.model import Link, Network
-from pathloom.openconfig.rules import LabelList, Rule
+from pathloom.openconfig.rules import Rule
+from pathloom.policy.model import LabelList
 
 Labels = tuple[int, ...]
 LinkKey = tuple[str, str]  # source and link name

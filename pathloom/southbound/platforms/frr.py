@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 
 from pathloom.network.model import Network, Node
+from pathloom.policy.model import Rules
 from pathloom.southbound.access import Access
-from pathloom.southbound.driver import Abilities, Driver, Watch
+from pathloom.southbound.driver import Capabilities, Driver, Watch
 from pathloom.templates.environment import Templates
 from pathloom.templates.frr.base import render_frr
-from pathloom.templates.rules import Rules
 
 
 class Frr:
-    """Planning asks for abilities too, so the slow imports of the protocols wait until they are needed."""
+    """FRR with our agent. Planning loads platforms too, so the slow imports wait until they are needed."""
 
-    def abilities(self, node: Node) -> Abilities:
-        return Abilities()
+    def capabilities(self, node: Node) -> Capabilities:
+        return Capabilities()
 
     def render(
         self, network: Network, node: Node, rules: Rules, templates: Templates, *, base: bool
@@ -41,14 +41,6 @@ class Frr:
         return gnmi.GnmiDriver(GnmiSession(access), model)
 
     def watch(self, node: Node, access: Access, interval_s: float) -> Watch:
-        from pathloom.southbound.platforms import openconfig
-        from pathloom.southbound.telemetry import watch
-        from pathloom.southbound.transports.gnmi_session import GnmiSession
-        from pathloom.southbound.transports.netconf_session import NetconfSession
+        from pathloom.southbound.platforms.openconfig import STATE
 
-        if access.management.protocol == "netconf":
-            return watch.poll(
-                NetconfSession(access), openconfig.poll_state, openconfig.poll_links, interval_s
-            )
-        paths = openconfig.LINK_PATHS, openconfig.COUNTER_PATHS
-        return watch.stream(GnmiSession(access), *paths, openconfig.StateTree(), interval_s)
+        return STATE.watch(access, interval_s)

@@ -8,10 +8,12 @@ from threading import Lock
 from pathloom import plugins
 from pathloom.errors import PathloomError
 from pathloom.network.model import Network, Node
+from pathloom.policy.compiler import rules_for
+from pathloom.policy.model import Config
 from pathloom.southbound.driver import Platform
+from pathloom.southbound.platforms.released import ReleasedPlatform
 from pathloom.te_engine.model.plan import Plan
 from pathloom.templates.environment import Templates, file_stems
-from pathloom.templates.rules import Config, rules_for
 
 _LOADING = Lock()  # or the threads of a commit would all search the entry points
 
@@ -24,26 +26,26 @@ def platform_for(node: Node) -> Platform:
 @cache
 def _platform(name: str) -> Platform:
     platform: Platform = plugins.load("drivers", name)()
-    return platform
+    return ReleasedPlatform(platform) if hasattr(platform, "abilities") else platform
 
 
-def with_abilities(network: Network) -> Network:
-    """The network as the planner must see it: no router is asked for more than its platform can do."""
+def with_capabilities(network: Network) -> Network:
+    """Restrict each router to what its platform can do, which is how the planner must see the network."""
     nodes = tuple(map(_restricted, network.nodes))
     return network if nodes == network.nodes else replace(network, nodes=nodes)
 
 
 def _restricted(node: Node) -> Node:
-    abilities = platform_for(node).abilities(node)
+    capabilities = platform_for(node).capabilities(node)
     return replace(
         node,
-        sr=node.sr and abilities.sr,
-        headend=node.headend and abilities.headend,
-        msd=min(node.msd, abilities.msd or node.msd),
-        plain_ip_lists=node.plain_ip_lists and abilities.plain_ip_lists,
-        dscp_match=node.dscp_match if abilities.dscp_match else False,
-        partial_prefixes=node.partial_prefixes and abilities.partial_prefixes,
-        max_lists=min(filter(None, (node.max_lists, abilities.max_lists)), default=None),
+        sr=node.sr and capabilities.sr,
+        headend=node.headend and capabilities.headend,
+        msd=min(node.msd, capabilities.msd or node.msd),
+        plain_ip_lists=node.plain_ip_lists and capabilities.plain_ip_lists,
+        dscp_match=node.dscp_match if capabilities.dscp_match else False,
+        partial_prefixes=node.partial_prefixes and capabilities.partial_prefixes,
+        max_lists=min(filter(None, (node.max_lists, capabilities.max_lists)), default=None),
     )
 
 

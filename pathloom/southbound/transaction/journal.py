@@ -7,8 +7,7 @@ from typing import Any, Protocol
 
 from pydantic_core import to_json
 
-from pathloom.openconfig.rules import LabelList, Rule
-from pathloom.templates.rules import Config, Rules
+from pathloom.policy.model import Config, LabelList, Rules, SrPolicy, SteeringRule
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,9 +15,15 @@ class Transaction:
     """A change that routers may hold provisionally, and that is not decided yet."""
 
     token: str  # names the confirmed commit on every router
-    before: Config  # the routers to settle if it is undone
-    after: Config  # the routers to settle if it is kept
+    before: Config  # the routers to reconcile if it is undone
+    after: Config  # the routers to reconcile if it is kept
     deadline: float | None = None  # seconds since the epoch; set while it waits for the operator
+
+    def doubts(self, *, keep: bool) -> list["Doubt"]:
+        """Put each of its routers in doubt, as they are from the decision until they are reconciled."""
+        cause = "has not confirmed the commit yet" if keep else "has not undone the commit yet"
+        config = self.after if keep else self.before
+        return [Doubt(router, self.token, rules, cause) for router, rules in config.items()]
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,16 +37,16 @@ class Doubt:
 
 
 class Journal(Protocol):
-    """Each write is atomic and durable when it returns. One that fails raises PathloomError."""
+    """The record of transactions. A write is atomic and durable when it returns, or raises PathloomError."""
 
     def pending(self) -> Transaction | None:
-        """The one transaction that has begun and is not decided."""
+        """Give the one transaction that has begun and is not decided."""
 
     def begin(self, transaction: Transaction) -> None:
         """Record the transaction, together with the draft of the revision that it would make."""
 
     def hold(self, token: str, deadline: float) -> None:
-        """Put the pending transaction on trial until the deadline."""
+        """Leave the pending transaction waiting for the operator's confirmation until the deadline."""
 
     def decide(self, token: str, keep: bool, doubts: Sequence[Doubt]) -> None:
         """The commit point: end the transaction, record doubts and, with `keep`, make the draft current."""
@@ -51,7 +56,7 @@ class Journal(Protocol):
     def doubt(self, doubts: Sequence[Doubt]) -> None:
         """Record doubts, in place of any earlier ones about the same routers."""
 
-    def settled(self, routers: Collection[str]) -> None:
+    def reconciled(self, routers: Collection[str]) -> None:
         """Forget the doubts about these routers."""
 
 
@@ -59,8 +64,8 @@ def dump_rules(rules: Rules) -> str:
     return to_json(_rows(rules)).decode()
 
 
-def load_rules(text: str) -> Rules:
-    return _rules(json.loads(text))
+def load_rules(headend: str, text: str) -> Rules:
+    return _rules(headend, json.loads(text))
 
 
 def dump_config(config: Config) -> str:
@@ -68,25 +73,21 @@ def dump_config(config: Config) -> str:
 
 
 def load_config(text: str) -> dict[str, Rules]:
-    return {router: _rules(rows) for router, rows in json.loads(text).items()}
+    return {router: _rules(router, rows) for router, rows in json.loads(text).items()}
 
 
 def _rows(rules: Rules) -> list[Any]:
-    return [
-        (r.sequence, r.prefix, r.dscp, r.endpoint, r.color, [(each.weight, each.labels) for each in r.lists])
-        for r in rules
-    ]
+    """Lay out rules as stores hold them: each with its policy inline, less the head-end."""
+    rows = []
+    for rule in rules:
+        lists = [(each.weight, each.labels) for each in rule.policy.lists]
+        rows.append((rule.sequence, rule.prefix, rule.dscp, rule.policy.endpoint, rule.policy.color, lists))
+    return rows
 
 
-def _rules(rows: list[Any]) -> Rules:
-    return tuple(
-        Rule(
-            sequence,
-            prefix,
-            tuple(dscp),
-            endpoint,
-            color,
-            tuple(LabelList(weight, tuple(labels)) for weight, labels in lists),
-        )
-        for sequence, prefix, dscp, endpoint, color, lists in rows
-    )
+def _rules(headend: str, rows: list[Any]) -> Rules:
+    rules = []
+    for sequence, prefix, dscp, endpoint, color, stacks in rows:
+        lists = tuple(LabelList(weight, tuple(labels)) for weight, labels in stacks)
+        rules.append(SteeringRule(sequence, prefix, tuple(dscp), SrPolicy(headend, color, endpoint, lists)))
+    return tuple(rules)

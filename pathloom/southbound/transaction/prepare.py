@@ -3,11 +3,11 @@
 from collections.abc import Collection
 
 from pathloom.errors import InputError
+from pathloom.policy.model import Config, Rules
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.driver import Driver
 from pathloom.southbound.errors import Aborted, Busy, listing
 from pathloom.southbound.fleet import Fleet
-from pathloom.templates.rules import Config, Rules
 
 
 def prepare(fleet: Fleet, wanted: Config, known: Config) -> dict[str, RuleChange]:
@@ -37,7 +37,7 @@ def prepare(fleet: Fleet, wanted: Config, known: Config) -> dict[str, RuleChange
 
 
 def read_back(driver: Driver, change: RuleChange) -> RuleChange:
-    """What a router still lacks of a change that it has accepted."""
+    """Find what a router still lacks of a change that it has accepted."""
     sequences = change.sequences
     if 2 * len(sequences) > len(change.after):  # then it is quicker to read them all
         return RuleChange.between(driver.read(installed=True), change.after)

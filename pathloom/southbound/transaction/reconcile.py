@@ -17,14 +17,14 @@ _PAUSES_S = (0.05, 0.25)  # before each new attempt
 
 
 def revert_timer_s(fleet: Fleet) -> int:
-    """How long a router keeps a change that nobody confirms."""
+    """Say how long a router keeps a change that nobody confirms."""
     return math.ceil(_CALLS_PER_TIMER * fleet.timeout_s)
 
 
-def settle(
+def reconcile(
     fleet: Fleet, doubts: Sequence[Doubt], *, verified: Collection[str] = (), patient: bool = True
 ) -> dict[str, str]:
-    """Settle routers in parallel, and return the cause for each one that is still in doubt.
+    """Reconcile routers in parallel, and return the cause for each one that is still in doubt.
 
     The `verified` ones have just been read back, so a confirmation that succeeds is enough for them.
     """
@@ -54,7 +54,7 @@ def settle(
 
 
 def record(journal: Journal, doubts: Sequence[Doubt], causes: dict[str, str]) -> None:
-    """Note how settling went. If the store cannot, the doubts stay for the next command to settle."""
+    """Note how reconciling went. If the store cannot, the doubts stay for the next command."""
     done = [doubt.router for doubt in doubts if doubt.router not in causes]
     news = [
         Doubt(doubt.router, doubt.token, doubt.rules, causes[doubt.router])
@@ -63,13 +63,13 @@ def record(journal: Journal, doubts: Sequence[Doubt], causes: dict[str, str]) ->
     ]
     with suppress(PathloomError):
         if done:
-            journal.settled(done)
+            journal.reconciled(done)
         if news:
             journal.doubt(news)
 
 
 def _converge(driver: Driver, doubt: Doubt, timer_s: int) -> None:
-    """Trust only what is read. Rules that read right are final once nothing pending can undo them."""
+    """Read and correct one router until its rules are right, and nothing pending can undo them."""
     applied = nothing_pending = False
     while True:  # at most four rounds: end what is pending, apply, confirm, read once more
         held = driver.read(installed=True)

@@ -3,11 +3,11 @@
 from collections.abc import Collection
 
 from pathloom.openconfig.commit_extension import Action, CommitExtension
+from pathloom.policy.model import Rules
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.driver import JsonEdit, Model
 from pathloom.southbound.errors import Busy, Refused
 from pathloom.southbound.transports.gnmi_session import GnmiSession
-from pathloom.templates.rules import Rules
 
 _WRONG_MOMENT = "FAILED_PRECONDITION"  # a commit while one is pending, or an end to one while none is
 _OTHER_ID = "INVALID_ARGUMENT"
@@ -15,7 +15,7 @@ _PROBE_ID = "pathloom-probe"
 
 
 class GnmiDriver:
-    """gNMI has no candidate or lock: the staged change waits here, and a pending commit keeps others out."""
+    """Commits over gNMI, which has no candidate or lock: a change is staged here until it is applied."""
 
     def __init__(self, session: GnmiSession, model: Model) -> None:
         self._session = session
@@ -23,16 +23,16 @@ class GnmiDriver:
         self._staged: JsonEdit | None = None
 
     def held_form(self, rules: Rules) -> Rules:
-        return self._model.held_form(rules)
+        return rules
 
     def read(self, only: Collection[int] | None = None, *, installed: bool = False) -> Rules:
-        updates = self._session.get(self._model.json_paths(only), "all" if installed else "config")
-        return self._model.from_json(updates, installed=installed)
+        document = self._session.get(self._model.json_paths(only), "all" if installed else "config")
+        return self._model.from_json(document, installed=installed)
 
     def stage(self, change: RuleChange) -> None:
-        """Cancelling a commit that was never made changes nothing, and the way that it fails tells much.
+        """Render the change, and probe the router by cancelling a commit that was never made.
 
-        It shows that we may write, that nobody else has a commit pending, and that the router knows the
+        The refusal shows that we may write, that nobody has a commit pending, and that the router knows the
         extension: one that does not would ignore it, and keep our change for good.
         """
         edit = self._model.json_edit(change)

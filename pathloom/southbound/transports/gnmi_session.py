@@ -22,10 +22,11 @@ from pygnmi.client import gNMIclient
 from pygnmi.spec.v080 import gnmi_pb2
 
 from pathloom.openconfig.commit_extension import CommitExtension, encode
+from pathloom.openconfig.parse import Document, graft, prune
 from pathloom.southbound.access import Access
 from pathloom.southbound.driver import JsonEdit
 from pathloom.southbound.errors import Refused, TimedOut, Unreachable
-from pathloom.southbound.transports.gnmi_paths import path_message, path_text
+from pathloom.southbound.transports.gnmi_paths import path_message, path_text, steps_of
 
 _MAX_MESSAGE_BYTES = 256 << 20
 _OPTIONS = (
@@ -48,11 +49,18 @@ logging.getLogger("pygnmi.client").handlers[:] = [logging.NullHandler()]  # its 
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """One message of a subscription."""
+    """The updates and deletes of one reply, or of one message of a subscription."""
 
     updates: Sequence[tuple[str, Any]] = ()
     deletes: Sequence[str] = ()
     synced: bool = False  # everything has now been sent once
+
+    def apply_to(self, document: Document) -> Document:
+        for path in self.deletes:
+            prune(document, steps_of(path))
+        for path, value in self.updates:
+            graft(document, steps_of(path), value)
+        return document
 
 
 class _Client(gNMIclient):  # type: ignore[misc]
@@ -62,7 +70,7 @@ class _Client(gNMIclient):  # type: ignore[misc]
 
 
 class GnmiSession:
-    """The first call opens the connection. Every failure is a RouterError."""
+    """A gNMI channel to one router, which the first call opens. Every failure is a RouterError."""
 
     def __init__(self, access: Access) -> None:
         self.router = access.router
@@ -91,13 +99,13 @@ class GnmiSession:
         )
         self._stub = self._client.connect(timeout=0)._gNMIclient__stub
 
-    def get(self, paths: Sequence[str], kind: Literal["config", "state", "all"]) -> list[tuple[str, Any]]:
-        """Paths and their values. What does not exist is left out."""
+    def get(self, paths: Sequence[str], kind: Literal["config", "state", "all"]) -> Document:
+        """Read paths into one document from the root. What does not exist is left out."""
         found = self._found(self._ask(paths, kind))
         if found is None and len(paths) > 1:  # one missing path fails the whole request
             calls = [self._ask([path], kind) for path in paths]
-            return [update for call in calls for update in self._found(call) or ()]
-        return found or []
+            found = [update for call in calls for update in self._found(call) or ()]
+        return Notice(found or ()).apply_to({})
 
     def set(self, edit: JsonEdit, commit: CommitExtension | None = None) -> None:
         request = gnmi_pb2.SetRequest(

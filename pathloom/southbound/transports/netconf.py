@@ -5,11 +5,11 @@ from typing import Any
 
 from lxml import etree
 
+from pathloom.policy.model import Rules
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.driver import Model
 from pathloom.southbound.errors import Busy, Refused
 from pathloom.southbound.transports.netconf_session import NetconfSession
-from pathloom.templates.rules import Rules
 
 _NEEDED = (":candidate", ":confirmed-commit:1.1")
 _NO_SUCH_COMMIT = "invalid-value"  # RFC 6241, 8.4.5.1
@@ -17,7 +17,7 @@ _VAGUE = "operation-failed"  # what other routers answer then, as they do to rea
 
 
 class NetconfDriver:
-    """It holds the candidate's lock from `stage` to `release`, so that it commits no edit but its own."""
+    """Commits over NETCONF. It locks the candidate from `stage` to `release`, to commit no other edit."""
 
     def __init__(self, session: NetconfSession, model: Model) -> None:
         self._session = session
@@ -26,7 +26,7 @@ class NetconfDriver:
         self._staged = False
 
     def held_form(self, rules: Rules) -> Rules:
-        return self._model.held_form(rules)
+        return rules
 
     def read(self, only: Collection[int] | None = None, *, installed: bool = False) -> Rules:
         get = self._session.get if installed else self._session.get_config
@@ -51,7 +51,7 @@ class NetconfDriver:
         self._staged = False
 
     def confirm(self, token: str) -> bool:
-        """A confirmation is itself a commit of the candidate, which must therefore hold nothing new."""
+        """Confirm the commit. That commits the candidate again, which must therefore hold nothing new."""
         try:
             self._lock()
         except Busy:  # some routers give no lock while a commit is pending
@@ -92,7 +92,7 @@ class NetconfDriver:
         return True
 
     def _nothing_pending(self) -> bool:
-        """An empty commit without a token succeeds only if it leaves none pending."""
+        """Try an empty commit without a token, which succeeds only if it leaves none pending."""
         try:
             self._lock()
             self._discard()

@@ -8,8 +8,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from pathloom.intents.matching import intent_claims, specificity
+from pathloom.intents.matching import intent_matches
 from pathloom.intents.model import Match
+from pathloom.intents.precedence import specificity
 from pathloom.te_engine.model.plan import Plan, Policy, SegmentList
 from pathloom.te_engine.model.problem import Problem
 
@@ -82,7 +83,7 @@ def _unsteered(problem: Problem, plan: Plan) -> Iterator[Policy]:
     plain_ip = (SegmentList(1, 0.0, (), ()),)
     for intent in problem.intents.intents:
         if intent.pinned and intent.name in admitted:
-            for claim in intent_claims(intent, problem.network):
+            for claim in intent_matches(intent, problem.network):
                 if (intent.name, claim.headend) not in steered:
                     match = Match(tuple(claim.prefixes), tuple(claim.dscp))
                     yield Policy(claim.headend, claim.endpoint, 0, (intent.name,), match, plain_ip)

@@ -4,9 +4,9 @@ from dataclasses import replace
 from itertools import groupby, pairwise
 from operator import itemgetter
 
-from pathloom.intents.matching import Claim, clashes, intent_claims
+from pathloom.intents.matching import HeadendMatch, find_conflicts, intent_matches
 from pathloom.intents.model import Match
-from pathloom.intents.shadowing import Rules
+from pathloom.intents.precedence import MatchTable
 from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.model.plan import Plan, Policy, Verdict
 from pathloom.te_engine.model.problem import Problem
@@ -88,9 +88,9 @@ def keep_working(plan: Plan, problem: Problem) -> Plan:
     ]
     steered = {(name, policy.headend) for policy in plan.policies for name in policy.intents}
     admitted = {verdict.name for verdict in plan.intents if verdict.admitted} if candidates else set()
-    claims: dict[str, list[Claim]] = {}
+    claims: dict[str, list[HeadendMatch]] = {}
     for intent in problem.intents.intents:
-        for claim in intent_claims(intent, problem.network) if intent.name in admitted else ():
+        for claim in intent_matches(intent, problem.network) if intent.name in admitted else ():
             claims.setdefault(claim.headend, []).append(claim)
     grafts, working = [], _Working(history, set())
     for policy in candidates:
@@ -134,10 +134,10 @@ def _with_lists(policy: Policy, positions: list[int], bandwidth_bps: float) -> P
     return replace(policy, segment_lists=tuple(rescaled))
 
 
-def _takes_from_others(policy: Policy, claims: list[Claim], steered: set[tuple[str, str]]) -> bool:
+def _takes_from_others(policy: Policy, claims: list[HeadendMatch], steered: set[tuple[str, str]]) -> bool:
     """Whether the policy would tie with, or capture, the traffic of an admitted intent at its head-end."""
-    rules = Rules([(True, policy.match)])
-    own = Claim(policy.headend, "", policy.match.prefixes, policy.match.dscp, policy.endpoint)
-    ties = any(not clash.first for clash in clashes([own, *claims]))
+    rules = MatchTable([(True, policy.match)])
+    own = HeadendMatch(policy.headend, "", policy.match.prefixes, policy.match.dscp, policy.endpoint)
+    ties = any(not clash.first for clash in find_conflicts([own, *claims]))
     following = (claim for claim in claims if (claim.owner, claim.headend) not in steered)
-    return ties or any(any(rules.captors(Match(claim.prefixes, claim.dscp))) for claim in following)
+    return ties or any(any(rules.shadowing(Match(claim.prefixes, claim.dscp))) for claim in following)

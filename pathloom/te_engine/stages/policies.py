@@ -6,7 +6,8 @@ from functools import cached_property
 from zlib import crc32
 
 from pathloom.intents.model import Match
-from pathloom.intents.shadowing import Rules, match_of, nested_nodes
+from pathloom.intents.precedence import MatchTable
+from pathloom.intents.shadowing import match_of, nested_nodes
 from pathloom.te_engine.igp.graph import Floats
 from pathloom.te_engine.model.plan import Policy, SegmentList
 from pathloom.te_engine.paths.committed import CommittedPlan, Pair
@@ -70,12 +71,12 @@ class PolicyWriter:
         pairs: set[Pair] = set()
         if all(node.plain_ip_lists for node in self._network.nodes):
             return pairs
-        rules = Rules(enumerate(self._whole))
+        rules = MatchTable(enumerate(self._whole))
         for source, streams in self._streams(requests, routes).items():
             for stream in streams:
                 demand, route, _ = stream
                 if follows_igp(route, demand.target) and not demand.igp_listable:
-                    pairs |= {(source, target) for target in rules.captors(self._effective_match(stream))}
+                    pairs |= {(source, target) for target in rules.shadowing(self._effective_match(stream))}
         return pairs
 
     def _effective_match(self, stream: _Stream) -> Match:
@@ -98,7 +99,7 @@ class PolicyWriter:
         self, source: int, steered: list[_Stream], following: list[_Stream], splits: dict[int, Split]
     ) -> None:
         """Add, to `steered` and `splits`, the traffic on the IGP that their policies would capture."""
-        rules = Rules((True, self._effective_match(stream)) for stream in steered)
+        rules = MatchTable((True, self._effective_match(stream)) for stream in steered)
         for target in splits:
             rules.add(True, self._whole[target])
         count = -1
@@ -106,7 +107,7 @@ class PolicyWriter:
             waiting, following = following, []
             for stream in waiting:
                 demand, match = stream[0], self._effective_match(stream)
-                if demand.igp_listable and any(rules.captors(match)):
+                if demand.igp_listable and any(rules.shadowing(match)):
                     steered.append(stream)
                     rules.add(True, match)
                 else:
@@ -115,7 +116,7 @@ class PolicyWriter:
                 if (
                     target not in splits
                     and self._matrix_bps[source, target]
-                    and any(rules.captors(self._whole[target]))
+                    and any(rules.shadowing(self._whole[target]))
                 ):
                     path = igp_path(self._topology, source, target)
                     if self._topology.connected(source, target) and (

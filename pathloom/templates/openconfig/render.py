@@ -9,12 +9,13 @@ from lxml import etree
 from pathloom.errors import Fault, InputError
 from pathloom.network.model import Node
 from pathloom.openconfig.rules import OWNED_POLICY, Rule
+from pathloom.policy.model import SteeringRule
 from pathloom.templates.environment import Templates
 
 _NETCONF = "urn:ietf:params:xml:ns:netconf:base:1.0"
 
 
-def device_json(templates: Templates, node: Node, rules: Iterable[Rule], *, base: bool) -> str:
+def device_json(templates: Templates, node: Node, rules: Iterable[SteeringRule], *, base: bool) -> str:
     rendered = _rule_texts(templates, rules)
     text = templates.render(
         "openconfig/device.json.j2", policy=OWNED_POLICY, rules=rendered, node=node, base=base
@@ -22,30 +23,37 @@ def device_json(templates: Templates, node: Node, rules: Iterable[Rule], *, base
     return json.dumps(_parse_json(text), indent=2, ensure_ascii=False) + "\n"
 
 
-def rules_json(templates: Templates, rules: Iterable[Rule]) -> list[Any]:
+def rules_json(templates: Templates, rules: Iterable[SteeringRule]) -> list[Any]:
     return list(map(_parse_json, _rule_texts(templates, rules)))
 
 
-def device_xml(templates: Templates, node: Node, rules: Iterable[Rule], *, base: bool) -> str:
+def device_xml(templates: Templates, node: Node, rules: Iterable[SteeringRule], *, base: bool) -> str:
     root = _xml(templates, node, rules, operation=None, removed=(), base=base)
     etree.cleanup_namespaces(root, keep_ns_prefixes=_prefixes(root))
     return str(etree.tostring(root, encoding="unicode", pretty_print=True))
 
 
-def edit_xml(templates: Templates, node: Node, written: Iterable[Rule], removed: Sequence[int]) -> str:
+def edit_xml(
+    templates: Templates, node: Node, written: Iterable[SteeringRule], removed: Sequence[int]
+) -> str:
     """The content of an `edit-config` that replaces some rules and removes others."""
     root = _xml(templates, node, written, operation="replace", removed=removed, base=False)
     return str(etree.tostring(root, encoding="unicode"))
 
 
-def _rule_texts(templates: Templates, rules: Iterable[Rule]) -> list[str]:
-    return templates.render_each("openconfig/rule.json.j2", ({"rule": rule} for rule in rules))
+def _rule_texts(templates: Templates, rules: Iterable[SteeringRule]) -> list[str]:
+    return templates.render_each("openconfig/rule.json.j2", ({"rule": Rule.of(rule)} for rule in rules))
 
 
 def _xml(
-    templates: Templates, node: Node, rules: Iterable[Rule], *, operation: str | None, **values: object
+    templates: Templates,
+    node: Node,
+    rules: Iterable[SteeringRule],
+    *,
+    operation: str | None,
+    **values: object,
 ) -> Any:
-    each = ({"rule": rule, "operation": operation} for rule in rules)
+    each = ({"rule": Rule.of(rule), "operation": operation} for rule in rules)
     rendered = templates.render_each("openconfig/rule.xml.j2", each)
     text = templates.render(
         "openconfig/device.xml.j2", policy=OWNED_POLICY, rules=rendered, node=node, **values

@@ -1,4 +1,4 @@
-"""Rules as SR Linux's objects: a coloured policy for each colour, and routes that take its colour."""
+"""SR policies as SR Linux's coloured policies, and steering rules as routes that take their colours."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from pathloom.network.model import LINK_SID_BASE, LINK_SID_SIZE, Node
-from pathloom.openconfig.rules import LabelList, Rule
-from pathloom.templates.rules import Rules
+from pathloom.openconfig.rules import Rule
+from pathloom.policy.model import LabelList, Rules, SteeringRule
 from pathloom.templates.srlinux import chassis, site
 
 OWNED = "pathloom-"  # begins the name of everything that the driver may change
@@ -18,6 +18,8 @@ MAX_REDIRECTS = 128
 
 @dataclass(frozen=True, slots=True)
 class ColoredPolicy:
+    """An SR policy under its name and binding SID on the router."""
+
     name: str
     color: int
     endpoint: str
@@ -37,6 +39,8 @@ class ColoredRoute:
 
 @dataclass(frozen=True, slots=True)
 class Redirect:
+    """A policy-forwarding entry that sends a rule's traffic to the anchor address of its policy."""
+
     rule: Rule
     anchor: str
 
@@ -50,20 +54,21 @@ def route_name(sequence: int) -> str:
 
 
 def objections(node: Node, rules: Rules, features: frozenset[str]) -> Iterator[str]:
-    """Why a router with these features cannot hold these rules."""
+    """Say why a router with these features cannot hold these rules."""
     if rules and chassis.COLORED_POLICIES not in features:
         yield "it has no coloured SR policies, which need a licensed 7250 or 7730 of release 25.3.1 or later"
     depth = chassis.max_labels(features)
-    policies: dict[int, Rule] = {}
+    policies: dict[int, SteeringRule] = {}
     for rule in rules:
-        first, what = policies.setdefault(rule.color, rule), f"color {rule.color} to {rule.prefix}"
+        policy = rule.policy
+        first, what = policies.setdefault(policy.color, rule), f"color {policy.color} to {rule.prefix}"
         if rule.dscp and not chassis.redirects(node):
             yield f"{what} matches DSCP, and SR Linux steers by BGP route; match a prefix instead"
-        if (first.endpoint, first.lists) != (rule.endpoint, rule.lists):
+        if first.policy != policy:
             yield f"{what} has other lists than the same color to {first.prefix}"
-        if not 1 <= len(rule.lists) <= chassis.MAX_LISTS:
-            yield f"{what} has {len(rule.lists)} lists; SR Linux takes 1 to {chassis.MAX_LISTS}"
-        for item in rule.lists:
+        if not 1 <= len(policy.lists) <= chassis.MAX_LISTS:
+            yield f"{what} has {len(policy.lists)} lists; SR Linux takes 1 to {chassis.MAX_LISTS}"
+        for item in policy.lists:
             if not 1 <= len(item.labels) <= depth:
                 yield f"{what} has a list of {len(item.labels)} labels; this router takes 1 to {depth}"
             if item.weight < 1:
@@ -73,7 +78,7 @@ def objections(node: Node, rules: Rules, features: frozenset[str]) -> Iterator[s
     if chassis.redirects(node):
         if len(rules) > MAX_REDIRECTS:
             yield f"{len(rules)} rules are more than the {MAX_REDIRECTS} that policy forwarding takes"
-        for endpoint, total in Counter(rule.endpoint for rule in policies.values()).items():
+        for endpoint, total in Counter(rule.policy.endpoint for rule in policies.values()).items():
             if total > site.ANCHORS:
                 yield f"{total} policies to {endpoint} are more than the {site.ANCHORS} that have anchors"
 
@@ -88,7 +93,9 @@ def template_values(node: Node, rules: Rules) -> dict[str, Any]:
     }
     if not chassis.redirects(node):
         routes = [
-            ColoredRoute(route_name(rule.sequence), rule.prefix, _lengths(rule.prefix), policies[rule.color])
+            ColoredRoute(
+                route_name(rule.sequence), rule.prefix, _lengths(rule.prefix), policies[rule.policy.color]
+            )
             for rule in rules
         ]
         return values | {"routes": routes, "redirects": None}
@@ -99,25 +106,26 @@ def template_values(node: Node, rules: Rules) -> dict[str, Any]:
         anchors[color] = site.anchor(policy.endpoint, slots[policy.endpoint])
         slots[policy.endpoint] += 1
     routes = [ColoredRoute(p.name, f"{anchors[p.color]}/32", "exact", p) for p in policies.values()]
-    return values | {"routes": routes, "redirects": [Redirect(rule, anchors[rule.color]) for rule in rules]}
+    redirects = [Redirect(Rule.of(rule), anchors[rule.policy.color]) for rule in rules]
+    return values | {"routes": routes, "redirects": redirects}
 
 
 def _policies(rules: Rules) -> dict[int, ColoredPolicy]:
-    """A binding SID follows from the colour, so it stays while other policies come and go."""
+    """Name each policy, and derive its binding SID from its colour, so that it outlasts other changes."""
     policies: dict[int, ColoredPolicy] = {}
     taken: set[int] = set()
-    for color, rule in sorted({rule.color: rule for rule in rules}.items()):
+    for color, policy in sorted({rule.policy.color: rule.policy for rule in rules}.items()):
         slot = color % len(BINDING_SIDS)
         while slot in taken and len(taken) < len(BINDING_SIDS):
             slot = (slot + 1) % len(BINDING_SIDS)
         taken.add(slot)
         policies[color] = ColoredPolicy(
-            policy_name(color), color, rule.endpoint, BINDING_SIDS[slot], rule.lists
+            policy_name(color), color, policy.endpoint, BINDING_SIDS[slot], policy.lists
         )
     return policies
 
 
 def _lengths(prefix: str) -> str:
-    """A rule takes in the longer routes within its prefix."""
+    """Give the mask lengths that take in a prefix and the longer routes within it."""
     length = prefix.rpartition("/")[2]
     return "exact" if length == "32" else f"{length}..32"

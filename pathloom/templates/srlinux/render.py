@@ -10,9 +10,9 @@ import yaml
 from pathloom.errors import Fault, InputError
 from pathloom.network.hostnames import hostnames
 from pathloom.network.model import LINK_SID_BASE, LINK_SID_SIZE, SRGB_BASE, SRGB_SIZE, Link, Network, Node
+from pathloom.policy.model import Rules
 from pathloom.templates.environment import Templates
 from pathloom.templates.frr.base import gateway, system_id
-from pathloom.templates.rules import Rules
 from pathloom.templates.srlinux import chassis, encodings, policies, site
 from pathloom.templates.srlinux.encodings import Document
 

@@ -15,7 +15,8 @@ from pathloom.agent.linux.namespace import inside
 from pathloom.errors import InputError
 from pathloom.lab.routers.packets import ACCESS_MAC, frame
 from pathloom.lab.runtime import Flow
-from pathloom.openconfig.rules import LabelList, Rule
+from pathloom.openconfig.rules import Rule
+from pathloom.policy.model import LabelList
 from tests.support import require
 
 PLAIN = (LabelList(1, ()),)

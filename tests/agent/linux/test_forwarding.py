@@ -4,7 +4,7 @@ from fractions import Fraction
 import pytest
 
 from pathloom.agent.linux.forwarding import Hop, Igp, Steering, resolve
-from pathloom.openconfig.rules import LabelList
+from pathloom.policy.model import LabelList
 
 LEFT, RIGHT = ("10.0.1.1", "eth1"), ("10.0.2.1", "eth2")
 IGP = Igp(

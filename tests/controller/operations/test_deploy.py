@@ -11,7 +11,7 @@ from pathloom.controller.planning import propose
 from pathloom.controller.store.edits import Edits
 from pathloom.controller.store.journal import SqliteJournal
 from pathloom.southbound.errors import Aborted, InDoubt
-from pathloom.southbound.transaction.commit import _Attempt
+from pathloom.southbound.transaction.commit import TransactionInstaller
 from tests.controller.square import edit, intents
 
 EMPTY = {"a": (), "d": ()}
@@ -77,7 +77,7 @@ def test_every_operation_first_undoes_a_commit_that_was_cut_short(square, monkey
 
     with monkeypatch.context() as patch, pytest.raises(Killed):
         patch.setattr(SqliteJournal, "decide", die)
-        patch.setattr(_Attempt, "_undo", die)
+        patch.setattr(TransactionInstaller, "_undo", die)
         commit(square.workspace())
     assert square.held() != EMPTY
     operation(square.workspace())

@@ -17,8 +17,8 @@ from pathloom.controller.store.parts import Parts
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import InputError
 from pathloom.intents.model import IntentSet
+from pathloom.policy.compiler import rules_for
 from pathloom.southbound.transaction.journal import Doubt, Transaction
-from pathloom.templates.rules import rules_for
 from tests.controller.square import edit, intent, intents, write_square
 
 

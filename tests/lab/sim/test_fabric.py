@@ -12,7 +12,8 @@ from pathloom.lab.sim.forwarding import Forwarding
 from pathloom.network.allocate import allocate
 from pathloom.network.generate import barabasi_albert
 from pathloom.network.model import Network, Node, duplex
-from pathloom.openconfig.rules import LabelList, Rule
+from pathloom.openconfig.rules import Rule
+from pathloom.policy.model import LabelList
 from pathloom.te_engine.igp.graph import Graph
 
 # a reaches d through b (the IGP's choice), through c, or through the IP-only router v.

@@ -11,7 +11,8 @@ import pytest
 
 from pathloom.controller.workspace import Workspace
 from pathloom.lab.manager import Lab
-from pathloom.openconfig.rules import LabelList, Rule
+from pathloom.openconfig.rules import Rule
+from pathloom.policy.model import LabelList
 from pathloom.southbound.change import RuleChange
 from tests.lab.vm.support import PATIENCE_S, require_guest
 

@@ -10,18 +10,19 @@ import pytest
 from pathloom.errors import InputError
 from pathloom.network.allocate import allocate
 from pathloom.network.model import Network, Node, duplex
-from pathloom.openconfig.rules import Count, InterfaceState, LabelList, Rule
+from pathloom.openconfig.rules import Count, InterfaceState, Rule
+from pathloom.policy.model import LabelList
 from pathloom.southbound.access import Access
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.errors import Aborted
 from pathloom.southbound.fleet import Fleet
-from pathloom.southbound.platforms.registry import platform_for, with_abilities
+from pathloom.southbound.installer import Drift
+from pathloom.southbound.platforms.registry import platform_for, with_capabilities
 from pathloom.southbound.platforms.srlinux import driver, state
 from pathloom.southbound.platforms.srlinux.model import SrLinuxModel
-from pathloom.southbound.transaction.commit import commit
-from pathloom.southbound.transaction.drift import repair, verify
 from pathloom.templates.environment import Templates
 from pathloom.templates.srlinux.render import base_config, policy_config
+from tests.southbound.samples import commit, repair, steering, verify
 from tests.southbound.srlinux.models import convert, features_of
 from tests.southbound.srlinux.standin import TE, StandIn
 
@@ -39,7 +40,7 @@ def pair(**settings):
         Node("srl", ("198.51.100.0/24",), platform="srlinux", **settings),
         Node("far", ("203.0.113.0/24",)),
     )
-    return with_abilities(allocate(Network("pair", nodes, duplex("srl", "far"))))
+    return with_capabilities(allocate(Network("pair", nodes, duplex("srl", "far"))))
 
 
 @pytest.fixture
@@ -87,15 +88,15 @@ def test_an_unconfirmed_commit_reverts_and_repair_puts_it_back(start, journal):
     wanted = {"srl": (VOICE, WIDE)}
 
     def trial(name, opened):
-        opened.stage(RuleChange.between(opened.read(), wanted["srl"]))
+        opened.stage(RuleChange.between(opened.read(), steering(wanted)["srl"]))
         opened.apply("token", 60)
         return opened.read(installed=True)
 
-    assert fleet.run(["srl"], trial).values == wanted
+    assert fleet.run(["srl"], trial).values == steering(wanted)
     standin.expire()
-    assert verify(fleet, wanted).changes["srl"].added == wanted["srl"]
+    assert verify(fleet, wanted).changes["srl"].added == steering(wanted)["srl"]
     assert not repair(fleet, journal, wanted).unreachable
-    assert verify(fleet, wanted).clean
+    assert verify(fleet, wanted) == Drift({}, {})
     convert(json.dumps(standin.state()), "json", "json", "ixr-x1b", kind="get")
 
 
@@ -125,7 +126,7 @@ def test_what_a_router_cannot_do_is_refused_before_anything_is_sent(start, journ
 
 
 def test_a_7220_is_found_out_by_its_features_and_still_gives_telemetry(start, journal, monkeypatch):
-    monkeypatch.setattr(state, "LINK_POLL_S", 0.05)
+    monkeypatch.setattr(state, "STATE", replace(state.STATE, link_poll_s=0.05))
     standin, fleet, node = start(actual="ixr-d2l", type="ixr-x1b")
     with pytest.raises(Aborted, match=r"/system/features lacks .*colored-te-policies"):
         commit(fleet, journal, {"srl": (WIDE,)})
@@ -159,18 +160,18 @@ HAND_EDITS = {
 
 
 @pytest.mark.parametrize("name", HAND_EDITS)
-def test_a_hand_edit_is_seen_and_one_entry_mends_it(name):
-    node, rules = pair(type="ixr-x1b").nodes[0], (NARROW, WIDE)
+def test_a_hand_edit_is_seen_and_one_entry_repairs_it(name):
+    node, rules = pair(type="ixr-x1b").nodes[0], (NARROW.at("srl"), WIDE.at("srl"))
     model, held = SrLinuxModel(node, Templates()), copy.deepcopy(policy_config(node, rules, Templates()))
-    assert model.from_json([("/", copy.deepcopy(held))], installed=False) == rules
+    assert model.from_json(copy.deepcopy(held), installed=False) == rules
     HAND_EDITS[name](held)
-    change = RuleChange.between(model.from_json([("/", held)], installed=False), rules)
+    change = RuleChange.between(model.from_json(held, installed=False), rules)
     assert change
     edit = model.json_edit(change)
     assert len(edit.delete) + len(edit.replace) == 1
 
 
-def test_abilities_follow_the_type():
+def test_capabilities_follow_the_type():
     free, big, deep = (pair(type=name).nodes[0] for name in ("ixrd3", "7250 IXR-X1b", "sxr-1d-32d"))
     assert (free.sr, free.steers) == (False, False)
     assert (big.steers, big.msd, big.plain_ip_lists, big.dscp_match, big.partial_prefixes) == (

@@ -14,7 +14,7 @@ from pathloom.intents.model import Intent, IntentSet, Match
 from pathloom.network.allocate import allocate
 from pathloom.network.generate import barabasi_albert, gravity
 from pathloom.network.model import Network, Node, duplex
-from pathloom.southbound.platforms.registry import with_abilities, write_configs
+from pathloom.southbound.platforms.registry import with_capabilities, write_configs
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.problem import Problem
 from pathloom.te_engine.planner import plan
@@ -51,7 +51,7 @@ def scene(seed):
         for n, node in enumerate(drawn.nodes)
     ]
     links = tuple(replace(link, interface="") for link in drawn.links)
-    network = with_abilities(allocate(replace(drawn, nodes=tuple(nodes), links=links)))
+    network = with_capabilities(allocate(replace(drawn, nodes=tuple(nodes), links=links)))
     intents = [
         Intent(
             f"<{n}>",

@@ -9,7 +9,6 @@ from pathloom.controller.operations import deploy
 from pathloom.controller.service.context import LOCK_WAIT_S, Context
 from pathloom.controller.service.state.alarms import Backoff
 from pathloom.intents.lifecycle import State
-from pathloom.southbound.transaction import drift
 
 _TOPIC = "drift"
 _ROUTERS_AT_ONCE = 16  # a failure has to wait for them
@@ -81,11 +80,8 @@ class Audits:
         wanted = {name: head.rules.get(name, ()) if head else () for name in routers - store.doubts().keys()}
         # With no revision, what the routers hold may be all that is left of a lost store.
         repair = head is not None and not context.settings.propose_only
-        found = (
-            drift.repair(context.fleet, store.journal(), wanted)
-            if repair
-            else drift.verify(context.fleet, wanted)
-        )
+        installer = deploy.installer(context.workspace, context.fleet)
+        found = installer.repair(wanted) if repair else installer.verify(wanted)
         for router, change in found.changes.items():
             if repair or router not in self._differing:
                 context.announce("router", router, "repaired" if repair else "differs", change.summary())

@@ -110,7 +110,9 @@ def _steering(revision: Revision) -> Steering:
     by_loopback = {node.loopback: node.name for node in revision.network.nodes}
     return {
         router: {
-            rule.sequence: None if (router, rule.color) in for_intents else by_loopback.get(rule.endpoint)
+            rule.sequence: None
+            if (router, rule.policy.color) in for_intents
+            else by_loopback.get(rule.policy.endpoint)
             for rule in rules
         }
         for router, rules in revision.rules.items()

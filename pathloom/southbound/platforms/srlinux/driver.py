@@ -6,21 +6,20 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from pathloom.network.model import Node
+from pathloom.policy.model import Rules
 from pathloom.southbound.access import Access
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.driver import Driver
 from pathloom.southbound.errors import Refused
-from pathloom.southbound.platforms.openconfig import StateTree
 from pathloom.southbound.platforms.srlinux import data, objects
 from pathloom.southbound.platforms.srlinux.data import Data
 from pathloom.southbound.platforms.srlinux.model import SrLinuxModel
-from pathloom.southbound.platforms.srlinux.objects import Route
+from pathloom.southbound.platforms.srlinux.objects import YangPath
 from pathloom.southbound.transports.gnmi import GnmiDriver
 from pathloom.southbound.transports.gnmi_session import GnmiSession
 from pathloom.southbound.transports.netconf import NetconfDriver
 from pathloom.southbound.transports.netconf_session import NetconfSession
 from pathloom.templates.environment import Templates
-from pathloom.templates.rules import Rules
 from pathloom.templates.srlinux import chassis
 from pathloom.templates.srlinux.encodings import as_xml
 from pathloom.templates.srlinux.policies import STEERING, objections
@@ -33,24 +32,28 @@ log = logging.getLogger(__name__)
 
 
 class SrLinuxDriver:
+    """A NETCONF or gNMI driver that checks the router's features first, and waits for policies to come up."""
+
     def __init__(self, node: Node, access: Access, templates: Templates) -> None:
         self._node = node
         self._model = SrLinuxModel(node, templates)
         self._features: frozenset[str] | None = None
         self._imports_steering = False
         self._driver: Driver
-        self._fetch: Callable[[Route, bool], Data]
+        self._fetch: Callable[[YangPath, bool], Data]
         if access.management.protocol == "netconf":
             netconf = NetconfSession(access)
             self._driver = NetconfDriver(netconf, self._model)
-            self._fetch = lambda route, state: _fetch_xml(netconf, route, state)
+            self._fetch = lambda path, state: _fetch_xml(netconf, path, state)
         else:
             gnmi = GnmiSession(access)
             self._driver = GnmiDriver(gnmi, self._model)
-            self._fetch = lambda route, state: _fetch_json(gnmi, route, state)
+            self._fetch = lambda path, state: _fetch_json(gnmi, path, state)
 
     def held_form(self, rules: Rules) -> Rules:
-        return self._model.held_form(rules)
+        for cause in objections(self._node, rules, chassis.features(self._node)):
+            raise Refused(self._node.name, cause)
+        return rules
 
     def read(self, only: Collection[int] | None = None, *, installed: bool = False) -> Rules:
         if chassis.COLORED_POLICIES not in self._checked_features():
@@ -74,23 +77,12 @@ class SrLinuxDriver:
             self._imports_steering = True
         self._driver.stage(change)
 
-    def apply(self, token: str, timeout_s: int) -> None:
-        self._driver.apply(token, timeout_s)
-
-    def confirm(self, token: str) -> bool:
-        return self._driver.confirm(token)
-
-    def cancel(self, token: str) -> bool:
-        return self._driver.cancel(token)
-
-    def release(self) -> None:
-        self._driver.release()
-
-    def close(self) -> None:
-        self._driver.close()
+    def __getattr__(self, name: str) -> Any:
+        """Leave applying, confirming, cancelling and closing to the transport's driver."""
+        return getattr(self._driver, name)
 
     def _checked_features(self) -> frozenset[str]:
-        """What the router says that it has, which must cover what the plan took from its type."""
+        """Ask the router for its features, which must cover what the plan took from its type."""
         if self._features is None:
             found = frozenset(map(str, objects.at(self._fetch(_FEATURES, True), _FEATURES)))
             if self._node.sr and (missing := chassis.features(self._node) - found):
@@ -104,19 +96,17 @@ class SrLinuxDriver:
         return self._features
 
 
-def _fetch_xml(session: NetconfSession, route: Route, state: bool) -> Data:
+def _fetch_xml(session: NetconfSession, path: YangPath, state: bool) -> Data:
     get = session.get if state else session.get_config
-    return data.from_xml(get(as_xml(objects.placed([(route, {})]))))
+    return data.from_xml(get(as_xml(objects.placed([(path, {})]))))
 
 
-def _fetch_json(session: GnmiSession, route: Route, state: bool) -> Data:
-    tree = StateTree()
-    tree.update(session.get([objects.gnmi_path(route)], "state" if state else "config"), ())
-    return data.from_json(tree.document)
+def _fetch_json(session: GnmiSession, path: YangPath, state: bool) -> Data:
+    return data.from_json(session.get([objects.gnmi_path(path)], "state" if state else "config"))
 
 
 def _mentions(value: Any, policy: str) -> bool:
-    """An import policy may be set on the instance, a group, a neighbour or an address family."""
+    """Say whether the instance, a group, a neighbour or an address family imports the policy."""
     if not isinstance(value, dict):
         return False
     children = (child for items in value.values() for child in items)

@@ -13,70 +13,72 @@ ROUTING_POLICY = ("srl_nokia-routing-policy:routing-policy",)
 ENGINEERING = (INSTANCE, "srl_nokia-te-policies:traffic-engineering-policies")
 FORWARDING = (INSTANCE, "srl_nokia-policy-forwarding:policy-forwarding")
 
-Route = tuple[str, ...]  # JSON member names from the root; a network instance is always the default one
+YangPath = tuple[str, ...]  # JSON member names from the root; a network instance is always the default one
 
 
 @dataclass(frozen=True, slots=True)
-class Kind:
-    route: Route
+class YangList:
+    """A list that holds entries of ours, and the name of its key."""
+
+    path: YangPath
     key: str
 
 
-PREFIX_SET = Kind((*ROUTING_POLICY, "prefix-set"), "name")
-COMMUNITY = Kind((*ROUTING_POLICY, "extended-community-set"), "name")
-IMPORT_POLICY = Kind((*ROUTING_POLICY, "policy"), "name")
-PATH = Kind((*ENGINEERING, "explicit-paths", "path"), "explicit-path-name")
-TE_POLICY = Kind((*ENGINEERING, "policy"), "policy-name")
-REDIRECTS = Kind((*FORWARDING, "policy"), "policy-id")
+PREFIX_SET = YangList((*ROUTING_POLICY, "prefix-set"), "name")
+COMMUNITY = YangList((*ROUTING_POLICY, "extended-community-set"), "name")
+IMPORT_POLICY = YangList((*ROUTING_POLICY, "policy"), "name")
+PATH = YangList((*ENGINEERING, "explicit-paths", "path"), "explicit-path-name")
+TE_POLICY = YangList((*ENGINEERING, "policy"), "policy-name")
+REDIRECTS = YangList((*FORWARDING, "policy"), "policy-id")
 KINDS = (PREFIX_SET, COMMUNITY, IMPORT_POLICY, PATH, TE_POLICY, REDIRECTS)
 
-Name = tuple[Kind, str]
+EntryName = tuple[YangList, str]
 
 
-def at(data: Data, route: Route) -> list[Any]:
-    names = [member.rpartition(":")[2] for member in route]
-    if route[0] != INSTANCE:
+def at(data: Data, path: YangPath) -> list[Any]:
+    names = [member.rpartition(":")[2] for member in path]
+    if path[0] != INSTANCE:
         return below(data, *names)
     instances = [item for item in below(data, names[0]) if text(item, "name") == "default"]
     return [item for instance in instances for item in below(instance, *names[1:])]
 
 
-def owned(data: Data) -> dict[Name, Data]:
-    """Our entries in a router's reply."""
-    entries = ((kind, entry) for kind in KINDS for entry in at(data, kind.route))
+def owned(data: Data) -> dict[EntryName, Data]:
+    """Pick our entries out of a router's reply."""
+    entries = ((kind, entry) for kind in KINDS for entry in at(data, kind.path))
     return {
         (kind, name): entry for kind, entry in entries if (name := text(entry, kind.key)).startswith(OWNED)
     }
 
 
-def rendered(document: Document) -> Iterator[tuple[Name, Document]]:
-    """Our entries in a rendered document."""
+def rendered(document: Document) -> Iterator[tuple[EntryName, Document]]:
+    """Pick our entries out of a rendered document."""
     for kind in KINDS:
         value: Any = document
-        for member in kind.route:
+        for member in kind.path:
             value = value.get(member) or {}
             if member == INSTANCE:
                 value = next((item for item in value if item["name"] == "default"), {})
         yield from (((kind, entry[kind.key]), entry) for entry in value if entry[kind.key].startswith(OWNED))
 
 
-def gnmi_path(route: Route) -> str:
+def gnmi_path(path: YangPath) -> str:
     steps = (
-        "network-instance[name=default]" if name == INSTANCE else name.rpartition(":")[2] for name in route
+        "network-instance[name=default]" if name == INSTANCE else name.rpartition(":")[2] for name in path
     )
     return "/" + "/".join(steps)
 
 
-def entry_path(name: Name) -> str:
+def entry_path(name: EntryName) -> str:
     kind, key = name
-    return f"{gnmi_path(kind.route)}[{kind.key}={key}]"  # SR Linux allows no bracket or backslash in a name
+    return f"{gnmi_path(kind.path)}[{kind.key}={key}]"  # SR Linux allows no bracket or backslash in a name
 
 
-def placed(values: Iterable[tuple[Route, Any]]) -> Document:
-    """A document from the root that holds each value at its route."""
+def placed(values: Iterable[tuple[YangPath, Any]]) -> Document:
+    """Build a document from the root that holds each value at its path."""
     document: Document = {}
-    for route, value in values:
-        for member in reversed(route):
+    for path, value in values:
+        for member in reversed(path):
             value = {member: [{"name": "default", **value}] if member == INSTANCE else value}
         document = merged(document, value)
     return document

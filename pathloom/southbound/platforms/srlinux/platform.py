@@ -4,23 +4,23 @@ from collections.abc import Mapping
 
 from pathloom.errors import InputError
 from pathloom.network.model import Network, Node
+from pathloom.policy.model import Rules
 from pathloom.southbound.access import Access
-from pathloom.southbound.driver import Abilities, Driver, Watch
+from pathloom.southbound.driver import Capabilities, Driver, Watch
 from pathloom.templates.environment import Templates
-from pathloom.templates.rules import Rules
 from pathloom.templates.srlinux import chassis
 
 
 class SrLinux:
-    """Planning asks for abilities too, so the slow imports of the protocols wait until they are needed."""
+    """Nokia SR Linux. Planning loads platforms too, so the slow imports wait until they are needed."""
 
-    def abilities(self, node: Node) -> Abilities:
+    def capabilities(self, node: Node) -> Capabilities:
         features, redirects = chassis.features(node), chassis.redirects(node)
         if node.dscp_match is True and chassis.steers(node) and not redirects:
             raise InputError(
                 f"{node.name}: an {chassis.clab_type(node)} cannot redirect; remove `dscp_match`"
             )
-        return Abilities(
+        return Capabilities(
             sr=chassis.SEGMENT_ROUTING in features,
             headend=chassis.COLORED_POLICIES in features,
             msd=chassis.max_labels(features),
@@ -51,13 +51,6 @@ class SrLinux:
         return SrLinuxDriver(node, access, templates)
 
     def watch(self, node: Node, access: Access, interval_s: float) -> Watch:
-        from pathloom.southbound.platforms.srlinux import state
-        from pathloom.southbound.telemetry import watch
-        from pathloom.southbound.transports.gnmi_session import GnmiSession
-        from pathloom.southbound.transports.netconf_session import NetconfSession
+        from pathloom.southbound.platforms.srlinux.state import STATE
 
-        if access.management.protocol == "netconf":
-            session = NetconfSession(access)
-            return watch.poll(session, state.poll_state, state.poll_links, interval_s, state.LINK_POLL_S)
-        paths = state.LINK_PATHS, state.COUNTER_PATHS
-        return watch.stream(GnmiSession(access), *paths, state.InterfaceTree(), interval_s)
+        return STATE.watch(access, interval_s)

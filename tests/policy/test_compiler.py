@@ -5,8 +5,8 @@ from random import Random
 
 import pytest
 
-from pathloom.intents.matching import specificity
-from pathloom.templates.rules import policies_of, rules_for
+from pathloom.intents.precedence import specificity
+from pathloom.policy.compiler import policies_of, rules_for
 from tests.southbound.samples import plan_of, policy, random_plan, ring
 
 NETWORK = ring("abcd")
@@ -37,7 +37,7 @@ def test_the_most_specific_match_wins():
     plan = plan_of(policy(NETWORK, "a", "c", color, [p], dscp) for color, (p, dscp) in matches.items())
     rules = rules_for(NETWORK, plan)["a"]
     packets = [("172.16.2.99", 0), ("172.16.2.99", 10), ("172.16.2.99", 46), ("172.16.2.1", 46)]
-    assert [first_match(rules, *packet).color for packet in packets] == [1, 2, 3, 4]
+    assert [first_match(rules, *packet).policy.color for packet in packets] == [1, 2, 3, 4]
 
 
 def test_the_widest_and_narrowest_matches_fit_in_32_bits():
@@ -91,9 +91,9 @@ def test_an_endpoint_without_prefixes_is_matched_by_its_loopback():
 def test_a_default_route_does_not_capture_traffic_for_other_routers():
     network = replace(NETWORK, nodes=(*NETWORK.nodes[:3], replace(NETWORK.nodes[3], prefixes=("0.0.0.0/0",))))
     config = rules_for(network, plan_of([policy(network, "a", "d", 7), policy(network, "a", "c", 8)]))
-    assert first_match(config["a"], "192.0.2.1", 0).color == 7
-    assert first_match(config["a"], "172.16.2.1", 0).color == 8
-    assert [each.labels for each in first_match(config["a"], "172.16.1.1", 0).lists] == [()]
+    assert first_match(config["a"], "192.0.2.1", 0).policy.color == 7
+    assert first_match(config["a"], "172.16.2.1", 0).policy.color == 8
+    assert [each.labels for each in first_match(config["a"], "172.16.1.1", 0).policy.lists] == [()]
     assert [shown["color"] for shown in policies_of(config)] == [7, 8]
 
 
