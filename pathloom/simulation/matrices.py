@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from pathloom.simulation.methods.tunnel_sets import shortest_path
 from pathloom.te_engine.igp.graph import Floats, Graph
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.problem import Monitor
 from pathloom.te_engine.optimiser.instance import Instance
 from pathloom.te_engine.optimiser.solve import optimise
-from pathloom.te_engine.paths.link_search import shortest_tree, walk_back
 from pathloom.te_engine.paths.topology import TopologyIndex
 
 SLICES = 100
@@ -32,10 +32,8 @@ def admissible(topology: TopologyIndex, demand_bps: Floats) -> Floats:
     for routed in range(SLICES):
         for path, (source, target, bps) in zip(paths, demands, strict=True):
             if not path or any(room_bps[link] < bps for link in path):
-                cost = [
-                    m if room >= bps else np.inf for m, room in zip(topology.metric, room_bps, strict=True)
-                ]
-                path[:] = walk_back(topology, shortest_tree(topology, cost, source, target), target)
+                cost = np.where(np.array(room_bps) >= bps, topology.graph.metric, np.inf).tolist()
+                path[:] = shortest_path(topology, cost, source, target)
                 if not path:
                     return slice_bps * routed
             for link in path:

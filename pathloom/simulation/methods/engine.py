@@ -34,15 +34,12 @@ class Tuning:
     min_gain: float = 0.0  # the least fall in MLU that is worth a change
 
 
-_DEFAULT_TUNING = Tuning()
-
-
 class Engine:
-    def __init__(self, world: World, tuning: Tuning = _DEFAULT_TUNING, *, tenants: bool = False) -> None:
+    def __init__(self, world: World, tuning: Tuning | None = None, *, tenants: bool = False) -> None:
         self.online_changes = 0
         self.preempted: list[int] = []
-        self._world, self._tuning, self._backlog = world, tuning, 0.0
-        self._options = PlanOptions(solver="highs", gap=tuning.gap)  # the same figures with any licence
+        self._world, self._tuning, self._backlog = world, tuning or Tuning(), 0.0
+        self._options = PlanOptions(solver="highs", gap=self._tuning.gap)  # the same figures with any licence
         self._names = tuple(world.network.node_index)
         self._tenants = self._declare_tenants() if tenants else ()
         self._tracer = Tracer(world.network)

@@ -46,12 +46,7 @@ def _spanning_tree(topology: TopologyIndex, usable: Mask, weight: Floats) -> Mas
     graph = networkx.MultiGraph()
     for link in np.flatnonzero(usable).tolist():
         graph.add_edge(topology.tail[link], topology.head[link], link, weight=weight[link])
-    return _both_ways(topology, [link for _, _, link, _ in networkx.minimum_spanning_edges(graph)]) & usable
-
-
-def _both_ways(topology: TopologyIndex, links: Sequence[int]) -> Mask:
-    circuits = {topology.network.links[link].circuit for link in links}
-    return np.array([link.circuit in circuits for link in topology.network.links])
+    return topology.both_ways([link for _, _, link, _ in networkx.minimum_spanning_edges(graph)]) & usable
 
 
 def _repaired(topology: TopologyIndex, links: Mask, usable: Mask, bound_ms: float) -> Mask:
@@ -63,10 +58,8 @@ def _repaired(topology: TopologyIndex, links: Mask, usable: Mask, bound_ms: floa
         if within_ms.max() <= bound_ms:
             return links
         source, target = divmod(int(within_ms.argmax()), topology.graph.nodes)
-        links = (
-            links
-            | _both_ways(topology, shortest_path(topology, anywhere_ms.tolist(), source, target)) & usable
-        )
+        fastest = shortest_path(topology, anywhere_ms.tolist(), source, target)
+        links = links | topology.both_ways(list(fastest)) & usable
 
 
 class _Slicing:

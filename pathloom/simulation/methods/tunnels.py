@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from pathloom.simulation.events import World
-from pathloom.simulation.methods.tunnel_lp import Background, Freed, minimise_mlu
+from pathloom.simulation.methods.tunnel_lp import Freed, minimise_mlu
 from pathloom.simulation.methods.tunnel_sets import Links, k_shortest
 from pathloom.simulation.workload import Flow, Service
 from pathloom.te_engine.igp.graph import Floats
@@ -145,8 +145,8 @@ class TunnelController:
             if not demand.service.best_effort:
                 reserved_bps -= own_bps
         freed = [Freed(d.bps, d.crossing, not d.service.best_effort, d.lost) for d in demands]
-        background = Background(self._capacity_bps, load_bps, reserved_bps)
-        return dict(zip(demands, minimise_mlu(freed, background, self._rules.shortest), strict=True))
+        weights = minimise_mlu(freed, self._capacity_bps, load_bps, reserved_bps, self._rules.shortest)
+        return dict(zip(demands, weights, strict=True))
 
     def apply(self, weights: Mapping[TunnelDemand, Floats]) -> int:
         changes = sum(demand.differs(x) for demand, x in weights.items())

@@ -85,26 +85,14 @@ def _run(
     )
 
 
-def _ospf(world: World, seed: int) -> Controller:
-    return Ospf(world)
-
-
-def _qvr(world: World, seed: int) -> Controller:
-    return Qvr(world)
-
-
-def _pathloom(world: World, seed: int) -> Controller:
-    return Engine(world, tenants=True)
-
-
 STUDY = Study(
     name="qvr",
     settings=QvrSettings,
     methods={
-        "ospf": Method(partial(_run, _ospf)),
+        "ospf": Method(partial(_run, lambda world, _: Ospf(world))),
         "random": Method(partial(_run, RandomPaths)),
-        "qvr": Method(partial(_run, _qvr)),
-        "pathloom": Method(partial(_run, _pathloom)),
+        "qvr": Method(partial(_run, lambda world, _: Qvr(world))),
+        "pathloom": Method(partial(_run, lambda world, _: Engine(world, tenants=True))),
     },
     network=dynamic.SPRINT_STAND_IN,
     stands_in_for=dynamic.SPRINT,

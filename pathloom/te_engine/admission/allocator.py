@@ -19,7 +19,7 @@ from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.link_search import encode
 from pathloom.te_engine.paths.protection import ProtectionSearch
 from pathloom.te_engine.paths.routes import Route, Split, evenly, make_route
-from pathloom.te_engine.paths.topology import CACHE_ENTRIES
+from pathloom.te_engine.paths.topology import remember
 
 _RETRIES = 4
 _ROUNDING = 1 + 1e-9
@@ -28,12 +28,14 @@ _COST_TOLERANCE = 0.25
 _CONFLICT_SEARCHES = 150
 _WORTH_A_BATCH = 20  # demands
 
+_Search = Callable[[Demand, LinkCosts, Mask, Floats], Iterable[Route]]  # candidate routes, the best first
+
 
 class RouteAllocator:
     def __init__(self, finder: PathFinder, reservations: Reservations, solver: Solver) -> None:
         self.finder, self.reservations, self.topology = finder, reservations, finder.topology
         self._solver = solver
-        self._allowed: set[object] = set()  # lists that demands may take, load aside
+        self._allowed: dict[object, bool] = {}  # lists that demands may take, load aside
         self._failed: set[object] = set()  # since the ledger last changed
         self._failed_at = reservations.version
         self._found: dict[object, Split] = {}
@@ -52,12 +54,9 @@ class RouteAllocator:
         if key not in self._allowed:
             if not self._may_take(demand, split, banned):
                 return None
-            if (
-                banned is demand.banned and len(self._allowed) < CACHE_ENTRIES
-            ):  # no other mask outlives the call
-                self._allowed.add(key)
-        route = make_route(self.topology, demand, split)
-        return route if route is not None and self._books(demand, route) else None
+            if banned is demand.banned:  # no other mask outlives the call
+                remember(self._allowed, key, True)
+        return self._book(demand, split)
 
     def _may_take(self, demand: Demand, split: Split, banned: Mask) -> bool:
         if not self.topology.connected(demand.source, demand.target):
@@ -75,8 +74,8 @@ class RouteAllocator:
             self.reservations.cancel(demand, route)
         return obstacle
 
-    def on_igp(self, demand: Demand, banned: Mask) -> Route | None:
-        return None if demand.survive else self.take(demand, ((demand.igp, 1),), banned)
+    def _on_igp(self, demand: Demand, banned: Mask) -> Route | None:
+        return self.take(demand, ((demand.igp, 1),), banned)
 
     def place(self, demand: Demand, banned: Mask, penalty: Floats | None = None) -> Route | None:
         """The IGP's paths if they will do, else one list, else several.
@@ -91,9 +90,7 @@ class RouteAllocator:
             self._failed, self._failed_at = set(), self.reservations.version
         if (kind := (demand.needs, demand.bandwidth_bps)) in self._failed:
             return None
-        route = (
-            self._cached_or_search(demand) if self._is_light(demand) else self._search(demand, banned, None)
-        )
+        route = self._search_cached(demand) if self._is_light(demand) else self._search(demand, banned, None)
         if route is None:
             self._failed.add(kind)
         return route
@@ -118,20 +115,14 @@ class RouteAllocator:
             fewest = demand.survive + 1 + (protection.ways > demand.survive + 1)
             requests.append(PricingRequest(protection, fewest, protection.ways, np.inf, skewed=False))
         price_batch(requests, link_costs.cost)
-        self._found |= {
-            key: evenly(request.paths) for key, request in zip(fresh, requests, strict=True) if request.paths
-        }
+        self._found |= {key: evenly(one.paths) for key, one in zip(fresh, requests, strict=True) if one.paths}
 
-    def _cached_or_search(self, demand: Demand) -> Route | None:
-        """With room to spare everywhere, a search would end where the last one for the same needs did."""
-        key = _key(demand)
-        known = self._found.get(key)
-        route = None if known is None else make_route(self.topology, demand, known)
-        if route is not None and self._books(demand, route):
-            return route
-        route = self._search(demand, demand.banned, None)
-        if route is not None and known is None and len(self._found) < CACHE_ENTRIES:
-            self._found[key] = route.split
+    def _search_cached(self, demand: Demand) -> Route | None:
+        """Book the lists that were last found for the same needs, and search only if that fails."""
+        known = self._found.get(key := _key(demand))
+        route = (known and self._book(demand, known)) or self._search(demand, demand.banned, None)
+        if route is not None and known is None:
+            remember(self._found, key, route.split)
         return route
 
     def _is_light(self, demand: Demand) -> bool:
@@ -140,20 +131,17 @@ class RouteAllocator:
     def _search(self, demand: Demand, banned: Mask, penalty: Floats | None) -> Route | None:
         room_bps = self.reservations.room_bps()
         igp_first = not demand.depth or (not demand.survive and self._igp_suits(demand, room_bps, penalty))
-        if igp_first and (route := self.on_igp(demand, banned)):
+        if igp_first and (route := self._on_igp(demand, banned)):
             return route
         if not demand.depth or self._cuts.tightest(demand, room_bps) is not None:
             return None
         link_costs = self.link_costs(demand, demand.bandwidth_bps, penalty)
-        route = self._first_to_book(
-            demand, banned, partial(self._protected if demand.survive else self._single, demand, link_costs)
-        )
+        candidates = self._protected if demand.survive else self._single
+        route = self._first_to_book(demand, link_costs, banned, candidates)
         if route is None and demand.bandwidth_bps and not demand.survive:
-            share_bps = demand.bandwidth_bps / demand.max_lists
-            route = self._first_to_book(
-                demand, banned, partial(self._split, demand, self.link_costs(demand, share_bps, penalty))
-            )
-        return route or (self.on_igp(demand, banned) if penalty is not None and not igp_first else None)
+            link_costs = self.link_costs(demand, demand.bandwidth_bps / demand.max_lists, penalty)
+            route = self._first_to_book(demand, link_costs, banned, self._split)
+        return route or (self._on_igp(demand, banned) if penalty is not None and not igp_first else None)
 
     def _igp_suits(self, demand: Demand, room_bps: Floats, penalty: Floats | None) -> bool:
         igp = self.finder.ecmp(demand, ())
@@ -161,13 +149,11 @@ class RouteAllocator:
             return False
         return bool((demand.bandwidth_bps * igp.shares <= room_bps[igp.links] * _ROUNDING).all())
 
-    def _first_to_book(
-        self, demand: Demand, banned: Mask, candidates: Callable[[Mask, Floats], Iterable[Route]]
-    ) -> Route | None:
+    def _first_to_book(self, demand: Demand, costs: LinkCosts, banned: Mask, search: _Search) -> Route | None:
         """Where a candidate would make some list late, search again with what the ledger has learnt."""
         for _ in range(_RETRIES):
             room_bps, late = self.reservations.room_bps() * _ROUNDING, None
-            for route in candidates(banned, room_bps):
+            for route in search(demand, costs, banned, room_bps):
                 obstacle = self.reservations.book(demand, route)
                 if obstacle is None:
                     return route
@@ -205,9 +191,8 @@ class RouteAllocator:
 
     def _free_flow(self, demand: Demand, room_bps: Floats) -> Flow:
         """No routing of the demand can carry more than this flow."""
-        flow = greatest_flow(
-            self.topology, room_bps.tolist(), demand.source, demand.target, demand.bandwidth_bps
-        )
+        ends = demand.source, demand.target
+        flow = greatest_flow(self.topology, room_bps.tolist(), *ends, demand.bandwidth_bps)
         if flow.near_side:
             self._cuts.remember(flow.near_side)
         return flow
@@ -215,8 +200,9 @@ class RouteAllocator:
     def _open_room_bps(self, demand: Demand, banned: Mask, room_bps: Floats) -> Floats:
         return np.where(self.finder.closed(demand, banned), 0.0, room_bps)
 
-    def _books(self, demand: Demand, route: Route) -> bool:
-        return self.reservations.book(demand, route) is None
+    def _book(self, demand: Demand, split: Split) -> Route | None:
+        route = make_route(self.topology, demand, split)
+        return None if route is None or self.reservations.book(demand, route) else route
 
     def _listable(self, demand: Demand, path: Path, banned: Mask) -> bool:
         if not path:
@@ -226,20 +212,16 @@ class RouteAllocator:
         ecmp = self.finder.ecmp(demand, path)
         return len(path) <= demand.depth and demand.may_use(ecmp, banned | self.finder.unlabelled)
 
-    def _single(
-        self, demand: Demand, link_costs: LinkCosts, banned: Mask, room_bps: Floats
-    ) -> Iterable[Route]:
-        path = self.finder.find(demand, link_costs, banned | (room_bps < demand.bandwidth_bps))
+    def _single(self, demand: Demand, costs: LinkCosts, banned: Mask, room_bps: Floats) -> Iterable[Route]:
+        path = self.finder.find(demand, costs, banned | (room_bps < demand.bandwidth_bps))
         return () if path is None else self._even(demand, [path])
 
-    def _split(
-        self, demand: Demand, link_costs: LinkCosts, banned: Mask, room_bps: Floats
-    ) -> Iterator[Route]:
+    def _split(self, demand: Demand, costs: LinkCosts, banned: Mask, room_bps: Floats) -> Iterator[Route]:
         banned = banned | (room_bps < 1.0)
         flow = self._free_flow(demand, self._open_room_bps(demand, banned, room_bps))
         if flow.total_bps * _ROUNDING < demand.bandwidth_bps:
             return
-        first = self.finder.find(demand, link_costs, banned)
+        first = self.finder.find(demand, costs, banned)
         if first is None:
             return
         paths = [] if self.finder.options.tunnels else [encode(self.topology, links) for links in flow.paths]
@@ -247,35 +229,26 @@ class RouteAllocator:
             path
             for path in paths
             if self._listable(demand, path, banned)
-            and demand.within_limits(self.finder.ecmp(demand, path), link_costs.performance)
+            and demand.within_limits(self.finder.ecmp(demand, path), costs.performance)
         ]
-        yield from WeightLp(self.finder, self._solver, demand, link_costs, banned, room_bps).routes(
-            [*seeds, first]
-        )
+        weight_lp = WeightLp(self.finder, self._solver, demand, costs, banned, room_bps)
+        yield from weight_lp.routes([*seeds, first])
 
-    def _protected(
-        self, demand: Demand, link_costs: LinkCosts, banned: Mask, room_bps: Floats
-    ) -> Iterator[Route]:
+    def _protected(self, demand: Demand, costs: LinkCosts, banned: Mask, room_bps: Floats) -> Iterator[Route]:
         """Even weights on disjoint lists where they fit; uneven ones, then overlapping lists, where not."""
         if not self._ends_can_protect(demand, np.where(banned, 0.0, room_bps)):
             return
         bandwidth_bps, most = demand.bandwidth_bps, demand.max_lists
-        link_costs = link_costs.plus(link_costs.cost.mean() * bandwidth_bps / np.maximum(room_bps, 1.0))
-        wide = ProtectionSearch(
-            self.finder, demand, link_costs, banned | (room_bps < bandwidth_bps / most), _CONFLICT_SEARCHES
-        )
+        costs = costs.plus(costs.cost.mean() * bandwidth_bps / np.maximum(room_bps, 1.0))
+        protection = partial(ProtectionSearch, self.finder, demand, costs, max_searches=_CONFLICT_SEARCHES)
+        sets = protection(banned | (room_bps < bandwidth_bps / most)).disjoint_sets()
         banned = banned | (room_bps < min(bandwidth_bps, 1.0))
-        weight_lp = WeightLp(self.finder, self._solver, demand, link_costs, banned, room_bps)
-        sets = wide.disjoint_sets()
+        weight_lp = WeightLp(self.finder, self._solver, demand, costs, banned, room_bps)
         for paths in sets:
             if len(paths) == demand.survive + 1 and len(sets) > 1 and bandwidth_bps:
                 yield from weight_lp.routes(sets[0])
             yield from self._even(demand, paths)
-        paths = (
-            sets[0]
-            if sets
-            else ProtectionSearch(self.finder, demand, link_costs, banned, _CONFLICT_SEARCHES).cover().paths
-        )
+        paths = sets[0] if sets else protection(banned).cover().paths
         if not sets and 0 < len(paths) <= most:
             yield from self._even(demand, paths)
         if paths and bandwidth_bps and len(sets) <= 1:

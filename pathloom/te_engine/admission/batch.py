@@ -13,11 +13,12 @@ from functools import cached_property
 import numpy as np
 
 from pathloom.te_engine.admission.packing import repack
-from pathloom.te_engine.admission.pins import PinnedLists
+from pathloom.te_engine.admission.pins import pinned_splits
 from pathloom.te_engine.admission.state import AdmissionState, Routes, splits_of
 from pathloom.te_engine.igp.graph import Floats
 from pathloom.te_engine.paths.committed import CommittedPlan
 from pathloom.te_engine.paths.demand import Request
+from pathloom.te_engine.paths.routes import total_load
 
 _PACKINGS = 12  # how many times over the LPs may take in all the intents, however many priorities there are
 _FULL_LINKS = 8  # that a list is expected to cross
@@ -120,12 +121,12 @@ class BatchAdmission:
         return request.intent.pinned and request.name not in self._released
 
     def _hold(self, incumbents: list[Request]) -> None:
-        admission, pins = self.admission, PinnedLists(self.admission, self.committed)
+        admission = self.admission
         incumbents.sort(key=self._precedence)
         incumbents.sort(key=lambda one: not self._is_pin(one) or self._has_grown(one))
         for request in incumbents:
             self._incumbents.add(request.name)
-            pinned = pins.splits(request) if self._is_pin(request) else None
+            pinned = pinned_splits(admission, self.committed, request) if self._is_pin(request) else None
             splits = pinned or self.committed.splits(request)
             if splits is not None and admission.hold(request, splits):
                 self._held[request.name] = admission.routes[request.name]
@@ -145,32 +146,26 @@ class BatchAdmission:
                 self.admission.hold(request, splits_of(routes))
 
     def _admit(self, group: list[Request]) -> None:
-        """A list at its bound closes all its links, so the last of a link's room is given out last."""
+        """Admit requests of one rank: one by one, then by evicting lower ranks, then by an LP.
+
+        Links keep a margin until the last try, since a list at its delay bound closes all its links.
+        """
         admission = self.admission
         if not group:
             return
         with admission.reservations.margin(self._margin_ms):
             left = self._one_by_one(group)
-        candidates = {
-            request.name: routes
-            for request in left
-            if self._has_time(request) and (routes := admission.alone(request))
-        }
-        left = [request for request in left if request.name in candidates]
+        alone = {one.name: routes for one in left if self._has_time(one) and (routes := admission.alone(one))}
+        left = [request for request in left if request.name in alone]
         if left and (lower := self._below(group[0].rank)) and (left := self._one_by_one(left)):
             self._evict(lower)
             with admission.reservations.margin(self._margin_ms):
                 left = self._one_by_one(left)
         if left and self._packing_left > 0 and not self._out_of_time():
             self._packing_left -= len(admission.routes) + len(left)
+            left_out = {request.name: alone[request.name] for request in left}
             with admission.reservations.margin(self._margin_ms):
-                repack(
-                    admission,
-                    group,
-                    {one.name: candidates[one.name] for one in left},
-                    self._immovable(),
-                    self._out_of_time,
-                )
+                repack(admission, group, left_out, self._immovable(), self._out_of_time)
         if left and self._margin_ms < np.inf:
             self._one_by_one(group)
 
@@ -189,10 +184,7 @@ class BatchAdmission:
                 continue
             if position % _PRECOMPUTED == 0 and self._promised_bps is None:
                 admission.precompute_protected(waiting[position : position + _PRECOMPUTED])
-            if not (
-                admission.place(request, promised_bps=self._promised_bps)
-                or self._reroute_with_partners(request)
-            ):
+            if not (admission.place(request, self._promised_bps) or self._reroute_with_partners(request)):
                 left.append(request)
         return left
 
@@ -222,14 +214,13 @@ class BatchAdmission:
 
     def _evict(self, names: list[str]) -> None:
         """Set them aside. Each gets its route back in its turn if it is still free."""
-        self._promised_bps = np.zeros(self.admission.topology.graph.links)
         self._reroute_tried.clear()
         for name in names:
+            self._evicted[name] = self.admission.release(name)
             request = self.admission.requests[name]
             self._waiting[request.rank][name] = request
-            self._evicted[name] = self.admission.release(name)
-            for route in self._evicted[name]:
-                self._promised_bps[route.links] += route.load_bps
+        routes = [route for name in names for route in self._evicted[name]]
+        self._promised_bps = total_load(routes, self.admission.topology.graph.links)
 
     def _reduce_protection_overhead(self) -> None:
         """Spread an intent that reserves n + 1 times its bandwidth over more paths, if there now are any."""
@@ -239,13 +230,10 @@ class BatchAdmission:
             name, intent = request.name, request.intent
             if self._out_of_time():
                 return
-            reserved_bps = _reserved_bps(admission.routes[name])
-            if reserved_bps >= 0.999 * (intent.survive + 1) * intent.bandwidth_bps * len(request.demands) > 0:
+            was_bps = _reserved_bps(admission.routes[name])
+            if was_bps >= 0.999 * (intent.survive + 1) * intent.bandwidth_bps * len(request.demands) > 0:
                 before = admission.release(name)
-                if (
-                    not admission.place(request)
-                    or _reserved_bps(admission.routes[name]) > 0.999 * reserved_bps
-                ):
+                if not admission.place(request) or _reserved_bps(admission.routes[name]) > 0.999 * was_bps:
                     admission.revert([name], {name: before})
 
 

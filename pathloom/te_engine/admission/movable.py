@@ -25,9 +25,8 @@ def free_requests(admission: AdmissionState, immovable: Collection[str]) -> list
     }
 
     def utilization(name: str) -> float:
-        return max(
-            float((route.load_bps / capacity_bps[route.links]).max()) for route in admission.routes[name]
-        )
+        routes = admission.routes[name]
+        return max(float((route.load_bps / capacity_bps[route.links]).max()) for route in routes)
 
     for name in sorted(filter(admission.partners, free), key=utilization, reverse=True):
         for partner in admission.partners(name) if name in free else ():
@@ -44,7 +43,7 @@ def movable_demands(admission: AdmissionState, starts: dict[str, Routes]) -> lis
         tenant = request.intent.tenant
         for demand, route in zip(request.demands, routes, strict=True):
             banned = admission.banned(demand)
-            if tenant is not None and tenant in admission.slices:
+            if tenant:
                 key = (tenant, id(demand if banned is not demand.banned else banned))
                 if key not in confined:
                     confined[key] = banned | ~admission.slices.links(tenant)

@@ -108,14 +108,8 @@ class _PackingLp:
         self._room = room_bps / self._scale_bps + 1e-12
         self._room[self._queued] -= self._last_tenth
         self._first_route = len(starts) + len(self._queued)
-        self._pricer = RoutePricer(
-            admission.finder,
-            self._movable,
-            admission.reservations.performance,
-            room_bps,
-            out_of_time,
-            skewed=True,
-        )
+        finder, performance = admission.finder, admission.reservations.performance
+        self._pricer = RoutePricer(finder, self._movable, performance, room_bps, out_of_time, skewed=True)
         self._routes = list(enumerate(one.start for one in self._movable))
         self._route_cost = 0.01 / len(self._movable)
         self._link_cost = self._route_cost / self._scale_bps

@@ -15,7 +15,7 @@ from pathloom.te_engine.igp.graph import Floats, Ints
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.performance import DELAY, LOSS, Performance, Queues
 from pathloom.te_engine.paths.routes import Route
-from pathloom.te_engine.paths.topology import CACHE_ENTRIES, EcmpShares, TopologyIndex
+from pathloom.te_engine.paths.topology import EcmpShares, TopologyIndex, remember
 
 _BUSY = 0.9
 _ROUNDING = 1 + 1e-9
@@ -25,7 +25,7 @@ _LOOKAHEAD = 0.1  # of the room on each link
 
 class Reservations:
     def __init__(self, topology: TopologyIndex) -> None:
-        self.topology = topology
+        self.topology, self._head = topology, topology.graph.head
         self.queues = Queues(topology)
         self.link_bps: Floats = np.zeros(topology.graph.links)
         self.router_bps: Floats = np.zeros(topology.graph.nodes)  # kept only if some router is a queue
@@ -35,13 +35,9 @@ class Reservations:
         self._performance: Performance | None = None
         self._sla_slack = SlaSlack(topology.graph.links, self.performance)
         self._relaxed: dict[tuple[str, int], tuple[Demand, list[EcmpShares]]] = {}
-        self._at_worst: dict[
-            tuple[EcmpShares, int], float
-        ] = {}  # each metric's total, with everything at 90%
+        self._busy_totals: dict[tuple[EcmpShares, int], float] = {}  # by metric, with everything at 90%
         self._busy_risks = 0  # of the links that have been fuller than that
-        self._packet_ms_bps = (
-            8e3 * topology.network.packet_bytes
-        )  # a link's queueing delay × its spare capacity
+        self._packet_ms_bps = 8e3 * topology.network.packet_bytes  # queueing delay × spare capacity
         self._usable_bps = topology.capacity_bps  # less any margin
         self._sla_cap_bps: Floats | None = None  # [link] more would make a booked list late
         self._busy_above_bps = _BUSY * topology.capacity_bps  # infinite for the links that have been busy
@@ -74,9 +70,7 @@ class Reservations:
         if sla_capped and self._sla_cap_bps is not None:
             room = np.minimum(room, self._sla_cap_bps - self.link_bps)
         if self._has_queued_routers:
-            room = np.minimum(
-                room, (self.queues.router_capacity_bps - self.router_bps)[self.topology.graph.head]
-            )
+            room = np.minimum(room, (self.queues.router_capacity_bps - self.router_bps)[self._head])
         return np.maximum(room, 0.0)
 
     def performance_with(self, more_bps: float) -> Performance:
@@ -123,9 +117,7 @@ class Reservations:
                 return Obstacle("link", int(links[excess.argmax()]))
         if self._has_queued_routers:
             for router in np.flatnonzero(router_bps > self.queues.router_capacity_bps * _ROUNDING).tolist():
-                return Obstacle(
-                    "router", int(links[(self.topology.graph.head[links] == router).argmax()]), router
-                )
+                return Obstacle("router", int(links[(self._head[links] == router).argmax()]), router)
         self._track_busy_lists(link_bps, router_bps)
         after = None
         if self._sla_slack and (self._has_queued_routers or not self._is_safe(link_bps, links)):
@@ -141,7 +133,7 @@ class Reservations:
 
         If there are bounded lists, links stay below `utilization`: a full one has no bound.
         """
-        head, nodes = self.topology.graph.head, self.topology.graph.nodes
+        head, nodes = self._head, self.topology.graph.nodes
         late = self._sla_slack.lists()
         late += ((demand, one) for demand, ecmp_by_list in self._relaxed.values() for one in ecmp_by_list)
         fill = utilization if late else 1.0
@@ -206,12 +198,8 @@ class Reservations:
         if ecmp.risks & self._busy_risks:
             return False
         for metric, limit in demand.bounds:
-            total = self._at_worst.get((ecmp, metric))
-            if total is None:
-                if len(self._at_worst) >= CACHE_ENTRIES:
-                    self._at_worst.clear()
-                total = self._when_busy.along(metric, demand.source, ecmp)
-                self._at_worst[ecmp, metric] = total
+            if (total := self._busy_totals.get(key := (ecmp, metric))) is None:
+                total = remember(self._busy_totals, key, self._when_busy.along(metric, demand.source, ecmp))
             if total > limit:
                 return False
         return True
@@ -230,11 +218,9 @@ class Reservations:
         self._busy_above_bps[busy] = np.inf
         self._busy_risks |= self.topology.risks_of(np.flatnonzero(busy).tolist())
         for key, (demand, ecmp_by_list) in list(self._relaxed.items()):
-            for ecmp in ecmp_by_list:
-                if ecmp.risks & self._busy_risks:
-                    self._sla_slack.add(demand, ecmp_by_list)
-                    del self._relaxed[key]
-                    break
+            if any(ecmp.risks & self._busy_risks for ecmp in ecmp_by_list):
+                self._sla_slack.add(demand, ecmp_by_list)
+                del self._relaxed[key]
 
     def _shifted(
         self, source: int, links: Ints, change_bps: Floats, entering_bps: float
@@ -244,8 +230,6 @@ class Reservations:
         if entering_bps < 0:
             link_bps[link_bps < 1e-3] = 0.0  # what is left of a cancelled reservation is rounding
         if self._has_queued_routers:
-            router_bps = router_bps + np.bincount(
-                self.topology.graph.head[links], change_bps, len(router_bps)
-            )
+            router_bps = router_bps + np.bincount(self._head[links], change_bps, len(router_bps))
             router_bps[source] += entering_bps
         return link_bps, router_bps

@@ -9,6 +9,7 @@ A slice also holds whatever its tenant's routes had to take beyond that: this is
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -36,26 +37,17 @@ class Slices:
         self.forecast_bps: Floats = np.zeros(topology.graph.links)  # on the fastest paths within the slices
         if not tenants:
             return
-        graph, links = topology.graph, topology.network.links
-        self._circuit = np.unique([link.circuit for link in links], return_inverse=True)[1]
-        known = np.isfinite(graph.delay_ms)
-        self._length = np.where(known, graph.delay_ms, graph.metric) + 1e-9
-        drained = np.array([node.drained for node in topology.network.nodes])
-        self._unfit = (
-            ~graph.labelled | drained[graph.tail] | drained[graph.head] | (topology.capacity_bps <= 0)
-        )
-        self._unfit |= np.array([link.drained for link in links], dtype=bool)
+        graph = topology.graph
+        self._length = np.where(np.isfinite(graph.delay_ms), graph.delay_ms, graph.metric) + 1e-9
+        self._unfit = ~graph.labelled | topology.drained() | (topology.capacity_bps <= 0)
         first, *others = sorted(tenants.values(), key=lambda tenant: (-tenant.priority, tenant.name))
         for turn, tenant in enumerate([first, *others[-1:], *others[:-1]]):
             self._routes[tenant.name] = np.zeros(graph.links, dtype=np.int64)
             self._carve(tenant, self._sites(tenant, intents), longest=turn == 1)
             self._add_forecast(tenant)
 
-    def __contains__(self, tenant: str | None) -> bool:
-        return tenant in self._carved
-
     def links(self, tenant: str) -> Mask:
-        return self._carved[tenant] | self._both_ways(self._routes[tenant] > 0)
+        return self._carved[tenant] | self._topology.both_ways(self._routes[tenant] > 0)
 
     def count(self, tenant: str, links: Ints, change: int) -> None:
         self._routes[tenant][links] += change
@@ -66,9 +58,7 @@ class Slices:
 
     def describe(self, used: Mapping[str, Mask]) -> tuple[Slice, ...]:
         """The slices when each tenant's routes cross the links of `used`."""
-        held = {
-            tenant: self._carved[tenant] | self._both_ways(used[tenant]) for tenant in sorted(self._carved)
-        }
+        held = {name: self._carved[name] | self._topology.both_ways(used[name]) for name in sorted(used)}
         shared = np.sum(list(held.values()), axis=0) > 1
         return tuple(
             Slice(tenant, self._circuits(links), len(self._circuits(links & shared)))
@@ -77,11 +67,6 @@ class Slices:
 
     def _circuits(self, links: Mask) -> tuple[str, ...]:
         return tuple(sorted({self._topology.network.links[link].circuit for link in np.flatnonzero(links)}))
-
-    def _both_ways(self, links: Mask | Ints) -> Mask:
-        chosen = np.zeros(len(self._circuit), dtype=bool)
-        chosen[self._circuit[links]] = True
-        return chosen[self._circuit]
 
     def _holders(self) -> Ints:
         """[link] how many slices hold it."""
@@ -119,13 +104,14 @@ class Slices:
     def _expected_load(self) -> Floats:
         """[link] the forecasts so far, over both directions, as a share of those on the busiest link."""
         utilization = self.forecast_bps / np.maximum(self._topology.capacity_bps, 1.0)
-        both_ways: Floats = np.bincount(self._circuit, utilization).astype(float)[self._circuit]
+        circuit = self._topology.circuit
+        both_ways: Floats = np.bincount(circuit, utilization).astype(float)[circuit]
         return both_ways / (float(both_ways.max(initial=0.0)) + 1e-9)
 
     def _remoteness(self, sites: list[int]) -> Floats:
         """[link] the hops to its two ends from the router that is fewest hops from the sites."""
         graph = self._topology.graph
-        hops = np.minimum(graph.shortest(np.ones(graph.links)), graph.nodes)
+        hops = np.minimum(self._topology.fewest_hops, graph.nodes)
         from_middle: Floats = hops[hops[:, sites].sum(axis=1).argmin()]
         return from_middle[graph.tail] + from_middle[graph.head]
 
@@ -139,8 +125,8 @@ class Slices:
         tree = nx.minimum_spanning_tree(whole)
         while needless := (leaves := {node for node, degree in tree.degree if degree <= 1}) - {*sites}:
             tree.remove_nodes_from(needless)
-        links = np.array([link for *_, link in tree.edges(keys=True)], dtype=np.int64)
-        return self._both_ways(links), sorted(leaves)
+        links = [link for *_, link in tree.edges(keys=True)]
+        return self._topology.both_ways(links), sorted(leaves)
 
     def _too_deep(self, links: Mask, leaves: list[int]) -> int:
         """How many paths between leaves need more labels than their head-end can push."""
@@ -171,14 +157,11 @@ class Slices:
             allowance = (max_delay_ms * (1 + 1e-9) - least_ms[:, [target]]).tolist()
             usage, heuristic = delay_ms[:, None].tolist(), [0.0] * topology.graph.nodes
             links = constrained_path(topology, cost, (source, target), heuristic, usage, allowance)
-            self._carved[tenant] |= self._both_ways(np.array(links, dtype=np.int64))
+            self._carved[tenant] |= self._topology.both_ways(links)
 
     def _add_forecast(self, tenant: Tenant) -> None:
         index = self._topology.network.node_index
         cost = (self._length + self._length.sum() * ~self._carved[tenant.name]).tolist()
-        trees = {
-            source: shortest_tree(self._topology, cost, index[source])
-            for source in {entry[0] for entry in tenant.forecast}
-        }
+        tree_from = cache(partial(shortest_tree, self._topology, cost))
         for source, target, rate_bps in tenant.forecast:
-            self.forecast_bps[walk_back(self._topology, trees[source], index[target])] += rate_bps
+            self.forecast_bps[walk_back(self._topology, tree_from(index[source]), index[target])] += rate_bps

@@ -18,9 +18,10 @@ from pathloom.te_engine.paths.conflict_search import conflict_search
 from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand, IntentCompiler, Request
 from pathloom.te_engine.paths.routes import Route, Split, make_route
-from pathloom.te_engine.paths.topology import TopologyIndex
+from pathloom.te_engine.paths.topology import TopologyIndex, union
 
 Routes = tuple[Route, ...]  # one for each demand of a request
+_Book = Callable[[Demand], Route | None]  # reserves a route for the demand, if it finds one
 
 _REROUTE_SEARCHES = 300
 
@@ -32,9 +33,7 @@ class AdmissionState:
         self.solver = Solver(options.solver)
         self.reservations = Reservations(topology)
         self.allocator = RouteAllocator(self.finder, self.reservations, self.solver)
-        self.unloaded = RouteAllocator(
-            self.finder, Reservations(topology), self.solver
-        )  # on a network that carries nothing else
+        self.unloaded = RouteAllocator(self.finder, Reservations(topology), self.solver)  # always empty
         tenants = {intent.tenant: Tenant(intent.tenant) for intent in intents.intents if intent.tenant}
         self.tenants = tenants | {tenant.name: tenant for tenant in intents.tenants}
         self.slices = Slices(topology, self.tenants, intents.intents)
@@ -70,12 +69,13 @@ class AdmissionState:
 
     def banned(self, demand: Demand) -> Mask:
         """What the demand avoids, and all that could fail along with an admitted partner."""
-        risks = 0
-        for partner in self.partners(demand.name):
-            risks |= self.risks(self.routes.get(partner, ()))
+        risks = union([self.risks(self.routes.get(name, ())) for name in self.partners(demand.name)])
         return demand.banned | self.topology.links_at_risk(risks) if risks else demand.banned
 
     def release(self, name: str) -> Routes:
+        """Cancel the intent's reservations and give its routes. It stays among the requests."""
+        if name in self._resized_bps:
+            self._restate(name, self._resized_bps.pop(name))
         request, routes = self.requests[name], self.routes.pop(name)
         self._cancel(self.reservations, request, routes)
         self._count(request, routes, -1)
@@ -90,7 +90,7 @@ class AdmissionState:
     def resize(self, name: str, bandwidth_bps: float) -> bool:
         """Reserve another bandwidth on an admitted intent's present weights. False changes nothing.
 
-        For speed only the reservations change. Call `sync_resized` before anything but another `resize`.
+        For speed only the reservations change. Its request and routes follow at `sync_resized` or `release`.
         """
         if not self.requests[name].intent.bandwidth_bps:  # such routes do not say how they would share one
             self._restate(name, 1.0)
@@ -132,12 +132,10 @@ class AdmissionState:
     def hold(self, request: Request, splits: Sequence[Split]) -> bool:
         """Admit it on these very lists and weights, if they meet it."""
         given = dict(zip(request.demands, splits, strict=True))
-        return self._admit(
-            request, lambda demand: self.allocator.take(demand, given[demand], self.banned(demand))
-        )
+        return self._admit(request, lambda one: self.allocator.take(one, given[one], self.banned(one)))
 
     def hold_on_igp(self, request: Request) -> bool:
-        return self._admit(request, lambda demand: self.allocator.on_igp(demand, self.banned(demand)))
+        return self.hold(request, [((demand.igp, 1),) for demand in request.demands])
 
     def place(self, request: Request, promised_bps: Floats | None = None) -> bool:
         """Admit the request wherever it fits, taking of `promised_bps[link]` only what it must."""
@@ -147,7 +145,7 @@ class AdmissionState:
             if promised_bps is not None:
                 spare_bps = self.reservations.room_bps() - promised_bps
                 penalty = 1.0 * (promised_bps > 0) * (spare_bps < demand.bandwidth_bps)
-            return self._book(request, demand, self.banned(demand), penalty)
+            return self._book(demand, self.banned(demand), penalty)
 
         return self._admit(request, book)
 
@@ -160,10 +158,7 @@ class AdmissionState:
         """Its routes on a network that carries nothing else. Without any, no rearrangement can help it."""
         unloaded, kind = self.unloaded, request.kind
         if kind not in self._alone:
-            self._alone[kind] = self._each(
-                unloaded.reservations, request, lambda one: unloaded.place(one, one.banned)
-            )
-            self._cancel(unloaded.reservations, request, self._alone[kind] or ())
+            self._alone[kind] = self._trial(unloaded, request, lambda one: unloaded.place(one, one.banned))
         return self._alone[kind]
 
     def reroute_with_partners(self, request: Request, immovable: Collection[str]) -> bool:
@@ -176,28 +171,20 @@ class AdmissionState:
         if len(names) == 1:
             return False
         before = {name: self.release(name) for name in names[1:]}
-        parties = [self.requests[name] for name in (*names[1:], request.name)]
-        conflicts = [
-            [at for at, other in enumerate(parties) if other.name in self.partners(one.name)]
-            for one in parties
-        ]
+        order = (*names[1:], request.name)
+        parties = [self.requests[name] for name in order]
+        conflicts = [[at for at, p in enumerate(order) if p in self.partners(name)] for name in order]
 
         def search(party: int, given_up: int, shunned: int) -> tuple[Routes, int] | None:
-            one, closed, penalty = (
-                parties[party],
-                self.topology.links_at_risk(given_up),
-                self.topology.links_at_risk(shunned).astype(float),
+            one, closed = parties[party], self.topology.links_at_risk(given_up)
+            penalty = self.topology.links_at_risk(shunned).astype(float)
+            routes = self._trial(
+                self.allocator, one, lambda d: self._book(d, self.banned(d) | closed, penalty)
             )
-            routes = self._each(
-                self.reservations, one, lambda d: self._book(one, d, self.banned(d) | closed, penalty)
-            )
-            self._cancel(self.reservations, one, routes or ())
             return None if routes is None else (routes, self.risks(routes))
 
         found = conflict_search(conflicts, search, _REROUTE_SEARCHES)
-        if found and all(
-            self.hold(one, splits_of(routes)) for one, routes in zip(parties, found, strict=True)
-        ):
+        if found and all(map(self.hold, parties, map(splits_of, found))):
             return True
         self.revert(names, before)
         return False
@@ -215,16 +202,13 @@ class AdmissionState:
         moved = [name for name, now in self.routes.items() if routes.get(name) is not now]
         self.revert(moved, {name: then for name, then in routes.items() if self.routes.get(name) is not then})
 
-    def _book(self, request: Request, demand: Demand, banned: Mask, penalty: Floats | None) -> Route | None:
-        tenant = request.intent.tenant
-        if tenant is None or tenant not in self.slices:
+    def _book(self, demand: Demand, banned: Mask, penalty: Floats | None) -> Route | None:
+        if not (tenant := self.requests[demand.name].intent.tenant):
             return self.allocator.place(demand, banned, penalty)
         if route := self._max_headroom_route(demand, banned | ~self.slices.links(tenant), penalty):
             return route
-        reslicing = self.slices.penalty(tenant)
-        return self.allocator.place(
-            demand, banned, reslicing if penalty is None else reslicing + 1e3 * penalty
-        )
+        reslicing = self.slices.penalty(tenant) + (0.0 if penalty is None else 1e3 * penalty)
+        return self.allocator.place(demand, banned, reslicing)
 
     def _max_headroom_route(self, demand: Demand, banned: Mask, penalty: Floats | None) -> Route | None:
         """The route that maximises λ, the least multiple of its forecast load that a link has room for.
@@ -236,9 +220,8 @@ class AdmissionState:
         best, best_scale = None, -np.inf
 
         def scales(less_bps: float) -> Floats:
-            return np.where(
-                weight > 0, (self.reservations.room_bps() - less_bps) / np.maximum(weight, 1.0), np.inf
-            )
+            left_bps = self.reservations.room_bps() - less_bps
+            return np.where(weight > 0, left_bps / np.maximum(weight, 1.0), np.inf)
 
         untouched = scales(0.0).min()
         while route := self.allocator.place(demand, banned, penalty):
@@ -252,15 +235,19 @@ class AdmissionState:
             banned[route.links[scale.argmin()]] = True
         return None if best is None or self.reservations.book(demand, best) else best
 
-    def _admit(self, request: Request, book: Callable[[Demand], Route | None]) -> bool:
-        routes = self._each(self.reservations, request, book)
+    def _admit(self, request: Request, book: _Book) -> bool:
+        routes = self._book_all(self.reservations, request, book)
         if routes is not None:
             self._record(request, routes)
         return routes is not None
 
-    def _each(
-        self, reservations: Reservations, request: Request, book: Callable[[Demand], Route | None]
-    ) -> Routes | None:
+    def _trial(self, allocator: RouteAllocator, request: Request, book: _Book) -> Routes | None:
+        """The routes that the request would get. Nothing stays booked."""
+        routes = self._book_all(allocator.reservations, request, book)
+        self._cancel(allocator.reservations, request, routes or ())
+        return routes
+
+    def _book_all(self, reservations: Reservations, request: Request, book: _Book) -> Routes | None:
         """Book every demand of the request, or none."""
         if request.unmatchable:
             return None
@@ -282,7 +269,7 @@ class AdmissionState:
         self._count(request, routes, 1)
 
     def _count(self, request: Request, routes: Routes, change: int) -> None:
-        if request.intent.tenant is not None and request.intent.tenant in self.slices:
+        if request.intent.tenant:
             for route in routes:
                 self.slices.count(request.intent.tenant, route.links, change)
 

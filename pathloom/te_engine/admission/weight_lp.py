@@ -11,6 +11,7 @@ Weights in proportion to a then rescale to at most a[l] after any outage. Lists 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -21,6 +22,7 @@ from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.routes import Route, make_route, outages, roundings, survivors
+from pathloom.te_engine.paths.topology import union
 
 _FITS = 1 + 1e-9
 _USED = 1e-7
@@ -91,9 +93,7 @@ class WeightLp:
             )
         )
         prices, shares = optimum.prices, np.maximum(optimum.values[:-1], 0.0)
-        binding = [
-            risks for risks, price in zip(lost.values(), prices[len(links) :], strict=True) if price > 0
-        ]
+        binding = list(compress(lost.values(), prices[len(links) :] > 0))
         fill = float(optimum.values[-1]) - 1e-7
         return _Solution(paths, shares, fill, links, prices[: len(links)], utilization, spared, binding)
 
@@ -102,10 +102,7 @@ class WeightLp:
         price = np.zeros(topology.graph.links)
         price[answer.links] = answer.link_prices * self._utilization[answer.links]
         link_costs = base.plus(price * (1e3 * base.cost.sum() / max(price.max(), 1e-12)))
-        every = 0
-        for risks in answer.binding:
-            every |= risks
-        for risks in dict.fromkeys([every, *answer.binding[:4]]):
+        for risks in dict.fromkeys([union(answer.binding), *answer.binding[:4]]):
             path = self._finder.find(self._demand, link_costs, self._banned | topology.links_at_risk(risks))
             if path is not None:
                 yield path
@@ -127,6 +124,6 @@ class WeightLp:
         if fill.min() > _FITS:
             return None
         chosen = weights[np.argmax(fill <= min(1.005 * fill.min(), _FITS))].tolist()
-        paths = [path for path, take in zip(answer.paths, used, strict=True) if take]
+        paths = compress(answer.paths, used)
         split = tuple(sorted((path, weight) for path, weight in zip(paths, chosen, strict=True) if weight))
         return make_route(self._finder.topology, self._demand, split)

@@ -24,9 +24,7 @@ class CommittedPlan:
         self._all_labelled = bool(topology.graph.labelled.all())
         verdicts = previous.intents if previous else ()
         self._admitted = {verdict.name: verdict for verdict in verdicts if verdict.admitted}
-        self._steered = {
-            (name, policy.headend): policy for policy in self.policies for name in policy.intents
-        }
+        self._steered = {(name, one.headend): one for one in self.policies for name in one.intents}
 
     def verdict(self, request: Request) -> Verdict | None:
         """Its verdict if it was admitted, and between the same routers."""
@@ -54,14 +52,8 @@ class CommittedPlan:
     def node_paths(self, policy: Policy) -> list[tuple[str, ...]]:
         """For each list of an intent's policy, the routers along one branch when it was planned, if known."""
         verdict = self._admitted.get(policy.intents[0]) if policy.intents else None
-        node_paths = [
-            node_path
-            for node_path in (verdict.paths if verdict else ())
-            if node_path[:1] == (policy.headend,)
-        ]
-        return (
-            node_paths if len(node_paths) == len(policy.segment_lists) else [()] * len(policy.segment_lists)
-        )
+        paths = [path for path in (verdict.paths if verdict else ()) if path[:1] == (policy.headend,)]
+        return paths if len(paths) == len(policy.segment_lists) else [()] * len(policy.segment_lists)
 
     def still_takes(self, policy: Policy, path: Path, node_path: tuple[str, ...]) -> bool:
         """Whether the list has a branch along these routers."""

@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
 from typing import TypeVar
 
+from pathloom.te_engine.paths.topology import union
+
 T = TypeVar("T")
 
 # (party, risks that it must avoid, risks that it should avoid) -> what it found, with its risks
@@ -18,7 +20,7 @@ def conflict_search(conflicts: Sequence[Sequence[int]], search: Search[T], budge
     """One result for each party, sharing no risk with those of `rivals[party]`, within `budget` searches."""
     found: list[tuple[T, int]] = []
     for party, others in enumerate(conflicts):
-        first = search(party, 0, _risks(found, [other for other in others if other < party]))
+        first = search(party, 0, union(found[other][1] for other in others if other < party))
         if first is None:
             return None
         found.append(first)
@@ -36,19 +38,12 @@ def conflict_search(conflicts: Sequence[Sequence[int]], search: Search[T], budge
             if bans in seen or len(seen) >= budget:
                 continue
             seen.add(bans)
-            other_way = search(party, bans[party], _risks(found, conflicts[party]))
+            other_way = search(party, bans[party], union(found[other][1] for other in conflicts[party]))
             if other_way is not None:
                 child = [*found[:party], other_way, *found[party + 1 :]]
                 overlap = sum(shared.bit_count() for *_, shared in _clashes(conflicts, child))
                 heappush(heap, (overlap, len(seen), bans, child))
     return None
-
-
-def _risks(found: Sequence[tuple[object, int]], parties: Sequence[int]) -> int:
-    risks = 0
-    for party in parties:
-        risks |= found[party][1]
-    return risks
 
 
 def _clashes(

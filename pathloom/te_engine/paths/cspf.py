@@ -55,10 +55,9 @@ class PathFinder:
 
     def links(self, demand: Demand, link_costs: LinkCosts, closed: Mask) -> list[int]:
         """The cheapest path of links within the demand's limits, however many segments it takes."""
-        cost, heuristic = (
-            link_costs.open_cost(closed | self.too_far(demand, link_costs.performance)),
-            link_costs.heuristic(demand.target),
-        )
+        closed = closed | self.too_far(demand, link_costs.performance)
+        cost = np.where(closed, np.inf, link_costs.cost).tolist()
+        heuristic = link_costs.heuristic(demand.target)
         if not demand.via:
             links = cheapest_path(self.topology, cost, demand.source, demand.target, heuristic)
             if not links or demand.links_within_limits(links, link_costs.performance):
@@ -110,9 +109,8 @@ class PathFinder:
         """A shorter list that takes in the equal-cost branches beside a path, if they are as good."""
 
         def as_good(stretch: Sequence[int]) -> bool:
-            beside, shares = self.topology.segment_row(
-                self.topology.tail[stretch[0]], self.topology.head[stretch[-1]]
-            )
+            ends = self.topology.tail[stretch[0]], self.topology.head[stretch[-1]]
+            beside, shares = self.topology.segment_row(*ends)
             allowed = (1 + link_costs.tolerance) * sum(map(link_costs.cost.item, stretch))
             return bool(link_costs.cost[beside] @ shares <= allowed) and not closed[beside].any()
 
@@ -120,11 +118,7 @@ class PathFinder:
         if len(path) > demand.depth:
             return None
         ecmp = self.ecmp(demand, path)
-        if ecmp.forked and not (
-            ecmp.passes(demand.via) and demand.within_limits(ecmp, link_costs.performance)
-        ):
-            return None
-        return path
+        return path if not ecmp.forked or demand.is_met_by(ecmp, closed, link_costs.performance) else None
 
     def _best_of(
         self, paths: Iterable[Path], demand: Demand, link_costs: LinkCosts, banned: Mask
@@ -133,10 +127,6 @@ class PathFinder:
         for path in paths:
             ecmp = self.ecmp(demand, path)
             cost = float(link_costs.cost[ecmp.links] @ ecmp.shares)
-            if (
-                cost < least
-                and demand.may_use(ecmp, banned)
-                and demand.within_limits(ecmp, link_costs.performance)
-            ):
+            if cost < least and demand.is_met_by(ecmp, banned, link_costs.performance):
                 best, least = path, cost
         return best

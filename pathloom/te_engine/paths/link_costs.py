@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pathloom.te_engine.igp.graph import Floats, Mask
+from pathloom.te_engine.igp.graph import Floats
 from pathloom.te_engine.paths.performance import Performance
 from pathloom.te_engine.paths.topology import TopologyIndex
 
@@ -47,10 +47,6 @@ class LinkCosts:
         if self._distance is not None:
             return finite(self._distance[:, target])
         return finite(self.topology.fewest_hops[:, target] * max(self.cost.min(), 1e-300))
-
-    def open_cost(self, closed: Mask) -> list[float]:
-        cost: list[float] = np.where(closed, np.inf, self.cost).tolist()
-        return cost
 
     def usage(self, metrics: tuple[int, ...]) -> list[list[float]]:
         """[link][metric]."""

@@ -15,7 +15,7 @@ from pathloom.te_engine.paths.link_costs import LinkCosts, finite
 from pathloom.te_engine.paths.link_search import encode
 from pathloom.te_engine.paths.performance import DELAY
 from pathloom.te_engine.paths.routes import disjoint, fatal_risks
-from pathloom.te_engine.paths.topology import TopologyIndex
+from pathloom.te_engine.paths.topology import TopologyIndex, union
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,12 +124,10 @@ class ProtectionSearch:
     def _cheapened(self, paths: list[Path]) -> list[Path]:
         """Each list in turn replaced by the cheapest that stays clear of the others."""
         for position in range(len(paths)):
-            risks = 0
-            for other in (*paths[:position], *paths[position + 1 :]):
-                risks |= self.finder.ecmp(self.demand, other).risks
-            cheaper = self.finder.find(
-                self.demand, self.link_costs, self.banned | self.topology.links_at_risk(risks)
-            )
+            others = (*paths[:position], *paths[position + 1 :])
+            risks = union(self.finder.ecmp(self.demand, other).risks for other in others)
+            banned = self.banned | self.topology.links_at_risk(risks)
+            cheaper = self.finder.find(self.demand, self.link_costs, banned)
             paths[position] = paths[position] if cheaper is None else cheaper
         return paths
 

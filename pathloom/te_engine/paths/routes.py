@@ -15,7 +15,7 @@ import numpy as np
 from pathloom.te_engine.igp.graph import Floats, Ints, Path
 from pathloom.te_engine.model.plan import MAX_WEIGHT
 from pathloom.te_engine.paths.demand import Demand
-from pathloom.te_engine.paths.topology import CACHE_ENTRIES, EcmpShares, TopologyIndex, bits
+from pathloom.te_engine.paths.topology import EcmpShares, TopologyIndex, bits, remember
 
 Split = tuple[tuple[Path, int], ...]  # paths with integer weights
 
@@ -78,13 +78,10 @@ def make_route(topology: TopologyIndex, demand: Demand, split: Split) -> Route |
     if len(split) == 1 and split[0][1] != 1:
         split = ((split[0][0], 1),)
     key, bandwidth_bps = (demand.source, demand.target, demand.survive, split), demand.bandwidth_bps
-    shape: _Shape | None = topology.kept.get(key)
+    cache = topology.route_shapes
+    shape: _Shape | None = cache.get(key) or remember(cache, key, _shape(topology, demand, split))
     if shape is None:
-        if len(topology.kept) >= CACHE_ENTRIES:
-            topology.kept.clear()
-        shape = topology.kept[key] = _shape(topology, demand, split)
-        if shape is None:
-            return None
+        return None
     reserved_bps = tuple([bandwidth_bps * weight / left for weight, left in shape.fractions])
     return Route(split, reserved_bps, shape.links, bandwidth_bps * shape.load)
 

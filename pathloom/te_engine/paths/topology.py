@@ -5,8 +5,9 @@ A *risk* is what fails as one: a circuit or an SRLG. A set of risks is an intege
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property, lru_cache, reduce
+from operator import or_
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from pathloom.te_engine.model.plan import Segment
 ALL_BRANCHES = 1 - 1e-9  # a share of the traffic that is all of it, but for rounding
 CACHE_ENTRIES = 100_000  # entries in each cache
 
+V = TypeVar("V")
 Hop = tuple[int, int, int]  # link, tail, head
 
 
@@ -68,6 +70,18 @@ def advance(via: Sequence[int], stage: int, node: int) -> int:
     return stage
 
 
+def remember(cache: dict[Any, V], key: object, value: V) -> V:
+    """Put the value in a cache, which is emptied when it is full."""
+    if len(cache) >= CACHE_ENTRIES:
+        cache.clear()
+    cache[key] = value
+    return value
+
+
+def union(risk_sets: Iterable[int]) -> int:
+    return reduce(or_, risk_sets, 0)
+
+
 def bits(mask: int) -> Iterator[int]:
     while mask:
         lowest = mask & -mask
@@ -91,7 +105,9 @@ class TopologyIndex:
             self.entering[head].append((link, tail))
         self._ecmp_cache: dict[tuple[int, Path], EcmpShares] = {}
         self._label_stacks: dict[Path, tuple[tuple[Segment, ...], tuple[int, ...]]] = {}
-        self.kept: dict[object, Any] = {}  # what other modules have worked out from the topology alone
+        self.route_shapes: dict[object, Any] = {}  # the cache of `routes.make_route`
+        self.drained_nodes: Mask = np.array([node.drained for node in network.nodes], dtype=bool)
+        self.drained_links: Mask = np.array([link.drained for link in network.links], dtype=bool)
 
     @cached_property
     def capacity_bps(self) -> Floats:
@@ -109,18 +125,32 @@ class TopologyIndex:
         return self.graph.shortest(np.ones(self.graph.links))
 
     @cached_property
-    def _risk_links(self) -> dict[tuple[str, str], list[int]]:
-        members: dict[tuple[str, str], list[int]] = {}
-        for index, link in enumerate(self.network.links):
-            members.setdefault(("link", link.circuit), []).append(index)
-        for link in self.network.links:
-            for srlg in link.srlgs:  # it takes both directions, even if only one of them names it
-                members.setdefault(("SRLG", srlg), []).extend(members["link", link.circuit])
-        return members
+    def circuit(self) -> Ints:
+        """[link] a number that it shares with its other direction."""
+        return np.unique([link.circuit for link in self.network.links], return_inverse=True)[1]
+
+    def both_ways(self, links: Mask | Ints | list[int]) -> Mask:
+        """[link] whether it is one of these links or the other direction of one."""
+        chosen = np.zeros(self.graph.links, dtype=bool)
+        chosen[self.circuit[links]] = True
+        return chosen[self.circuit]
+
+    def drained(self, *ends: int) -> Mask:
+        """[link] whether it is drained, or touches a drained router other than these ends of a path."""
+        transit = self.drained_nodes.copy()
+        transit[list(ends)] = False
+        return self.drained_links | transit[self.graph.tail] | transit[self.graph.head]
 
     @cached_property
-    def _risks(self) -> list[tuple[tuple[str, str], list[int]]]:
-        return list(self._risk_links.items())
+    def _risks(self) -> list[tuple[str, list[int]]]:
+        """[risk] its name, and the links that it takes down."""
+        members: dict[str, list[int]] = {}
+        for index, link in enumerate(self.network.links):
+            members.setdefault(f"link {link.circuit}", []).append(index)
+        for link in self.network.links:
+            for srlg in link.srlgs:  # it takes both directions, even if only one of them names it
+                members.setdefault(f"SRLG {srlg}", []).extend(members[f"link {link.circuit}"])
+        return list(members.items())
 
     @cached_property
     def link_risks(self) -> list[int]:
@@ -131,10 +161,7 @@ class TopologyIndex:
         return risks
 
     def risks_of(self, links: Iterable[int]) -> int:
-        risks, link_risks = 0, self.link_risks
-        for link in links:
-            risks |= link_risks[link]
-        return risks
+        return union(map(self.link_risks.__getitem__, links))
 
     def links_at_risk(self, risks: int) -> Mask:
         """[link] whether one of these risks takes it down."""
@@ -143,7 +170,7 @@ class TopologyIndex:
         return mask
 
     def risk_names(self, risks: int) -> list[str]:
-        return [" ".join(self._risks[risk][0]) for risk in bits(risks)]
+        return [self._risks[risk][0] for risk in bits(risks)]
 
     def max_lists(self, headend: int, most: int) -> int:
         """How many lists a policy at this head-end may have, where the options allow `most`."""
@@ -161,12 +188,7 @@ class TopologyIndex:
 
     def ecmp(self, source: int, target: int, path: Path) -> EcmpShares:
         key = (source, path or (target,))
-        found = self._ecmp_cache.get(key)
-        if found is None:
-            if len(self._ecmp_cache) >= CACHE_ENTRIES:
-                self._ecmp_cache.clear()
-            found = self._ecmp_cache[key] = self._trace(*key)
-        return found
+        return self._ecmp_cache.get(key) or remember(self._ecmp_cache, key, self._trace(*key))
 
     def _trace(self, at: int, path: Path) -> EcmpShares:
         share: dict[int, float] = {}
@@ -190,24 +212,18 @@ class TopologyIndex:
 
     def label_stack(self, path: Path) -> tuple[tuple[Segment, ...], tuple[int, ...]]:
         """A path's segments and labels, as a plan has them."""
-        found = self._label_stacks.get(path)
-        if found is None:
-            if len(self._label_stacks) >= CACHE_ENTRIES:
-                self._label_stacks.clear()
-            segments, labels = self._sid_table
-            found = self._label_stacks[path] = (
-                tuple([segments[c] for c in path]),
-                tuple([labels[c] for c in path]),
-            )
-        return found
+        if found := self._label_stacks.get(path):
+            return found
+        segments, labels = self._sid_table
+        stack = tuple([segments[code] for code in path]), tuple([labels[code] for code in path])
+        return remember(self._label_stacks, path, stack)
 
     @cached_property
     def _sid_table(self) -> tuple[list[Segment], list[int]]:
         """The segment and the label of each code."""
         nodes, links = self.network.nodes, self.network.links
-        segments = [Segment("node", node.name) for node in nodes] + [
-            Segment("link", link.name) for link in links
-        ]
+        segments = [Segment("node", node.name) for node in nodes]
+        segments += [Segment("link", link.name) for link in links]
         return segments, [node.label for node in nodes] + [link.label for link in links]
 
     def link_names(self, ecmp: EcmpShares) -> tuple[str, ...]:

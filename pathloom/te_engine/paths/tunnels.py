@@ -15,12 +15,8 @@ def tunnel_set(
     topology: TopologyIndex, source: int, target: int, count: int, overlap: int, depth: int
 ) -> tuple[Path, ...]:
     """As many disjoint tunnels as there are, then the shortest others that `overlap` allows."""
-    graph, network = topology.graph, topology.network
-    transit = np.array([not node.drained for node in network.nodes])
-    transit[[source, target]] = True
-    closed = ~(graph.labelled & transit[graph.tail] & transit[graph.head])
-    closed |= np.array([link.drained for link in network.links], dtype=bool)
-    length = np.where(closed, np.inf, graph.metric)
+    graph = topology.graph
+    length = np.where(~graph.labelled | topology.drained(source, target), np.inf, graph.metric)
     heuristic = finite(graph.distance[:, target])
     tunnels: dict[Path, list[int]] = {}
     for paths in islice(disjoint_paths(topology, length.tolist(), source, target, heuristic), count):
@@ -28,7 +24,7 @@ def tunnel_set(
         tunnels = max(tunnels, short, key=len)
     crossing = np.zeros(graph.links)
     for links in tunnels.values():
-        crossing += topology.links_at_risk(_circuits(topology, links))
+        crossing += topology.both_ways(links)
     for _ in range(4 * count):
         if len(tunnels) >= count:
             break
@@ -39,14 +35,6 @@ def tunnel_set(
         path = encode(topology, links)
         if path not in tunnels and len(path) <= depth:
             tunnels[path] = links
-            crossing += topology.links_at_risk(_circuits(topology, links))
+            crossing += topology.both_ways(links)
         length[links] *= np.linspace(1.5, 2.5, len(links))  # unevenly, so that the next path leaves it midway
     return tuple(tunnels)
-
-
-def _circuits(topology: TopologyIndex, links: list[int]) -> int:
-    """The risks of these links, without their SRLGs. A link's circuit is its lowest risk."""
-    risks = 0
-    for link in links:
-        risks |= topology.link_risks[link] & -topology.link_risks[link]
-    return risks

@@ -10,6 +10,7 @@ from pathloom.te_engine.model.diff import diff_policies
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor, Problem
+from pathloom.te_engine.paths.routes import total_load
 from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT
 from pathloom.te_engine.stages.admit import admit
 from pathloom.te_engine.stages.assemble import assemble
@@ -95,10 +96,7 @@ def _undominated(points: list[Point]) -> tuple[Point, ...]:
 
 def _mlu(context: PlanningContext, draft: Draft) -> float:
     topology, plain_bps = context.topology, context.matrix_bps.copy()
-    load_bps = np.zeros(topology.graph.links)
-    for routes in draft.routes.values():
-        for route in routes:
-            load_bps[route.links] += route.load_bps
+    load_bps = total_load([route for own in draft.routes.values() for route in own], topology.graph.links)
     for pair, split in draft.matrix.items():
         per_weight_bps, plain_bps[pair] = plain_bps[pair] / sum(weight for _, weight in split), 0.0
         for path, weight in split:

@@ -61,7 +61,6 @@ class OnlineAdmission:
         A submission replaces any intent of its name. Without `explain`, causes are not diagnosed.
         """
         self._plan, known = None, self._state.requests
-        self._state.sync_resized()
         gone = {*withdrawn, *(intent.name for intent in submitted)} & known.keys()
         if state := self._updated(submitted, gone):
             self._admitted = admit(self._context, rearrange=False, standing=state, explain=explain)

@@ -113,15 +113,11 @@ class PolicyWriter:
                 else:
                     following.append(stream)
             for target in self._nested:
-                if (
-                    target not in splits
-                    and self._matrix_bps[source, target]
-                    and any(rules.shadowing(self._whole[target]))
-                ):
+                if target in splits or not self._matrix_bps[source, target]:
+                    continue
+                if any(rules.shadowing(self._whole[target])) and self._topology.connected(source, target):
                     path = igp_path(self._topology, source, target)
-                    if self._topology.connected(source, target) and (
-                        path or self._network.nodes[source].plain_ip_lists
-                    ):
+                    if path or self._network.nodes[source].plain_ip_lists:
                         splits[target] = ((path, 1),)
                         rules.add(True, self._whole[target])
 
@@ -155,26 +151,19 @@ class PolicyWriter:
         for demand, route, match in sorted(steered, key=lambda stream: stream[0].name):
             name, far_end, old = demand.name, nodes[demand.target].name, old_policies.get((demand.name, ""))
             lists = self._intent_lists(demand, route, requests[name].intent.pinned, old)
-            if old and (old.endpoint, old.intents, old.match, old.segment_lists) == (
-                far_end,
-                (name,),
-                match,
-                lists,
-            ):
+            content = far_end, (name,), match, lists
+            if old and (old.endpoint, old.intents, old.match, old.segment_lists) == content:
                 yield old
             else:
                 hashed = INTENT_COLORS[crc32(name.encode(errors="replace")) % len(INTENT_COLORS)]
-                yield Policy(
-                    headend, far_end, old.color if old else free_color(hashed), (name,), match, lists
-                )
+                color = old.color if old else free_color(hashed)
+                yield Policy(headend, far_end, color, (name,), match, lists)
 
     def _intent_lists(
         self, demand: Demand, route: Route, pinned: bool, old: Policy | None
     ) -> tuple[SegmentList, ...]:
-        topology, key = (
-            self._topology,
-            (demand.source, demand.target, route.split, route.reserved_bps, pinned),
-        )
+        topology = self._topology
+        key = (demand.source, demand.target, route.split, route.reserved_bps, pinned)
         if key not in self._lists:
             lists = tuple(
                 SegmentList(

@@ -32,18 +32,13 @@ def _cause(refused: RefusedDemand) -> str:
         return f"there is no route {refused.way}"
     if not demand.depth:
         return f"{_igp_fault(refused)}, and {_why_unsteered(refused)}"
-    cause = (
-        why_no_path(refused) or why_unknown(refused) or why_no_lists(refused, refused.empty, demand.banned)
-    )
-    banned = admission.banned(demand)
-    if (
-        cause is None
-        and banned is not demand.banned
-        and (rest := why_no_lists(refused, refused.empty, banned))
-    ):
+    empty, banned = refused.empty, admission.banned(demand)
+    if cause := why_no_path(refused) or why_unknown(refused) or why_no_lists(refused, empty, demand.banned):
+        return cause
+    if banned is not demand.banned and (rest := why_no_lists(refused, empty, banned)):
         partners = listed(name for name in admission.partners(demand.name) if name in admission.routes)
-        cause = f"must be disjoint from {partners}, and then: {rest}"
-    return cause or why_no_room(refused, banned)
+        return f"must be disjoint from {partners}, and then: {rest}"
+    return why_no_room(refused, banned)
 
 
 def _why_unsteered(refused: RefusedDemand) -> str:

@@ -16,11 +16,9 @@ def why_no_path(refused: RefusedDemand) -> str | None:
     banned, direct = refused.demand.banned, replace(refused.unconstrained, via=())
     if refused.find(refused.unconstrained, banned) is not None:
         return None
-    but = ""
+    but, topology = "", refused.topology
     if links := refused.finder.links(refused.unconstrained, refused.empty, banned):
-        routers = listed(
-            name for name in refused.topology.names(links) if not refused.topology.network.node(name).sr
-        )
+        routers = listed(name for name in topology.names(links) if not topology.network.node(name).sr)
         but = f" without labels crossing an IP-only router ({routers})"
     if refused.find(direct, banned) is not None:
         return f"no path {refused.way} passes {refused.waypoints}{but}"
@@ -47,7 +45,7 @@ def why_unknown(refused: RefusedDemand) -> str | None:
 
 def why_no_lists(refused: RefusedDemand, link_costs: LinkCosts, banned: Mask) -> str | None:
     """Why no list, or no protected set of them, stays clear of `banned`."""
-    demand, most = refused.demand, refused.demand.max_lists
+    demand, headend, most = refused.demand, refused.headend, refused.demand.max_lists
     for *_, lacking in refused.unknowns:
         banned = banned | lacking
     if (cause := _no_list(refused, link_costs, banned)) or not demand.survive:
@@ -56,19 +54,16 @@ def why_no_lists(refused: RefusedDemand, link_costs: LinkCosts, banned: Mask) ->
     if cover.fatal is not None:
         lost = listed(refused.topology.risk_names(cover.fatal), demand.survive)
         rest = _no_list(refused, link_costs, banned | refused.topology.links_at_risk(cover.fatal))
-        return (
-            f"{refused.must_survive}, which takes {demand.survive + 1} disjoint paths; without {lost}, {rest}"
-        )
+        takes = f"{demand.survive + 1} disjoint paths"
+        return f"{refused.must_survive}, which takes {takes}; without {lost}, {rest}"
     if len(cover.paths) > most:
-        allowed = (
-            f"{refused.headend.name} can hold" if most == refused.headend.max_lists else "a policy may have"
-        )
+        allowed = f"{headend.name} can hold" if most == headend.max_lists else "a policy may have"
         return f"{refused.must_survive} {refused.way}, which takes {len(cover.paths)} lists; {allowed} {most}"
     return None
 
 
 def _no_list(refused: RefusedDemand, link_costs: LinkCosts, banned: Mask) -> str | None:
-    demand = refused.demand
+    demand, headend = refused.demand, refused.headend
     if refused.admission.finder.find(demand, link_costs, banned) is not None:
         return None
     if refused.find(refused.unconstrained, banned, link_costs) is None:
@@ -83,9 +78,7 @@ def _no_list(refused: RefusedDemand, link_costs: LinkCosts, banned: Mask) -> str
     while refused.find(replace(demand, depth=depth), banned, link_costs) is None:
         depth += 1
     if depth > demand.depth:
-        allowed = (
-            f"{refused.headend.name} can push" if demand.depth == refused.headend.msd else "the limit is"
-        )
+        allowed = f"{headend.name} can push" if demand.depth == headend.msd else "the limit is"
         return f"needs {depth} segments {refused.way}; {allowed} {demand.depth}"
     count = len(refused.admission.finder.tunnels(demand.source, demand.target, demand.depth))
     return f"none of the {count} fixed tunnels {refused.way} meets it, though another path would"
@@ -99,7 +92,5 @@ def _beyond_reach(
     total = performance.along(metric, refused.demand.source, best)
     if total <= limit:
         return None
-    node_path = refused.node_path(best, performance, metric)
-    return (
-        f"{refused.needs(metric)}; the {BEST[metric]} path, {node_path}, {falls_short(metric, total, limit)}"
-    )
+    routers = refused.node_path(best, performance, metric)
+    return f"{refused.needs(metric)}; the {BEST[metric]} path, {routers}, {falls_short(metric, total, limit)}"

@@ -14,7 +14,7 @@ from pathloom.te_engine.igp.graph import Ints, Mask, Path
 from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.link_costs import LinkCosts
-from pathloom.te_engine.paths.performance import DELAY, VARIANCE, Performance
+from pathloom.te_engine.paths.performance import DELAY, VARIANCE, Performance, limits_of
 from pathloom.te_engine.paths.topology import EcmpShares
 
 
@@ -30,7 +30,8 @@ class RefusedDemand:
         self.must_survive = f"must survive {demand.survive} failure{'s' * (demand.survive > 1)}"
         self.waypoints = ", then ".join(nodes[node].name for node in demand.via)
         # Without bounds or a label depth: it only has to get there.
-        self.unconstrained = replace(demand.unbounded(), depth=self.topology.graph.links)
+        no_limits = limits_of(None, None, None)
+        self.unconstrained = replace(demand, limits=no_limits, bounds=(), depth=self.topology.graph.links)
 
     @cached_property
     def empty(self) -> LinkCosts:

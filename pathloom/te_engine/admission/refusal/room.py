@@ -36,10 +36,7 @@ def why_no_room(refused: RefusedDemand, banned: Mask) -> str:
 def describe_obstacle(refused: RefusedDemand, obstacle: Obstacle) -> str:
     reservations = refused.admission.reservations
     if obstacle.kind == "router":
-        free_bps = (
-            reservations.queues.router_capacity_bps[obstacle.router]
-            - reservations.router_bps[obstacle.router]
-        )
+        free_bps = (reservations.queues.router_capacity_bps - reservations.router_bps)[obstacle.router]
         router = refused.topology.network.nodes[obstacle.router].name
         return f"router {router} can serve only {format_rate(free_bps)} more"
     if obstacle.victim is None:
