@@ -112,7 +112,7 @@ def build_world(settings: DynamicSettings, inputs: Inputs, seed: int, samples: i
 
 
 def _least_delay_ms(topology: TopologyIndex) -> Floats:
-    """[source, target] on busy links: the product counts queueing, where the papers count only distance."""
+    """[source, target] the least delay on busy links: Pathloom counts queueing, and the papers do not."""
     capacity_bps, packet_bits = topology.capacity_bps, 8 * topology.network.packet_bytes
     queueing_ms = link_delay_ms(capacity_bps, BUSY * capacity_bps, packet_bits)
     return topology.graph.shortest(topology.graph.delay_ms + queueing_ms)

@@ -54,7 +54,7 @@ Observer = Callable[[Controller, Collection[Flow]], Mapping[str, float]]
 
 @dataclass
 class Tally:
-    """Requests are flows that ask for a guarantee; those that are there from the start do not count."""
+    """The counts of one run. Requests are flows that ask for a guarantee and arrive after the start."""
 
     requests: int = 0
     rejected: int = 0
@@ -72,7 +72,7 @@ class Tally:
 
 
 class _Event(IntEnum):
-    """In the order that holds at one instant."""
+    """The kinds of event, in the order that holds at one instant."""
 
     REPAIR = 0
     FAIL = 1
@@ -136,7 +136,7 @@ def simulate(world: World, controller: Controller, period_s: float | None, obser
 def _reroute(
     world: World, controller: Controller, failed: frozenset[str], active: dict[int, Flow], tally: Tally
 ) -> None:
-    """Every flow that touches a failed link asks again, the best protected first."""
+    """Have every flow that touches a failed link ask again, the best protected first."""
     down = np.array([link.circuit in failed for link in world.network.links])
     touched = [flow for flow in active.values() if controller.shares(flow)[down].any()]
     for flow in touched:

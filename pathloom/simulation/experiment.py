@@ -47,6 +47,8 @@ class Files:
 
 @dataclass(frozen=True, slots=True)
 class Experiment:
+    """A study with its settings checked and its inputs read, ready to run."""
+
     study: Study
     settings: Settings
     inputs: Inputs
@@ -57,7 +59,7 @@ class Experiment:
 
 
 def load_experiment(source: str, files: Files, *, full: bool = False) -> Experiment:
-    """`source` is a study's name or a file. `full` adds the study's own sweeps."""
+    """Read a study by its name or from a file. `full` adds the study's own sweeps."""
     warnings, faults = list[str](), list[Fault]()
     document = _read(source, warnings)
     framing = {key: value for key, value in document.value.items() if str(key).lower() in _Frame.model_fields}
@@ -93,7 +95,7 @@ def _study(frame: _Frame, document: Document, faults: Sequence[Fault]) -> Study:
 
 
 def _with_implied(study: Study, files: Files, stated: Mapping[str, Any]) -> dict[str, Any]:
-    """A file changes some defaults: a given matrix, say, is not scaled unless a load is stated."""
+    """Add the defaults that a file changes: a given matrix, say, is not scaled unless a load is stated."""
     known = {str(key).lower() for key in stated}
     implied = (item for kind, keys in study.reads.items() if getattr(files, kind) for item in keys.items())
     return {**stated, **{key: value for key, value in implied if key not in known}}
@@ -140,7 +142,7 @@ def _label(number: int, value: object) -> str:
 
 
 def _files(study: Study, frame: _Frame, given: Files, folder: Path) -> Files:
-    """Paths in a study file start from its folder. A network that is an OSHI folder brings its flows."""
+    """Resolve the input files from the study file's folder. An OSHI folder brings its flows."""
 
     def beside(name: str | None) -> str | None:
         if name is None or name.startswith(TOPOHUB_PREFIX):

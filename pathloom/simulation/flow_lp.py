@@ -10,7 +10,7 @@ from scipy import sparse
 from pathloom.te_engine.igp.graph import Floats, Graph
 from pathloom.te_engine.optimiser.solvers.lp import Model, Solver
 
-_SLACK = 1 + 1e-7
+_SLACK = 1 + 1e-7  # on the optimal MLU, so that rounding leaves the second LP feasible
 
 
 def igp_flows_bps(graph: Graph, demand_bps: Floats) -> Floats:

@@ -10,7 +10,7 @@ from pathloom.te_engine.optimiser.instance import Instance
 from pathloom.te_engine.optimiser.solve import optimise
 from pathloom.te_engine.paths.topology import TopologyIndex
 
-SLICES = 100
+SLICES = 100  # so the admissible load is found to within 1% of the optimum
 
 
 def routable(graph: Graph, demand_bps: Floats) -> Floats:
@@ -18,9 +18,11 @@ def routable(graph: Graph, demand_bps: Floats) -> Floats:
 
 
 def scaled_to_optimum(graph: Graph, demand_bps: Floats, mlu: float) -> Floats:
-    """So that the best routing has this MLU, to within 0.1%."""
-    task = Instance(graph, demand_bps, np.zeros(graph.links), graph.capacity_bps)
-    return demand_bps * (mlu / optimise(task, PlanOptions(solver="highs", gap=0.001), Monitor()).lower_bound)
+    """Scale the matrix so that the best routing has this MLU, to within 0.1%."""
+    instance = Instance(graph, demand_bps, np.zeros(graph.links), graph.capacity_bps)
+    return demand_bps * (
+        mlu / optimise(instance, PlanOptions(solver="highs", gap=0.001), Monitor()).lower_bound
+    )
 
 
 def admissible(topology: TopologyIndex, demand_bps: Floats) -> Floats:

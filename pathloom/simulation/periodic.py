@@ -14,7 +14,7 @@ from pathloom.simulation.methods.tunnels import TunnelController, TunnelRules
 from pathloom.simulation.study import Figures, Inputs, Method
 from pathloom.te_engine.replan.change_budget import ChangeBudget
 
-SAMPLES = 720
+SAMPLES = 720  # of a run: one every two minutes of a day
 SPRINT_DIAMETER_MS = 62
 PAPER_GAP_WEIGHT = 5e5
 

@@ -15,6 +15,8 @@ Comparison = Mapping[str, Sequence[Figures]]  # for each method, its figures for
 
 @dataclass(frozen=True, slots=True)
 class Results:
+    """The figures of every method, seed and sweep of an experiment."""
+
     experiment: Experiment
     seeds: tuple[int, ...]
     main: Comparison

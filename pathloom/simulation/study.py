@@ -29,7 +29,7 @@ def share_or(*words: str) -> BeforeValidator:
 
 
 class Settings(Strict):
-    """A study's subclass holds its keys, with the paper's values as defaults."""
+    """The keys of a study file. Each study's subclass adds its own, with the paper's values as defaults."""
 
     capacity: Capacity = 1e9  # of links that have none
 
@@ -66,6 +66,8 @@ class Method:
 
 @dataclass(frozen=True, slots=True)
 class Study:
+    """One paper's comparison: its settings, methods, default network and plots."""
+
     name: str
     settings: type[Settings]
     methods: Mapping[str, Method]

@@ -29,7 +29,7 @@ def format_values(metric: str, values: Sequence[float]) -> str:
 
 
 def metric_rows(results: Results) -> Iterator[Row]:
-    """The main comparison has no setting and no value."""
+    """Yield a header and every figure. The main comparison has no setting and no value."""
     yield "setting", "setting_value", "method", "seed", "metric", "value"
     swept = ((key, value, c) for key, points in results.sweeps.items() for value, c in points.items())
     for key, value, comparison in (("", "", results.main), *swept):

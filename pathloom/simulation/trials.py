@@ -29,7 +29,7 @@ def run_trial(inputs: Inputs, trial: Trial) -> Figures:
 
 
 class Trials:
-    """A trial that several points of the sweeps have in common is run once."""
+    """The distinct trials of an experiment. One that several points of the sweeps share is run once."""
 
     def __init__(self, experiment: Experiment, seeds: tuple[int, ...]) -> None:
         self._experiment, self._seeds = experiment, seeds

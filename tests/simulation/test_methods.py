@@ -9,15 +9,19 @@ import pytest
 
 from pathloom.intents.load import load_intents
 from pathloom.intents.model import Intent
+from pathloom.network.allocate import allocate
 from pathloom.network.generate import barabasi_albert, gravity
 from pathloom.network.load import load_network
 from pathloom.network.model import Network, Node, duplex
 from pathloom.simulation import matrices
+from pathloom.simulation.events import World, simulate
 from pathloom.simulation.flow_lp import optimal_flows_bps
+from pathloom.simulation.methods.engine import Engine
 from pathloom.simulation.methods.qfa import assign_in_order, assign_with_qos
 from pathloom.simulation.methods.qvr import make_slices
-from pathloom.simulation.methods.tunnel_lp import Background, Freed, minimise_mlu
+from pathloom.simulation.methods.tunnel_lp import LpDemand, minimise_mlu
 from pathloom.simulation.methods.tunnel_sets import k_shortest
+from pathloom.simulation.workload import Flow, Service
 from pathloom.te_engine.paths.topology import TopologyIndex
 from tests.support import shared
 
@@ -47,16 +51,16 @@ def test_tunnels_are_the_fastest_paths_that_the_overlap_allows(seed, overlap):
     ("tunnels", "lost", "reserved"), [(2, 1, 2.0), (3, 1, 1.5), (4, 2, 2.0), (3, 0, 1.0)]
 )
 def test_forward_fault_correction_reserves_what_the_survivors_need(tunnels, lost, reserved):
-    empty = Background(np.full(tunnels, 10.0), np.zeros(tunnels), np.zeros(tunnels))
-    (x,) = minimise_mlu([Freed(3.0, np.eye(tunnels), True, lost)], empty)
+    empty = np.full(tunnels, 10.0), np.zeros(tunnels), np.zeros(tunnels)
+    (x,) = minimise_mlu([LpDemand(3.0, np.eye(tunnels), True, lost)], *empty, False)
     assert x.sum() == pytest.approx(reserved)
     assert min(map(sum, combinations(x, tunnels - lost))) == pytest.approx(1.0)
 
 
 def test_best_effort_may_overload_a_link_but_reservations_may_not():
-    background = Background(np.array([10.0, 10.0]), np.array([0.0, 40.0]), np.zeros(2))
+    background = np.array([10.0, 10.0]), np.array([0.0, 40.0]), np.zeros(2)
     (guaranteed,), (free,) = (
-        minimise_mlu([Freed(16.0, np.eye(2), held, 0)], background) for held in (True, False)
+        minimise_mlu([LpDemand(16.0, np.eye(2), held, 0)], *background, False) for held in (True, False)
     )
     assert 16 * guaranteed == pytest.approx([10, 6])
     assert 16 * free == pytest.approx([16, 0])
@@ -89,6 +93,17 @@ def test_slices_are_the_extreme_trees_until_a_bound_adds_links():
     assert nx.diameter(last, weight="weight") > bound_ms
     for links in make_slices(topology, usable, [bound_ms] * 3):
         assert nx.diameter(delay_graph(topology.network, links), weight="weight") <= bound_ms
+
+
+def test_a_flow_that_a_more_important_tenant_displaces_counts_as_rejected():
+    line = allocate(
+        Network("line", (Node("a"), Node("b")), duplex("a", "b", capacity_bps=10e6, delay_ms=1.0))
+    )
+    flows = [Flow(0, 1.0, 8.0, 0, 1, 1, 7e6), Flow(1, 2.0, 9.0, 0, 1, 0, 6e6)]
+    world = World(line, [Service("gold"), Service("bronze")], np.zeros((2, 2, 2)), flows, 10.0, [3.0, 9.5])
+    tally = simulate(world, Engine(world, tenants=True), None, lambda one, _: {"bps": one.load_bps().max()})
+    assert (tally.requests, tally.rejected_bps) == (2, 7e6)
+    assert [sample["bps"] for sample in tally.samples] == pytest.approx([6e6, 0], abs=1)
 
 
 def one_queue(service_pps):

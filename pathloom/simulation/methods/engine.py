@@ -35,6 +35,8 @@ class Tuning:
 
 
 class Engine:
+    """Pathloom as a simulated controller."""
+
     def __init__(self, world: World, tuning: Tuning | None = None, *, tenants: bool = False) -> None:
         self.online_changes = 0
         self.preempted: list[int] = []
@@ -92,7 +94,7 @@ class Engine:
         return point.changes
 
     def set_failed(self, circuits: frozenset[str]) -> list[int]:
-        """A repaired link draws node segments back onto it, which can cost an intent its place."""
+        """Replan on the links that are up. Even a repaired link can cost an intent its place."""
         traffic = self._traffic()
         committed = self._online.plan(traffic)
         network = self._world.network.without(circuits)
@@ -174,7 +176,7 @@ class Engine:
         return self._matrix_shares[source, target]
 
     def _declare_tenants(self) -> tuple[Tenant, ...]:
-        """The first is the most important. Each is told its mean traffic as a forecast, as QVR is."""
+        """Make each class a tenant, the first the most important, with its mean traffic as a forecast."""
         services = self._world.services
         return tuple(
             Tenant(

@@ -34,7 +34,7 @@ def assign_with_qos(network: Network, flows: Sequence[Intent], max_router_loss: 
 
 
 class _Assignment:
-    """A flow is its position in `flows`."""
+    """The paths of the flows and the load that they cause. A flow is its position in `flows`."""
 
     def __init__(self, network: Network, flows: Sequence[Intent]) -> None:
         self._flows, self._paths = flows, dict[int, list[int]]()

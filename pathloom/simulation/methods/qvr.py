@@ -20,11 +20,11 @@ from pathloom.te_engine.igp.queueing import link_delay_ms
 from pathloom.te_engine.paths.link_search import shortest_tree, walk_back
 from pathloom.te_engine.paths.topology import TopologyIndex
 
-_SLICINGS_KEPT = 64
+_SLICINGS_KEPT = 64  # the same sets of full links recur, and slicing is slow
 
 
 def make_slices(topology: TopologyIndex, usable: Mask, bounds_ms: Sequence[float]) -> list[Mask]:
-    """[link] for each tenant, the most important first."""
+    """Give each tenant, the most important first, the [link] mask of its slice."""
     delay_ms, last = topology.graph.delay_ms, len(bounds_ms) - 1
     slices: dict[int, Mask] = {}
     taken = np.zeros(len(usable), dtype=bool)
@@ -90,6 +90,8 @@ class _Slicing:
 
 
 class Qvr(RouteOnArrival):
+    """Routes each flow in its tenant's slice, and slices again when one does not fit."""
+
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self._slice = lru_cache(maxsize=_SLICINGS_KEPT)(self._slice_without)

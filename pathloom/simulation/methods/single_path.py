@@ -15,6 +15,8 @@ CANDIDATES = 8  # paths that a flow chooses from
 
 
 class RouteOnArrival(ABC):
+    """A controller that routes each flow once, when it arrives."""
+
     def __init__(self, world: World) -> None:
         self.online_changes = 0
         self.preempted: list[int] = []

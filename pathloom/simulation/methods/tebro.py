@@ -25,6 +25,8 @@ class _Point:
 
 
 class Tebro(TunnelController):
+    """A tunnel controller that spends a change budget by drift-plus-penalty."""
+
     def __init__(self, world: World, rules: TunnelRules, budget: ChangeBudget) -> None:
         super().__init__(world, rules)
         self._budget, self._backlog = budget, 0.0

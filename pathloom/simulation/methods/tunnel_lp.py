@@ -22,7 +22,7 @@ _LOAD_COST = 1e-4  # the cost of load, small enough to only break ties between r
 
 
 @dataclass(frozen=True, eq=False)
-class Freed:
+class LpDemand:
     """A demand that the LP may route."""
 
     bps: float
@@ -32,7 +32,7 @@ class Freed:
 
 
 def minimise_mlu(
-    demands: Sequence[Freed], capacity_bps: Floats, load_bps: Floats, reserved_bps: Floats, shortest: bool
+    demands: Sequence[LpDemand], capacity_bps: Floats, load_bps: Floats, reserved_bps: Floats, shortest: bool
 ) -> list[Floats]:
     """Solve for each demand's x, beside the [link] load and reservations of all that is not freed.
 

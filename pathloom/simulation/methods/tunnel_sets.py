@@ -11,7 +11,7 @@ Links = tuple[int, ...]
 
 
 def shortest_path(topology: TopologyIndex, cost: Sequence[float], source: int, target: int) -> Links:
-    """Empty if there is none. Links of infinite cost are not used."""
+    """The links of the cheapest path; none if there is none. Links of infinite cost are not used."""
     return tuple(walk_back(topology, shortest_tree(topology, cost, source, target), target))
 
 

@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from pathloom.simulation.events import World
-from pathloom.simulation.methods.tunnel_lp import Freed, minimise_mlu
+from pathloom.simulation.methods.tunnel_lp import LpDemand, minimise_mlu
 from pathloom.simulation.methods.tunnel_sets import Links, k_shortest
 from pathloom.simulation.workload import Flow, Service
 from pathloom.te_engine.igp.graph import Floats
@@ -24,6 +24,8 @@ SAME_WEIGHT = 0.005  # a shift of less than half a bucket in a hundred is no cha
 
 @dataclass(eq=False)
 class TunnelDemand:
+    """The flows of one class between two routers, with their tunnels and weights."""
+
     service: Service
     tunnels: list[Links]  # that are up and fast enough, the fastest first
     risks: list[int]  # [tunnel] what can fail on it, a bit for each
@@ -58,6 +60,8 @@ class TunnelRules:
 
 
 class TunnelController:
+    """The papers' controller: admission on fixed tunnels, and an LP over their weights each period."""
+
     def __init__(self, world: World, rules: TunnelRules) -> None:
         self.online_changes = 0
         self.preempted: list[int] = []
@@ -144,7 +148,7 @@ class TunnelController:
             load_bps -= own_bps
             if not demand.service.best_effort:
                 reserved_bps -= own_bps
-        freed = [Freed(d.bps, d.crossing, not d.service.best_effort, d.lost) for d in demands]
+        freed = [LpDemand(d.bps, d.crossing, not d.service.best_effort, d.lost) for d in demands]
         weights = minimise_mlu(freed, self._capacity_bps, load_bps, reserved_bps, self._rules.shortest)
         return dict(zip(demands, weights, strict=True))
 
@@ -173,7 +177,7 @@ class TunnelController:
         return ()
 
     def _new_demand(self, source: int, target: int, kind: int) -> TunnelDemand:
-        """Its first weights are equal; or, where requests follow them, all on the fastest tunnel."""
+        """Start a demand on equal weights or, where requests follow them, all on the fastest tunnel."""
         topology, rules, service = self._topology, self._rules, self._services[kind]
         if (source, target) not in self._tunnels:
             self._tunnels[source, target] = k_shortest(

@@ -46,7 +46,7 @@ class QfaSettings(Settings):
 
 
 def _scene(settings: QfaSettings, inputs: Inputs, seed: int) -> tuple[Network, list[Intent]]:
-    """Whatever the files leave open is drawn as in the paper."""
+    """Build the network and the flows, drawing as in the paper whatever the files leave open."""
     router_rng, flow_rng, bound_rng = np.random.default_rng(seed).spawn(3)
     nodes = tuple(
         replace(
@@ -95,7 +95,7 @@ def _catalogue(settings: QfaSettings, network: Network, rng: np.random.Generator
 def _figures(
     network: Network, flows: Sequence[Intent], policies: Sequence[Policy], admitted: set[str]
 ) -> Figures:
-    """Every method is measured by the product's evaluator."""
+    """Measure a method's policies with the product's evaluator."""
     found = evaluate(network, IntentSet(tuple(flows)), None, policies, admitted)
     utilization = sorted((link.utilization or 0.0 for link in found.links), reverse=True)
     late = {name for v in found.violations if v.kind in ("max_delay", "max_loss") for name in v.intents}

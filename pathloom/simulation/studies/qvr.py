@@ -17,7 +17,7 @@ from pathloom.simulation.study import Capacity, Figures, Inputs, Method, Study
 from pathloom.simulation.workload import Flow
 from pathloom.te_engine.igp.queueing import link_delay_ms
 
-SAMPLES = 120
+SAMPLES = 120  # of a run; fewer than elsewhere, as each visits every flow
 BUFFER_MS = 250.0  # the longest wait on a link, which is what an overloaded one imposes
 
 

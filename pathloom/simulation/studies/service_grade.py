@@ -22,7 +22,7 @@ from pathloom.te_engine.replan.online import OnlineAdmission
 EF = 46  # the DSCP of VIP traffic
 BRIM = 1 - 1e-6  # a VIP load of 1 leaves this much, so that the residual capacity is never zero
 SAME_SHARE = 0.005  # a split that shifts by less has not changed
-MAX_FLOW_VARIABLES = 100_000
+MAX_FLOW_VARIABLES = 100_000  # the exact LP grows too slow beyond this
 
 
 class ServiceGradeSettings(Settings):
@@ -88,7 +88,7 @@ def _shortest_paths(settings: ServiceGradeSettings, inputs: Inputs, seed: int) -
 
 
 def _move_everything(settings: ServiceGradeSettings, inputs: Inputs, seed: int) -> Figures:
-    """A VIP demand has moved if any router on its way splits the traffic for its destination anew."""
+    """Route all optimally. A VIP demand has moved if any router on its way splits its traffic anew."""
     scene = _scene(settings, inputs, seed)
     graph, flows_bps = scene.graph, scene.best_flows_bps()
     before, after = _splits(graph, igp_flows_bps(graph, scene.vip_bps)), _splits(graph, flows_bps)

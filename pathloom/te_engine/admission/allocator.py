@@ -21,22 +21,24 @@ from pathloom.te_engine.paths.protection import ProtectionSearch
 from pathloom.te_engine.paths.routes import Route, Split, evenly, make_route
 from pathloom.te_engine.paths.topology import remember
 
-_RETRIES = 4
-_ROUNDING = 1 + 1e-9
-_LIGHT = 0.6  # of every link
-_COST_TOLERANCE = 0.25
-_CONFLICT_SEARCHES = 150
-_WORTH_A_BATCH = 20  # demands
+_RETRIES = 4  # searches around links that would make a list late; each costs a whole CSPF
+_ROUNDING = 1 + 1e-9  # lets a demand fill a link exactly
+_LIGHT = 0.6  # while every link is below this utilization, room hardly decides between paths
+_COST_TOLERANCE = 0.25  # a list may cost this much more if it takes fewer labels
+_CONFLICT_SEARCHES = 150  # for one protected set; generous, as to give up may refuse an intent
+_WORTH_A_BATCH = 20  # demands; for fewer, setting up the arrays costs more than it saves
 
 _Search = Callable[[Demand, LinkCosts, Mask, Floats], Iterable[Route]]  # candidate routes, the best first
 
 
 class RouteAllocator:
+    """Finds a route for one demand at a time in the room that is left, and reserves it."""
+
     def __init__(self, finder: PathFinder, reservations: Reservations, solver: Solver) -> None:
         self.finder, self.reservations, self.topology = finder, reservations, finder.topology
         self._solver = solver
         self._allowed: dict[object, bool] = {}  # lists that demands may take, load aside
-        self._failed: set[object] = set()  # since the ledger last changed
+        self._failed: set[object] = set()  # since the reservations last changed
         self._failed_at = reservations.version
         self._found: dict[object, Split] = {}
         self._light_bps = np.nan_to_num(_LIGHT * self.topology.graph.capacity_bps, nan=np.inf)
@@ -67,7 +69,7 @@ class RouteAllocator:
         return len(split) <= demand.max_lists and all(listable)
 
     def obstacle_to(self, demand: Demand, split: Split) -> Obstacle | None:
-        """What the ledger would say against these lists. Nothing is booked."""
+        """Say what would stop these lists from being booked, without booking them."""
         route = make_route(self.topology, demand, split)
         obstacle = None if route is None else self.reservations.book(demand, route)
         if route is not None and obstacle is None:
@@ -78,9 +80,9 @@ class RouteAllocator:
         return self.take(demand, ((demand.igp, 1),), banned)
 
     def place(self, demand: Demand, banned: Mask, penalty: Floats | None = None) -> Route | None:
-        """The IGP's paths if they will do, else one list, else several.
+        """Book the IGP's paths if they will do, else one list, else several.
 
-        `reluctance[link]` marks links to do without if possible: each unit outweighs any detour.
+        `penalty[link]` marks links to do without if possible: each unit outweighs any detour.
         """
         if not self.topology.connected(demand.source, demand.target):
             return None
@@ -96,7 +98,7 @@ class RouteAllocator:
         return route
 
     def precompute_protected(self, demands: Sequence[Demand]) -> None:
-        """While there is room to spare, find lists for many protected demands at once, for `_recall`."""
+        """Find and cache lists for many protected demands at once, while there is room to spare."""
         fresh = {
             _key(one): one
             for one in demands
@@ -150,7 +152,7 @@ class RouteAllocator:
         return bool((demand.bandwidth_bps * igp.shares <= room_bps[igp.links] * _ROUNDING).all())
 
     def _first_to_book(self, demand: Demand, costs: LinkCosts, banned: Mask, search: _Search) -> Route | None:
-        """Where a candidate would make some list late, search again with what the ledger has learnt."""
+        """Book the first candidate that fits. If one would make some list late, search again around it."""
         for _ in range(_RETRIES):
             room_bps, late = self.reservations.room_bps() * _ROUNDING, None
             for route in search(demand, costs, banned, room_bps):
@@ -177,7 +179,7 @@ class RouteAllocator:
         return LinkCosts(self.topology, cost, performance, _COST_TOLERANCE)
 
     def _cost(self) -> Floats:
-        """A link costs the inverse of its room, which is also what it adds to the crossing time."""
+        """[link] the inverse of its room, which is also what it adds to the crossing time."""
         room_bps = np.maximum(self.reservations.room_bps(), 1e-4 * self._widest_bps)
         cost: Floats = self._tie_break * self._widest_bps / room_bps
         return cost
@@ -190,7 +192,7 @@ class RouteAllocator:
         return self._cuts.tightest(demand, room_bps)
 
     def _free_flow(self, demand: Demand, room_bps: Floats) -> Flow:
-        """No routing of the demand can carry more than this flow."""
+        """Find the maximum flow in this room, and cache the cut if it is too small for the demand."""
         ends = demand.source, demand.target
         flow = greatest_flow(self.topology, room_bps.tolist(), *ends, demand.bandwidth_bps)
         if flow.near_side:
@@ -235,7 +237,7 @@ class RouteAllocator:
         yield from weight_lp.routes([*seeds, first])
 
     def _protected(self, demand: Demand, costs: LinkCosts, banned: Mask, room_bps: Floats) -> Iterator[Route]:
-        """Even weights on disjoint lists where they fit; uneven ones, then overlapping lists, where not."""
+        """Yield disjoint lists with even weights, then with uneven ones, then overlapping lists."""
         if not self._ends_can_protect(demand, np.where(banned, 0.0, room_bps)):
             return
         bandwidth_bps, most = demand.bandwidth_bps, demand.max_lists
@@ -268,5 +270,5 @@ class RouteAllocator:
 
 
 def _key(demand: Demand) -> tuple[object, ...]:
-    """Links of unknown capacity are open only to demands without bandwidth."""
+    """The cache key of a demand. Links of unknown capacity are open only to those without bandwidth."""
     return demand.needs, demand.bandwidth_bps > 0

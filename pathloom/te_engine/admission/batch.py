@@ -21,14 +21,18 @@ from pathloom.te_engine.paths.demand import Request
 from pathloom.te_engine.paths.routes import total_load
 
 _PACKINGS = 12  # how many times over the LPs may take in all the intents, however many priorities there are
-_FULL_LINKS = 8  # that a list is expected to cross
-_PRECOMPUTED = 160  # intents whose routes are sought together
+_FULL_LINKS = 8  # that a list is expected to cross, and so to share its queueing slack between
+_PRECOMPUTED = 160  # intents whose routes are sought together; for more, the load would move on too far
 _LATE_SEARCHES = 200  # searches after the time limit, so that a small plan is always whole
 _UNPINNED = "its path has failed, no longer meets it or can no longer be labelled"
 
 
 class BatchAdmission:
-    """With `rearrange` off, no committed intent moves unless a higher priority takes its place."""
+    """One round of admission, for all the requests of a state that have no route.
+
+    The *incumbents* are the intents that were admitted before it. With `rearrange` off, none of them moves
+    unless a higher priority takes its place.
+    """
 
     def __init__(
         self,
@@ -112,7 +116,7 @@ class BatchAdmission:
         return request.name not in self._booked and self.committed.has_grown(request)
 
     def _precedence(self, request: Request) -> tuple[object, ...]:
-        """Within a priority the smallest go first, which admits the most."""
+        """The sort key of admission. Within a rank the smallest go first, which admits the most."""
         intent = request.intent
         size = intent.bandwidth_bps * len(request.demands) * (1 + intent.survive)
         return -request.rank[0], -request.rank[1], self._has_grown(request), size, request.name
@@ -176,7 +180,7 @@ class BatchAdmission:
         return slack_ms[len(slack_ms) // 4] / _FULL_LINKS if slack_ms else np.inf
 
     def _one_by_one(self, group: Sequence[Request]) -> list[Request]:
-        """Gives those that were searched for in vain."""
+        """Place each request in turn, and give those that found no route."""
         admission, left = self.admission, []
         waiting = [request for request in group if request.name not in admission.routes]
         for position, request in enumerate(waiting):
@@ -189,7 +193,7 @@ class BatchAdmission:
         return left
 
     def _reroute_with_partners(self, request: Request) -> bool:
-        """A search that fails is long, so it is made again only after an eviction."""
+        """Try the conflict search, but only once between evictions: one that fails is long."""
         if not self.admission.partners(request.name) or request.name in self._reroute_tried:
             return False
         self._reroute_tried.add(request.name)
@@ -213,7 +217,7 @@ class BatchAdmission:
         return [name for name in held if self.admission.requests[name].rank < rank and name not in self.pins]
 
     def _evict(self, names: list[str]) -> None:
-        """Set them aside. Each gets its route back in its turn if it is still free."""
+        """Release these intents. Each gets its route back in its turn if it is still free."""
         self._reroute_tried.clear()
         for name in names:
             self._evicted[name] = self.admission.release(name)

@@ -7,16 +7,20 @@ import numpy as np
 from pathloom.te_engine.igp.graph import Floats, Graph, Ints
 from pathloom.te_engine.paths.demand import Demand
 
-_CACHED_CUTS = 128
+_CACHED_CUTS = 128  # few enough that testing them all costs less than one maximum flow
 
 
 @dataclass(frozen=True, eq=False)
 class Cut:
+    """Links that separate a demand's ends, with the room that they have together."""
+
     links: Ints
     room_bps: float
 
 
 class CutCache:
+    """The minimum cuts found most recently."""
+
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         self._near = np.zeros((_CACHED_CUTS, graph.nodes), dtype=bool)  # [cut, node] on the source's side

@@ -9,9 +9,10 @@ from pathloom.te_engine.paths.pricer import MovableDemand
 
 
 def free_requests(admission: AdmissionState, immovable: Collection[str]) -> list[Request]:
-    """Of two intents that must be disjoint only one is free, so that each stays clear of the other.
+    """The admitted requests that an LP may move.
 
-    It is the one that takes the greater share of some link.
+    Of two that must be disjoint only the one that takes the greater share of some link is free, so that each
+    stays clear of the other.
     """
     forecast, capacity_bps = admission.slices.forecast_bps.any(), admission.topology.capacity_bps
     free = {
@@ -35,7 +36,7 @@ def free_requests(admission: AdmissionState, immovable: Collection[str]) -> list
 
 
 def movable_demands(admission: AdmissionState, starts: dict[str, Routes]) -> list[MovableDemand]:
-    """One for each demand of these intents, in order."""
+    """Describe each demand of these intents for the pricer, in order."""
     confined: dict[tuple[str, int], Mask] = {}
     found = []
     for name, routes in starts.items():

@@ -2,13 +2,13 @@
 
 With y[i] for each intent and x[r] for each route of each of its demands:
 
-    maximise Σ y[i] over the group, less a trifle for each route that is long or is a move
+    maximise Σ y[i] over the group, less a small cost for each route that is long or is a move
     y[i] ≤ Σ x[r] over the demand's routes       for every demand of i
     Σ x[r] × load[r, e] ≤ room[e]                for every link e
     y[i] = 1 outside the group, 0 ≤ y[i] ≤ 1 in it
 
 The last tenth of a link that bounded routes cross costs a little too, as that is where its queue grows.
-Routes are generated from the prices, and are timely at the present load; the ledger has the last word.
+Routes are generated from the prices, and meet their bounds at the present load; booking has the last word.
 At a vertex, no more intents are split or partly admitted than there are full links, so booking
 the whole ones and then placing the rest loses little.
 """
@@ -28,10 +28,10 @@ from pathloom.te_engine.paths.demand import Request
 from pathloom.te_engine.paths.pricer import RoutePricer
 from pathloom.te_engine.paths.routes import Route, blend
 
-_QUEUEING = 0.2  # in intents, for each whole link
-_WHOLE = 1 - 1e-6
-_ROUNDS = 30
-_WORTH_A_ROUND = 0.05  # intents
+_QUEUEING = 0.2  # in intents, for each whole link: below one, so it never outweighs an admission
+_WHOLE = 1 - 1e-6  # a share of one, but for the LP's rounding error
+_ROUNDS = 30  # caps column generation, whose last rounds gain only fractions of an intent
+_WORTH_A_ROUND = 0.05  # intents; a smaller gain would be lost in rounding
 
 
 def repack(
@@ -41,7 +41,10 @@ def repack(
     immovable: Collection[str],
     out_of_time: Callable[[], bool],
 ) -> None:
-    """`left_out` gives routes that the refused of the group could take alone. The result is never worse."""
+    """Reroute the movable intents together if that admits more of the group; otherwise change nothing.
+
+    `left_out` gives routes that the refused of the group could take alone.
+    """
     before = {request.name: admission.routes[request.name] for request in free_requests(admission, immovable)}
     starts = before | {name: routes for name, routes in left_out.items() if not admission.partners(name)}
     if not before or len(starts) == len(before):
@@ -84,7 +87,7 @@ def _round(admission: AdmissionState, shares: _Shares, optional: Collection[str]
 
 
 class _PackingLp:
-    """Columns are the y, the last tenths of links, then the x; rows are the links, then the demands."""
+    """The module's LP. Columns: the y, the last tenths of links, the x. Rows: the links, the demands."""
 
     def __init__(
         self,

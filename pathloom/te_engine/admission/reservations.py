@@ -1,7 +1,7 @@
 """The reservations, and the promise that each new one breaks none of the earlier ones.
 
 Queues stay short until a link is nearly full. So a list that is within its limits even with everything at 90%
-is *relaxed*, and goes unwatched until one of its links or routers does get that full.
+is *relaxed*, and goes untracked until one of its links or routers does get that full.
 """
 
 from collections.abc import Iterator
@@ -17,13 +17,15 @@ from pathloom.te_engine.paths.performance import DELAY, LOSS, Performance, Queue
 from pathloom.te_engine.paths.routes import Route
 from pathloom.te_engine.paths.topology import EcmpShares, TopologyIndex, remember
 
-_BUSY = 0.9
-_ROUNDING = 1 + 1e-9
-_HALVINGS = 6
-_LOOKAHEAD = 0.1  # of the room on each link
+_BUSY = 0.9  # the utilization up to which a queue holds ten packets at most, on average
+_ROUNDING = 1 + 1e-9  # lets reservations fill a link exactly
+_HALVINGS = 6  # of the room offered on the links of a late list; under 2% is then left, so none is offered
+_LOOKAHEAD = 0.1  # of each link's room: load that is checked in advance, so that small steps need no check
 
 
 class Reservations:
+    """The bandwidth booked on each link and router. It refuses load that would break an earlier SLA."""
+
     def __init__(self, topology: TopologyIndex) -> None:
         self.topology, self._head = topology, topology.graph.head
         self.queues = Queues(topology)
@@ -54,7 +56,7 @@ class Reservations:
 
     @contextmanager
     def margin(self, queueing_ms: float) -> Iterator[None]:
-        """Meanwhile, offer only the room that keeps each link's queue this short."""
+        """Offer, within this block, only the room that keeps each link's queue this short."""
         capacity_bps = self.topology.capacity_bps
         self._usable_bps = np.maximum(capacity_bps - self._packet_ms_bps / queueing_ms, _BUSY * capacity_bps)
         self.version += 1
@@ -74,7 +76,7 @@ class Reservations:
         return np.maximum(room, 0.0)
 
     def performance_with(self, more_bps: float) -> Performance:
-        """If everything took this much more, or half of its room where that is too much."""
+        """The performance if everything took this much more, or half of its room if that is too much."""
         link_room = self.topology.capacity_bps - self.link_bps
         router_room = self.queues.router_capacity_bps - self.router_bps
         return self.queues.under(
@@ -129,7 +131,7 @@ class Reservations:
         return None
 
     def envelope(self, utilization: float) -> tuple[Floats, Performance]:
-        """[link] limits under which no booked list is late, with the conditions when all are reached.
+        """[link] limits under which no booked list is late, with the performance when all are reached.
 
         If there are bounded lists, links stay below `utilization`: a full one has no bound.
         """
@@ -155,7 +157,7 @@ class Reservations:
         return self.link_bps + room, full
 
     def _is_safe(self, link_bps: Floats, links: Ints) -> bool:
-        """Whether this load surely makes no watched list late. While the lists stay the same, one check
+        """Whether this load surely makes no tracked list late. While the lists stay the same, one check
         of a somewhat higher load serves for many small steps.
         """
         sla_slack = self._sla_slack
@@ -165,14 +167,14 @@ class Reservations:
             sla_slack.safe_bps = np.zeros_like(link_bps)
             return False
         if np.count_nonzero(link_bps > sla_slack.safe_bps):
-            ahead_bps = link_bps + _LOOKAHEAD * np.maximum(self.topology.capacity_bps - link_bps, 0.0)
-            if sla_slack.absorb(self.queues.under(ahead_bps, self.router_bps), links):
+            lookahead_bps = link_bps + _LOOKAHEAD * np.maximum(self.topology.capacity_bps - link_bps, 0.0)
+            if sla_slack.absorb(self.queues.under(lookahead_bps, self.router_bps), links):
                 return False
-            sla_slack.safe_bps = ahead_bps
+            sla_slack.safe_bps = lookahead_bps
         return True
 
     def _cap_links(self, obstacle: Obstacle) -> None:
-        """No link of a list that is nearly late can take more than would use up all its slack."""
+        """Cap each link of a nearly late list at the load that would use up all its slack."""
         victim, ecmp, metric = obstacle.victim, obstacle.ecmp, obstacle.metric
         if victim is None or ecmp is None or metric == LOSS:
             return

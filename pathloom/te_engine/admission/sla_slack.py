@@ -30,11 +30,14 @@ class Obstacle:
 
 
 class SlaSlack:
-    """The bounded lists, one to a slot. A slack below zero means that the list must be measured."""
+    """How far each bounded list is from its delay, jitter and loss limits.
+
+    Each list has a slot. A slack below zero means that the list must be measured.
+    """
 
     def __init__(self, links: int, unloaded: Performance) -> None:
         self.safe_bps: Floats | None = None  # [link] a load under which none of the present lists is late
-        self._basis = unloaded  # the conditions that the slacks are for
+        self._basis = unloaded  # the performance that the slacks are for
         self._crossings = np.zeros((links, 0), dtype=np.uint8)  # [link, slot]
         self._slack = np.zeros((len(METRICS), 0))  # [metric, slot]
         self._source = np.zeros(0, dtype=np.int64)

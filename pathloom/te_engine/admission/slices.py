@@ -19,15 +19,19 @@ from pathloom.te_engine.model.plan import Slice
 from pathloom.te_engine.paths.link_search import constrained_path, encode, shortest_tree, walk_back
 from pathloom.te_engine.paths.topology import TopologyIndex
 
+# For a link that no slice, one slice or several hold: to spoil an exclusive one is worst.
 _SHARING_PENALTY = np.array(
     (1.0, 100.0, 10.0)
 )  # to take a link that no slice, one slice or several slices hold
 _CENTRE_WEIGHTS = (0.0, 0.05, 0.2, 1.0)  # what a hop from the middle weighs, in lengths of the longest link
-_BUSIEST = 3.0  # the same for the link that earlier tenants' forecasts load most
-_LEAVES_TRIED = 24  # of a tree, to judge how many labels its paths need
+# What the busiest link of earlier forecasts weighs in that unit, so that load outweighs length.
+_BUSIEST = 3.0
+_LEAVES_TRIED = 24  # of a tree, to judge its label depth: all pairs would take too long
 
 
 class Slices:
+    """The links of each tenant's slice, and the load that the tenants forecast."""
+
     def __init__(
         self, topology: TopologyIndex, tenants: Mapping[str, Tenant], intents: Sequence[Intent]
     ) -> None:
@@ -139,7 +143,7 @@ class Slices:
         return count
 
     def _repair(self, tenant: str, sites: list[int], max_delay_ms: float) -> None:
-        """Join the slowest pair of sites by the timely path that shares least, until none is too slow."""
+        """Join the slowest pair of sites by a fast path that shares least, until none is too slow."""
         topology = self._topology
         delay_ms = np.where(self._unfit, np.inf, np.nan_to_num(topology.graph.delay_ms, nan=np.inf))
         least_ms = topology.graph.shortest(delay_ms)

@@ -23,10 +23,12 @@ from pathloom.te_engine.paths.topology import TopologyIndex, union
 Routes = tuple[Route, ...]  # one for each demand of a request
 _Book = Callable[[Demand], Route | None]  # reserves a route for the demand, if it finds one
 
-_REROUTE_SEARCHES = 300
+_REROUTE_SEARCHES = 300  # caps the conflict search for disjoint intents, whose worst case is exponential
 
 
 class AdmissionState:
+    """All requests, the routes of those that are admitted, and their reservations, kept in step."""
+
     def __init__(self, topology: TopologyIndex, intents: IntentSet, options: PlanOptions) -> None:
         self.topology, self.options = topology, options
         self.finder = PathFinder(topology, options)
@@ -48,12 +50,14 @@ class AdmissionState:
             self.enter(intent, intent.name in at_risk)
 
     def enter(self, intent: Intent, may_be_captured: bool = False) -> Request:
+        """Add an intent to the requests, without admitting it."""
         request = self.requests[intent.name] = self._compiler.request(intent, overlapped=may_be_captured)
         for other in intent.disjoint_from:
             self._named_by.setdefault(other, set()).add(intent.name)
         return request
 
     def forget(self, name: str) -> None:
+        """Remove an intent, with its reservations if it has any."""
         if name in self.routes:
             self.release(name)
         for other in self.requests.pop(name).intent.disjoint_from:
@@ -130,7 +134,7 @@ class AdmissionState:
         return tenant in self.tenants and bool(self.tenants[tenant].nodes)
 
     def hold(self, request: Request, splits: Sequence[Split]) -> bool:
-        """Admit it on these very lists and weights, if they meet it."""
+        """Admit the request on these very lists and weights, if they meet it."""
         given = dict(zip(request.demands, splits, strict=True))
         return self._admit(request, lambda one: self.allocator.take(one, given[one], self.banned(one)))
 
@@ -155,14 +159,14 @@ class AdmissionState:
         self.allocator.precompute_protected([demand for request in free for demand in request.demands])
 
     def alone(self, request: Request) -> Routes | None:
-        """Its routes on a network that carries nothing else. Without any, no rearrangement can help it."""
+        """The routes that the request would get on an empty network. Without any, nothing can help it."""
         unloaded, kind = self.unloaded, request.kind
         if kind not in self._alone:
             self._alone[kind] = self._trial(unloaded, request, lambda one: unloaded.place(one, one.banned))
         return self._alone[kind]
 
     def reroute_with_partners(self, request: Request, immovable: Collection[str]) -> bool:
-        """Admit it by routing it afresh together with the partners whose routes are in its way."""
+        """Admit the request by routing it afresh together with the intents that it must be disjoint from."""
         names = [request.name]
         for name in names:
             names += (

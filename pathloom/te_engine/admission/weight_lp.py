@@ -24,10 +24,10 @@ from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.routes import Route, make_route, outages, roundings, survivors
 from pathloom.te_engine.paths.topology import union
 
-_FITS = 1 + 1e-9
-_USED = 1e-7
-_RESERVATION_COST = 1e-5  # the cost of reserving, beside that of u
-_ROUNDS = 24
+_FITS = 1 + 1e-9  # lets the lists fill the room exactly
+_USED = 1e-7  # a smaller share is the LP's rounding error
+_RESERVATION_COST = 1e-5  # beside that of u: small, so that it only breaks ties
+_ROUNDS = 24  # of column generation: enough to replace each of eight lists three times
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,8 @@ class _Solution:
 
 
 class WeightLp:
+    """The module's LP for one demand, solved by column generation."""
+
     def __init__(
         self,
         finder: PathFinder,

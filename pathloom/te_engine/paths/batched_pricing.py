@@ -1,7 +1,7 @@
 """Cheap sets of disjoint lists for many protected demands at once.
 
 The cheapest flow knows nothing of bounds. Where one of its paths is late, the search is made again with a
-price on delay, and then with a higher one. What flows cannot settle is left to the searches for one demand.
+price on delay, and then with a higher one. What flows cannot solve is left to the searches for one demand.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,13 +14,14 @@ from pathloom.te_engine.paths.flows import paths_on
 from pathloom.te_engine.paths.protection import ProtectionSearch
 from pathloom.te_engine.paths.routes import SKEWED_WEIGHT
 
-_BOUND_MULTIPLIERS = (0.002, 0.04, 0.5)  # on a path that takes its whole bound, as shares of the cost to beat
+# What a path pays for using its whole bound, as shares of the cost to beat; the mildest goes first.
+_BOUND_MULTIPLIERS = (0.002, 0.04, 0.5)
 _MANY_LINKS = 20  # at the highest cost: they stand in for a cost to beat that is higher still
 
 
 @dataclass(eq=False, slots=True)
 class PricingRequest:
-    """A demand wants `fewest` to `most` lists, on which a unit of bandwidth costs less than `to_beat`."""
+    """A search for `fewest` to `most` lists on which a unit of bandwidth costs less than `to_beat`."""
 
     protection: ProtectionSearch
     fewest: int
@@ -28,12 +29,12 @@ class PricingRequest:
     to_beat: float
     skewed: bool  # whether one list of n + 2 may take only a small share
     paths: list[Path] = field(default_factory=list)  # the answer, if any
-    none_cheaper: bool = False  # no set is cheap enough, timely or not
+    none_cheaper: bool = False  # no set is cheap enough, within the bounds or not
     flow_unusable: bool = True  # cheap flows exist, but none of them made lists
 
 
 def price_batch(requests: Sequence[PricingRequest], cost: Floats) -> None:
-    """Fill in the outcome of each bid."""
+    """Fill in the outcome of each request."""
     for turn, multiplier in enumerate(_BOUND_MULTIPLIERS):
         for request, links in _cheapest(requests, cost, multiplier):
             protection, demand = request.protection, request.protection.demand
@@ -52,7 +53,7 @@ def price_batch(requests: Sequence[PricingRequest], cost: Floats) -> None:
 def _cheapest(
     requests: Sequence[PricingRequest], cost: Floats, multiplier: float
 ) -> Iterator[tuple[PricingRequest, list[int]]]:
-    """Each bid with the links of its best flow; none if that does not beat what it has."""
+    """Yield each request with the links of its cheapest flow; none if that does not beat `to_beat`."""
     if not requests:
         return
     lagrangian = np.where([request.protection.closed for request in requests], np.inf, cost)
@@ -70,7 +71,7 @@ def _cheapest(
     skewed, last = np.array([request.skewed for request in requests]), np.full(len(requests), np.inf)
     for count, rows, used in requests[0].protection.finder.bulk.solve(lagrangian, source, target, most):
         paid = used @ cost / np.maximum(count - survive[rows], 1)
-        # Lean weights are a mix of n + 2 even lists and n + 1 of them, which cost no less than the last flow.
+        # Skewed weights mix n + 2 even lists with n + 1 of them, which cost no less than the last flow.
         is_skewed = skewed[rows] & (count == survive[rows] + 2) & (last[rows] < paid)
         paid[is_skewed] += (1 - 2 / (SKEWED_WEIGHT + 1)) * (last[rows] - paid)[is_skewed]
         last[rows] = paid

@@ -36,6 +36,8 @@ class _Kind:
 
 
 class IntentBoundTerm:
+    """The intents' term of the MLU's lower bound, as a function of link prices."""
+
     def __init__(
         self,
         finder: PathFinder,
@@ -59,7 +61,7 @@ class IntentBoundTerm:
         return demand.bandwidth_bps * (kind.factor if kind else 1.0)
 
     def __call__(self, prices: Floats, distance: Floats) -> float:
-        """`least_bps × distance[source, target]` has been counted already."""
+        """The least that the demands pay beyond `least_bps × distance[source, target]`."""
         kinds, batch, total = list(self._kinds.values()), self._finder.bulk.batch, 0.0
         if not kinds:
             return 0.0

@@ -11,12 +11,15 @@ import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Graph, Ints, Mask
 
-_UNREACHED = 1 << 61
+_UNREACHED = 1 << 61  # infinity, such that the sum of two still fits in 64 bits
 _CELLS = 100_000  # links × demands that stay in the processor's cache
 
 
 class BulkFlows:
-    """Inside, nodes are sorted by falling in-degree. Links come in *layers*: the r-th link into each node."""
+    """Min-cost flows of unit link capacity, for many demands at once.
+
+    Inside, nodes are sorted by falling in-degree. Links come in *layers*: the r-th link into each node.
+    """
 
     def __init__(self, graph: Graph) -> None:
         degree = np.bincount(graph.head, minlength=graph.nodes)

@@ -15,6 +15,8 @@ Pair = tuple[int, int]
 
 
 class CommittedPlan:
+    """The previous plan, with its segment lists decoded on the present topology."""
+
     def __init__(self, topology: TopologyIndex, previous: Plan | None) -> None:
         self.topology = topology
         self.policies = previous.policies if previous else ()
@@ -27,7 +29,7 @@ class CommittedPlan:
         self._steered = {(name, one.headend): one for one in self.policies for name in one.intents}
 
     def verdict(self, request: Request) -> Verdict | None:
-        """Its verdict if it was admitted, and between the same routers."""
+        """The request's committed verdict, if it was admitted between the same routers."""
         verdict, intent = self._admitted.get(request.name), request.intent
         same = verdict and (verdict.source, verdict.target) in ((intent.source, intent.target), ("", ""))
         return verdict if same else None
@@ -66,7 +68,7 @@ class CommittedPlan:
         return tuple([(path, one.weight) for one in lists if (path := self.path(policy, one)) is not None])
 
     def path(self, policy: Policy, entry: SegmentList) -> Path | None:
-        """None if the list no longer gets to the endpoint."""
+        """Decode a committed list, or give None if it no longer gets to the endpoint."""
         key = (policy.headend, policy.endpoint, entry.segments)
         if not policy.intents:  # the matrix has one policy for a pair
             return self._decoded(*key)

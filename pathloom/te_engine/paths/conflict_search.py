@@ -17,7 +17,7 @@ Search = Callable[[int, int, int], tuple[T, int] | None]
 
 
 def conflict_search(conflicts: Sequence[Sequence[int]], search: Search[T], budget: int) -> list[T] | None:
-    """One result for each party, sharing no risk with those of `rivals[party]`, within `budget` searches."""
+    """Find for each party a result that shares no risk with `conflicts[party]`, in `budget` searches."""
     found: list[tuple[T, int]] = []
     for party, others in enumerate(conflicts):
         first = search(party, 0, union(found[other][1] for other in others if other < party))

@@ -18,7 +18,10 @@ from pathloom.te_engine.paths.tunnels import tunnel_set
 
 
 class PathFinder:
-    """Exact over all lists, unless the options ask for fixed tunnel sets."""
+    """Constrained shortest path search (CSPF) over segment lists.
+
+    It is exact over all lists, unless the options ask for fixed tunnel sets.
+    """
 
     def __init__(self, topology: TopologyIndex, options: PlanOptions) -> None:
         self.topology = topology
@@ -90,7 +93,7 @@ class PathFinder:
         return banned | unlabelled
 
     def ways(self, demand: Demand, closed: Mask) -> int:
-        """The open links at the end that has fewer."""
+        """Count the open links at the end that has fewer, which bounds the number of disjoint paths."""
         ends = (self.topology.leaving[demand.source], self.topology.entering[demand.target])
         return min([sum([not closed.item(link) for link, _ in end]) for end in ends])
 

@@ -43,7 +43,7 @@ class Demand:
 
     @property
     def needs(self) -> tuple[object, ...]:
-        """Demands with the same needs can take the same paths, capacity aside."""
+        """A key that is equal for demands that can take the same paths, capacity aside."""
         way = self.source, self.target, self.via, id(self.banned), self.depth, self.igp_allowed
         return way, self.limits, self.survive
 
@@ -67,7 +67,7 @@ class Demand:
 
 @dataclass(eq=False, slots=True)
 class Request:
-    """An intent. Its demands are admitted together or not at all."""
+    """An intent in the engine's terms. Its demands are admitted together or not at all."""
 
     intent: Intent
     demands: tuple[Demand, ...]
@@ -82,7 +82,7 @@ class Request:
 
     @property
     def kind(self) -> tuple[object, ...]:
-        """Requests of one kind fit in the same places, unless partners or tenants confine them."""
+        """A key that is equal for requests that fit in the same places, partners and tenants aside."""
         return self.intent.bandwidth_bps, self.unmatchable, *[demand.needs for demand in self.demands]
 
     def without_policy(self) -> "Request":
@@ -101,7 +101,7 @@ class IntentCompiler:
         self._masks: dict[object, Mask] = {}
 
     def request(self, intent: Intent, *, overlapped: bool = False) -> Request:
-        """`overlapped` says that another intent's policy might capture this one's traffic."""
+        """Compile an intent. `overlapped` says that another intent's policy might capture its traffic."""
         max_delay_ms, rank = intent.max_delay_ms, (intent.priority, DEFAULT_PRIORITY)
         if tenant := self._tenants.get(intent.tenant or ""):
             asked = (bound for bound in (max_delay_ms, tenant.max_delay_ms) if bound is not None)
@@ -149,7 +149,7 @@ class IntentCompiler:
     def _banned(self, avoid: Avoid, source: int, target: int) -> Mask:
         """[link] what is avoided or drained. A drained router may still send and receive."""
         topology = self._topology
-        key = (avoid, *[end for end in (source, target) if topology.drained_nodes[end]])
+        key = (avoid, *[end if topology.drained_nodes[end] else -1 for end in (source, target)])
         if key not in self._masks:
             self._masks[key] = avoided(topology, avoid) | topology.drained(source, target)
         return self._masks[key]

@@ -8,7 +8,7 @@ from heapq import heappop, heappush
 
 from pathloom.te_engine.paths.topology import TopologyIndex
 
-_NOTHING_BPS = 1e-3
+_NOTHING_BPS = 1e-3  # less flow than this is rounding error
 
 Arrivals = dict[int, int]  # by node, the link that reached it; ~link where it was taken backwards
 
@@ -19,7 +19,7 @@ def disjoint_paths(
     """The cheapest one, two, three… link-disjoint paths, for as long as there are more.
 
     Each new path may undo parts of the earlier ones (Suurballe), so a shortest path never blocks the others.
-    `ahead[node]` is a consistent lower bound on the cost from there.
+    `heuristic[node]` is a consistent lower bound on the cost from there.
     """
     used: set[int] = set()
     potential = [-estimate for estimate in heuristic]
@@ -77,6 +77,8 @@ def _cheapest_augmentation(
 
 @dataclass(frozen=True, slots=True)
 class Flow:
+    """A maximum flow between two routers, as paths."""
+
     total_bps: float
     paths: list[list[int]]
     near_side: list[int]  # the nodes before the cut that holds it back; none if it reached what was wanted

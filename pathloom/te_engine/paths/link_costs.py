@@ -1,4 +1,4 @@
-"""Link costs and conditions, with the tables that searches derive from them."""
+"""Link costs and performance, with the tables that searches derive from them."""
 
 from functools import cached_property
 
@@ -16,9 +16,9 @@ def finite(distance: Floats) -> list[float]:
 
 
 class LinkCosts:
-    """Searches over one terrain share their work. Costs are positive and finite.
+    """Positive, finite link costs with the links' performance, and the tables that searches share.
 
-    A list may cost up to `leeway` more than the cheapest path if that makes it shorter.
+    A list may cost up to `tolerance` more than the cheapest path if that makes it shorter.
     """
 
     def __init__(
@@ -43,24 +43,24 @@ class LinkCosts:
         return other
 
     def heuristic(self, target: int) -> list[float]:
-        """[node] no path from there to the target costs less."""
+        """[node] a lower bound on the cost from there to the target, for A*."""
         if self._distance is not None:
             return finite(self._distance[:, target])
         return finite(self.topology.fewest_hops[:, target] * max(self.cost.min(), 1e-300))
 
     def usage(self, metrics: tuple[int, ...]) -> list[list[float]]:
-        """[link][metric]."""
+        """[link][metric] what each hop adds to these metrics."""
         if metrics not in self._usage:
             self._usage[metrics] = self.performance.hop[list(metrics)].T.tolist()
         return self._usage[metrics]
 
     @cached_property
     def segment_cost(self) -> Floats:
-        """[source, target] of node segments."""
+        """[source, target] the mean cost of each node segment."""
         return self.topology.graph.segment_cost(self.cost)
 
     def segment_worst(self, metric: int) -> Floats:
-        """[source, target] on the worst branch of node segments."""
+        """[source, target] the metric on the worst branch of each node segment."""
         if metric not in self._worst:
             self._worst[metric] = self.topology.graph.worst(self.performance.hop[metric])
         return self._worst[metric]

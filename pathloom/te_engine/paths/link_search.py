@@ -43,7 +43,7 @@ def cheapest_path(
 ) -> list[int]:
     """The links of the cheapest path; none if there is none. Links of infinite cost are never used.
 
-    `ahead[node]` is a consistent lower bound on the cost from there, as A* needs it; zeros will do.
+    `heuristic[node]` is a consistent lower bound on the cost from there, as A* needs it; zeros will do.
     """
     distance = [math.inf] * topology.graph.nodes
     distance[source] = 0.0

@@ -33,6 +33,8 @@ def as_asked(metric: int, total: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Performance:
+    """The delay, delay variance and loss of every link and router under one load."""
+
     hop: Floats  # [metric, link] the link, and the router that it leads to
     router: Floats  # [metric, node]; a path pays it apart only for its first router
 

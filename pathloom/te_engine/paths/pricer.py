@@ -14,16 +14,18 @@ from pathloom.te_engine.paths.performance import Performance
 from pathloom.te_engine.paths.protection import ProtectionSearch
 from pathloom.te_engine.paths.routes import Route, Split, evenly, make_route, skewed_split
 
-_CONFLICT_SEARCHES = 4
-_CLEARLY_LESS = 1 - 1e-7
-_SEARCHES = 450  # in a call that need not be exact
-_HARD_SEARCHES = 60  # in any call, for protected demands that flows do not settle
+_CONFLICT_SEARCHES = 4  # few, as pricing runs every round and a miss only delays a column
+_CLEARLY_LESS = 1 - 1e-7  # a smaller gain is the LP's rounding error
+_SEARCHES = 450  # in a call that need not be exact: the likeliest demands give most of the gain
+_HARD_SEARCHES = 60  # in any call, for protected demands that flows do not solve, which are slow
 
 _Found = Iterator[tuple[list[int], list[list[Path]]]]  # demands that are alike, and sets of lists for them
 
 
 @dataclass(frozen=True, eq=False)
 class MovableDemand:
+    """A demand that an LP may reroute, with the links closed to it and its present route."""
+
     demand: Demand
     banned: Mask
     start: Route
@@ -38,10 +40,11 @@ class MovableDemand:
 
 
 class RoutePricer:
-    """Every route that it offers meets its demand under `conditions`.
+    """The pricing step of column generation for guaranteed demands.
 
-    It finds the cheapest single list. For a protected demand it offers evenly weighted disjoint lists or, if
-    `lean`, n + 2 of which the dearest takes little: that spares a full link, and still beats n + 1 lists.
+    Every route that it offers meets its demand under `performance`. It finds the cheapest single list. For a
+    protected demand it offers evenly weighted disjoint lists or, if `skewed`, n + 2 of which the dearest
+    takes little: that spares a full link, and still beats n + 1 lists.
     """
 
     def __init__(
@@ -68,7 +71,7 @@ class RoutePricer:
     def __call__(
         self, link_price: Floats, to_beat: Floats, exact: bool = True
     ) -> Iterator[tuple[int, Route]]:
-        """Unless it must be `exact`, it searches only for the demands that promise most."""
+        """Yield routes that cost less than `to_beat[demand]`; unless `exact`, for the likeliest only."""
         topology, price, to_beat = self._finder.topology, np.maximum(link_price, 0.0), to_beat * _CLEARLY_LESS
         groups = self._candidates(price, to_beat)[: None if exact else _SEARCHES]
         if not groups:
@@ -138,7 +141,7 @@ class RoutePricer:
     def _first_to_pay(
         self, demand: Demand, choices: list[list[Path]], price: Floats, to_beat: float
     ) -> Route | None:
-        """A protected route may have to carry its demand alone, so it must fit on its own."""
+        """The first choice that beats `to_beat`. A protected route must also fit on its own."""
         for paths in choices:
             route = make_route(self._finder.topology, demand, self._weighted(demand, paths, price))
             if route is None or price[route.links] @ route.load_bps >= to_beat:
@@ -148,7 +151,7 @@ class RoutePricer:
         return None
 
     def _weighted(self, demand: Demand, paths: list[Path], price: Floats) -> Split:
-        """Lean weights pay where one list costs more than the others together."""
+        """Weight the lists evenly, or skew the weights if one costs more than the others together."""
         if self._skewed and len(paths) == demand.survive + 2:
             ecmp_by_list = (self._finder.ecmp(demand, path) for path in paths)
             costs = [float(price[ecmp.links] @ ecmp.shares) for ecmp in ecmp_by_list]

@@ -27,7 +27,10 @@ class Cover:
 
 
 class ProtectionSearch:
-    """The searches for one demand. `effort` caps the searches spent on any one set that flows cannot give."""
+    """The search for lists that let one demand survive its failures.
+
+    `max_searches` caps the conflict search for any one set that flows cannot give.
+    """
 
     def __init__(
         self, finder: PathFinder, demand: Demand, link_costs: LinkCosts, banned: Mask, max_searches: int

@@ -62,7 +62,7 @@ def survivors(lost: Sequence[int], lists: int) -> Floats:
     return np.array([[not gone >> position & 1 for position in range(lists)] for gone in lost], dtype=float)
 
 
-SKEWED_WEIGHT = 19  # the weight of the other lists beside one that has the least share worth a list
+SKEWED_WEIGHT = 19  # beside a weight of 1, which leaves that list a twentieth: less is not worth a list
 
 
 class _Shape(NamedTuple):
@@ -74,7 +74,7 @@ class _Shape(NamedTuple):
 
 
 def make_route(topology: TopologyIndex, demand: Demand, split: Split) -> Route | None:
-    """None if the lists would not survive what the demand asks."""
+    """Work out what these lists must reserve. None if they would not survive what the demand asks."""
     if len(split) == 1 and split[0][1] != 1:
         split = ((split[0][0], 1),)
     key, bandwidth_bps = (demand.source, demand.target, demand.survive, split), demand.bandwidth_bps

@@ -1,4 +1,4 @@
-"""The exact search over node and link segments, for when the label depth binds.
+"""The exact search over node and adjacency segments, for when the label depth binds.
 
 A* over labels (node, waypoints passed, segments used, cost, metrics). For the cost and each metric, min-plus
 products give the least that can remain from every node, with every number of waypoints behind and of segments
@@ -22,7 +22,7 @@ def cheapest_list(demand: Demand, link_costs: LinkCosts, closed: Mask) -> Path |
 
 
 class _Search:
-    """Quantity 0 is the cost; the others are the demand's bounded metrics."""
+    """One A* search. Quantity 0 is the cost; the others are the demand's bounded metrics."""
 
     def __init__(self, demand: Demand, link_costs: LinkCosts, closed: Mask) -> None:
         self.demand, self.topology = demand, link_costs.topology
@@ -52,7 +52,7 @@ class _Search:
         self.remaining = self._least_remaining()
 
     def _stages_after(self, stage: int, through: list[Mask]) -> Ints:
-        """A waypoint counts if every branch passes it, and no sooner than the one before."""
+        """[source, target] the waypoints that every branch has passed, in order, after a node segment."""
         nodes = self.graph.nodes
         stages = np.full((nodes, nodes), stage)
         passing, behind = np.ones((nodes, nodes), dtype=bool), np.zeros((nodes, 1))
@@ -64,7 +64,7 @@ class _Search:
         return stages
 
     def _least_remaining(self) -> list[Floats]:
-        """[segments left][quantity, stage, node]."""
+        """[segments left][quantity, stage, node] the least that it takes to reach the target."""
         graph, last = self.graph, len(self.demand.via)
         tables = [np.full((len(self.by_link), last + 1, graph.nodes), np.inf)]
         tables[0][:, last, self.demand.target] = 0.0

@@ -16,7 +16,7 @@ from pathloom.te_engine.igp.graph import Floats, Graph, Ints, Mask, Path
 from pathloom.te_engine.model.plan import Segment
 
 ALL_BRANCHES = 1 - 1e-9  # a share of the traffic that is all of it, but for rounding
-CACHE_ENTRIES = 100_000  # entries in each cache
+CACHE_ENTRIES = 100_000  # in each cache: enough for a large plan, and a cap on a long-running controller
 
 V = TypeVar("V")
 Hop = tuple[int, int, int]  # link, tail, head
@@ -24,7 +24,7 @@ Hop = tuple[int, int, int]  # link, tail, head
 
 @dataclass(frozen=True, eq=False)
 class EcmpShares:
-    """Every link that a segment list may use."""
+    """The links that a segment list may use, with the share of its traffic on each."""
 
     links: Ints  # each once
     shares: Floats  # of the list's traffic, on each of `links`
@@ -90,7 +90,7 @@ def bits(mask: int) -> Iterator[int]:
 
 
 class TopologyIndex:
-    """The graph, with the plain lists that searches walk faster than arrays."""
+    """A network prepared for path searches: its graph, adjacency lists, risks and ECMP shares."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -107,7 +107,7 @@ class TopologyIndex:
         self._label_stacks: dict[Path, tuple[tuple[Segment, ...], tuple[int, ...]]] = {}
         self.route_shapes: dict[object, Any] = {}  # the cache of `routes.make_route`
         self.drained_nodes: Mask = np.array([node.drained for node in network.nodes], dtype=bool)
-        self.drained_links: Mask = np.array([link.drained for link in network.links], dtype=bool)
+        self._drained_links: Mask = np.array([link.drained for link in network.links], dtype=bool)
 
     @cached_property
     def capacity_bps(self) -> Floats:
@@ -121,7 +121,7 @@ class TopologyIndex:
 
     @cached_property
     def fewest_hops(self) -> Floats:
-        """[source, target]."""
+        """[source, target] the hop count of the path with the fewest links."""
         return self.graph.shortest(np.ones(self.graph.links))
 
     @cached_property
@@ -135,11 +135,11 @@ class TopologyIndex:
         chosen[self.circuit[links]] = True
         return chosen[self.circuit]
 
-    def drained(self, *ends: int) -> Mask:
-        """[link] whether it is drained, or touches a drained router other than these ends of a path."""
-        transit = self.drained_nodes.copy()
-        transit[list(ends)] = False
-        return self.drained_links | transit[self.graph.tail] | transit[self.graph.head]
+    def drained(self, source: int = -1, target: int = -1) -> Mask:
+        """[link] whether a drain closes it. A drained `source` may still send, and a `target` receive."""
+        tail, head, nodes = self.graph.tail, self.graph.head, self.drained_nodes
+        transit: Mask = (nodes[tail] & (tail != source)) | (nodes[head] & (head != target))
+        return self._drained_links | transit
 
     @cached_property
     def _risks(self) -> list[tuple[str, list[int]]]:
@@ -187,6 +187,7 @@ class TopologyIndex:
         return shares.indices[row], shares.data[row]
 
     def ecmp(self, source: int, target: int, path: Path) -> EcmpShares:
+        """The ECMP shares of a segment list. The empty list follows the IGP to the target."""
         key = (source, path or (target,))
         return self._ecmp_cache.get(key) or remember(self._ecmp_cache, key, self._trace(*key))
 
@@ -237,5 +238,5 @@ class TopologyIndex:
 
 @lru_cache(maxsize=1)
 def index_topology(network: Network) -> TopologyIndex:
-    """A controller plans for one topology again and again."""
+    """Index a network, or reuse the last index: a controller plans for one topology again and again."""
     return TopologyIndex(network)

@@ -30,6 +30,8 @@ P = TypeVar("P", bound=Point)
 
 @dataclass(frozen=True, slots=True)
 class ChangeBudget:
+    """A long-run limit on the rate of policy changes, with the parameters of its virtual queue."""
+
     average_per_minute: float = 1.6  # R_avg
     max_per_period: int | None = 200  # R_max
     period_minutes: float = 5.0

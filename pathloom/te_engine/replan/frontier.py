@@ -17,13 +17,15 @@ from pathloom.te_engine.stages.assemble import assemble
 from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext
 from pathloom.te_engine.stages.optimise import within_budgets
 
-_POINTS = 8  # between changing least and changing most
+_POINTS = 8  # between changing least and changing most; each costs one optimisation
 
 Steps = Sequence[int] | None  # the numbers of changes to try below the most; by default, a geometric series
 
 
 @dataclass(frozen=True)
 class Point:
+    """A routing on the frontier, with the changes that it takes and the MLU that it gives."""
+
     changes: int  # policies added, changed or removed
     mlu: float
     draft: Draft = field(repr=False, compare=False)
@@ -31,7 +33,7 @@ class Point:
 
     @cached_property
     def plan(self) -> Plan:
-        """Assembled and evaluated on first use: a caller seldom wants more than one."""
+        """The evaluated plan, made on first use: a caller seldom wants more than one."""
         return self.assemble(self.draft)
 
 
@@ -51,7 +53,7 @@ def frontier(
 
 
 def trace(context: PlanningContext, admitted: Admitted, steps: Steps) -> tuple[Point, ...]:
-    """The frontier from where the register stands, which is also where it is left."""
+    """Trace the frontier from the present routes, and leave the admission state on them."""
     admission, options = admitted.admission, context.options
     standing = context.current_draft(admission)
 

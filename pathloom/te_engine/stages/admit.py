@@ -12,7 +12,7 @@ from pathloom.te_engine.paths.committed import CommittedPlan
 from pathloom.te_engine.paths.demand import Request
 from pathloom.te_engine.stages.context import Admitted, PlanningContext, Refusal
 
-_LATE_DIAGNOSES = 30  # after the time limit
+_LATE_DIAGNOSES = 30  # after the time limit: a screenful of causes, as each takes several searches
 _UNDIAGNOSED = "no route was found, and the time limit passed before the cause was"
 
 
@@ -83,7 +83,7 @@ def _over_budget(context: PlanningContext, batch: BatchAdmission) -> tuple[set[s
 def _refusals(
     context: PlanningContext, batch: BatchAdmission, left: list[Request], unsteered: set[str], explain: bool
 ) -> Iterator[tuple[str, Refusal]]:
-    """One that turns out to fit after all, now that the others have settled, is admitted instead."""
+    """Yield the refusal of each request that is left. One that fits after all is admitted instead."""
     admission, options, late_left = batch.admission, context.options, _LATE_DIAGNOSES
     unbudgeted = options.max_policies is None and options.max_changes is None
     reasons: dict[object, str | None] = {}  # by the kind of request

@@ -23,13 +23,15 @@ from pathloom.te_engine.stages.policies import PolicyWriter
 
 @dataclass(frozen=True, slots=True)
 class Refusal:
+    """Why an intent is not admitted, and which higher priorities took its place."""
+
     reason: str
     displaced_by: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Admitted:
-    """The outcome of admission. Later stages move routes in the register, but admit and refuse nothing."""
+    """The outcome of admission. Later stages move routes, but admit and refuse nothing."""
 
     admission: AdmissionState
     refusals: Mapping[str, Refusal]
@@ -52,6 +54,8 @@ class Draft:
 
 
 class PlanningContext:
+    """One planning run's problem, options and clock, with the indexes that its stages share."""
+
     def __init__(self, problem: Problem, options: PlanOptions, monitor: Monitor) -> None:
         self.problem, self.options, self.monitor = problem, options, monitor
         self._started_s = monitor.clock_s()
@@ -76,7 +80,7 @@ class PlanningContext:
         return self.seconds_left() == 0.0
 
     def as_committed(self) -> AdmissionState:
-        """A register of the problem's intents, with those of the previous plan where it has them."""
+        """Book the problem's intents where the previous plan has them, and no others."""
         admission = AdmissionState(self.topology, self.problem.intents, self.options)
         for request in admission.requests.values():
             if self.committed.verdict(request) and (splits := self.committed.splits(request)):

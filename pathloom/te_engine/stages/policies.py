@@ -1,4 +1,4 @@
-"""From routes to policies: who needs one, with which labels and which colour."""
+"""From routes to policies: who needs one, with which labels and which color."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,11 +18,13 @@ from pathloom.te_engine.paths.topology import TopologyIndex
 MATRIX_COLORS = 100  # plus the endpoint's SID
 INTENT_COLORS = range(100_000, 1_000_000)  # by a hash of the intent's name
 
-_Owner = tuple[str, str]  # of a colour: an intent's name and "", or "" and the matrix's endpoint
+_Owner = tuple[str, str]  # of a color: an intent's name and "", or "" and the matrix's endpoint
 _Stream = tuple[Demand, Route, Match]
 
 
 class PolicyWriter:
+    """Turns routes into SR policies, keeping the colors of the committed ones."""
+
     def __init__(self, topology: TopologyIndex, committed: CommittedPlan, matrix_bps: Floats) -> None:
         self._topology, self._matrix_bps = topology, matrix_bps
         network = self._network = topology.network
@@ -45,7 +47,7 @@ class PolicyWriter:
         routes: Mapping[str, Sequence[Route]],
         matrix: Mapping[Pair, Split],
     ) -> tuple[Policy, ...]:
-        """Traffic on the IGP gets a policy only if it is pinned or a broader policy would capture it."""
+        """Write all policies. Traffic on the IGP gets one only if pinned, or shadowed by a broader one."""
         streams = self._streams(requests, routes)
         towards: dict[int, dict[int, Split]] = {}
         for (source, target), split in matrix.items():
@@ -128,7 +130,7 @@ class PolicyWriter:
         steered: Sequence[_Stream],
         splits: Mapping[int, Split],
     ) -> Iterator[Policy]:
-        """An intent's policy that has not changed is the same object, which later stages see at a glance."""
+        """Write one head-end's policies. An intent's unchanged one is the committed object itself."""
         nodes, label_stack = self._network.nodes, self._topology.label_stack
         headend = nodes[source].name
         old_policies = self._old_policies[headend]

@@ -69,7 +69,7 @@ def test_nor_does_it_block_two_disjoint_intents():
     assert sorted(paths(result, "x") + paths(result, "y")) == ["s-a-t", "s-b-t"]
 
 
-def test_paths_that_meet_are_paired_so_that_both_are_timely():
+def test_paths_that_meet_are_paired_so_that_both_meet_the_bound():
     slow = {"delay_ms": 5.0}
     for order in (("s-m", "s-m-2", "m-t", "m-t-2"), ("s-m", "s-m-2", "m-t-2", "m-t")):
         net = network({name: slow if name.endswith("2") else {} for name in order})

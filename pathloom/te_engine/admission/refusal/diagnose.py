@@ -9,7 +9,7 @@ from pathloom.te_engine.paths.demand import Request
 
 
 def diagnose(admission: AdmissionState, request: Request) -> str | None:
-    """None if each of its directions, taken alone, could be placed as things stand."""
+    """Say why the request cannot be placed. None if each of its directions, taken alone, could be."""
     if request.unmatchable:
         return request.unmatchable
     for demand in request.demands:

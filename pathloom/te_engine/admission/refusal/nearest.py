@@ -8,7 +8,7 @@ from typing import Any
 from pathloom.intents.model import Avoid, Intent, Match
 from pathloom.te_engine.admission.state import AdmissionState
 
-_DIGITS = 3
+_DIGITS = 3  # of a suggested number: as many as a person would type
 _RANGE = 1e9  # how far from the asked value a number is looked for, as a factor
 
 
@@ -19,6 +19,8 @@ class Alternative:
 
 
 class AlternativeSearch:
+    """Relaxes the fields of one refused intent until it is admitted."""
+
     def __init__(self, admission: AdmissionState, name: str, pins: Sequence[str]) -> None:
         self._admission, self._pins = admission, frozenset(pins)
         self._asked = asked = admission.requests[name].intent

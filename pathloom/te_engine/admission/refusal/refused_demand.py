@@ -19,6 +19,8 @@ from pathloom.te_engine.paths.topology import EcmpShares
 
 
 class RefusedDemand:
+    """A demand under diagnosis, with trial searches and the phrases that describe it."""
+
     def __init__(self, admission: AdmissionState, demand: Demand) -> None:
         self.admission, self.demand, self.topology = admission, demand, admission.topology
         self.intent = admission.requests[demand.name].intent
@@ -35,7 +37,7 @@ class RefusedDemand:
 
     @cached_property
     def empty(self) -> LinkCosts:
-        """The network when it carries nothing but this demand."""
+        """The link costs when the network carries nothing but this demand."""
         return self.admission.unloaded.link_costs(self.demand, self.demand.bandwidth_bps)
 
     @cached_property
@@ -53,7 +55,7 @@ class RefusedDemand:
         return f"needs {bound(metric, self.demand.limits[metric])} {self.way}"
 
     def find(self, demand: Demand, banned: Mask, link_costs: LinkCosts | None = None) -> Path | None:
-        """Among all lists, even where the options ask for fixed tunnels."""
+        """Find the cheapest of all lists, even where the options ask for fixed tunnels."""
         return self.finder.find(demand, link_costs or self.empty, banned)
 
     def ecmp(self, path: Path | None) -> EcmpShares:
