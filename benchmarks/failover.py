@@ -27,7 +27,7 @@ from pathlib import Path
 from pathloom.agent.linux.interfaces import parse_counters
 from pathloom.controller.workspace import Workspace
 from pathloom.lab.manager import Lab
-from pathloom.lab.routers.lab import RouterLab
+from pathloom.lab.routers.runtime import RouterRuntime
 from pathloom.lab.runtime import Flow
 from pathloom.templates.frr.base import ACCESS_PORT
 
@@ -92,11 +92,11 @@ def serving(root: Path) -> Iterator[None]:
             server.terminate()
 
 
-def received(lab: RouterLab) -> int:
+def received(lab: RouterRuntime) -> int:
     return parse_counters(lab.execute("head", ["cat", "/proc/net/dev"]).stdout)[ACCESS_PORT][0].packets
 
 
-def trial(root: Path, lab: RouterLab, circuit: str, with_server: bool) -> Trial:
+def trial(root: Path, lab: RouterRuntime, circuit: str, with_server: bool) -> Trial:
     for command in (["plan"], ["commit", "--yes"]):
         subprocess.run([*PATHLOOM, *command], cwd=root, check=True, stdout=subprocess.DEVNULL)
     head = Workspace(root).store.head()
@@ -110,10 +110,10 @@ def trial(root: Path, lab: RouterLab, circuit: str, with_server: bool) -> Trial:
         start = received(lab)
         stream = pool.submit(lab.stream, FLOWS, SECONDS, SECONDS)
         wait_for(lambda: received(lab) - start >= FAIL_AFTER_S * len(FLOWS), "the stream")
-        lab.fail(circuit)
+        lab.set_circuit(circuit, up=False)
         measured = stream.result()
-    lab.restore(circuit)
-    lab.settle()
+    lab.set_circuit(circuit, up=True)
+    lab.converge()
     return Trial("link" if circuit in segments else "node", rate_pps, measured.sent - measured.delivered)
 
 
@@ -141,8 +141,8 @@ def main() -> None:
         subprocess.run([*PATHLOOM, "submit", "intents.yaml"], cwd=root, check=True, stdout=subprocess.DEVNULL)
         try:
             Lab(root).up(Workspace(root).network(), "vm", lambda text: print(text, file=sys.stderr))
-            lab = Lab(root).started().runtime
-            assert isinstance(lab, RouterLab)
+            lab = Lab(root).started()
+            assert isinstance(lab, RouterRuntime)
             for circuit in ("b-end", "a-end"):
                 report(circuit, True, [trial(root, lab, circuit, True) for _ in range(options.trials)])
             report("b-end", False, [trial(root, lab, "b-end", False)])

@@ -121,13 +121,13 @@ def failure_s(workspace: Workspace, lab: Lab, link: str) -> tuple[float, float]:
             )
 
     started = time.perf_counter()
-    lab.fail(link)
+    lab.set_link(link, up=False)
     until(lambda: confirmed({link}, "prune", "repair"))
     withdrawn_s = time.perf_counter() - started
     until(lambda: confirmed({link}, "repair"))
     repaired_s = time.perf_counter() - started
     check_routers(workspace)
-    lab.restore(link)
+    lab.set_link(link, up=True)
     until(lambda: confirmed(set(), "repair"), 0.2)
     return withdrawn_s, repaired_s
 

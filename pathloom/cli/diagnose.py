@@ -29,7 +29,7 @@ def doctor(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Check the solvers, the lab runtimes and the routers, and say how to mend them.
+    """Check the solvers, the lab runtimes and the routers, and say how to fix them.
 
     It fails if HiGHS, the workspace or the runtime asked for cannot be used. The rest is optional.
 
@@ -37,7 +37,8 @@ def doctor(
       pathloom doctor
       pathloom doctor --runtime vm
     """
-    from pathloom.lab import doctor, requirements
+    from pathloom.cli import checks as doctor
+    from pathloom.lab import requirements
     from pathloom.lab.runtime import RUNTIMES
     from pathloom.parsing.suggest import unknown
 
@@ -120,7 +121,7 @@ def agent_package(
     Examples:
       pathloom agent-package agent && pip install ./agent
     """
-    from pathloom.lab.agent_package import write_agent_package
+    from pathloom.agent.package import write_agent_package
 
     write_agent_package(directory)
     if as_json:
@@ -139,7 +140,7 @@ def _print_checks(title: str, group: "list[Check]", needed: "list[Check]") -> No
         rows.append([output.good("ok") if check.ok else lacking, check.name, check.detail])
     output.table((), rows or [[output.good("ok"), "needs nothing more"]])
     for remedy in remedies(group):
-        output.say("  To mend it: ", output.bold(remedy))
+        output.say("  To fix it: ", output.bold(remedy))
 
 
 def _discovered(source: str | None) -> "Network":
@@ -160,25 +161,29 @@ def _discovered(source: str | None) -> "Network":
 
 def _ask_lab() -> str:
     from pathloom.lab.manager import Lab
-    from pathloom.lab.routers.lab import RouterLab
+    from pathloom.lab.routers.runtime import RouterRuntime
     from pathloom.lab.runtime import LabError
+    from pathloom.lab.shell import Command
     from pathloom.network.discovery.ted import COMMAND
 
     lab = Lab(Path())
-    runtime = lab.started().runtime if lab.status() else None
-    if not isinstance(runtime, RouterLab) or not runtime.frr_routers():
+    runtime = lab.started() if lab.status() else None
+    if not isinstance(runtime, RouterRuntime) or not runtime.frr_routers():
         raise LabError(
             "no lab with FRR routers is running; start one with `pathloom lab up --runtime vm`, "
             f"or pass a router's `{COMMAND}` with --from"
         )
-    return runtime.vtysh(runtime.frr_routers()[0], COMMAND)
+    return runtime.outputs([Command(runtime.frr_routers()[0], ("vtysh", "-c", COMMAND))], f"run `{COMMAND}`")[
+        0
+    ]
 
 
 def _warn_of_gaps(network: "Network") -> None:
     if unnamed := {link.circuit for link in network.links if not link.interface}:
         output.warn(
-            f"the database has no interface names or static link SIDs; before a commit, give `interfaces` "
-            f"and `sids` to {output.count(len(unnamed), 'link')}, and `management` to the routers"
+            f"the database has no interface names or static adjacency SIDs; before a commit, give "
+            f"`interfaces` and `sids` to {output.count(len(unnamed), 'link')}, "
+            "and `management` to the routers"
         )
     if unknown := {link.circuit for link in network.links if link.capacity_bps is None}:
         output.warn(f"no capacity is advertised for {output.count(len(unknown), 'link')}")

@@ -10,7 +10,7 @@ import typer
 
 from pathloom.cli import loading, output
 from pathloom.cli.flags import All, Json
-from pathloom.errors import EXIT_FAILED, InputError, PathloomError
+from pathloom.errors import EXIT_FAILED, InputError
 
 if TYPE_CHECKING:
     from pathloom.lab.manager import Lab, LabStatus
@@ -97,7 +97,7 @@ def fail(link: LinkName, as_json: Json = False) -> None:
     Examples:
       pathloom lab fail ams-fra && pathloom lab traffic
     """
-    _print_link(_lab().fail(link), up=False, as_json=as_json)
+    _set_link(link, up=False, as_json=as_json)
 
 
 @lab.command()
@@ -108,7 +108,7 @@ def restore(link: LinkName, as_json: Json = False) -> None:
     Examples:
       pathloom lab restore ams-fra
     """
-    _print_link(_lab().restore(link), up=True, as_json=as_json)
+    _set_link(link, up=True, as_json=as_json)
 
 
 @lab.command()
@@ -172,7 +172,7 @@ def load(
         output.warn(warning)
     demands = matrix_demands(network, matrix.scaled(scale) if matrix else None, wanted)
     demands += intent_demands(network, wanted) if intents else []
-    manager.offer(demands)
+    manager.started().offer(demands)
     total_bps = sum(demand.bps for demand in demands)
     if as_json:
         output.emit({"demands": len(demands), "total_bps": total_bps})
@@ -218,11 +218,7 @@ def execute(
     Examples:
       pathloom lab exec ams -- vtysh -c 'show isis neighbor'
     """
-    started = _lab().started()
-    run = getattr(started.runtime, "execute", None)
-    if run is None:
-        raise PathloomError(f"the routers of a {started.name} lab run no commands; try `pathloom show`")
-    result = run(node, command)
+    result = _lab().started().execute(node, command)
     sys.stdout.write(result.stdout)
     sys.stderr.write(result.stderr)
     raise typer.Exit(EXIT_FAILED if result.returncode else 0)
@@ -254,10 +250,11 @@ def print_traffic(report: "TrafficReport", everything: bool = False) -> None:
 def _lab() -> "Lab":
     from pathloom.lab.manager import Lab
 
-    return Lab(loading.workspace().root)
+    return Lab(loading.workspace().root, output.warn)
 
 
-def _print_link(circuit: str, up: bool, as_json: bool) -> None:
+def _set_link(link: str, up: bool, as_json: bool) -> None:
+    circuit = _lab().set_link(link, up=up)
     if as_json:
         output.emit({"link": circuit, "up": up})
     else:

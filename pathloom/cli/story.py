@@ -47,7 +47,7 @@ def tell(runtime: str) -> dict[str, Any]:
 @contextmanager
 def _example_lab() -> Iterator[tuple[Workspace, Lab]]:
     folder = TemporaryDirectory(prefix="pathloom-demo-")
-    lab = Lab(root := Path(folder.name))
+    lab = Lab(root := Path(folder.name), output.warn)
     try:
         create_example(root)
         yield Workspace(root, warn=output.warn), lab
@@ -121,11 +121,11 @@ def _fail(lab: Lab, proposal: Proposal) -> dict[str, Any]:
     path = next(verdict.paths[0] for verdict in proposal.plan.intents if verdict.name == _PROTECTED)
     link = next(link.name for link in proposal.inputs.network.links if (link.source, link.target) == path[:2])
     _step(f"Cut a link under {_PROTECTED}, which must survive that", f"lab fail {link}")
-    lab.fail(link)
+    lab.set_link(link, up=False)
     time.sleep(_FAILOVER_WAIT_S)
     with output.progress("Sending"):
         report = lab.traffic(proposal.plan, proposal.inputs.intents, None, _FAILOVER_FLOWS, [_PROTECTED])
-    lab.restore(link)
+    lab.set_link(link, up=True)
     output.say(f"{report.delivered:,} of {report.sent:,} flows delivered, with no help from the controller.")
     return {"link": link, "intent": _PROTECTED, "sent": report.sent, "delivered": report.delivered}
 

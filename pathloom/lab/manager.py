@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from pathloom.intents.model import IntentSet
 from pathloom.lab.credentials import Credentials
-from pathloom.lab.runtime import Demand, LabError, Loadable, Progress, Runtime, load_runtime
+from pathloom.lab.runtime import Demand, LabError, Progress, Runtime, load_runtime
 from pathloom.network.codec import network_from_dict, network_to_dict
 from pathloom.network.drains import circuit_named
 from pathloom.network.model import Management, Network
@@ -33,27 +33,14 @@ class LabStatus:
     routers: Mapping[str, Management]
 
     def to_json(self) -> dict[str, Any]:
-        routers = [{"name": name, **asdict(management)} for name, management in self.routers.items()]
-        return {
-            "running": self.running,
-            "runtime": self.runtime,
-            "failed": list(self.failed),
-            "routers": routers,
+        return asdict(self) | {
+            "routers": [{"name": name, **asdict(way)} for name, way in self.routers.items()]
         }
 
 
-@dataclass(frozen=True, slots=True)
-class Started:
-    """A lab as it was started. Later edits of network.yaml do not reach it."""
-
-    name: str
-    runtime: Runtime
-    network: Network
-
-
 class Lab:
-    def __init__(self, workspace: Path) -> None:
-        self._workspace = workspace.resolve()
+    def __init__(self, workspace: Path, warn: Progress = lambda message: None) -> None:
+        self._workspace, self._warn = workspace.resolve(), warn
         self.directory = self._workspace / ".pathloom" / "lab"
         self._record = self.directory / "lab.json"
         self._endpoints = self._workspace / ".pathloom" / "endpoints.json"
@@ -73,7 +60,7 @@ class Lab:
                 return status
             self._remove()
             try:
-                return self._start(Started(runtime, routers, network), progress, demands)
+                return self._start(routers, progress, demands)
             except BaseException as error:
                 self._remove()
                 if isinstance(error, OSError):
@@ -89,35 +76,25 @@ class Lab:
         if not self._record.exists():
             return None
         started = self.started()
-        health = started.runtime.status()
         nodes = _read(self._endpoints)["nodes"] if self._endpoints.exists() else {}
         routers = {name: Management(**fields) for name, fields in nodes.items()}
-        return LabStatus(started.name, health.running and bool(routers), health.failed, routers)
+        try:
+            return LabStatus(started.name, bool(routers), started.failed(), routers)
+        except LabError:
+            return LabStatus(started.name, False, (), routers)
 
-    def started(self) -> Started:
+    def started(self) -> Runtime:
+        """The lab as it was started. Later edits of network.yaml do not reach it."""
         if not self._record.exists():
             raise LabError("no lab is running; start one with `pathloom lab up`")
         record = _read(self._record)
-        network = network_from_dict(record["network"])
-        return Started(record["runtime"], load_runtime(record["runtime"], self.directory, network), network)
+        return load_runtime(record["runtime"], self.directory, network_from_dict(record["network"]))
 
-    def fail(self, link: str) -> str:
-        """Take a link down, and give the name of its circuit."""
+    def set_link(self, link: str, *, up: bool) -> str:
+        """Take a link down or bring it up, and give the name of its circuit."""
         started = self.started()
-        started.runtime.fail(circuit := circuit_named(started.network, link))
+        started.set_circuit(circuit := circuit_named(started.network, link), up)
         return circuit
-
-    def restore(self, link: str) -> str:
-        started = self.started()
-        started.runtime.restore(circuit := circuit_named(started.network, link))
-        return circuit
-
-    def offer(self, demands: Iterable[Demand]) -> None:
-        """Replace the steady traffic that drives the routers' counters."""
-        started = self.started()
-        if not isinstance(started.runtime, Loadable):
-            raise LabError(f"a {started.name} lab cannot carry steady traffic; a sim lab can")
-        started.runtime.offer(demands)
 
     def traffic(
         self,
@@ -132,33 +109,32 @@ class Lab:
 
         started = self.started()
         probe = Probe(started.network, plan, intents, traffic, flows, only)
-        measurement = started.runtime.traffic(probe.flows)
-        return probe.report(measurement, started.runtime.status().failed)
+        measurement = started.traffic(probe.flows)
+        return probe.report(measurement, started.failed())
 
     def _require_same(self, network: Network, runtime: str) -> None:
         started, remedy = self.started(), "end it with `pathloom lab down`"
         if started.name != runtime:
             raise LabError(f"a {started.name} lab is running; {remedy}")
-        if started.network.draining().fingerprint != network.draining().fingerprint:
+        if started.declared.draining().fingerprint != network.draining().fingerprint:
             raise LabError(f"the running lab was started before the network changed; {remedy}")
 
-    def _start(self, started: Started, progress: Progress, demands: Iterable[Demand]) -> LabStatus:
+    def _start(self, started: Runtime, progress: Progress, demands: Iterable[Demand]) -> LabStatus:
         self.directory.mkdir(mode=0o700, parents=True)
-        _write(self._record, runtime=started.name, network=network_to_dict(started.network))
+        _write(self._record, runtime=started.name, network=network_to_dict(started.declared))
         progress("making keys and certificates")
         credentials = Credentials.generate(self.directory / "credentials", started.network.node_index)
-        routers = started.runtime.up(credentials, progress)
-        if isinstance(started.runtime, Loadable):
-            started.runtime.offer(demands)
+        routers = started.up(credentials, progress, self._warn)
+        if started.carries_load:
+            started.offer(demands)
         nodes = {name: asdict(management) for name, management in routers.items()}
-        traits = {name: getattr(started.runtime, name, None) for name in ("platform", "timeout_s")}
-        _write(self._endpoints, nodes=nodes, **traits)
+        _write(self._endpoints, nodes=nodes, platform=started.platform, timeout_s=started.timeout_s)
         return LabStatus(started.name, True, (), routers)
 
     def _remove(self) -> bool:
         found = self.directory.exists() or self._endpoints.exists()
         if self._record.exists():
-            self.started().runtime.down()
+            self.started().down()
         self._endpoints.unlink(missing_ok=True)
         if self.directory.exists():
             shutil.rmtree(self.directory)

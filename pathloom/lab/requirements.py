@@ -2,13 +2,14 @@
 
 import os
 import pwd
-import subprocess
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from pathloom.agent.linux.tools import find_program
 from pathloom.lab.runtime import LabError
+from pathloom.lab.shell import call
 from pathloom.lab.vm.kernel import PACKAGE_VARIABLE, architecture, cached_kernel, kernel_package
 
 _ROUTER_PROGRAMS = {
@@ -50,12 +51,7 @@ def require(runtime: str) -> None:
     found = checks(runtime)
     if lacks := [f"{check.name}: {check.detail}" for check in found if not check.ok]:
         lines = [f"the {runtime} lab cannot run on this machine", *(f"  {lack}" for lack in lacks)]
-        raise LabError("\n".join([*lines, "To mend it:", *(f"  {remedy}" for remedy in remedies(found))]))
-
-
-def program(name: str) -> str:
-    """The path of a program that `require` has found."""
-    return find_program(name) or name
+        raise LabError("\n".join([*lines, "To fix it:", *(f"  {remedy}" for remedy in remedies(found))]))
 
 
 def _netns() -> Iterator[Check]:
@@ -139,13 +135,10 @@ def _docker() -> Check:
     path = find_program("docker")
     if path is None:
         return _program("docker", "docker.io")
-    argv = [path, "version", "--format", "{{.Server.Version}}"]
-    try:
-        done = subprocess.run(argv, capture_output=True, text=True, timeout=_DOCKER_TIMEOUT_S)
+    with suppress(LabError):
+        done = call([path, "version", "--format", "{{.Server.Version}}"], timeout=_DOCKER_TIMEOUT_S)
         if done.returncode == 0:
             return Check("docker", True, f"engine {done.stdout.strip()}")
-    except (OSError, subprocess.TimeoutExpired):
-        pass
     return Check("docker", False, "no engine answers", "start Docker, and run as root or in group docker")
 
 

@@ -1,16 +1,19 @@
 """What every lab runtime does, and how one is found by name."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple, Protocol, runtime_checkable
+from subprocess import CompletedProcess
+from typing import NamedTuple
 
 from pathloom.errors import InputError, PathloomError
 from pathloom.lab.credentials import Credentials
 from pathloom.network.model import Management, Network
 
 Progress = Callable[[str], None]
+Result = CompletedProcess[str]
 
 RUNTIMES = {
     "sim": "pathloom.lab.sim.runtime:SimRuntime",
@@ -55,44 +58,45 @@ class Measurement:
     link_packets: Mapping[tuple[str, str], float]
 
 
-@dataclass(frozen=True, slots=True)
-class Health:
-    running: bool
-    failed: tuple[str, ...] = ()  # circuits that are down
+class Runtime(ABC):
+    """One way to run a network's routers. Each command builds its own, so what lasts is in `directory`."""
 
+    name: str
+    platform: str | None = None  # that all its routers run, whatever the network says
+    timeout_s: float | None = None  # that the controller should allow each call to a router
+    carries_load = False  # whether it has `offer`
 
-class Runtime(Protocol):
-    """Each command builds its own instance, so all that must last is kept in the lab's folder.
+    def __init__(self, directory: Path, network: Network) -> None:
+        nodes = tuple(replace(node, platform=self.platform or node.platform) for node in network.nodes)
+        self.directory, self.declared, self.network = directory, network, replace(network, nodes=nodes)
 
-    A runtime may also have `platform`, which all of its routers run whatever the network says; `timeout_s`,
-    the time that the controller should allow each call to them; and `execute(node, argv)`.
-    """
-
-    def up(self, credentials: Credentials, progress: Progress) -> Mapping[str, Management]:
+    @abstractmethod
+    def up(self, credentials: Credentials, progress: Progress, warn: Progress) -> Mapping[str, Management]:
         """Start the routers and return, once they answer and the IGP has converged, how to reach each."""
 
+    @abstractmethod
     def down(self) -> None:
         """End all that `up` started, however far it got. The caller then removes the folder."""
 
-    def status(self) -> Health:
-        """Never raises for a lab that has died."""
+    @abstractmethod
+    def failed(self) -> tuple[str, ...]:
+        """The circuits that are down. Raises LabError if the lab has stopped."""
 
-    def fail(self, circuit: str) -> None:
-        """Take both ends of a circuit down."""
+    @abstractmethod
+    def set_circuit(self, circuit: str, up: bool) -> None:
+        """Take both ends of a circuit down, or bring them up."""
 
-    def restore(self, circuit: str) -> None:
-        """Bring both ends of a circuit up."""
-
+    @abstractmethod
     def traffic(self, flows: Sequence[Flow]) -> Measurement:
         """Send one packet of each flow."""
 
+    def offer(self, loads: Iterable[Demand]) -> None:
+        """Replace the steady traffic that drives the routers' counters."""
+        raise LabError(f"a {self.name} lab cannot carry steady traffic; a sim lab can")
 
-@runtime_checkable
-class Loadable(Protocol):
-    """A runtime that can carry steady traffic at a backbone's rates."""
-
-    def offer(self, demands: Iterable[Demand]) -> None:
-        """Replace the steady traffic."""
+    def execute(self, node: str, argv: Sequence[str], stdin: str = "") -> Result:
+        """Run a program on a router."""
+        raise LabError(f"the routers of a {self.name} lab run no commands; try `pathloom show`")
 
 
 def load_runtime(name: str, directory: Path, network: Network) -> Runtime:

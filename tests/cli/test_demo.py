@@ -29,8 +29,8 @@ def test_an_interrupted_demo_takes_its_lab_down(cli, scratch, monkeypatch):
     runtimes = []
 
     def interrupt(workspace):
-        runtimes.append(Lab(workspace.root).started().runtime)
-        assert runtimes[0].status().running
+        runtimes.append(Lab(workspace.root).started())
+        assert Lab(workspace.root).status().running
         raise KeyboardInterrupt
 
     ended, down = [], Lab.down

@@ -104,7 +104,7 @@ def test_a_lab_that_died_is_replaced_and_one_whose_workspace_went_ends(tmp_path)
     eventually(lambda: gone(killed))  # its sockets close a moment before its lock is free
     assert not lab.status().running
     with pytest.raises(LabError, match="has stopped"):
-        lab.fail(network.links[0].name)
+        lab.set_link(network.links[0].name, up=False)
     assert lab.up(network).running
     pid = pid_of(tmp_path)
     shutil.rmtree(tmp_path / ".pathloom")

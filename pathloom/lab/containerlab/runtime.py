@@ -2,23 +2,21 @@
 
 import os
 import shutil
-import subprocess
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 
+from pathloom.agent.package import require_unused
 from pathloom.errors import PathloomError
-from pathloom.lab.agent_package import require_unused
 from pathloom.lab.containerlab.topology import IMAGE_FOLDER, TOPOLOGY_FILE, Written, container, write_topology
 from pathloom.lab.credentials import Credentials
-from pathloom.lab.requirements import program, require
+from pathloom.lab.requirements import require
 from pathloom.lab.routers.files import lab_templates
-from pathloom.lab.routers.lab import RouterLab
-from pathloom.lab.routers.shell import Command, Result, last_lines
-from pathloom.lab.runtime import LabError, Progress
+from pathloom.lab.routers.runtime import RouterRuntime
+from pathloom.lab.runtime import LabError, Progress, Result
+from pathloom.lab.shell import Command, call, last_lines, succeeded
 from pathloom.network.model import Link, Management, Network
 from pathloom.templates.environment import Templates
 
@@ -30,29 +28,25 @@ _MAX_PARALLEL = 64
 _LISTENS = "import socket; socket.create_connection(('127.0.0.1', 57400)).close()"
 
 
-@dataclass(frozen=True, slots=True)
-class DockerShell:
-    containers: Mapping[str, str]
+class ContainerlabRuntime(RouterRuntime):
+    """A container for each router, FRR or SR Linux."""
+
+    name = "containerlab"
 
     def run(self, commands: Sequence[Command]) -> list[Result]:
+        def run_one(command: Command) -> Result:
+            place = () if command.node is None else ("docker", "exec", "-i", container(self, command.node))
+            return call([*place, *command.argv], input=command.stdin, timeout=command.timeout_s)
+
         with ThreadPoolExecutor(_MAX_PARALLEL) as pool:
-            return list(pool.map(self._run, commands))
-
-    def _run(self, command: Command) -> Result:
-        place = () if command.node is None else ("docker", "exec", "-i", self.containers[command.node])
-        return _call([*place, *command.argv], command.stdin, command.timeout_s)
-
-
-class ContainerlabRuntime(RouterLab):
-    def shell(self) -> DockerShell:
-        return DockerShell({name: container(self, name) for name in self.hostnames})
+            return list(pool.map(run_one, commands))
 
     def device(self, link: Link) -> str:
         if self.network.node(link.source).platform == "srlinux":
             return link.interface.replace("ethernet-", "e").replace("/", "-")
         return super().device(link)
 
-    def up(self, credentials: Credentials, progress: Progress) -> Mapping[str, Management]:
+    def up(self, credentials: Credentials, progress: Progress, warn: Progress) -> Mapping[str, Management]:
         require("containerlab")
         written = write_topology(self, credentials, lab_templates(self.directory), self._srlinux_image())
         if self.frr_routers():
@@ -63,7 +57,7 @@ class ContainerlabRuntime(RouterLab):
         deployment = _must(["containerlab", "deploy", "--topo", str(self.directory / TOPOLOGY_FILE)])
         self._check_started(deployment)
         progress("waiting for IS-IS to converge")
-        self.settle()
+        self.converge()
         self._await_agents()
         return written.routers
 
@@ -100,13 +94,13 @@ class ContainerlabRuntime(RouterLab):
         deadline = time.monotonic() + _AGENT_S
         while failed := self._failing((self.python, "-c", _LISTENS)):
             if time.monotonic() > deadline:
-                log = _call(["docker", "logs", container(self, failed[0])])
+                log = call(["docker", "logs", container(self, failed[0])], timeout=_AGENT_S)
                 raise LabError(f"the agent of {failed[0]} does not listen:\n{last_lines(log.stderr)}")
             time.sleep(1)
 
     def _failing(self, argv: Sequence[str]) -> list[str]:
         names = self.frr_routers()
-        results = self.shell().run([Command(name, argv) for name in names])
+        results = self.run([Command(name, argv) for name in names])
         return [name for name, result in zip(names, results, strict=True) if result.returncode != 0]
 
 
@@ -136,25 +130,8 @@ def _empty(directory: Path) -> None:
 
 
 def _must(argv: Sequence[str]) -> Result:
-    result = _call(argv, timeout_s=_DEPLOY_S)
-    if result.returncode != 0:
-        raise LabError(f"`{argv[0]} {argv[1]}` failed:\n{last_lines(result.stderr or result.stdout)}")
-    return result
-
-
-def _call(argv: Sequence[str], stdin: str = "", timeout_s: float = _AGENT_S) -> Result:
     # That variable would move the folder in which we look for containerlab's certificate authority.
     environment = {name: value for name, value in os.environ.items() if name != "CLAB_LABDIR_BASE"}
-    try:
-        done = subprocess.run(
-            [program(argv[0]), *argv[1:]],
-            input=stdin,
-            env=environment,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            timeout=timeout_s,
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise LabError(f"cannot run {argv[0]}: {error}") from error
-    return Result(done.returncode, done.stdout, done.stderr)
+    return succeeded(
+        call(argv, input="", env=environment, timeout=_DEPLOY_S), f"`{argv[0]} {argv[1]}` failed"
+    )

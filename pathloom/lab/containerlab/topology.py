@@ -10,17 +10,12 @@ from typing import Any
 
 import yaml
 
+from pathloom.agent.package import write_agent_package
 from pathloom.errors import InputError
-from pathloom.lab.agent_package import write_agent_package
+from pathloom.lab.control import LOOPBACK
 from pathloom.lab.credentials import Credentials, protocols
-from pathloom.lab.routers.files import (
-    LOOPBACK,
-    START_SCRIPT,
-    reserved_ports,
-    write_agent_config,
-    write_router,
-)
-from pathloom.lab.routers.lab import RouterLab
+from pathloom.lab.routers.files import START_SCRIPT, reserved_ports, write_agent_config, write_router
+from pathloom.lab.routers.runtime import RouterRuntime
 from pathloom.network.model import Management, Node
 from pathloom.templates.environment import Templates
 from pathloom.templates.srlinux import chassis
@@ -48,12 +43,12 @@ def lab_name(directory: Path) -> str:
     return f"pathloom-{sha256(os.fsencode(directory)).hexdigest()[:8]}"
 
 
-def container(lab: RouterLab, node: str) -> str:
+def container(lab: RouterRuntime, node: str) -> str:
     return f"clab-{lab_name(lab.directory)}-{lab.hostnames[node]}"
 
 
 def write_topology(
-    lab: RouterLab, credentials: Credentials, templates: Templates, srlinux_image: str
+    lab: RouterRuntime, credentials: Credentials, templates: Templates, srlinux_image: str
 ) -> Written:
     image = _write_image(lab.directory / IMAGE_FOLDER)
     nodes, routers = {}, {}
@@ -88,7 +83,7 @@ def _write_image(folder: Path) -> str:
 
 
 def _frr(
-    lab: RouterLab, node: Node, port: int, credentials: Credentials, templates: Templates
+    lab: RouterRuntime, node: Node, port: int, credentials: Credentials, templates: Templates
 ) -> tuple[Entry, Management]:
     folder, protocol = lab.folder(node.name), protocols(lab.network)[node.name]
     write_router(folder, lab.network, node.name, templates)
@@ -109,7 +104,7 @@ def _frr(
 
 
 def _srlinux(
-    lab: RouterLab, node: Node, port: int, credentials: Credentials, templates: Templates
+    lab: RouterRuntime, node: Node, port: int, credentials: Credentials, templates: Templates
 ) -> tuple[Entry, Management]:
     """It is managed over gNMI, whose certificate can be verified against containerlab's authority."""
     config = lab.folder(node.name) / "startup.cli"

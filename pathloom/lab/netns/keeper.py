@@ -1,12 +1,8 @@
 """The first process of a lab: it runs the commands that it is sent, and the lab ends when it does.
 
-It has its own mounts and process tree, so the routers' namespaces and daemons cannot outlive it. A client
-sends the lab's secret on one line and a JSON list of commands on the next, and gets a list of results.
+It has its own mounts and process tree, so the routers' namespaces and daemons cannot outlive it.
 """
 
-import hmac
-import json
-import socketserver
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -14,33 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from pathloom.agent.linux.namespace import inside
+from pathloom.lab.control import ControlServer
 
 READY = "the keeper listens"
 
 _NOT_RUN = 127
 _TIMED_OUT = 124
-_GREETING_S = 60
 
 
-class _Server(socketserver.ThreadingTCPServer):
-    allow_reuse_address = True
-    daemon_threads = True
-    secret: bytes
-
-
-class _Handler(socketserver.StreamRequestHandler):
-    server: _Server
-    timeout = _GREETING_S
-    disable_nagle_algorithm = True
-
-    def handle(self) -> None:
-        expected = self.server.secret + b"\n"
-        if not hmac.compare_digest(self.rfile.readline(len(expected)), expected):
-            return
-        commands = json.loads(self.rfile.readline())
-        with ThreadPoolExecutor(max(len(commands), 1)) as pool:
-            results = list(pool.map(lambda command: _run(**command), commands))
-        self.wfile.write(json.dumps(results).encode() + b"\n")
+def _run_all(commands: list[dict[str, Any]]) -> list[Any]:
+    with ThreadPoolExecutor(max(len(commands), 1)) as pool:
+        return list(pool.map(lambda command: _run(**command), commands))
 
 
 def _run(namespace: str | None, argv: list[str], stdin: str, timeout_s: float) -> list[Any]:
@@ -57,8 +37,7 @@ def _run(namespace: str | None, argv: list[str], stdin: str, timeout_s: float) -
 
 
 def main(address: str, port: str, secret_file: str) -> None:
-    with _Server((address, int(port)), _Handler) as server:
-        server.secret = Path(secret_file).read_bytes()
+    with ControlServer(address, int(port), Path(secret_file).read_text(), _run_all) as server:
         print(READY, flush=True)
         server.serve_forever(poll_interval=3600)
 

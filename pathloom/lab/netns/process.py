@@ -36,6 +36,9 @@ class Background:
         pid = os.posix_spawnp(command[0], command, environment, file_actions=actions, setsid=True)
         self._record.write_text(f"{pid} {_identity(pid)}")
 
+    def output(self) -> str:
+        return self.log.read_text(errors="replace")
+
     def running(self) -> bool:
         pid = self._pid()
         return pid is not None and _is_alive(_stat(pid))

@@ -9,29 +9,30 @@ import secrets
 import sys
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 import pathloom
+from pathloom.lab.control import LOOPBACK, ask
 from pathloom.lab.credentials import Credentials, protocols
-from pathloom.lab.netns.client import KeeperShell
 from pathloom.lab.netns.keeper import READY
 from pathloom.lab.netns.process import Background
-from pathloom.lab.requirements import program, require
+from pathloom.lab.requirements import require
 from pathloom.lab.routers.files import (
     AGENT_CONFIG,
-    LOOPBACK,
     START_SCRIPT,
     lab_templates,
     reserved_ports,
     write_agent_config,
     write_router,
 )
-from pathloom.lab.routers.lab import RouterLab
-from pathloom.lab.routers.shell import Command, last_lines, outputs
-from pathloom.lab.runtime import LabError, Progress
-from pathloom.network.model import Management, Network
+from pathloom.lab.routers.runtime import RouterRuntime
+from pathloom.lab.runtime import LabError, Progress, Result
+from pathloom.lab.shell import Command, last_lines, program
+from pathloom.network.model import Management
+
+BOOT_S = 300.0
+POLL_S = 0.1
 
 _WIRE = """\
 mkdir -p /run/netns /run/frr /var/tmp/frr
@@ -44,55 +45,61 @@ ip -batch -
 _NAMED = ("unshare", "--uts", "sh", "-ec", 'echo "$0" > /proc/sys/kernel/hostname; exec sh "$1" "$0"')
 # Where processors are few, the agents start first: FRR's timers cost time for as long as it waits for them.
 _YIELDING = ("nice", "-n", "10")
-_BOOT_S = 300.0
-_POLL_S = 0.1
+_REPLY_SLACK_S = 60.0
 _MTU = 1600  # room for labels on a full-sized packet
 
 
-class NetnsRuntime(RouterLab):
+class NetnsRuntime(RouterRuntime):
     name = "netns"
     listen = LOOPBACK  # as the keeper and the agents see it
     python = sys.executable
-    platform = "frr"  # of every router, whatever the network calls it
-
-    def __init__(self, directory: Path, network: Network) -> None:
-        nodes = tuple(replace(node, platform=self.platform) for node in network.nodes)
-        super().__init__(directory, replace(network, nodes=nodes))
+    platform = "frr"
 
     @property
     def process(self) -> Background:
         return Background(self.directory)
 
-    def up(self, credentials: Credentials, progress: Progress) -> Mapping[str, Management]:
+    def up(self, credentials: Credentials, progress: Progress, warn: Progress) -> Mapping[str, Management]:
         require(self.name)
         self.prepare(progress)
         with reserved_ports(1 + len(self.network.nodes)) as (keeper_port, *ports):
             routers = self._configure(credentials, dict(zip(self.network.node_index, ports, strict=True)))
-            self.launch(self._keeper_command(keeper_port), [keeper_port, *ports], progress)
+            self.launch(self._keeper_command(keeper_port), [keeper_port, *ports], progress, warn)
             self._await_keeper()
             progress(f"starting FRR and an agent on {len(routers)} routers")
             self._wire()
             self._start_routers()
         progress("waiting for IS-IS to converge")
-        self.settle()
+        self.converge()
         return routers
 
     def down(self) -> None:
         self.process.stop()
 
-    def shell(self) -> KeeperShell:
+    def run(self, commands: Sequence[Command]) -> list[Result]:
         if not self.process.running():
             raise LabError("the lab has stopped; run `pathloom lab down`, then `lab up`")
+        timeout_s = max((command.timeout_s for command in commands), default=0.0) + _REPLY_SLACK_S
         try:
-            port = int((self.directory / "keeper.port").read_text())
-            return KeeperShell(port, (self.directory / "keeper.secret").read_bytes(), self.hostnames)
-        except OSError as error:
-            raise LabError(f"cannot read {error.filename}: {error.strerror}") from error
+            port, secret = ((self.directory / f"keeper.{name}").read_text() for name in ("port", "secret"))
+            replies = ask(int(port), secret, list(map(self._request, commands)), timeout_s)
+        except (OSError, ValueError) as error:
+            raise LabError(
+                f"the lab does not answer ({error}); run `pathloom lab down`, then `lab up`"
+            ) from None
+        return [Result(command.argv, *reply) for command, reply in zip(commands, replies, strict=True)]
+
+    def _request(self, command: Command) -> dict[str, object]:
+        namespace = None if command.node is None else self.hostnames[command.node]
+        argv = list(command.argv)
+        if namespace is not None and argv[0] == "vtysh":
+            argv[1:1] = ["--pathspace", namespace]
+        return {"namespace": namespace, "argv": argv, "stdin": command.stdin, "timeout_s": command.timeout_s}
 
     def prepare(self, progress: Progress) -> None:
         """Slow work that comes before ports are chosen. There is none on the host's own kernel."""
 
-    def launch(self, keeper: Sequence[str], ports: Sequence[int], progress: Progress) -> None:
+    def launch(self, keeper: Sequence[str], ports: Sequence[int], progress: Progress, warn: Progress) -> None:
         """Start the keeper, so that what listens on these ports is reached on the host's loopback."""
         self.process.start(keeper, self.environment())
 
@@ -136,12 +143,12 @@ class NetnsRuntime(RouterLab):
         ]
 
     def _await_keeper(self) -> None:
-        deadline = time.monotonic() + _BOOT_S
+        deadline = time.monotonic() + BOOT_S
         while self.process.running() and time.monotonic() < deadline:
-            if READY in self.process.log.read_text(errors="replace"):
+            if READY in self.process.output():
                 return
-            time.sleep(_POLL_S)
-        said = self.process.log.read_text(errors="replace").partition("Kernel panic")[0]
+            time.sleep(POLL_S)
+        said = self.process.output().partition("Kernel panic")[0]
         raise LabError(f"the {self.name} lab did not start:\n{last_lines(said)}")
 
     def _wire(self) -> None:
@@ -155,7 +162,7 @@ class NetnsRuntime(RouterLab):
             )
             lines.append(f"link add {one} type veth peer {other}")
         script = Command(None, ("sh", "-ec", _WIRE), "\n".join(lines) + "\n")
-        outputs(self.shell(), [script], "make the namespaces")
+        self.outputs([script], "make the namespaces")
 
     def _start_routers(self) -> None:
         configs = [str(self.folder(name) / AGENT_CONFIG) for name in self.hostnames]
@@ -164,4 +171,4 @@ class NetnsRuntime(RouterLab):
             for name, namespace in self.hostnames.items()
         ]
         commands.append(Command(None, (self.python, "-m", "pathloom.lab.netns.agents", *configs)))
-        outputs(self.shell(), commands, "start the router")
+        self.outputs(commands, "start the router")

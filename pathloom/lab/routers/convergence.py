@@ -9,7 +9,7 @@ from pathloom.agent.linux.forwarding import Hop, Igp
 from pathloom.network.model import Link, Network
 
 
-def unsettled(network: Network, held: Mapping[str, Igp]) -> Iterator[str]:
+def unconverged(network: Network, held: Mapping[str, Igp]) -> Iterator[str]:
     """What these routers have yet to install, in a network that lacks its failed links."""
     graph = nx.MultiDiGraph()
     graph.add_nodes_from(network.node_index)
@@ -21,7 +21,7 @@ def unsettled(network: Network, held: Mapping[str, Igp]) -> Iterator[str]:
         labelled = network.node(name).sr
         for link in links:
             if labelled and not _same(igp.labels.get(link.label, ()), [link]):
-                yield f"{name} has no link SID for {link.name}"
+                yield f"{name} has no adjacency SID for {link.name}"
         for far in network.nodes:
             if far.name == name:
                 continue

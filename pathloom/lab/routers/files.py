@@ -9,13 +9,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from pathloom.lab.control import LOOPBACK
 from pathloom.lab.routers.packets import ACCESS_MAC, PROBE_PORT, SOURCES
 from pathloom.network.model import Network
 from pathloom.templates.environment import Templates
 from pathloom.templates.frr.base import ACCESS_PORT, is_linux_name, render_frr
 from pathloom.templates.srlinux import site
 
-LOOPBACK = "127.0.0.1"
 START_SCRIPT = "start.sh"
 AGENT_CONFIG = "agent.json"
 

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Network
 
-from pathloom.lab.routers.shell import DEFAULT_TIMEOUT_S, Command
 from pathloom.lab.runtime import Flow
+from pathloom.lab.shell import DEFAULT_TIMEOUT_S, Command
 
 PROBE_PORT = "probe0"
 ACCESS_MAC = "02:00:00:00:00:01"

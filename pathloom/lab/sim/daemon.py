@@ -1,13 +1,14 @@
 """The background process of a `sim` lab: every agent, the fabric, and a socket for `lab` commands."""
 
 import asyncio
-import hmac
 import json
 import os
 import resource
 import secrets
 import sys
+import threading
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,43 +16,25 @@ from pathloom.agent.config import parse_config
 from pathloom.agent.main import calm_collector, configure_logging, stop_signal
 from pathloom.agent.server import Agent
 from pathloom.errors import PathloomError
+from pathloom.lab.control import LOOPBACK, ControlServer
 from pathloom.lab.runtime import Demand, Flow
 from pathloom.lab.sim import files
 from pathloom.lab.sim.fabric import Fabric
 from pathloom.network.codec import network_from_dict
 
 WATCH_S = 2.0
-GREETING_TIMEOUT_S = 30.0
 
 
-class Control:
-    """A connection sends the token on a line, then one JSON request, and is sent one JSON reply."""
-
-    def __init__(self, fabric: Fabric) -> None:
-        self.token = secrets.token_hex(16)
-        self._fabric = fabric
-
-    async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        try:
-            with suppress(OSError, ValueError):
-                greeting = await asyncio.wait_for(reader.readline(), GREETING_TIMEOUT_S)
-                if hmac.compare_digest(greeting.strip(), self.token.encode()):
-                    request = json.loads(await reader.read())
-                    writer.write(json.dumps(await asyncio.to_thread(self._answer, request)).encode())
-                    await writer.drain()
-        finally:
-            writer.close()
-
-    def _answer(self, request: dict[str, Any]) -> dict[str, Any]:
-        if request["do"] == "send":
-            measured = self._fabric.send([Flow(*flow) for flow in request["flows"]])
-            links = [[*key, packets] for key, packets in measured.link_packets.items()]
-            return {"sent": measured.sent, "delivered": measured.delivered, "links": links}
-        if request["do"] == "offer":
-            self._fabric.offer(Demand(*demand) for demand in request["demands"])
-        elif request["do"] == "set-circuit":
-            self._fabric.set_circuit(request["circuit"], request["up"])
-        return {"failed": sorted(self._fabric.failed)}
+def _answer(fabric: Fabric, request: dict[str, Any]) -> dict[str, Any]:
+    if request["do"] == "send":
+        measured = fabric.send([Flow(*flow) for flow in request["flows"]])
+        links = [[*key, packets] for key, packets in measured.link_packets.items()]
+        return {"sent": measured.sent, "delivered": measured.delivered, "links": links}
+    if request["do"] == "offer":
+        fabric.offer(Demand(*load) for load in request["demands"])
+    elif request["do"] == "set-circuit":
+        fabric.set_circuit(request["circuit"], request["up"])
+    return {"failed": sorted(fabric.failed)}
 
 
 async def run(directory: Path) -> None:
@@ -64,10 +47,10 @@ async def run(directory: Path) -> None:
     calm_collector()
     for agent in agents.values():
         await agent.start()
-    control = Control(fabric)
-    server = await asyncio.start_server(control.serve, files.HOST, 0)
-    address = {"port": server.sockets[0].getsockname()[1], "token": control.token}
-    (directory / files.CONTROL).write_text(json.dumps(address))
+    token = secrets.token_hex(16)
+    server = ControlServer(LOOPBACK, 0, token, partial(_answer, fabric))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    (directory / files.CONTROL).write_text(json.dumps({"port": server.server_address[1], "token": token}))
     _report({"ports": {name: agent.ports for name, agent in agents.items()}})
     while not stopping.is_set() and (directory / files.CONTROL).exists():  # a lab goes with its workspace
         with suppress(TimeoutError):

@@ -1,6 +1,5 @@
-"""How commands and the background process find each other: an address, and files in the lab's folder."""
+"""How commands and the background process find each other: by files in the lab's folder."""
 
-HOST = "127.0.0.1"
 SETUP = "sim.json"  # the network and the agents' settings
 LOCK = "sim.lock"  # locked for as long as the process lives
 PID = "sim.pid"

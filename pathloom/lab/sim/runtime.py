@@ -5,7 +5,6 @@ import json
 import os
 import select
 import signal
-import socket
 import subprocess
 import sys
 import threading
@@ -13,40 +12,41 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import astuple
-from pathlib import Path
 from typing import Any
 
+from pathloom.lab.control import LOOPBACK, ask
 from pathloom.lab.credentials import Credentials, protocols
-from pathloom.lab.runtime import Demand, Flow, Health, LabError, Measurement, Progress
+from pathloom.lab.runtime import Demand, Flow, LabError, Measurement, Progress, Runtime
 from pathloom.lab.sim import files
 from pathloom.locks import is_held
 from pathloom.network.codec import network_to_dict
-from pathloom.network.model import Management, Network
+from pathloom.network.model import Management
 
 START_TIMEOUT_S = 300.0
 REQUEST_TIMEOUT_S = 120.0
 STOP_TIMEOUT_S = 5.0
 
 
-class SimRuntime:
-    platform = "frr"  # every router is our agent, whatever the network calls it
+class SimRuntime(Runtime):
+    """One process with an agent for each router, over a data plane in memory."""
 
-    def __init__(self, directory: Path, network: Network) -> None:
-        self._directory, self._network = directory, network
+    name = "sim"
+    platform = "frr"
+    carries_load = True
 
-    def up(self, credentials: Credentials, progress: Progress) -> Mapping[str, Management]:
-        progress(f"starting {len(self._network.nodes)} agents")
-        chosen = protocols(self._network)
+    def up(self, credentials: Credentials, progress: Progress, warn: Progress) -> Mapping[str, Management]:
+        progress(f"starting {len(self.network.nodes)} agents")
+        chosen = protocols(self.network)
         agents = {
             node.name: credentials.agent_settings(node.name, 0, 0)
-            | {"state_dir": str(self._directory / "state" / str(position)), "dataplane": {"kind": "memory"}}
-            for position, node in enumerate(self._network.nodes, 1)
+            | {"state_dir": str(self.directory / "state" / str(position)), "dataplane": {"kind": "memory"}}
+            for position, node in enumerate(self.network.nodes, 1)
         }
-        setup = {"network": network_to_dict(self._network), "agents": agents}
-        (self._directory / files.SETUP).write_text(json.dumps(setup))
+        setup = {"network": network_to_dict(self.network), "agents": agents}
+        (self.directory / files.SETUP).write_text(json.dumps(setup))
         ports = self._spawn()
         return {
-            name: credentials.management(name, chosen[name], files.HOST, ports[name][chosen[name]])
+            name: credentials.management(name, chosen[name], LOOPBACK, ports[name][chosen[name]])
             for name in agents
         }
 
@@ -56,38 +56,32 @@ class SimRuntime:
             if not self._alive():
                 return
             with suppress(OSError, ValueError):
-                os.kill(int((self._directory / files.PID).read_text()), number)
+                os.kill(int((self.directory / files.PID).read_text()), number)
             deadline_s = time.monotonic() + STOP_TIMEOUT_S
             while self._alive() and time.monotonic() < deadline_s:
                 time.sleep(0.01)
         if self._alive():
-            raise LabError(f"the lab's process does not end; its id is in {self._directory / files.PID}")
+            raise LabError(f"the lab's process does not end; its id is in {self.directory / files.PID}")
 
-    def status(self) -> Health:
-        try:
-            return Health(True, tuple(self._ask(do="status")["failed"]))
-        except LabError:
-            return Health(False)
+    def failed(self) -> tuple[str, ...]:
+        return tuple(self._ask(do="status")["failed"])
 
-    def fail(self, circuit: str) -> None:
-        self._ask(do="set-circuit", circuit=circuit, up=False)
-
-    def restore(self, circuit: str) -> None:
-        self._ask(do="set-circuit", circuit=circuit, up=True)
+    def set_circuit(self, circuit: str, up: bool) -> None:
+        self._ask(do="set-circuit", circuit=circuit, up=up)
 
     def traffic(self, flows: Sequence[Flow]) -> Measurement:
         reply = self._ask(do="send", flows=[astuple(flow) for flow in flows])
         link_packets = {(source, name): packets for source, name, packets in reply["links"]}
         return Measurement(reply["sent"], reply["delivered"], link_packets)
 
-    def offer(self, demands: Iterable[Demand]) -> None:
-        self._ask(do="offer", demands=list(demands))
+    def offer(self, loads: Iterable[Demand]) -> None:
+        self._ask(do="offer", demands=list(loads))
 
     def _spawn(self) -> dict[str, dict[str, int]]:
         """The process inherits the lock, so there is no moment at which it lives and the lock is free."""
-        command = [sys.executable, "-P", "-m", "pathloom.lab.sim.daemon", str(self._directory)]
-        log_path = self._directory / files.LOG
-        with (self._directory / files.LOCK).open("w") as lock, log_path.open("w") as log:
+        command = [sys.executable, "-P", "-m", "pathloom.lab.sim.daemon", str(self.directory)]
+        log_path = self.directory / files.LOG
+        with (self.directory / files.LOCK).open("w") as lock, log_path.open("w") as log:
             fcntl.flock(lock, fcntl.LOCK_EX)
             process = subprocess.Popen(
                 command,
@@ -101,7 +95,7 @@ class SimRuntime:
         assert process.stdout is not None
         with process.stdout:
             try:
-                (self._directory / files.PID).write_text(str(process.pid))
+                (self.directory / files.PID).write_text(str(process.pid))
             except BaseException:
                 process.kill()
                 raise
@@ -117,17 +111,13 @@ class SimRuntime:
         return ports
 
     def _alive(self) -> bool:
-        return is_held(self._directory / files.LOCK)
+        return is_held(self.directory / files.LOCK)
 
     def _ask(self, **request: Any) -> Any:
         if not self._alive():
             raise LabError("the lab has stopped; `pathloom lab up` starts it again")
         try:
-            control = json.loads((self._directory / files.CONTROL).read_text())
-            with socket.create_connection((files.HOST, control["port"]), REQUEST_TIMEOUT_S) as connection:
-                connection.sendall(f"{control['token']}\n{json.dumps(request)}".encode())
-                connection.shutdown(socket.SHUT_WR)
-                with connection.makefile("rb") as reply:
-                    return json.loads(reply.read())
+            control = json.loads((self.directory / files.CONTROL).read_text())
+            return ask(control["port"], control["token"], request, REQUEST_TIMEOUT_S)
         except (OSError, ValueError) as error:
-            raise LabError(f"the lab does not answer ({error}); see {self._directory / files.LOG}") from None
+            raise LabError(f"the lab does not answer ({error}); see {self.directory / files.LOG}") from None

@@ -13,10 +13,14 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from pathloom.errors import InputError
 from pathloom.lab.runtime import LabError
+from pathloom.lab.shell import program
 from pathloom.lab.vm.kernel import Kernel, architecture
 
 ADDRESS = "10.0.2.15"  # where QEMU's user-mode network delivers forwarded ports
+BOOTED = "the guest has booted"  # on the console, once its kernel runs programs
+ACCELERATOR_VARIABLE = "PATHLOOM_VM_ACCEL"
 CPUS_VARIABLE = "PATHLOOM_VM_CPUS"
 
 _MAX_DEFAULT_CPUS = 4
@@ -36,6 +40,7 @@ _BOOT_OPTIONS = (
 _INIT = """\
 #!/busybox sh
 set -e
+echo {booted}
 /busybox mkdir -p /bin /proc /host /layer /guest
 /busybox --install -s /bin
 mount -t proc proc /proc
@@ -69,7 +74,9 @@ def write_initrd(
         tree = Path(name)
         shutil.copytree(kernel.modules, tree / "modules")
         shutil.copy(busybox, tree / "busybox")
-        (tree / "init").write_bytes(os.fsencode(_INIT.format(address=ADDRESS, command=command)))
+        (tree / "init").write_bytes(
+            os.fsencode(_INIT.format(booted=BOOTED, address=ADDRESS, command=command))
+        )
         (tree / "init").chmod(0o755)
         listing = "\n".join(str(path.relative_to(tree)) for path in sorted(tree.rglob("*")))
         packed = subprocess.run(
@@ -80,13 +87,24 @@ def write_initrd(
     (directory / _INITRD).write_bytes(packed.stdout)
 
 
-def qemu_command(emulator: str, kernel: Kernel, routers: int, ports: Iterable[int]) -> list[str]:
+def accelerator() -> str:
+    """The user's choice of auto, kvm or tcg."""
+    given = os.environ.get(ACCELERATOR_VARIABLE) or "auto"
+    if given not in ("auto", "kvm", "tcg"):
+        raise InputError(f"{ACCELERATOR_VARIABLE}: expected auto, kvm or tcg, found {given!r}")
+    return given
+
+
+def kvm_opens() -> bool:
+    return os.access("/dev/kvm", os.R_OK | os.W_OK)
+
+
+def qemu_command(kernel: Kernel, routers: int, ports: Iterable[int]) -> list[str]:
     """To be run in the folder that holds the initrd. The guest's console is the standard output."""
     machine = architecture()
     forwards = "".join(f",hostfwd=tcp:127.0.0.1:{port}-{ADDRESS}:{port}" for port in ports)
-    accelerators = ("-accel", "kvm") if os.access("/dev/kvm", os.R_OK | os.W_OK) else ()
     return [
-        *(emulator, *machine.machine, *accelerators, "-accel", "tcg"),
+        *(program(machine.emulator), *machine.machine),
         *("-smp", str(_cpus()), "-m", str(_BASE_MEMORY_MB + _ROUTER_MEMORY_MB * routers)),
         *("-nodefaults", "-no-reboot", "-display", "none", "-serial", "stdio"),
         *("-kernel", str(kernel.image), "-initrd", _INITRD),

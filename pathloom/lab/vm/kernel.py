@@ -5,12 +5,12 @@ import os
 import platform
 import re
 import shutil
-import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 from pathloom.lab.runtime import LabError, Progress
+from pathloom.lab.shell import call, succeeded
 
 PACKAGE_VARIABLE = "PATHLOOM_KERNEL_DEB"
 
@@ -19,6 +19,7 @@ _MODULES = (
     *("virtio_pci", "virtio_net", "virtio_rng", "9pnet_virtio", "9p", "overlay"),
     *("veth", "mpls_router", "mpls_iptunnel", "sch_netem", "crc32c_generic", "nf_tables", "nft_objref"),
 )
+_APT_S = 900
 _XZ_MAGIC = b"\xfd7zXZ\x00"
 
 
@@ -88,7 +89,9 @@ def prepare_kernel(progress: Progress) -> Kernel:
             given = os.environ.get(PACKAGE_VARIABLE)
             package = Path(given).absolute() if given else _download(scratch, progress)
             progress("unpacking the guest's kernel")
-            _run(["dpkg-deb", "--extract", str(package), "package"], scratch, f"cannot unpack {package}")
+            succeeded(
+                call(["dpkg-deb", "-x", str(package), "package"], cwd=scratch), f"cannot unpack {package}"
+            )
             _select(scratch / "package", Kernel(scratch / "kernel"))
             (scratch / "kernel").rename(kernel.directory)
     except OSError as error:
@@ -100,7 +103,9 @@ def prepare_kernel(progress: Progress) -> Kernel:
 def kernel_package() -> str | None:
     """The name of Debian's current generic kernel, if apt knows it."""
     try:
-        depends = _run(["apt-cache", "depends", f"linux-image-{architecture().debian}"], Path("/"), "")
+        depends = call(
+            ["apt-cache", "depends", f"linux-image-{architecture().debian}"], timeout=_APT_S
+        ).stdout
     except LabError:
         return None
     found = re.search(r"linux-image-\d\S+", depends)
@@ -113,18 +118,9 @@ def _download(scratch: Path, progress: Progress) -> Path:
     if package is None:
         raise LabError(f"apt knows no Debian kernel; {remedy}")
     progress(f"downloading {package} for the guest (once)")
-    _run(["apt-get", "download", package], scratch, f"cannot download {package}; {remedy}")
+    download = call(["apt-get", "download", package], cwd=scratch, timeout=_APT_S)
+    succeeded(download, f"cannot download {package} ({remedy})")
     return next(scratch.glob("*.deb"))
-
-
-def _run(argv: list[str], directory: Path, failure: str) -> str:
-    try:
-        done = subprocess.run(argv, cwd=directory, capture_output=True, text=True, timeout=900)
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise LabError(f"{failure} ({error})") from error
-    if done.returncode != 0:
-        raise LabError(f"{failure}\n{done.stderr.strip()}")
-    return done.stdout
 
 
 def _select(package: Path, kernel: Kernel) -> None:

@@ -73,8 +73,8 @@ def calls(tmp_path, monkeypatch):
     monkeypatch.setenv("IMAGES", f"debian:12\nnokia/srlinux:<none>\n{SRLINUX}\nnokia/srlinux:older")
     monkeypatch.delenv(runtime.IMAGE_VARIABLE, raising=False)
     monkeypatch.setattr(runtime, "require", lambda name: None)
-    monkeypatch.setattr(runtime.ContainerlabRuntime, "settle", lambda self: {})
-    monkeypatch.setattr(runtime.ContainerlabRuntime, "_failed", lambda self: ())
+    monkeypatch.setattr(runtime.ContainerlabRuntime, "converge", lambda self: {})
+    monkeypatch.setattr(runtime.ContainerlabRuntime, "failed", lambda self: ())
     return lambda: [json.loads(line) for line in log.read_text().splitlines()]
 
 
@@ -126,9 +126,9 @@ def test_up_fail_and_down(tmp_path, calls):
 
     lab.up(MIXED, "containerlab")
     document = yaml.safe_load((lab.directory / TOPOLOGY_FILE).read_text())
-    lab.fail("ams-010")
+    lab.set_link("ams-010", up=False)
     with pytest.raises(LabError, match="only at FRR routers, and not at 010"):
-        lab.started().runtime.traffic([Flow("010", "ams", "192.0.2.9", 0, 1, 9)])
+        lab.started().traffic([Flow("010", "ams", "192.0.2.9", 0, 1, 9)])
     lab.down()
 
     assert document["topology"]["nodes"]["010"]["image"] == SRLINUX

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 from pathloom.agent.linux.forwarding import Hop, Igp
-from pathloom.lab.routers.convergence import unsettled
+from pathloom.lab.routers.convergence import unconverged
 from pathloom.network.allocate import allocate
 from pathloom.network.model import Network, Node, duplex
 
@@ -25,7 +25,7 @@ def table_of_a(**first_hops):
 
 
 def lacks(igp, network=SQUARE):
-    return list(unsettled(network, {"a": igp}))
+    return list(unconverged(network, {"a": igp}))
 
 
 def test_every_equal_cost_hop_is_awaited():
@@ -34,7 +34,7 @@ def test_every_equal_cost_hop_is_awaited():
 
 
 def test_labels_are_awaited_after_routes():
-    assert "no link SID" in lacks(replace(table_of_a(b="b", c="c", d="bc"), labels={}))[0]
+    assert "no adjacency SID" in lacks(replace(table_of_a(b="b", c="c", d="bc"), labels={}))[0]
 
 
 def test_routes_over_a_failed_link_must_go():

@@ -61,7 +61,7 @@ def root(tmp_path_factory):
 
 @pytest.fixture
 def lab(root):
-    return Lab(root).started().runtime
+    return Lab(root).started()
 
 
 @pytest.fixture

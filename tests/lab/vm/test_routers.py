@@ -59,12 +59,12 @@ def eventually(condition):
 
 @contextmanager
 def failed(lab, circuit):
-    lab.fail(circuit)
+    lab.set_circuit(circuit, up=False)
     try:
         yield
     finally:
-        lab.restore(circuit)
-        lab.settle()
+        lab.set_circuit(circuit, up=True)
+        lab.converge()
 
 
 def test_an_unequal_split_is_forwarded_as_planned_over_both_protocols(committed, pathloom, root):
@@ -108,10 +108,10 @@ def test_the_kernel_rescales_by_itself_when_a_head_end_link_loses_carrier(steer,
     shell(lab, "head", f"kill -STOP {agent}")
     try:
         shell(lab, "a", f"ip link set {far_end} down")
-        lab.settle()
+        lab.converge()
         during = lab.stream(flows(7))
     finally:
-        lab.restore("head-a")
+        lab.set_circuit("head-a", up=True)
         shell(lab, "head", f"kill -CONT {agent}")
 
     assert during.link_packets["head", "head-a"] == 0
@@ -208,7 +208,7 @@ def test_discover_finds_the_network_and_a_missing_link(pathloom, lab):
         return nodes, links
 
     def b_knows_it_all():
-        found, warnings = read_ted(lab.vtysh("b", COMMAND), "b")
+        found, warnings = read_ted(lab.execute("b", ["vtysh", "-c", COMMAND]).stdout, "b")
         return (described(found), warnings) == (described(lab.network), [])
 
     def discovered():
@@ -220,7 +220,7 @@ def test_discover_finds_the_network_and_a_missing_link(pathloom, lab):
 
     missing = [{"subject": "c-end", "field": "link", "in_file": "present", "on_routers": "missing"}]
     with failed(lab, "c-end"):
-        lab.settle()
+        lab.converge()
         eventually(lambda: discovered() == (4, missing))
 
 
@@ -240,15 +240,19 @@ def test_rollback_restores_the_igps_paths(committed, pathloom, lab):
     assert "proto 201" not in shell(lab, "head", "ip route show table all")
 
 
+def keeper_port(lab):
+    return int((lab.directory / "keeper.port").read_text())
+
+
 def test_a_client_without_the_secret_is_not_served(lab):
-    with socket.create_connection(("127.0.0.1", lab.shell().port), PATIENCE_S) as connection:
+    with socket.create_connection(("127.0.0.1", keeper_port(lab)), PATIENCE_S) as connection:
         connection.sendall(b"0" * 64 + b"\n" + json.dumps([]).encode() + b"\n")
         assert connection.recv(100) == b""
 
 
 def test_down_leaves_nothing(pathloom, root, lab):
     """Last, since it ends the guest."""
-    ports = [lab.shell().port, *(router.port for router in Lab(root).status().routers.values())]
+    ports = [keeper_port(lab), *(router.port for router in Lab(root).status().routers.values())]
     process = Path("/proc", (lab.directory / "keeper.pid").read_text().split()[0])
     assert process.exists()
 

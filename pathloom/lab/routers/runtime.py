@@ -2,7 +2,7 @@
 
 import json
 import time
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,17 +12,17 @@ from pathloom.agent.linux.interfaces import parse_counters
 from pathloom.agent.linux.routing import DUMP, DUMP_ARGUMENTS, Routing, parse_routing
 from pathloom.agent.linux.ruleset import LIST_ARGUMENTS, parse_ruleset
 from pathloom.errors import InputError
-from pathloom.lab.routers.convergence import unsettled
+from pathloom.lab.routers.convergence import unconverged
 from pathloom.lab.routers.files import devices
 from pathloom.lab.routers.packets import senders
-from pathloom.lab.routers.shell import Command, Result, Shell, outputs
-from pathloom.lab.runtime import Flow, Health, LabError, Measurement
+from pathloom.lab.runtime import Flow, LabError, Measurement, Result, Runtime
+from pathloom.lab.shell import Command, succeeded
 from pathloom.network.hostnames import hostnames
 from pathloom.network.model import Link, Network
 from pathloom.parsing.suggest import unknown
 from pathloom.templates.frr.base import ACCESS_PORT
 
-_SETTLE_S = 180.0
+_CONVERGE_S = 180.0
 _FOLLOW_S = 30.0
 _POLL_S = 1.0
 
@@ -35,18 +35,24 @@ class _Counts:
     delivered: int
 
 
-class RouterLab(ABC):
+class RouterRuntime(Runtime):
     python = "python3"  # as the routers know it
 
     def __init__(self, directory: Path, network: Network) -> None:
-        self.directory = directory
-        self.network = network
+        super().__init__(directory, network)
         self.hostnames = hostnames(network)
         self._devices = {node.name: devices(network, node.name) for node in network.nodes}
 
     @abstractmethod
-    def shell(self) -> Shell:
-        """Raises LabError if the lab is not running."""
+    def run(self, commands: Sequence[Command]) -> list[Result]:
+        """Run commands side by side. Raises LabError only if the lab cannot be reached."""
+
+    def outputs(self, commands: Sequence[Command], purpose: str) -> list[str]:
+        """Run commands that must all succeed, and return what they print."""
+        return [
+            succeeded(result, f"cannot {purpose}" + (f" on {command.node}" if command.node else "")).stdout
+            for command, result in zip(commands, self.run(commands), strict=True)
+        ]
 
     def folder(self, node: str) -> Path:
         """Holds the router's start-up files."""
@@ -59,44 +65,29 @@ class RouterLab(ABC):
     def execute(self, node: str, argv: Sequence[str], stdin: str = "") -> Result:
         if node not in self.network.node_index:
             raise InputError(unknown("node", node, self.network.node_index))
-        return self.shell().run([Command(node, argv, stdin)])[0]
+        return self.run([Command(node, argv, stdin)])[0]
 
-    def vtysh(self, node: str, command: str) -> str:
-        return outputs(self.shell(), [Command(node, ("vtysh", "-c", command))], f"run `{command}`")[0]
-
-    def status(self) -> Health:
-        try:
-            return Health(running=True, failed=self._failed())
-        except LabError:
-            return Health(running=False)
-
-    def fail(self, circuit: str) -> None:
-        self._set(circuit, "down")
-
-    def restore(self, circuit: str) -> None:
-        self._set(circuit, "up")
-
-    def settle(self) -> dict[str, Routing]:
+    def converge(self) -> dict[str, Routing]:
         """Wait until every FRR router has the shortest paths of the links that are up. Gives their routes."""
-        deadline = time.monotonic() + _SETTLE_S
-        network = self.network.without(self._failed())
+        deadline = time.monotonic() + _CONVERGE_S
+        network = self.network.without(self.failed())
         while True:
             dumps = self._ask(self.frr_routers(), ("ip", *DUMP_ARGUMENTS), "the routes", DUMP)
             held = {name: parse_routing(dump) for name, dump in dumps.items()}
-            lack = next(unsettled(network, {name: routing.igp for name, routing in held.items()}), None)
+            lack = next(unconverged(network, {name: routing.igp for name, routing in held.items()}), None)
             if lack is None:
                 return held
             if time.monotonic() > deadline:
-                raise LabError(f"IS-IS has not converged in {_SETTLE_S:.0f} s: {lack}")
+                raise LabError(f"IS-IS has not converged in {_CONVERGE_S:.0f} s: {lack}")
             time.sleep(_POLL_S)
 
     def traffic(self, flows: Sequence[Flow]) -> Measurement:
         """Agents get some time to follow the IGP. What one that is stuck leaves is measured as it is."""
-        held = self.settle()
+        held = self.converge()
         deadline = time.monotonic() + _FOLLOW_S
         while not self._followed(held) and time.monotonic() < deadline:
             time.sleep(_POLL_S)
-            held = self.settle()
+            held = self.converge()
         return self.stream(flows)
 
     def stream(self, flows: Sequence[Flow], rounds: int = 1, seconds: float = 0.0) -> Measurement:
@@ -105,7 +96,7 @@ class RouterLab(ABC):
             raise LabError(f"test traffic starts and ends only at FRR routers, and not at {min(foreign)}")
         commands = senders(flows, self.python, rounds, seconds)
         before = self._counts()
-        outputs(self.shell(), commands, "send test traffic")
+        self.outputs(commands, "send test traffic")
         measured = self._since(before, flows, rounds)
         while measured.delivered < measured.sent:  # the kernel may still have some in its queue
             earlier, measured = measured, self._since(before, flows, rounds)
@@ -126,17 +117,17 @@ class RouterLab(ABC):
         return [node.name for node in self.network.nodes if node.platform == "frr"]
 
     def _ask(self, names: Sequence[str], argv: Sequence[str], what: str, stdin: str = "") -> dict[str, str]:
-        answers = outputs(self.shell(), [Command(name, argv, stdin) for name in names], f"read {what}")
+        answers = self.outputs([Command(name, argv, stdin) for name in names], f"read {what}")
         return dict(zip(names, answers, strict=True))
 
-    def _set(self, circuit: str, state: str) -> None:
-        ends = [link for link in self.network.links if link.circuit == circuit]
+    def set_circuit(self, circuit: str, up: bool) -> None:
+        ends, state = [link for link in self.network.links if link.circuit == circuit], "up" if up else "down"
         commands = [
             Command(end.source, ("ip", "link", "set", "dev", self.device(end), state)) for end in ends
         ]
-        outputs(self.shell(), commands, f"set {circuit} {state}")
+        self.outputs(commands, f"set {circuit} {state}")
 
-    def _failed(self) -> tuple[str, ...]:
+    def failed(self) -> tuple[str, ...]:
         answers = self._ask(list(self.network.node_index), ("ip", "-json", "link"), "the interfaces")
         up = {
             (name, interface["ifname"])

@@ -1,4 +1,4 @@
-"""Checks of the solvers and of a workspace's routers. Those of the lab runtimes are in `requirements`."""
+"""Checks of the solvers and of a workspace's routers. Those of the lab runtimes are in `lab.requirements`."""
 
 from collections.abc import Iterator
 from importlib import metadata
