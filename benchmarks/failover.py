@@ -28,7 +28,7 @@ from pathloom.agent.linux.interfaces import parse_counters
 from pathloom.controller.workspace import Workspace
 from pathloom.lab.manager import Lab
 from pathloom.lab.routers.runtime import RouterRuntime
-from pathloom.lab.runtime import Flow
+from pathloom.lab.runtime import ProbeFlow
 from pathloom.templates.frr.base import ACCESS_PORT
 
 NETWORK = """\
@@ -48,7 +48,7 @@ links:
   - {ends: [c, end], metric: 50}
 """
 INTENTS = "intents: [{name: protected, from: head, to: end, bandwidth: 9G, survive: 1}]\n"
-FLOWS = [Flow("head", "end", f"203.0.113.{2 + n % 250}", 0, 10000 + n, 9) for n in range(200)]
+FLOWS = [ProbeFlow("head", "end", f"203.0.113.{2 + n % 250}", 0, 10000 + n, 9) for n in range(200)]
 SECONDS = 24  # each flow sends one packet a second
 FAIL_AFTER_S = 2
 PATIENCE_S = 180

@@ -30,7 +30,7 @@ from pathloom.controller.operations import deploy
 from pathloom.controller.operations.example.create import create_example
 from pathloom.controller.workspace import Workspace
 from pathloom.lab.manager import Lab
-from pathloom.lab.streams import matrix_demands
+from pathloom.lab.streams import matrix_loads
 from pathloom.network.model import Network
 
 _PROGRAM = Path(sys.executable).with_name("pathloom")
@@ -69,7 +69,7 @@ def running() -> Iterator[tuple[Workspace, Lab, httpx.Client]]:
         workspace, lab, token = Workspace(folder), Lab(Path(folder)), secrets.token_hex()
         network = workspace.network()
         traffic = workspace.traffic(network)
-        lab.up(network, demands=matrix_demands(network, traffic) if traffic else ())
+        lab.up(network, demands=matrix_loads(network, traffic) if traffic else ())
         command = [str(_PROGRAM), "-C", folder, "serve", "--port", "0", "--json"]
         server = subprocess.Popen(
             command,

@@ -16,7 +16,7 @@ from pathloom.te_engine import planner
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
 
-Demand = tuple[str, str, float]
+MatrixEntry = tuple[str, str, float]
 
 optimal = planner.plan  # the built-in TE strategy, for other strategies to build on
 
@@ -24,7 +24,7 @@ optimal = planner.plan  # the built-in TE strategy, for other strategies to buil
 def plan(
     network: str | Path,
     intents: str | Path | Mapping[str, Any] | list[Any] | None = None,
-    traffic: str | Path | Iterable[Demand] | None = None,
+    traffic: str | Path | Iterable[MatrixEntry] | None = None,
     *,
     options: PlanOptions | None = None,
     previous: Plan | None = None,
@@ -50,7 +50,7 @@ def plan(
     return propose(inputs, options or PlanOptions(), strategy=strategy).plan
 
 
-def _traffic(network: Network, demands: list[Demand]) -> Traffic:
+def _traffic(network: Network, demands: list[MatrixEntry]) -> Traffic:
     for source, destination, bps in demands:
         for end in (source, destination):
             if end not in network.node_index:

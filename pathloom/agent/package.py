@@ -6,7 +6,6 @@ import shutil
 from importlib import metadata
 from pathlib import Path
 
-import pathloom
 from pathloom.errors import Fault, InputError, PathloomError
 
 _PARTS = ("agent", "openconfig", "policy/__init__.py", "policy/model.py", "errors.py")
@@ -35,7 +34,7 @@ packages = ["pathloom"]
 
 def write_agent_package(directory: Path) -> None:
     """Fill a new or empty folder with what `pip install FOLDER` takes."""
-    source, package = Path(pathloom.__file__).parent, directory / "pathloom"
+    source, package = Path(__file__).parents[1], directory / "pathloom"
     try:
         require_unused(directory)
         package.mkdir(parents=True)

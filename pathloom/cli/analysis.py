@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pathloom.cli import loading, output, sweeping
-from pathloom.cli.flags import All, Json, Planning, Source, grouped
+from pathloom.cli.flags import All, Json, PlanFlags, Source, grouped
 from pathloom.cli.sheets import csv_text
 from pathloom.errors import EXIT_NOT_ADMITTED, InputError
 
@@ -42,7 +42,7 @@ def _failure(kind: str, *flags: str) -> typer.models.OptionInfo:
 @grouped
 def whatif(
     source: Source,
-    planning: Planning,
+    planning: PlanFlags,
     links: Annotated[list[str] | None, _failure("link", "--link", "--fail")] = None,
     nodes: Annotated[list[str] | None, _failure("node", "--node")] = None,
     srlgs: Annotated[list[str] | None, _failure("SRLG", "--srlg")] = None,
@@ -104,7 +104,7 @@ def whatif(
 @grouped
 def export(
     source: Source,
-    planning: Planning,
+    planning: PlanFlags,
     form: Annotated[Format, typer.Option("--format", help="What to write.")] = Format.MATCH_ACTION,
     digits: Annotated[int, typer.Option(metavar="N", min=1, max=6, help="Hash into 10^N buckets.")] = 2,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to stdout.")] = None,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pathloom.cli import loading, output
-from pathloom.cli.flags import All, Json, Message, Overrides, Planning, Yes, grouped, parsed
+from pathloom.cli.flags import All, Json, Message, Overrides, PlanFlags, Yes, grouped, parsed
 from pathloom.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Committing:
 @app.command()
 @grouped
 def commit(
-    committing: Committing, source: Overrides, planning: Planning, saved: loading.SavedPlan = None
+    committing: Committing, source: Overrides, planning: PlanFlags, saved: loading.SavedPlan = None
 ) -> None:
     """Install the plan on every router, or on none.
 
@@ -103,7 +103,7 @@ def rollback(
         return
     number, down = proposals.rollback_target(workspace, revision), observed(workspace).down
     if replan:
-        proposal = loading.planned(proposals.rollback_inputs(workspace, number, down), Planning())
+        proposal = loading.planned(proposals.rollback_inputs(workspace, number, down), PlanFlags())
     else:
         proposal = proposals.rollback(workspace, number, failed=down)
     message = proposals.rollback_message(number, committing.message)
@@ -115,7 +115,7 @@ def rollback(
 @app.command()
 @grouped
 def drain(
-    committing: Committing, planning: Planning, names: Names = None, links: Links = None, nodes: Nodes = None
+    committing: Committing, planning: PlanFlags, names: Names = None, links: Links = None, nodes: Nodes = None
 ) -> None:
     """Move traffic off links or nodes, for maintenance.
 
@@ -141,7 +141,7 @@ def drain(
 @app.command()
 @grouped
 def undrain(
-    committing: Committing, planning: Planning, names: Names = None, links: Links = None, nodes: Nodes = None
+    committing: Committing, planning: PlanFlags, names: Names = None, links: Links = None, nodes: Nodes = None
 ) -> None:
     """Let traffic use drained links or nodes again.
 
@@ -158,7 +158,7 @@ def _change_drains(
     names: list[str],
     links: list[str],
     nodes: list[str],
-    planning: Planning,
+    planning: PlanFlags,
     committing: Committing,
 ) -> None:
     """Maintenance must not slip in intents that somebody has staged, so it plans the committed ones."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pathloom.cli import loading, output
-from pathloom.cli.flags import Json, Planning, Source, grouped
+from pathloom.cli.flags import Json, PlanFlags, Source, grouped
 
 if TYPE_CHECKING:
     from pathloom.te_engine.analysis.explain import Direction, Explanation, Limit, ListDetail
@@ -18,7 +18,7 @@ app = typer.Typer()
 def explain(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The intent.")],
     source: Source,
-    planning: Planning,
+    planning: PlanFlags,
     as_json: Json = False,
 ) -> None:
     """Show an intent's paths, labels, delay budget and binding limit, or why it was refused.

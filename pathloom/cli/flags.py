@@ -63,18 +63,18 @@ class Source(Overrides):
     ] = None
 
 
-class Solver(StrEnum):
+class SolverName(StrEnum):
     AUTO = "auto"
     GUROBI = "gurobi"
     HIGHS = "highs"
 
 
 @dataclass(frozen=True)
-class Planning:
+class PlanFlags:
     """How to plan. It is false when no option was given."""
 
     solver: Annotated[
-        Solver | None, _option("NAME", "auto (default), gurobi or highs.", case_sensitive=False)
+        SolverName | None, _option("NAME", "auto (default), gurobi or highs.", case_sensitive=False)
     ] = None
     gap: Annotated[str | None, _option("SHARE", "Stop this near to the best MLU (default 1%).")] = None
     time_limit: Annotated[str | None, _option("TIME", "Stop after this long, such as 60s.")] = None
@@ -92,7 +92,7 @@ class Planning:
     strategy: Annotated[str | None, _option("NAME", "A TE strategy plug-in (default optimal).")] = None
 
     def __bool__(self) -> bool:
-        return self != Planning()
+        return self != PlanFlags()
 
     def __str__(self) -> str:
         return " ".join(
@@ -125,7 +125,7 @@ class Planning:
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn each parameter whose type is a dataclass, such as Source or Planning, into one option a field."""
+    """Turn each parameter whose type is a dataclass, such as Source or PlanFlags, into one option a field."""
     signature = inspect.signature(command)
     groups: dict[str, Any] = {
         name: parameter.annotation

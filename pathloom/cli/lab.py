@@ -49,13 +49,13 @@ def up(
       pathloom lab up
       pathloom lab up --runtime vm
     """
-    from pathloom.lab.streams import matrix_demands
+    from pathloom.lab.streams import matrix_loads
 
     workspace = loading.workspace()
     network, manager = workspace.network(), _lab()
     before = manager.status()
     with output.progress("Starting the lab") as step:
-        demands = matrix_demands(network, workspace.traffic(network), workspace.store.candidate())
+        demands = matrix_loads(network, workspace.traffic(network), workspace.store.candidate())
         state = manager.up(network, runtime, step, demands)
     if (before is None or not before.running) and workspace.store.head_number():
         output.note("The new routers are empty; `pathloom verify --repair` installs what was committed.")
@@ -159,7 +159,7 @@ def load(
       pathloom lab load evening.csv
       pathloom lab load --scale 1.3 --intents
     """
-    from pathloom.lab.streams import intent_demands, matrix_demands
+    from pathloom.lab.streams import intent_loads, matrix_loads
     from pathloom.network.load import load_traffic
     from pathloom.parsing.units import format_rate
 
@@ -170,8 +170,8 @@ def load(
     matrix, warnings = load_traffic(file, network) if file else (workspace.traffic(workspace.network()), ())
     for warning in warnings:
         output.warn(warning)
-    demands = matrix_demands(network, matrix.scaled(scale) if matrix else None, wanted)
-    demands += intent_demands(network, wanted) if intents else []
+    demands = matrix_loads(network, matrix.scaled(scale) if matrix else None, wanted)
+    demands += intent_loads(network, wanted) if intents else []
     manager.started().offer(demands)
     total_bps = sum(demand.bps for demand in demands)
     if as_json:

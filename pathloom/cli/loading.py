@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pathloom.cli import output
-from pathloom.cli.flags import Overrides, Planning, Source
+from pathloom.cli.flags import Overrides, PlanFlags, Source
 from pathloom.errors import EXIT_NOT_ADMITTED, Fault, InputError, PathloomError
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def current(
     return workspace.inputs(intents=intents, traffic=traffic, failed=seen.down)
 
 
-def planned(inputs: "Inputs", planning: Planning) -> "Proposal":
+def planned(inputs: "Inputs", planning: PlanFlags) -> "Proposal":
     """A new plan."""
     from pathloom.controller.planning import DEFAULT_STRATEGY, propose
 
@@ -108,7 +108,7 @@ def reviewed(
     workspace: "Workspace | None",
     inputs: "Inputs",
     source: Overrides,
-    planning: Planning,
+    planning: PlanFlags,
     *,
     keep: bool = False,
 ) -> "Proposal":
@@ -125,7 +125,7 @@ def reviewed(
 
 
 def to_commit(
-    saved: Path | None, source: Overrides, planning: Planning, *, keep: bool = False
+    saved: Path | None, source: Overrides, planning: PlanFlags, *, keep: bool = False
 ) -> "tuple[Workspace, Proposal]":
     """What `diff` shows and `commit` installs."""
     found = workspace(source)
@@ -141,7 +141,7 @@ def to_commit(
     return found, from_document(found, read_bytes(saved), str(saved), observed(found).down)
 
 
-def remember(workspace: "Workspace", proposal: "Proposal", source: Overrides, planning: Planning) -> None:
+def remember(workspace: "Workspace", proposal: "Proposal", source: Overrides, planning: PlanFlags) -> None:
     """Make the plan that was shown the one to commit. A workspace that is read-only can still be planned."""
     from pathloom.controller.operations import proposals
 

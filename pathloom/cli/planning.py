@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pathloom.cli import loading, output
-from pathloom.cli.flags import All, Json, Overrides, Planning, Source, grouped
+from pathloom.cli.flags import All, Json, Overrides, PlanFlags, Source, grouped
 from pathloom.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ app = typer.Typer()
 @grouped
 def plan(
     source: Source,
-    planning: Planning,
+    planning: PlanFlags,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the plan, for `commit FILE`.")
     ] = None,
@@ -71,7 +71,7 @@ def plan(
 @grouped
 def diff(
     source: Overrides,
-    planning: Planning,
+    planning: PlanFlags,
     saved: loading.SavedPlan = None,
     everything: All = False,
     as_json: Json = False,
@@ -99,7 +99,7 @@ def diff(
 @grouped
 def render(
     source: Source,
-    planning: Planning,
+    planning: PlanFlags,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where NODE.json and NODE.xml go.")],
     base: Annotated[bool, typer.Option("--base", help="The whole configuration of every router.")] = False,
     as_json: Json = False,
@@ -136,7 +136,7 @@ def render(
     loading.finish(proposal.plan)
 
 
-def _frontier(inputs: "Inputs", planning: Planning) -> "tuple[Point, ...]":
+def _frontier(inputs: "Inputs", planning: PlanFlags) -> "tuple[Point, ...]":
     import time
 
     from pathloom.controller.planning import DEFAULT_STRATEGY, checked_release

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pathloom.cli import loading, output
-from pathloom.cli.flags import Json, Planning, Source, grouped, parsed
+from pathloom.cli.flags import Json, PlanFlags, Source, grouped, parsed
 
 if TYPE_CHECKING:
     from pathloom.controller.planning import Proposal
@@ -19,7 +19,7 @@ app = typer.Typer()
 @grouped
 def report(
     source: Source,
-    planning: Planning,
+    planning: PlanFlags,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path("plan.html"),
     budget: Annotated[
         str, typer.Option(metavar="TIME", help="Time for link failures, and again for the frontier.")

@@ -14,7 +14,7 @@ from pathloom.cli import output
 from pathloom.cli.flags import Json
 
 if TYPE_CHECKING:
-    from pathloom.web.server import Address
+    from pathloom.web.server import ServerAddress
 
 app = typer.Typer()
 
@@ -110,7 +110,7 @@ def _given(flags: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _announce(address: "Address", as_json: bool) -> None:
+def _announce(address: "ServerAddress", as_json: bool) -> None:
     if as_json:
         output.emit({"url": address.url, "token_file": address.token_file and str(address.token_file)})
     output.say(

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from pathloom.intents.model import IntentSet
 from pathloom.lab.credentials import Credentials
-from pathloom.lab.runtime import Demand, LabError, Progress, Runtime, load_runtime
+from pathloom.lab.runtime import LabError, OfferedLoad, Progress, Runtime, load_runtime
 from pathloom.network.codec import network_from_dict, network_to_dict
 from pathloom.network.drains import circuit_named
 from pathloom.network.model import Management, Network
@@ -50,7 +50,7 @@ class Lab:
         network: Network,
         runtime: str = "sim",
         progress: Progress = lambda message: None,
-        demands: Iterable[Demand] = (),
+        loads: Iterable[OfferedLoad] = (),
     ) -> LabStatus:
         """Start a lab, unless this very one runs already. If it fails, nothing is left."""
         routers = load_runtime(runtime, self.directory, network)
@@ -60,7 +60,7 @@ class Lab:
                 return status
             self._remove()
             try:
-                return self._start(routers, progress, demands)
+                return self._start(routers, progress, loads)
             except BaseException as error:
                 self._remove()
                 if isinstance(error, OSError):
@@ -119,14 +119,14 @@ class Lab:
         if started.declared.draining().fingerprint != network.draining().fingerprint:
             raise LabError(f"the running lab was started before the network changed; {remedy}")
 
-    def _start(self, started: Runtime, progress: Progress, demands: Iterable[Demand]) -> LabStatus:
+    def _start(self, started: Runtime, progress: Progress, loads: Iterable[OfferedLoad]) -> LabStatus:
         self.directory.mkdir(mode=0o700, parents=True)
         _write(self._record, runtime=started.name, network=network_to_dict(started.declared))
         progress("making keys and certificates")
         credentials = Credentials.generate(self.directory / "credentials", started.network.node_index)
         routers = started.up(credentials, progress, self._warn)
         if started.carries_load:
-            started.offer(demands)
+            started.offer(loads)
         nodes = {name: asdict(management) for name, management in routers.items()}
         _write(self._endpoints, nodes=nodes, platform=started.platform, timeout_s=started.timeout_s)
         return LabStatus(started.name, True, (), routers)

@@ -28,7 +28,7 @@ class LabError(PathloomError):
 
 
 @dataclass(frozen=True, slots=True)
-class Flow:
+class ProbeFlow:
     """A UDP flow that enters on an access port of `source` and should leave on one of `target`."""
 
     source: str
@@ -39,7 +39,7 @@ class Flow:
     destination_port: int
 
 
-class Demand(NamedTuple):
+class OfferedLoad(NamedTuple):
     """Steady traffic from an access port of `source` to an address behind `target`."""
 
     source: str
@@ -87,10 +87,10 @@ class Runtime(ABC):
         """Take both ends of a circuit down, or bring them up."""
 
     @abstractmethod
-    def traffic(self, flows: Sequence[Flow]) -> Measurement:
+    def traffic(self, flows: Sequence[ProbeFlow]) -> Measurement:
         """Send one packet of each flow."""
 
-    def offer(self, loads: Iterable[Demand]) -> None:
+    def offer(self, loads: Iterable[OfferedLoad]) -> None:
         """Replace the steady traffic that drives the routers' counters."""
         raise LabError(f"a {self.name} lab cannot carry steady traffic; a sim lab can")
 

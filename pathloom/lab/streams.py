@@ -10,7 +10,7 @@ from itertools import islice
 from pathloom.intents.matching import HeadendMatch, intent_matches
 from pathloom.intents.model import IntentSet, Match
 from pathloom.intents.precedence import DSCP_VALUES, MatchTable
-from pathloom.lab.runtime import Demand
+from pathloom.lab.runtime import OfferedLoad
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
 
@@ -21,7 +21,7 @@ _HEADERS_KEPT = 16
 
 
 @dataclass(frozen=True, slots=True)
-class Stream:
+class TrafficClass:
     """One direction of an intent or, without `intent`, an entry of the matrix."""
 
     source: str
@@ -30,20 +30,20 @@ class Stream:
     bps: float
 
 
-class Streams:
+class TrafficClasses:
     def __init__(self, network: Network, intents: IntentSet, traffic: Traffic | None) -> None:
         self._network = network
         known = network.node_index
-        self._matches: dict[Stream, HeadendMatch] = {}
+        self._matches: dict[TrafficClass, HeadendMatch] = {}
         for intent in intents.intents:
             if intent.source in known and intent.target in known:
                 for match in intent_matches(intent, network):
                     self._matches[
-                        Stream(match.headend, match.endpoint, intent.name, intent.bandwidth_bps)
+                        TrafficClass(match.headend, match.endpoint, intent.name, intent.bandwidth_bps)
                     ] = match
         self.of_intents = list(self._matches)
         self.of_matrix = [
-            Stream(source, target, None, bps)
+            TrafficClass(source, target, None, bps)
             for source, target, bps in (traffic.demands() if traffic else ())
             if source in known and target in known
         ]
@@ -53,18 +53,18 @@ class Streams:
         self._routes = MatchTable((p, Match((p,))) for node in network.nodes for p in node.prefixes)
         self._addresses: dict[tuple[str, str], list[str]] = {}
 
-    def headers(self, stream: Stream, most: int = _HEADERS_KEPT) -> list[Header]:
+    def headers(self, stream: TrafficClass, most: int = _HEADERS_KEPT) -> list[Header]:
         """Headers that belong to this stream and no other; none if more specific matches take them all."""
         return list(islice(self._own_headers(stream), most))
 
-    def demands(self, streams: Iterable[Stream]) -> list[Demand]:
+    def loads(self, streams: Iterable[TrafficClass]) -> list[OfferedLoad]:
         return [
-            Demand(stream.source, stream.target, address, dscp, stream.bps)
+            OfferedLoad(stream.source, stream.target, address, dscp, stream.bps)
             for stream in streams
             for address, dscp in self.headers(stream, 1)
         ]
 
-    def _own_headers(self, stream: Stream) -> Iterator[Header]:
+    def _own_headers(self, stream: TrafficClass) -> Iterator[Header]:
         match = self._matches.get(stream) or HeadendMatch(stream.source, "", (), (), stream.target)
         owners = self._owners.get(stream.source)
         columns = [self._behind(prefix, stream.target) for prefix in self._prefixes(match)]
@@ -95,18 +95,18 @@ class Streams:
         return self._addresses[prefix, target]
 
 
-def matrix_demands(
+def matrix_loads(
     network: Network, traffic: Traffic | None, intents: IntentSet | None = None
-) -> list[Demand]:
+) -> list[OfferedLoad]:
     """Steady traffic for a matrix, with headers that none of `intents` matches."""
-    streams = Streams(network, intents or IntentSet(), traffic)
-    return streams.demands(streams.of_matrix)
+    streams = TrafficClasses(network, intents or IntentSet(), traffic)
+    return streams.loads(streams.of_matrix)
 
 
-def intent_demands(network: Network, intents: IntentSet) -> list[Demand]:
+def intent_loads(network: Network, intents: IntentSet) -> list[OfferedLoad]:
     """Steady traffic for each intent, at its bandwidth."""
-    streams = Streams(network, intents, None)
-    return streams.demands(streams.of_intents)
+    streams = TrafficClasses(network, intents, None)
+    return streams.loads(streams.of_intents)
 
 
 def _spread_over(prefix: str) -> list[str]:

@@ -8,8 +8,8 @@ from typing import Any
 
 from pathloom.errors import InputError
 from pathloom.intents.model import IntentSet
-from pathloom.lab.runtime import Flow, Measurement
-from pathloom.lab.streams import Stream, Streams
+from pathloom.lab.runtime import Measurement, ProbeFlow
+from pathloom.lab.streams import TrafficClass, TrafficClasses
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
 from pathloom.parsing.suggest import unknown
@@ -54,7 +54,7 @@ class TrafficReport:
 class Probe:
     """Flows for every intent that was not refused, and for the matrix; or only for the intents in `only`.
 
-    Streams get equal numbers of flows, whatever their bandwidth, so that a small one is tested as well as a
+    Classes get equal numbers of flows, whatever their bandwidth, so that a small one is tested as well as a
     large one. Matrix entries that follow the IGP get fewer, lest they drown the steered traffic.
     """
 
@@ -74,7 +74,7 @@ class Probe:
             for name in policy.intents or (None,)
         }
         self._admitted = {verdict.name for verdict in (plan.intents if plan else ()) if verdict.admitted}
-        streams = Streams(network, intents, traffic)
+        streams = TrafficClasses(network, intents, traffic)
         chosen = _chosen_intents(streams.of_intents, plan, only)
         steered, unsteered = ([], []) if only else self._matrix_streams(streams.of_matrix)
         chosen += steered
@@ -85,7 +85,9 @@ class Probe:
         self._counts = _apportion(flows, *groups)
         ports = random.Random(0)
         self.flows = [
-            Flow(s.source, s.target, *headers[s][n % len(headers[s])], *ports.sample(range(10000, 60000), 2))
+            ProbeFlow(
+                s.source, s.target, *headers[s][n % len(headers[s])], *ports.sample(range(10000, 60000), 2)
+            )
             for s, count in self._counts.items()
             for n in range(count)
         ]
@@ -103,17 +105,19 @@ class Probe:
         ]
         return TrafficReport(measurement.sent, measurement.delivered, tuple(links))
 
-    def _matrix_streams(self, entries: Sequence[Stream]) -> tuple[list[Stream], list[Stream]]:
+    def _matrix_streams(
+        self, entries: Sequence[TrafficClass]
+    ) -> tuple[list[TrafficClass], list[TrafficClass]]:
         """Those with a policy, which a server may have made for traffic that it measured, and the others."""
         known = self._network.node_index
         steered = [
-            Stream(source, target, None, 0.0)
+            TrafficClass(source, target, None, 0.0)
             for source, target, intent in self._policies
             if intent is None and source in known and target in known
         ]
         return steered, sorted((entry for entry in entries if not self._policy(entry)), key=lambda s: -s.bps)
 
-    def _policy(self, stream: Stream) -> Policy | None:
+    def _policy(self, stream: TrafficClass) -> Policy | None:
         """The traffic of an intent that the plan does not serve is best effort like any other."""
         intent = stream.intent if stream.intent in self._admitted else None
         return self._policies.get((stream.source, stream.target, intent))
@@ -136,7 +140,9 @@ class Probe:
         return shares
 
 
-def _chosen_intents(streams: Sequence[Stream], plan: Plan | None, only: Collection[str]) -> list[Stream]:
+def _chosen_intents(
+    streams: Sequence[TrafficClass], plan: Plan | None, only: Collection[str]
+) -> list[TrafficClass]:
     names = {stream.intent for stream in streams if stream.intent is not None}
     for name in only:
         if name not in names:
@@ -145,7 +151,9 @@ def _chosen_intents(streams: Sequence[Stream], plan: Plan | None, only: Collecti
     return [stream for stream in streams if (stream.intent in only if only else stream.intent not in refused)]
 
 
-def _apportion(flows: int, steered: Sequence[Stream], unsteered: Sequence[Stream]) -> dict[Stream, int]:
+def _apportion(
+    flows: int, steered: Sequence[TrafficClass], unsteered: Sequence[TrafficClass]
+) -> dict[TrafficClass, int]:
     """Every steered stream gets a flow at least, even if that makes more than were asked for."""
     rest = flows
     if steered:
@@ -158,7 +166,7 @@ def _apportion(flows: int, steered: Sequence[Stream], unsteered: Sequence[Stream
     return counts
 
 
-def _path(graph: Graph, stream: Stream, item: SegmentList) -> Path | None:
+def _path(graph: Graph, stream: TrafficClass, item: SegmentList) -> Path | None:
     """None for a list that needs a link or router which is not there."""
     network = graph.network
     at, codes = network.node_index[stream.source], []

@@ -22,7 +22,7 @@ _SAVED_PLAN = re.compile(rb'"policies"\s*:')
 _SAME_KEYS = {"source": "from", "destination": "to", "bandwidth_bps": "bandwidth"}
 
 
-class _Demand(Strict):
+class _MatrixEntry(Strict):
     """In the keys of an intent, of traffic.csv, or of GET /traffic."""
 
     source: Name = Field(alias="from")
@@ -65,7 +65,7 @@ def read_traffic(body: bytes, network: Network) -> tuple[Traffic, tuple[str, ...
                 entries.fault((), "expected a list of demands, each with from, to and bandwidth")
             )
         for _, entry in entries.items():
-            if demand := validate(_Demand, entry, faults, "demand"):
+            if demand := validate(_MatrixEntry, entry, faults, "demand"):
                 ends = demand.source, demand.target
                 faults += (entry.fault((), nodes.cause(end)) for end in ends if not nodes.find(end))
                 source, target = (nodes.find(end) or end for end in ends)

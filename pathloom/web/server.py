@@ -23,13 +23,13 @@ _GOODBYE_S = 3
 
 
 @dataclass(frozen=True, slots=True)
-class Address:
+class ServerAddress:
     url: str
     token: str = field(repr=False)
     token_file: Path | None  # None where the environment gave the token
 
 
-def serve(controller: Controller, ready: Callable[[Address], None]) -> None:
+def serve(controller: Controller, ready: Callable[[ServerAddress], None]) -> None:
     """Run the controller and its API until a signal comes. No router is touched unless the API can start."""
     settings = controller.settings.listen
     tls = _tls_files(settings, controller.workspace.root)
@@ -51,7 +51,7 @@ def serve(controller: Controller, ready: Callable[[Address], None]) -> None:
         host, port = listener.getsockname()[:2]
         url = f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
         listener.listen()
-        ready(Address(url, token, token_file))
+        ready(ServerAddress(url, token, token_file))
         server.run([listener])
 
 

@@ -10,7 +10,7 @@ import pytest
 import typer
 
 from pathloom.cli.deploy import Committing
-from pathloom.cli.flags import Planning, Source
+from pathloom.cli.flags import PlanFlags, Source
 from pathloom.cli.main import app
 from pathloom.lab.manager import Lab
 
@@ -53,7 +53,7 @@ def test_the_tutorial_runs_as_written(cli, tmp_path, monkeypatch):
 
 def test_the_reference_names_every_command_and_shared_option():
     text = (DOCS / "commands.md").read_text()
-    groups = (Source, Planning, Committing)
+    groups = (Source, PlanFlags, Committing)
     options = {f"--{field.name.replace('_', '-')}" for group in groups for field in fields(group)}
     names = [*commands(), *options - {"--everything", "--as-json"}]
     assert [name for name in names if not re.search(f"`{name}[ `]", text)] == []

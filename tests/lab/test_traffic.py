@@ -7,7 +7,7 @@ import pytest
 from pathloom.errors import InputError
 from pathloom.intents.model import Intent, IntentSet, Match
 from pathloom.lab.sim.fabric import Fabric
-from pathloom.lab.streams import Streams
+from pathloom.lab.streams import TrafficClasses
 from pathloom.lab.traffic import Probe
 from pathloom.network.allocate import allocate
 from pathloom.network.model import Network, Node, duplex
@@ -64,7 +64,7 @@ def test_each_stream_gets_headers_that_no_other_takes():
     half = Intent("half", "a", "b", Match(("10.2.0.64/26",)), 1e6)
     unmarked = Intent("unmarked", "a", "c", Match(dscp=(0,)), 1e6, bidirectional=True)
     traffic = Traffic.of(NETWORK, [("a", "b", 1), ("a", "c", 1), ("a", "d", 1)])
-    streams = Streams(NETWORK, IntentSet((GOLD, half, unmarked)), traffic)
+    streams = TrafficClasses(NETWORK, IntentSet((GOLD, half, unmarked)), traffic)
     expected = [
         ("10.2.0.0/26", 46),
         ("10.2.0.64/26", 0),

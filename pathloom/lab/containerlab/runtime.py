@@ -10,7 +10,13 @@ from pathlib import Path
 
 from pathloom.agent.package import require_unused
 from pathloom.errors import PathloomError
-from pathloom.lab.containerlab.topology import IMAGE_FOLDER, TOPOLOGY_FILE, Written, container, write_topology
+from pathloom.lab.containerlab.topology import (
+    IMAGE_FOLDER,
+    TOPOLOGY_FILE,
+    LabFiles,
+    container,
+    write_topology,
+)
 from pathloom.lab.credentials import Credentials
 from pathloom.lab.requirements import require
 from pathloom.lab.routers.files import lab_templates
@@ -104,7 +110,7 @@ class ContainerlabRuntime(RouterRuntime):
         return [name for name, result in zip(names, results, strict=True) if result.returncode != 0]
 
 
-def export(directory: Path, network: Network, templates: Templates) -> Written:
+def export(directory: Path, network: Network, templates: Templates) -> LabFiles:
     """Write the lab into a new or empty folder, for deploying by hand. A failure leaves the folder empty."""
     image = os.environ.get(IMAGE_VARIABLE) or f"${{{IMAGE_VARIABLE}}}"  # which containerlab fills in
     lab = ContainerlabRuntime(directory.resolve(), network)

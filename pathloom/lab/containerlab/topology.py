@@ -33,7 +33,7 @@ Entry = dict[str, Any]
 
 
 @dataclass(frozen=True, slots=True)
-class Written:
+class LabFiles:
     image: str  # the tag that the FRR routers' image must be built under
     routers: Mapping[str, Management]
 
@@ -49,7 +49,7 @@ def container(lab: RouterRuntime, node: str) -> str:
 
 def write_topology(
     lab: RouterRuntime, credentials: Credentials, templates: Templates, srlinux_image: str
-) -> Written:
+) -> LabFiles:
     image = _write_image(lab.directory / IMAGE_FOLDER)
     nodes, routers = {}, {}
     with reserved_ports(len(lab.network.nodes)) as ports:
@@ -71,7 +71,7 @@ def write_topology(
     topology = {"nodes": nodes, "links": links} if links else {"nodes": nodes}
     text = yaml.safe_dump({"name": lab_name(lab.directory), "topology": topology}, sort_keys=False)
     (lab.directory / TOPOLOGY_FILE).write_text(text)
-    return Written(image, routers)
+    return LabFiles(image, routers)
 
 
 def _write_image(folder: Path) -> str:

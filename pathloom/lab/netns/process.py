@@ -15,7 +15,7 @@ _STATE, _GROUP, _THREADS, _START = 0, 2, 17, 19  # among the fields of /proc/PID
 
 
 @dataclass(frozen=True, slots=True)
-class Background:
+class ProcessGroup:
     directory: Path
 
     @property

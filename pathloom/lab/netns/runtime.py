@@ -16,7 +16,7 @@ import pathloom
 from pathloom.lab.control import LOOPBACK, ask
 from pathloom.lab.credentials import Credentials, protocols
 from pathloom.lab.netns.keeper import READY
-from pathloom.lab.netns.process import Background
+from pathloom.lab.netns.process import ProcessGroup
 from pathloom.lab.requirements import require
 from pathloom.lab.routers.files import (
     AGENT_CONFIG,
@@ -56,8 +56,8 @@ class NetnsRuntime(RouterRuntime):
     platform = "frr"
 
     @property
-    def process(self) -> Background:
-        return Background(self.directory)
+    def process(self) -> ProcessGroup:
+        return ProcessGroup(self.directory)
 
     def up(self, credentials: Credentials, progress: Progress, warn: Progress) -> Mapping[str, Management]:
         require(self.name)

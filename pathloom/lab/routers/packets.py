@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Network
 
-from pathloom.lab.runtime import Flow
+from pathloom.lab.runtime import ProbeFlow
 from pathloom.lab.shell import DEFAULT_TIMEOUT_S, Command
 
 PROBE_PORT = "probe0"
@@ -34,7 +34,7 @@ for number in range(count):
 """
 
 
-def senders(flows: Sequence[Flow], python: str, rounds: int = 1, seconds: float = 0.0) -> list[Command]:
+def senders(flows: Sequence[ProbeFlow], python: str, rounds: int = 1, seconds: float = 0.0) -> list[Command]:
     """A command per head-end that sends `rounds` packets of each flow, evenly over `seconds`."""
     # Linux picks among a label's next hops by addresses and not by ports, so each flow has its own source.
     sources = random.Random(0).sample(range(1, SOURCES.num_addresses - 1), len(flows))
@@ -49,7 +49,7 @@ def senders(flows: Sequence[Flow], python: str, rounds: int = 1, seconds: float 
     return commands
 
 
-def frame(flow: Flow, source: IPv4Address) -> bytes:
+def frame(flow: ProbeFlow, source: IPv4Address) -> bytes:
     udp = struct.pack("!4H", flow.source_port, flow.destination_port, 8 + len(_PAYLOAD), 0) + _PAYLOAD
     start = struct.pack("!BBHIBB", 0x45, flow.dscp << 2, 20 + len(udp), 0, _TTL, _UDP)
     addresses = source.packed + IPv4Address(flow.address).packed

@@ -15,7 +15,7 @@ from pathloom.errors import InputError
 from pathloom.lab.routers.convergence import unconverged
 from pathloom.lab.routers.files import devices
 from pathloom.lab.routers.packets import senders
-from pathloom.lab.runtime import Flow, LabError, Measurement, Result, Runtime
+from pathloom.lab.runtime import LabError, Measurement, ProbeFlow, Result, Runtime
 from pathloom.lab.shell import Command, succeeded
 from pathloom.network.hostnames import hostnames
 from pathloom.network.model import Link, Network
@@ -81,7 +81,7 @@ class RouterRuntime(Runtime):
                 raise LabError(f"IS-IS has not converged in {_CONVERGE_S:.0f} s: {lack}")
             time.sleep(_POLL_S)
 
-    def traffic(self, flows: Sequence[Flow]) -> Measurement:
+    def traffic(self, flows: Sequence[ProbeFlow]) -> Measurement:
         """Agents get some time to follow the IGP. What one that is stuck leaves is measured as it is."""
         held = self.converge()
         deadline = time.monotonic() + _FOLLOW_S
@@ -90,7 +90,7 @@ class RouterRuntime(Runtime):
             held = self.converge()
         return self.stream(flows)
 
-    def stream(self, flows: Sequence[Flow], rounds: int = 1, seconds: float = 0.0) -> Measurement:
+    def stream(self, flows: Sequence[ProbeFlow], rounds: int = 1, seconds: float = 0.0) -> Measurement:
         """Send `rounds` packets of each flow, evenly over `seconds`, whatever state the lab is in."""
         if foreign := {end for flow in flows for end in (flow.source, flow.target)} - set(self.frr_routers()):
             raise LabError(f"test traffic starts and ends only at FRR routers, and not at {min(foreign)}")
@@ -147,7 +147,7 @@ class RouterRuntime(Runtime):
             for marking in parse_ruleset(listing, [ACCESS_PORT]).markings
         )
 
-    def _since(self, before: Mapping[str, _Counts], flows: Sequence[Flow], rounds: int) -> Measurement:
+    def _since(self, before: Mapping[str, _Counts], flows: Sequence[ProbeFlow], rounds: int) -> Measurement:
         after = self._counts()
         targets = {flow.target for flow in flows}
         return Measurement(

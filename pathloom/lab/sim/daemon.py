@@ -17,7 +17,7 @@ from pathloom.agent.main import calm_collector, configure_logging, stop_signal
 from pathloom.agent.server import Agent
 from pathloom.errors import PathloomError
 from pathloom.lab.control import LOOPBACK, ControlServer
-from pathloom.lab.runtime import Demand, Flow
+from pathloom.lab.runtime import OfferedLoad, ProbeFlow
 from pathloom.lab.sim import files
 from pathloom.lab.sim.fabric import Fabric
 from pathloom.network.codec import network_from_dict
@@ -27,11 +27,11 @@ WATCH_S = 2.0
 
 def _answer(fabric: Fabric, request: dict[str, Any]) -> dict[str, Any]:
     if request["do"] == "send":
-        measured = fabric.send([Flow(*flow) for flow in request["flows"]])
+        measured = fabric.send([ProbeFlow(*flow) for flow in request["flows"]])
         links = [[*key, packets] for key, packets in measured.link_packets.items()]
         return {"sent": measured.sent, "delivered": measured.delivered, "links": links}
     if request["do"] == "offer":
-        fabric.offer(Demand(*load) for load in request["demands"])
+        fabric.offer(OfferedLoad(*load) for load in request["demands"])
     elif request["do"] == "set-circuit":
         fabric.set_circuit(request["circuit"], request["up"])
     return {"failed": sorted(fabric.failed)}

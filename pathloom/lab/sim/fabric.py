@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathloom.agent.dataplane import DataPlaneError
 from pathloom.intents.model import Match
 from pathloom.intents.precedence import MatchTable
-from pathloom.lab.runtime import Demand, Flow, Measurement
+from pathloom.lab.runtime import Measurement, OfferedLoad, ProbeFlow
 from pathloom.lab.sim.forwarding import Forwarding, LinkKey, Packet
 from pathloom.lab.sim.meters import Meters
 from pathloom.network.model import Link, Network, Node
@@ -47,7 +47,7 @@ class Fabric:
             back = next((other for other in circuits[link.circuit] if other.source == link.target), link)
             ports[link.source].append((link, (link.target, back.name)))
         self._circuits = circuits
-        self.routers = {node.name: Router(self, node, ports[node.name]) for node in network.nodes}
+        self.routers = {node.name: SimRouter(self, node, ports[node.name]) for node in network.nodes}
 
     def route(self, address: str, target: str) -> tuple[str | None, str]:
         """The prefix that an address is in, and its exit. One that no router announces is behind `target`."""
@@ -64,11 +64,11 @@ class Fabric:
                 self.routers[link.source].changed()
             self._respread()
 
-    def offer(self, demands: Iterable[Demand]) -> None:
+    def offer(self, loads: Iterable[OfferedLoad]) -> None:
         """Replace the steady traffic."""
-        by_source: dict[str, list[Demand]] = defaultdict(list)
-        for demand in demands:
-            by_source[demand.source].append(demand)
+        by_source: dict[str, list[OfferedLoad]] = defaultdict(list)
+        for load in loads:
+            by_source[load.source].append(load)
         with self.changing:
             rates = {name: router.offer(by_source[name]) for name, router in self.routers.items()}
             self.entered.set_rates(rates)
@@ -81,7 +81,7 @@ class Fabric:
         self.on_links.shift_rates(on_links)
         self.delivered.shift_rates(delivered)
 
-    def send(self, flows: Sequence[Flow]) -> Measurement:
+    def send(self, flows: Sequence[ProbeFlow]) -> Measurement:
         crossed: Counter[LinkKey] = Counter()
         arrived = 0
         with self.changing:
@@ -107,7 +107,7 @@ class Fabric:
         self.delivered.set_rates(delivered)
 
 
-class Router:
+class SimRouter:
     """One router's data plane. It steers only what enters on its access port."""
 
     def __init__(self, fabric: Fabric, node: Node, ports: Sequence[tuple[Link, LinkKey]]) -> None:
@@ -116,7 +116,9 @@ class Router:
         self.changed: Callable[[], None] = lambda: None
         self._rules: tuple[Rule, ...] = ()
         self._table: MatchTable[Rule] = MatchTable()
-        self._offered: list[tuple[Demand, str | None, str, float]] = []  # with prefix, exit and packet rate
+        self._offered: list[
+            tuple[OfferedLoad, str | None, str, float]
+        ] = []  # with prefix, exit and packet rate
         self._matched: list[Rule | None] = []  # for each of those
         self._by_rule: Meters[int] = Meters(fabric.clock_s, fabric.network.packet_bytes)
         self._by_prefix: Meters[str] = Meters(fabric.clock_s, fabric.network.packet_bytes)
@@ -164,12 +166,11 @@ class Router:
     def close(self) -> None:
         self.changed = lambda: None
 
-    def offer(self, demands: Iterable[Demand]) -> float:
+    def offer(self, loads: Iterable[OfferedLoad]) -> float:
         """Replace the steady traffic that enters here, and give its rate in packets a second."""
         packet_bits = 8 * self._fabric.network.packet_bytes
         self._offered = [
-            (demand, *self._fabric.route(demand.address, demand.target), demand.bps / packet_bits)
-            for demand in demands
+            (load, *self._fabric.route(load.address, load.target), load.bps / packet_bits) for load in loads
         ]
         self._classify()
         return sum(offered[-1] for offered in self._offered)
@@ -186,7 +187,7 @@ class Router:
                 )
         return rates
 
-    def admit(self, flow: Flow, hashed: random.Random) -> Packet:
+    def admit(self, flow: ProbeFlow, hashed: random.Random) -> Packet:
         """Count one packet in, and push its labels."""
         prefix, exit = self._fabric.route(flow.address, flow.target)
         rule = self._rule_for(flow.address, flow.dscp)
@@ -208,7 +209,7 @@ class Router:
         return (rule and self._fabric.forwarding.usable(self._node.name, rule)) or _PLAIN_IP
 
     def _classify(self) -> None:
-        self._matched = [self._rule_for(demand.address, demand.dscp) for demand, *_ in self._offered]
+        self._matched = [self._rule_for(load.address, load.dscp) for load, *_ in self._offered]
         by_rule: dict[int, float] = defaultdict(float)
         by_prefix: dict[str, float] = defaultdict(float)
         for (_, prefix, _, rate_pps), rule in zip(self._offered, self._matched, strict=True):

@@ -35,12 +35,12 @@ class Forwarding:
         self._switches = set(self._owner.values())
         self._leaving: dict[str, list[Link]] = defaultdict(list)
         self._entering: dict[str, list[Link]] = defaultdict(list)
-        self._link_sids: dict[tuple[str, int], Link] = {}
+        self._adjacency_sids: dict[tuple[str, int], Link] = {}
         for link in network.links:
             if link.circuit not in failed:
                 self._leaving[link.source].append(link)
                 self._entering[link.target].append(link)
-                self._link_sids[link.source, link.label] = link
+                self._adjacency_sids[link.source, link.label] = link
         self._distances: dict[str, dict[str, float]] = {}
 
     def packet(self, at: str, labels: Labels, exit: str) -> Packet:
@@ -60,7 +60,7 @@ class Forwarding:
         if labels and at not in self._switches:
             return []
         if labels and labels[0] not in self._owner:
-            link = self._link_sids.get((at, labels[0]))
+            link = self._adjacency_sids.get((at, labels[0]))
             return [] if link is None else [(link, self.packet(link.target, labels[1:], exit))]
         distance = self._distance_to(self._owner[labels[0]] if labels else exit)
         return [

@@ -16,7 +16,7 @@ from typing import Any
 
 from pathloom.lab.control import LOOPBACK, ask
 from pathloom.lab.credentials import Credentials, protocols
-from pathloom.lab.runtime import Demand, Flow, LabError, Measurement, Progress, Runtime
+from pathloom.lab.runtime import LabError, Measurement, OfferedLoad, ProbeFlow, Progress, Runtime
 from pathloom.lab.sim import files
 from pathloom.locks import is_held
 from pathloom.network.codec import network_to_dict
@@ -69,12 +69,12 @@ class SimRuntime(Runtime):
     def set_circuit(self, circuit: str, up: bool) -> None:
         self._ask(do="set-circuit", circuit=circuit, up=up)
 
-    def traffic(self, flows: Sequence[Flow]) -> Measurement:
+    def traffic(self, flows: Sequence[ProbeFlow]) -> Measurement:
         reply = self._ask(do="send", flows=[astuple(flow) for flow in flows])
         link_packets = {(source, name): packets for source, name, packets in reply["links"]}
         return Measurement(reply["sent"], reply["delivered"], link_packets)
 
-    def offer(self, loads: Iterable[Demand]) -> None:
+    def offer(self, loads: Iterable[OfferedLoad]) -> None:
         self._ask(do="offer", demands=list(loads))
 
     def _spawn(self) -> dict[str, dict[str, int]]:

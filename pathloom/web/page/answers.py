@@ -14,19 +14,19 @@ from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.replan.frontier import frontier
-from pathloom.web.page.view import Json
+from pathloom.web.page.view import Document
 
 SHOWN_REVISIONS = 50
 _FIRST_PASS = 2 / 3  # of the budget, for failures without replanning
 
 
-def diffs(history: Sequence[Revision]) -> dict[int, Json]:
+def diffs(history: Sequence[Revision]) -> dict[int, Document]:
     """Of the newest revisions, given newest first, each against the one before."""
     pairs = zip(history[:SHOWN_REVISIONS], [*history[1:], None], strict=False)
     return {new.number: between(old, new).as_json() for new, old in pairs}
 
 
-def frontier_of(proposal: Proposal, options: PlanOptions, budget_s: float, progress: Notify) -> Json:
+def frontier_of(proposal: Proposal, options: PlanOptions, budget_s: float, progress: Notify) -> Document:
     """From the committed policies; or, if no change would improve on those, from none."""
     problem, options = proposal.inputs.problem(), replace(options, time_limit_s=budget_s)
     found = _frontier(problem, proposal.plan, options, progress)
@@ -35,7 +35,7 @@ def frontier_of(proposal: Proposal, options: PlanOptions, budget_s: float, progr
     return {"from": proposal.inputs.base, **found}
 
 
-def _frontier(problem: Problem, plan: Plan, options: PlanOptions, progress: Notify) -> Json:
+def _frontier(problem: Problem, plan: Plan, options: PlanOptions, progress: Notify) -> Document:
     """A search that runs out of time may end on a poor point; the plan in hand then takes its place."""
     started_s = time.monotonic()
     found = frontier(problem, options, Monitor(time.monotonic, progress))
@@ -53,7 +53,7 @@ def failures(
     budget_s: float,
     progress: Notify,
     clock_s: Callable[[], float] = time.monotonic,
-) -> list[Json]:
+) -> list[Document]:
     """Single link failures, the busiest link first, for as long as the budget lasts.
 
     The first pass leaves out replanning, which is slower; the second adds it, the worst failure first.
@@ -78,7 +78,7 @@ def failures(
     return [_outcome(name, outcome, network) for name, outcome in outcomes.items()]
 
 
-def _outcome(circuit: str, outcome: Outcome, network: Network) -> Json:
+def _outcome(circuit: str, outcome: Outcome, network: Network) -> Document:
     return {
         "circuit": circuit,
         "before": _impact(outcome.before, network),
@@ -87,7 +87,7 @@ def _outcome(circuit: str, outcome: Outcome, network: Network) -> Json:
     }
 
 
-def _impact(impact: Impact, network: Network) -> Json:
+def _impact(impact: Impact, network: Network) -> Document:
     """Utilisations go by position, which keeps a large network's file small."""
     loads: list[float | None] = [None] * len(network.links)
     for link in impact.links:

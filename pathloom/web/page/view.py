@@ -14,7 +14,7 @@ from pathloom.te_engine.model.plan import LinkLoad, Plan, Policy, Segment
 from pathloom.te_engine.model.plan_json import policy_to_dict, verdict_to_dict
 from pathloom.web.page.layout import layout
 
-Json = dict[str, Any]
+Document = dict[str, Any]
 
 
 def build_view(
@@ -22,11 +22,11 @@ def build_view(
     plan: Plan | None,
     statuses: Iterable[Status] = (),
     history: Sequence[Revision] = (),
-) -> Json:
+) -> Document:
     """`plan` is the plan of `inputs`; without one, the view shows the IGP alone."""
     network = inputs.network
     plan = plan or _without_policies(inputs)
-    routes = _Routes(inputs)
+    routes = _CrossedLinks(inputs)
     return {
         "name": network.name,
         "revision": inputs.base,
@@ -48,7 +48,7 @@ def _without_policies(inputs: Inputs) -> Plan:
     return Plan("", 0.0, found.mlu, found.igp_mlu, 0.0, (), (), found.links)
 
 
-def _nodes(network: Network, points: Sequence[tuple[float, float]]) -> list[Json]:
+def _nodes(network: Network, points: Sequence[tuple[float, float]]) -> list[Document]:
     return [
         {
             "name": node.name,
@@ -64,7 +64,7 @@ def _nodes(network: Network, points: Sequence[tuple[float, float]]) -> list[Json
     ]
 
 
-def _links(inputs: Inputs, loads: Iterable[LinkLoad]) -> list[Json]:
+def _links(inputs: Inputs, loads: Iterable[LinkLoad]) -> list[Document]:
     load_of = {(load.source, load.name): load for load in loads}
     index, links = inputs.network.node_index, []
     for link in inputs.network.links:
@@ -90,7 +90,9 @@ def _links(inputs: Inputs, loads: Iterable[LinkLoad]) -> list[Json]:
     return links
 
 
-def _intents(inputs: Inputs, plan: Plan, statuses: Iterable[Status], routes: "_Routes") -> list[Json]:
+def _intents(
+    inputs: Inputs, plan: Plan, statuses: Iterable[Status], routes: "_CrossedLinks"
+) -> list[Document]:
     """Those of the plan, then those that have a state but no verdict yet, or none any more."""
     asked = {intent.name: intent for intent in inputs.intents.intents}
     steered = {(name, policy.headend) for policy in plan.policies for name in policy.intents}
@@ -110,7 +112,7 @@ def _intents(inputs: Inputs, plan: Plan, statuses: Iterable[Status], routes: "_R
     return list(intents.values())
 
 
-class _Routes:
+class _CrossedLinks:
     """The links that segment lists may cross, on the network as it is now."""
 
     def __init__(self, inputs: Inputs) -> None:
@@ -125,7 +127,7 @@ class _Routes:
             return []
         return sorted({self._positions[link] for link in self._tracer.links(route)})
 
-    def policy(self, policy: Policy) -> Json:
+    def policy(self, policy: Policy) -> Document:
         document = policy_to_dict(policy)
         for entry, listed in zip(document["segment_lists"], policy.segment_lists, strict=True):
             entry["links"] = self.links(policy.headend, policy.endpoint, listed.segments)

@@ -14,7 +14,7 @@ from pathloom.agent.linux.dataplane import create
 from pathloom.agent.linux.namespace import inside
 from pathloom.errors import InputError
 from pathloom.lab.routers.packets import ACCESS_MAC, frame
-from pathloom.lab.runtime import Flow
+from pathloom.lab.runtime import ProbeFlow
 from pathloom.openconfig.rules import Rule
 from pathloom.policy.model import LabelList
 from tests.support import require
@@ -51,7 +51,7 @@ class Router:
     def receive(self, port, address, dscp):
         with inside(self.namespace), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as wire:
             wire.bind((f"to-{port}", 0))
-            wire.send(frame(Flow("", "", address, dscp, 1, 9), IPv4Address("240.0.0.1")))
+            wire.send(frame(ProbeFlow("", "", address, dscp, 1, 9), IPv4Address("240.0.0.1")))
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from pathloom.errors import InputError
 from pathloom.lab.containerlab import runtime
 from pathloom.lab.containerlab.topology import LICENSE_VARIABLE, TOPOLOGY_FILE
 from pathloom.lab.manager import Lab
-from pathloom.lab.runtime import Flow, LabError
+from pathloom.lab.runtime import LabError, ProbeFlow
 from pathloom.network.allocate import allocate
 from pathloom.network.load import load_network
 from pathloom.network.model import Network, Node, duplex
@@ -128,7 +128,7 @@ def test_up_fail_and_down(tmp_path, calls):
     document = yaml.safe_load((lab.directory / TOPOLOGY_FILE).read_text())
     lab.set_link("ams-010", up=False)
     with pytest.raises(LabError, match="only at FRR routers, and not at 010"):
-        lab.started().traffic([Flow("010", "ams", "192.0.2.9", 0, 1, 9)])
+        lab.started().traffic([ProbeFlow("010", "ams", "192.0.2.9", 0, 1, 9)])
     lab.down()
 
     assert document["topology"]["nodes"]["010"]["image"] == SRLINUX

@@ -10,7 +10,7 @@ import pytest
 
 from pathloom.lab.manager import Lab
 from pathloom.lab.netns import runtime
-from pathloom.lab.netns.process import Background
+from pathloom.lab.netns.process import ProcessGroup
 from pathloom.lab.runtime import LabError
 from pathloom.network.allocate import allocate
 from pathloom.network.model import Network, Node, duplex
@@ -51,19 +51,19 @@ def test_a_failed_start_names_the_router_and_leaves_nothing(tmp_path, monkeypatc
 
 
 def test_stopping_ends_the_whole_group(tmp_path):
-    Background(tmp_path).start(["sh", "-c", "sleep 600 & sleep 600"], os.environ)
-    assert Background(tmp_path).running()
+    ProcessGroup(tmp_path).start(["sh", "-c", "sleep 600 & sleep 600"], os.environ)
+    assert ProcessGroup(tmp_path).running()
 
-    Background(tmp_path).stop()
+    ProcessGroup(tmp_path).stop()
 
-    assert not Background(tmp_path).running()
+    assert not ProcessGroup(tmp_path).running()
     assert processes_in(tmp_path) == []
 
 
 def test_a_number_that_has_passed_to_another_process_is_not_signalled(tmp_path):
     with subprocess.Popen(["sleep", "600"], start_new_session=True) as other:
         (tmp_path / "keeper.pid").write_text(f"{other.pid} 1 an-earlier-boot")
-        assert not Background(tmp_path).running()
-        Background(tmp_path).stop()
+        assert not ProcessGroup(tmp_path).running()
+        ProcessGroup(tmp_path).stop()
         assert other.poll() is None
         other.kill()

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from pathloom.agent.dataplane import DataPlaneError
-from pathloom.lab.runtime import Demand, Flow
+from pathloom.lab.runtime import OfferedLoad, ProbeFlow
 from pathloom.lab.sim.fabric import Fabric
 from pathloom.lab.sim.forwarding import Forwarding
 from pathloom.network.allocate import allocate
@@ -56,7 +56,7 @@ class Lab(Fabric):
 
     def probe(self, dscp=0, address="10.4.0.9"):
         """The share delivered, and the share on each link, to the nearest twentieth."""
-        found = self.send([Flow("a", "d", address, dscp, port, 9) for port in range(4000)])
+        found = self.send([ProbeFlow("a", "d", address, dscp, port, 9) for port in range(4000)])
         shares = {name: round(packets / 200) / 20 for (_, name), packets in found.link_packets.items()}
         return round(found.delivered / 200) / 20, shares
 
@@ -119,7 +119,7 @@ def test_a_router_refuses_what_it_cannot_do(lab):
 
 
 def test_counters_follow_time_rules_failures_and_the_offered_traffic(lab):
-    demand = Demand("a", "d", "10.4.0.9", 0, 8000 * PACKETS_PER_S)
+    demand = OfferedLoad("a", "d", "10.4.0.9", 0, 8000 * PACKETS_PER_S)
     steps = [
         (lambda: lab.offer([demand]), 1000, 0),
         (lambda: lab.routers["a"].apply([steer((3, "a>c d"), (1, "d"))]), 1250, 750),

@@ -14,7 +14,7 @@ import pytest
 from pathloom.controller.workspace import Workspace
 from pathloom.lab.manager import Lab
 from pathloom.lab.netns.agents import PID_FILE
-from pathloom.lab.runtime import Flow
+from pathloom.lab.runtime import ProbeFlow
 from pathloom.network.discovery.ted import COMMAND, read_ted
 from pathloom.southbound.telemetry.collector import Telemetry
 from tests.lab.vm.support import PATIENCE_S, TOLERANCE, check_traffic
@@ -27,7 +27,7 @@ FEW = 1000  # for traffic that is not split
 
 
 def flows(dscp=0, source="head", count=FLOWS):
-    return [Flow(source, "end", f"203.0.113.{1 + n % 254}", dscp, 10000 + n, 9) for n in range(count)]
+    return [ProbeFlow(source, "end", f"203.0.113.{1 + n % 254}", dscp, 10000 + n, 9) for n in range(count)]
 
 
 def split(measurement):
@@ -186,7 +186,7 @@ def test_gnmi_subscriptions_carry_counters_and_link_state(committed, root, lab):
 
     with Telemetry(replace(network, nodes=(network.node("head"),)), samples.put, interval_s=1, timeout_s=60):
         before = state(lambda found: voice in found.rules)
-        lab.stream(flows(EF, count=70) + [Flow("head", "up", "192.0.2.9", 0, 1, 9)] * 30)
+        lab.stream(flows(EF, count=70) + [ProbeFlow("head", "up", "192.0.2.9", 0, 1, 9)] * 30)
         state(
             lambda found: (
                 found.rules[voice].packets == before.rules[voice].packets + 70
