@@ -3,7 +3,7 @@
 import ipaddress
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, fields
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,6 @@ from pathloom.errors import Fault, InputError
 
 FORMAT = 1
 DATAPLANES = ("linux", "memory")
-
-_TOP = ("format", "name", "state_dir", "listen", "username", "password_file", "netconf", "gnmi", "dataplane")
-_NETCONF = ("port", "host_key_file", "authorized_keys_file")
-_GNMI = ("port", "cert_file", "key_file", "client_ca_file")
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,14 +31,19 @@ class GnmiConfig:
 
 @dataclass(frozen=True, slots=True)
 class AgentConfig:
+    """The agent's settings. Its fields, and those of its two sections, are the keys of the file."""
+
     name: str
     state_dir: Path
+    dataplane: Mapping[str, Any]
     listen: str = "127.0.0.1"
     username: str = "pathloom"
     password_file: Path | None = None
     netconf: NetconfConfig | None = None
     gnmi: GnmiConfig | None = None
-    dataplane: Mapping[str, Any] = field(default_factory=lambda: {"kind": "memory"})
+
+
+_SECTIONS = {"netconf": NetconfConfig, "gnmi": GnmiConfig}
 
 
 def read_file(path: Path) -> bytes:
@@ -67,21 +68,13 @@ def load_config(path: Path) -> AgentConfig:
 
 
 def parse_config(document: Any, base: Path = Path(), file: str | None = None) -> AgentConfig:
-    """Relative paths are taken from `base`."""
+    """Check a parsed file, and report all its faults at once. Relative paths are taken from `base`."""
     causes: list[str] = []
-    top = _Section(document, "", _TOP, base, causes)
-    if top.values.get("format", FORMAT) != FORMAT:
-        causes.append(f"format: expected {FORMAT}, found {top.values['format']!r}")
-    config = AgentConfig(
-        name=top.text("name"),
-        state_dir=top.path("state_dir"),
-        listen=top.address("listen", "127.0.0.1"),
-        username=top.text("username", "pathloom"),
-        password_file=top.optional_path("password_file"),
-        netconf=_netconf(top),
-        gnmi=_gnmi(top),
-        dataplane=top.values.get("dataplane", {}),
-    )
+    if isinstance(document, dict):
+        document = {"dataplane": None} | document
+        if (version := document.pop("format", FORMAT)) != FORMAT:
+            causes.append(f"format: expected {FORMAT}, found {version!r}")
+    config: AgentConfig = _section(AgentConfig, document, "", base, causes)
     if not isinstance(config.dataplane, dict) or config.dataplane.get("kind") not in DATAPLANES:
         causes.append(f"dataplane: expected an object whose kind is {' or '.join(DATAPLANES)}")
     if config.netconf is None and config.gnmi is None:
@@ -96,66 +89,43 @@ def parse_config(document: Any, base: Path = Path(), file: str | None = None) ->
     return config
 
 
-class _Section:
-    """One JSON object. What is wrong with it is added to `causes`."""
+def _section(kind: Any, values: Any, prefix: str, base: Path, causes: list[str]) -> Any:
+    """Build a dataclass from one JSON object, and add what is wrong with that to `causes`."""
+    if not isinstance(values, dict):
+        causes.append(f"{prefix.rstrip('.') or 'the file'}: expected an object")
+        values = {}
+    defaults = {field.name: field.default for field in fields(kind)}
+    for key in values:
+        if key not in defaults:
+            hint = "".join(f"; did you mean {near!r}?" for near in get_close_matches(key, defaults, 1))
+            causes.append(f"unknown key {prefix + key!r}{hint}")
+    found = {
+        key: values.get(key, None if default is MISSING else default) for key, default in defaults.items()
+    }
+    for key, value in found.items():
+        if key == "dataplane" or (value is None and defaults[key] is None):
+            continue
+        if key in _SECTIONS:
+            found[key] = _section(_SECTIONS[key], value, f"{key}.", base, causes)
+        elif cause := _fault_of(key, value):
+            causes.append(f"{prefix}{key}: {cause}")
+        elif key.endswith(("_file", "_dir")):
+            found[key] = base / value
+    return kind(**found)
 
-    def __init__(
-        self, values: Any, prefix: str, known: tuple[str, ...], base: Path, causes: list[str]
-    ) -> None:
-        self.prefix, self.base, self.causes = prefix, base, causes
-        self.values: dict[str, Any] = values if isinstance(values, dict) else {}
-        if not isinstance(values, dict):
-            causes.append(f"{prefix.rstrip('.') or 'the file'}: expected an object")
-        for key in self.values:
-            if key not in known:
-                hint = "".join(f"; did you mean {near!r}?" for near in get_close_matches(key, known, 1))
-                causes.append(f"unknown key {prefix + key!r}{hint}")
 
-    def section(self, key: str, known: tuple[str, ...]) -> "_Section | None":
-        values = self.values.get(key)
-        return None if values is None else _Section(values, f"{key}.", known, self.base, self.causes)
-
-    def text(self, key: str, default: str | None = None) -> str:
-        value = self.values.get(key, default)
-        if isinstance(value, str) and value and value.isprintable():
-            return value
-        self.causes.append(f"{self.prefix}{key}: " + ("missing" if value is None else "expected text"))
-        return default or ""
-
-    def address(self, key: str, default: str) -> str:
-        value = self.text(key, default)
+def _fault_of(key: str, value: Any) -> str | None:
+    if key == "port":
+        fits = type(value) is int and 0 <= value <= 65535
+        return None if fits else f"expected a number from 0 to 65535, found {value!r}"
+    if not (isinstance(value, str) and value and value.isprintable()):
+        return "missing" if value is None else "expected text"
+    if key == "listen":
         try:
             ipaddress.ip_address(value)
         except ValueError:
-            self.causes.append(f"{self.prefix}{key}: expected an IP address, found {value!r}")
-        return value
-
-    def path(self, key: str) -> Path:
-        return self.base / self.text(key)
-
-    def optional_path(self, key: str) -> Path | None:
-        return None if self.values.get(key) is None else self.path(key)
-
-    def port(self, default: int) -> int:
-        value = self.values.get("port", default)
-        if type(value) is int and 0 <= value <= 65535:
-            return value
-        self.causes.append(f"{self.prefix}port: expected a number from 0 to 65535, found {value!r}")
-        return default
-
-
-def _netconf(top: _Section) -> NetconfConfig | None:
-    if (section := top.section("netconf", _NETCONF)) is None:
-        return None
-    host_key, authorized = section.path("host_key_file"), section.optional_path("authorized_keys_file")
-    return NetconfConfig(host_key, authorized, section.port(830))
-
-
-def _gnmi(top: _Section) -> GnmiConfig | None:
-    if (section := top.section("gnmi", _GNMI)) is None:
-        return None
-    certificate, key = section.path("cert_file"), section.path("key_file")
-    return GnmiConfig(certificate, key, section.optional_path("client_ca_file"), section.port(57400))
+            return f"expected an IP address, found {value!r}"
+    return None
 
 
 def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ class DataPlaneError(PathloomError):
 
 
 class DataPlane(Protocol):
-    """Methods may block. The agent calls them off its event loop, one at a time.
+    """What forwards the packets. Methods may block: the agent calls them off its loop, one at a time.
 
     Rules arrive sorted by sequence and well formed: a canonical IPv4 prefix, DSCP values from 0 to 63, at
     least one list, weights from 1 to 255 and labels from 16 to 1048575.
@@ -28,10 +28,10 @@ class DataPlane(Protocol):
         """
 
     def installed(self) -> Sequence[Rule]:
-        """The rules that forwarding follows now, read from where it happens."""
+        """Give the rules that forwarding follows now, read from where it happens."""
 
     def state(self) -> RouterState:
-        """Interface state and counters."""
+        """Read interface state and counters."""
 
     def watch(self, changed: Callable[[], None]) -> None:
         """From now on call `changed`, from any thread, whenever an interface goes up or down."""

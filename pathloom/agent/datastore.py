@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pathloom.agent.dataplane import DataPlane, DataPlaneError
-from pathloom.agent.steering import Compiler, at
+from pathloom.agent.steering import RuleCompiler, at
 from pathloom.agent.storage import Storage
 from pathloom.errors import PathloomError
 from pathloom.openconfig.model import DEFAULT_INSTANCE, ROOT
@@ -51,7 +51,7 @@ class WrongToken(PathloomError):
 
 
 @dataclass(frozen=True, slots=True)
-class Trial:
+class ConfirmedCommit:
     """The terms of a confirmed commit. Without a token it lasts no longer than its session."""
 
     seconds: float
@@ -60,6 +60,8 @@ class Trial:
 
 
 class Datastore:
+    """A router's configuration, which it keeps in step with the data plane and the disk."""
+
     def __init__(
         self,
         name: str,
@@ -70,12 +72,12 @@ class Datastore:
     ) -> None:
         self._name, self._dataplane, self._storage = name, dataplane, storage
         self._schedule, self._changed = schedule, changed
-        self._compiler = Compiler()
+        self._compiler = RuleCompiler()
         self._locks: dict[Target, int] = {}
         self._call_off: Callable[[], None] = lambda: None
         self._saved = _complete(storage.load() or {})  # what a restart or a revert goes back to
         self.running = self.candidate = self._saved
-        self.trial: Trial | None = None
+        self.pending: ConfirmedCommit | None = None
         self._rules = self._compiler.rules(self.running)
         self._reconcile()
 
@@ -87,8 +89,15 @@ class Datastore:
             raise InUse(f"session {self._locks[target]} holds the lock on {target}", self._locks[target])
         if target == "candidate" and self.candidate != self.running:
             raise InUse("the candidate has changes that are neither committed nor discarded")
-        if target == "running" and self.trial and self.trial.token is None and self.trial.session != session:
-            raise InUse(f"a commit of session {self.trial.session} awaits confirmation", self.trial.session)
+        if (
+            target == "running"
+            and self.pending
+            and self.pending.token is None
+            and self.pending.session != session
+        ):
+            raise InUse(
+                f"a commit of session {self.pending.session} awaits confirmation", self.pending.session
+            )
         self._locks[target] = session
 
     def unlock(self, session: int, target: Target) -> None:
@@ -101,7 +110,7 @@ class Datastore:
     def end_session(self, session: int) -> None:
         for target in [target for target, holder in self._locks.items() if holder == session]:
             self.unlock(session, target)
-        if self.trial and self.trial.token is None and self.trial.session == session:
+        if self.pending and self.pending.token is None and self.pending.session == session:
             self._revert("its session ended")
 
     def validate(self, tree: Tree) -> tuple[Rule, ...]:
@@ -116,25 +125,22 @@ class Datastore:
         self._require_free(session, "candidate")
         self.candidate = _complete(tree)
 
-    def discard(self, session: int) -> None:
-        self.edit_candidate(session, self.running)
-
-    def write(self, session: int, tree: Tree, trial: Trial | None = None) -> None:
+    def write(self, session: int, tree: Tree, pending: ConfirmedCommit | None = None) -> None:
         """Change the running configuration without the candidate."""
-        if self.trial is not None:
+        if self.pending is not None:
             raise InUse("a commit awaits confirmation")
         self._require_free(session, "running", "candidate")
-        self._activate(_complete(tree), trial)
+        self._activate(_complete(tree), pending)
 
-    def commit(self, session: int, token: str | None = None, trial: Trial | None = None) -> None:
+    def commit(self, session: int, token: str | None = None, pending: ConfirmedCommit | None = None) -> None:
         """Activate the candidate. This confirms a pending commit or, given a `trial`, carries it on."""
-        if token is not None or self.trial is not None:
+        if token is not None or self.pending is not None:
             self._require_pending(session, token)
         self._require_free(session, "running", "candidate")
-        if self.trial is not None and trial is None and self.candidate == self.running:
+        if self.pending is not None and pending is None and self.candidate == self.running:
             self._keep()
         else:
-            self._activate(self.candidate, trial)
+            self._activate(self.candidate, pending)
 
     def confirm(self, token: str) -> None:
         self._require_pending(NO_SESSION, token)
@@ -146,11 +152,11 @@ class Datastore:
 
     def postpone(self, token: str, seconds: float) -> None:
         self._require_pending(NO_SESSION, token)
-        self._await_confirmation(Trial(seconds, token))
+        self._await_confirmation(ConfirmedCommit(seconds, token))
 
-    def expire(self, trial: Trial | None) -> None:
-        if trial is not None and trial is self.trial:
-            self._revert(f"it was not confirmed within {trial.seconds:g} s")
+    def expire(self, pending: ConfirmedCommit | None) -> None:
+        if pending is not None and pending is self.pending:
+            self._revert(f"it was not confirmed within {pending.seconds:g} s")
 
     def _require_free(self, session: int, *targets: Target) -> None:
         for target in targets:
@@ -158,52 +164,52 @@ class Datastore:
                 raise InUse(f"session {holder} holds the lock on {target}", holder)
 
     def _require_pending(self, session: int, token: str | None) -> None:
-        if self.trial is None:
+        if self.pending is None:
             raise NothingPending("no commit awaits confirmation")
-        if token is None and (self.trial.token is not None or self.trial.session != session):
-            raise InUse("another commit awaits confirmation", self.trial.session)
-        if token != self.trial.token:
+        if token is None and (self.pending.token is not None or self.pending.session != session):
+            raise InUse("another commit awaits confirmation", self.pending.session)
+        if token != self.pending.token:
             raise WrongToken("the commit that awaits confirmation has another id")
 
-    def _activate(self, tree: Tree, trial: Trial | None) -> None:
-        """All or nothing. The data plane is called even with no change, which repairs what it has lost."""
+    def _activate(self, tree: Tree, pending: ConfirmedCommit | None) -> None:
+        """Make a tree the running one, or change nothing. An equal one still repairs the data plane."""
         rules = self.validate(tree)
         if tree != self._saved:
             self._storage.stage(tree)
         try:
             self._dataplane.apply(rules)
-            if trial is None:
+            if pending is None:
                 self._keep(tree)
         except Exception:
             self._reconcile()
             self._restage()
             raise
         self._set_running(tree, rules)
-        if trial is not None:
-            self._await_confirmation(trial)
+        if pending is not None:
+            self._await_confirmation(pending)
 
     def _restage(self) -> None:
-        """A change failed after staging, so the staged file may no longer be the pending commit's."""
+        """Stage the pending commit again, after a failed change may have replaced its file."""
         self._storage.drop()
-        if self.trial is not None:
+        if self.pending is not None:
             self._storage.stage(self.running)
 
     def _keep(self, tree: Tree | None = None) -> None:
         tree = tree or self.running
         if tree != self._saved:
             self._storage.keep()
-        self._saved, self.trial = tree, None
+        self._saved, self.pending = tree, None
         self._call_off()
 
-    def _await_confirmation(self, trial: Trial) -> None:
+    def _await_confirmation(self, pending: ConfirmedCommit) -> None:
         self._call_off()
-        self.trial = trial
-        self._call_off = self._schedule(trial.seconds, lambda: self.expire(trial))
+        self.pending = pending
+        self._call_off = self._schedule(pending.seconds, lambda: self.expire(pending))
 
     def _revert(self, cause: str) -> None:
         log.warning("%s: reverting a commit, because %s", self._name, cause)
         self._call_off()
-        self.trial = None
+        self.pending = None
         self._storage.drop()
         self._set_running(self._saved, self._compiler.rules(self._saved))
         self._reconcile()
@@ -224,6 +230,6 @@ class Datastore:
 
 
 def _complete(tree: Tree) -> Tree:
-    """The default instance is always there, as on any router."""
+    """Add the default instance, which every router has."""
     completed: Tree = merge(ROOT, _FACTORY, tree)
     return completed

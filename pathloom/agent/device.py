@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 class Device:
-    """Requests queue for one worker, so the event loop never blocks and the datastore needs no mutex."""
+    """A datastore and its one worker thread, for which requests queue, so that nothing needs a mutex."""
 
     datastore: Datastore
 
@@ -52,7 +52,7 @@ class Device:
         self._worker.shutdown(wait=False)
 
     async def run(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """If the caller is cancelled while the function waits for its turn, it never runs."""
+        """Run a function on the worker. If the caller is cancelled before its turn, it never runs."""
         await self._opened.wait()
         return await self._loop.run_in_executor(self._worker, lambda: function(*args, **kwargs))
 
@@ -62,12 +62,12 @@ class Device:
             self._worker.submit(self._guarded, function)
 
     def read(self, content: Content, wants: Wants) -> Tree:
-        """To be called through `run`."""
+        """Build the tree that a client reads. Call it through `run`."""
         return self._view.build(self.datastore.running, content, wants)
 
     @contextmanager
     def watching(self, wants: Wants) -> Iterator[asyncio.Event]:
-        """An event that is set when what is wanted may have changed, counters apart."""
+        """Give an event that is set when what is wanted may have changed, counters apart."""
         event = asyncio.Event()
         self._watchers[event] = wants
         try:

@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def configure_logging() -> None:
-    """Call it before gRPC and asyncssh are imported."""
+    """Set up logging and quieten gRPC and asyncssh. Call it before they are imported."""
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
     warnings.filterwarnings("ignore", module="asyncssh")  # of old ciphers that it names on import
@@ -47,13 +47,13 @@ def configure_logging() -> None:
 
 
 def calm_collector() -> None:
-    """A large configuration is a million small dicts in no cycle, which the collector would scan in vain."""
+    """Make garbage collection rare: a large configuration is a million small dicts in no cycle."""
     gc.freeze()
     gc.set_threshold(50_000, 20, 20)
 
 
 def stop_signal() -> asyncio.Event:
-    """An event that SIGTERM and SIGINT set."""
+    """Give an event that SIGTERM and SIGINT set."""
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)

@@ -1,20 +1,17 @@
 """A data plane that only remembers its rules."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
-from pathloom.openconfig.rules import Count, InterfaceState, RouterState, Rule
+from pathloom.openconfig.rules import Count, RouterState, Rule
 
 
 class MemoryDataPlane:
-    """It forwards nothing, so its counters stay at zero."""
+    """A data plane that forwards nothing, so its counters stay at zero."""
 
-    def __init__(self, interfaces: Iterable[str] = ()) -> None:
-        self.rules: tuple[Rule, ...] = ()
-        self.interfaces = dict.fromkeys(interfaces, True)
-        self._changed: Callable[[], None] = lambda: None
+    rules: tuple[Rule, ...] = ()
 
     def check(self, rules: Sequence[Rule]) -> None:
-        """Any well-formed rule can be remembered."""
+        """Accept any well-formed rule."""
 
     def apply(self, rules: Sequence[Rule]) -> None:
         self.rules = tuple(rules)
@@ -23,16 +20,10 @@ class MemoryDataPlane:
         return self.rules
 
     def state(self) -> RouterState:
-        zero = Count()
-        interfaces = {name: InterfaceState(up, zero, zero) for name, up in self.interfaces.items()}
-        return RouterState(interfaces, {rule.sequence: zero for rule in self.rules}, {})
+        return RouterState({}, {rule.sequence: Count() for rule in self.rules}, {})
 
     def watch(self, changed: Callable[[], None]) -> None:
-        self._changed = changed
+        """Do nothing: it has no interfaces."""
 
     def close(self) -> None:
-        self._changed = lambda: None
-
-    def set_interface(self, name: str, up: bool) -> None:
-        self.interfaces = self.interfaces | {name: up}
-        self._changed()
+        """Do nothing: it has no background work."""

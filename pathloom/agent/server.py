@@ -17,7 +17,7 @@ class Server(Protocol):
 
 
 class Agent:
-    """Make it on a running event loop. It can be started once."""
+    """A device and its servers. Make it on a running event loop, and start it once."""
 
     def __init__(self, config: AgentConfig, dataplane: DataPlane) -> None:
         self.config = config

@@ -11,17 +11,17 @@ from pathloom.policy.model import LabelList
 
 MAX_WEIGHT = 255
 
-INSTANCE_ROUTE = ("network-instances", "network-instance", DEFAULT_INSTANCE)
-RULES_ROUTE = (*INSTANCE_ROUTE, "policy-forwarding", "policies", "policy", OWNED_POLICY, "rules", "rule")
+INSTANCE_PATH = ("network-instances", "network-instance", DEFAULT_INSTANCE)
+RULES_PATH = (*INSTANCE_PATH, "policy-forwarding", "policies", "policy", OWNED_POLICY, "rules", "rule")
 
 _RULE_PARTS = frozenset({"sequence-id", "config", "ipv4", "srte", "action"})
 _MATCHES = frozenset({"destination-address", "dscp", "dscp-set"})
 _SRTE = frozenset({"srte-endpoint", "srte-color", "srte-preference"})
 
 
-def at(tree: Any, *route: Any) -> Tree:
-    """The container or list at a route of names and keys; empty if there is none."""
-    for name in route:
+def at(tree: Any, *names: Any) -> Tree:
+    """Give the container or list at a route of names and keys; empty if there is none."""
+    for name in names:
         tree = tree.get(name)
         if tree is None:
             return {}
@@ -29,7 +29,7 @@ def at(tree: Any, *route: Any) -> Tree:
     return found
 
 
-class Compiler:
+class RuleCompiler:
     """Compiles the owned policy, and only those entries that it did not see the last time."""
 
     def __init__(self) -> None:
@@ -37,7 +37,7 @@ class Compiler:
 
     def rules(self, tree: Tree) -> tuple[Rule, ...]:
         compiled = {}
-        for sequence, entry in sorted(at(tree, *RULES_ROUTE).items()):
+        for sequence, entry in sorted(at(tree, *RULES_PATH).items()):
             known = self._seen.get(sequence)
             if known is None or known[0] is not entry:
                 try:

@@ -18,7 +18,7 @@ class StorageError(PathloomError):
 
 
 class Storage:
-    """Saving has two steps. `stage` needs room on the disk; `keep` only renames."""
+    """The saved configuration. Saving has two steps: `stage` needs room on the disk; `keep` only renames."""
 
     def __init__(self, directory: Path) -> None:
         self.path = directory / "running.json"
@@ -38,7 +38,7 @@ class Storage:
                 raise ModelError(f"expected format {FORMAT}")
             return json_codec.decode(ROOT, document.get("configuration")) or {}
         except ModelError as error:
-            raise InputError(Fault(f"{error}; mend the file, or move it away", str(self.path))) from None
+            raise InputError(Fault(f"{error}; correct the file, or move it away", str(self.path))) from None
 
     def stage(self, tree: Tree) -> None:
         partial = self._staged.with_suffix(".part")

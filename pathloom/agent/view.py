@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
 from pathloom.agent.dataplane import DataPlane
-from pathloom.agent.steering import INSTANCE_ROUTE, RULES_ROUTE, at
+from pathloom.agent.steering import INSTANCE_PATH, RULES_PATH, at
 from pathloom.openconfig.model import DEFAULT_INSTANCE, ROOT
 from pathloom.openconfig.rules import OWNED_POLICY, Count, InterfaceState, RouterState, Rule
-from pathloom.openconfig.schema import Memo, Node, Tree
+from pathloom.openconfig.schema import Memo, SchemaNode, Tree
 from pathloom.openconfig.tree import merge
 
 Content = Literal["config", "state", "all"]
@@ -20,11 +20,11 @@ INTERFACES = ("interfaces", "interface")
 INSTANCES = ("network-instances", "network-instance")
 _DESTINATIONS = (*INSTANCES, "afts")
 _RULE = (*INSTANCES, "policy-forwarding", "policies", "policy", "rules", "rule")
-_RULE_NODE: Node = dict(ROOT.walk())[_RULE]
+_RULE_NODE: SchemaNode = dict(ROOT.walk())[_RULE]
 
 
 class View:
-    """Asks the data plane only for what a request needs, since reading a kernel is slow."""
+    """Builds what clients read, asking the data plane only for what they need, since a kernel is slow."""
 
     def __init__(self, dataplane: DataPlane) -> None:
         self._dataplane = dataplane
@@ -33,7 +33,7 @@ class View:
         self._link_events = 0
 
     def link_changed(self) -> None:
-        """Any thread may call this."""
+        """Note that a link went up or down. Any thread may call this."""
         self._link_events += 1
 
     def build(self, running: Tree, content: Content, wants: Wants) -> Tree:
@@ -46,13 +46,13 @@ class View:
         elif wants(INTERFACES):
             state = self._link_state()
         tree: Tree = {}
-        instance: Tree = {"name": DEFAULT_INSTANCE, "state": at(running, *INSTANCE_ROUTE, "config")}
+        instance: Tree = {"name": DEFAULT_INSTANCE, "state": at(running, *INSTANCE_PATH, "config")}
         if state and state.interfaces:
             tree["interfaces"] = {"interface": {n: _interface(n, i) for n, i in state.interfaces.items()}}
         if state and state.destinations and wants(_DESTINATIONS):
             routes = {prefix: _route(prefix, count) for prefix, count in state.destinations.items()}
             instance["afts"] = {"ipv4-unicast": {"ipv4-entry": routes}}
-        configured = at(running, *RULES_ROUTE)
+        configured = at(running, *RULES_PATH)
         rules = dict(configured) if content == "all" else {}
         if any(wants((*_RULE, part)) for part in ("ipv4", "srte", "action")):
             rules |= self._installed(content, configured)
@@ -71,18 +71,18 @@ class View:
         if content == "all":
             tree = merge(ROOT, running, tree)
         if rules:  # set last, to spare `merge` a walk through every rule
-            at(tree, *RULES_ROUTE[:-2])["rules"] = {"rule": rules}
+            at(tree, *RULES_PATH[:-2])["rules"] = {"rule": rules}
         return tree
 
     def _link_state(self) -> RouterState:
-        """Clients poll this fast, and the data plane says when it changes."""
+        """Read link state through a cache: clients poll it fast, and the data plane reports changes."""
         events, now_s = self._link_events, time.monotonic()
         if self._links is None or self._links[0] != events or now_s - self._links[1] > LINK_STATE_TRUSTED_S:
             self._links = events, now_s, self._dataplane.state()
         return self._links[2]
 
     def _installed(self, content: Content, configured: Tree) -> Tree:
-        """Entries for the installed rules. Those that did not change are reused, with their encodings."""
+        """Build the installed rules' entries, reusing those that did not change, with their encodings."""
         known = {key: value for key, value in self._known.items() if key[0] != content}
         entries = {}
         for rule in self._dataplane.installed():
@@ -92,15 +92,14 @@ class View:
                 merged = merge(
                     _RULE_NODE, config if content == "all" else None, _rule_state(rule, config or {})
                 )
-                before = config, rule, {name: _memo(part) for name, part in merged.items()}
+                parts = {
+                    name: Memo(part) if isinstance(part, dict) else part for name, part in merged.items()
+                }
+                before = config, rule, parts
             known[content, rule.sequence] = before
             entries[rule.sequence] = before[2]
         self._known = known
         return entries
-
-
-def _memo(part: Any) -> Any:
-    return Memo(part) if isinstance(part, dict) else part
 
 
 def _interface(name: str, interface: InterfaceState) -> Tree:
@@ -120,7 +119,7 @@ def _route(prefix: str, count: Count) -> Tree:
 
 
 def _numbered(items: Sequence[Any], configured: Tree) -> Iterable[tuple[int, Any]]:
-    """A data plane knows only the order of lists and labels, so their indices come from the configuration."""
+    """Give lists or labels their configured indices, since a data plane knows only their order."""
     return (
         zip(sorted(configured), items, strict=True) if len(configured) == len(items) else enumerate(items, 1)
     )

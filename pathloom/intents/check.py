@@ -53,7 +53,7 @@ class Scope:
             self._names["intent"] = Names("intent", intents)
 
     def resolved(self, settings: Mapping[str, Any], complain: Complain) -> dict[str, Any]:
-        """The settings with each name spelled as it was defined."""
+        """Give the settings with each name spelled as it was defined."""
         resolved = dict(settings)
         for key, value in settings.items():
             if key not in _REFERENCES or not value:
@@ -92,7 +92,7 @@ def _stale(owner: Intent | Tenant, scope: Scope) -> list[str]:
 
 
 def check_intents(intents: IntentSet, network: Network) -> list[Fault]:
-    """What stored intents name that the network no longer has.
+    """Give what stored intents name that the network no longer has.
 
     `disjoint_from` is not checked: an intent that was withdrawn is in nobody's way.
     """

@@ -16,7 +16,7 @@ _ANY, _NOTHING = Match(), Avoid()
 
 
 def intent_of(name: str, settings: Mapping[str, Any]) -> Intent:
-    """From settings in the form that `IntentClass` keeps."""
+    """Build an intent from settings in the form that `IntentClass` keeps."""
     values: dict[str, dict[str, Any]] = {"": {}, "match": {}, "avoid": {}}
     for key, value in settings.items():
         group, _, field = key.rpartition(".")

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from operator import attrgetter
 from typing import Any
 
+from pydantic_core import to_jsonable_python
+
 from pathloom.intents.lifecycle import Status
 from pathloom.intents.model import Avoid, Intent, IntentClass, IntentSet, Match, Tenant
 from pathloom.network.codec import FORMAT, check_format
@@ -11,7 +13,6 @@ from pathloom.parsing.units import exact_rate, exact_time
 
 _values = attrgetter(*Intent.__slots__)
 _DEFAULTS = _values(Intent("", "", ""))
-_NESTED = (Match, Avoid, Tenant, IntentClass)
 _FILE_KEYS = {
     "source": "from",
     "target": "to",
@@ -22,14 +23,6 @@ _FILE_KEYS = {
 }
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return list(map(_plain, value))
-    if isinstance(value, _NESTED):
-        return {key: _plain(getattr(value, key)) for key in value.__slots__}
-    return value
-
-
 def _frozen(value: Any) -> Any:
     if isinstance(value, list):
         return tuple(map(_frozen, value))
@@ -37,9 +30,9 @@ def _frozen(value: Any) -> Any:
 
 
 def intent_to_dict(intent: Intent) -> dict[str, Any]:
-    """The fields that differ from their defaults."""
+    """Give the fields that differ from their defaults."""
     values = zip(Intent.__slots__, _values(intent), _DEFAULTS, strict=True)
-    return {key: _plain(value) for key, value, default in values if value != default}
+    return dict(to_jsonable_python({key: value for key, value, default in values if value != default}))
 
 
 def intent_from_dict(data: Mapping[str, Any]) -> Intent:
@@ -53,8 +46,8 @@ def intents_to_dict(intents: IntentSet) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "intents": [intent_to_dict(intent) for intent in intents.intents],
-        "tenants": _plain(intents.tenants),
-        "classes": _plain(intents.classes),
+        "tenants": to_jsonable_python(intents.tenants),
+        "classes": to_jsonable_python(intents.classes),
     }
 
 
@@ -68,10 +61,10 @@ def intents_from_dict(data: Mapping[str, Any]) -> IntentSet:
 
 
 def intent_document(intent: Intent) -> dict[str, Any]:
-    """The intent as intents.yaml would state it. With a class it states every key, since any may override."""
+    """Write an intent in the keys of intents.yaml; with a class, all of them, since any may override."""
     values = intent_to_dict(intent)
     if intent.class_name:
-        values = {key: _plain(getattr(intent, key)) for key in Intent.__slots__}
+        values = to_jsonable_python(intent)
     else:
         for key in values.keys() & {"match", "avoid"}:
             values[key] = {part: items for part, items in values[key].items() if items}
@@ -86,7 +79,7 @@ def intent_document(intent: Intent) -> dict[str, Any]:
 
 
 def status_document(status: Status, intent: Intent | None) -> dict[str, Any]:
-    """An entry of the list of intents. One that is withdrawn has no `intent`."""
+    """Give an entry of the list of intents. One that is withdrawn has no `intent`."""
     return {
         "name": status.name,
         "state": status.state.value,

@@ -27,7 +27,7 @@ _NONE = IntentSet()
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Reading makes a million objects and frees few, so searching them for cycles is wasted time."""
+    """Pause garbage collection: reading makes a million objects and frees few."""
     was_running = gc.isenabled()
     gc.disable()
     try:
@@ -41,7 +41,7 @@ def _collector_paused() -> Iterator[None]:
 def load_intents(
     paths: Sequence[str | Path], network: Network | None = None, *, existing: IntentSet = _NONE
 ) -> tuple[IntentSet, tuple[str, ...]]:
-    """What the files declare, and warnings. They may use the tenants, classes and intents of `existing`."""
+    """Read intent files, with warnings. They may use the tenants, classes and intents of `existing`."""
     reader = _Reader(network, existing)
     for path in dict.fromkeys(map(str, paths)):
         try:
@@ -59,7 +59,7 @@ def parse_intents(
     existing: IntentSet = _NONE,
     name: str = "request",
 ) -> tuple[IntentSet, tuple[str, ...]]:
-    """Like `load_intents`, for YAML, JSON or plain values: a whole file, a list of intents, or one."""
+    """Read intents from YAML, JSON or plain values: a whole file, a list of intents, or one."""
     reader = _Reader(network, existing)
     if isinstance(data, bytes | str):
         reader.add_text(data, name)
@@ -118,7 +118,7 @@ class _Reader:
                     self._keep("intent", intent.name, intent.settings(), place)
 
     def _compiled(self, entry: Document) -> list[Document]:
-        """An entry with a `type` is in another language, which a plug-in turns into ours."""
+        """Expand an entry that has a `type` through its compiler plug-in."""
         if not isinstance(entry.value, dict) or "type" not in entry.value:
             return [entry]
         try:
@@ -159,7 +159,7 @@ class _Reader:
         return IntentSet(tuple(filter(None, intents)), tuple(tenants), classes), tuple(self._warnings)
 
     def _resolve_classes(self, scope: Scope) -> tuple[IntentClass, ...]:
-        """A class may build on one that is defined before it, a built-in one of its own name included."""
+        """Resolve each class on those defined before it, a built-in one of its own name included."""
         names = Names("class", [*self._classes, *self._entries["class"]])
         for name, (entry, place) in self._entries["class"].items():
             complain = self._complainer(f"class {name}", place)

@@ -68,11 +68,6 @@ def intent_matches(intent: Intent, network: Network) -> list[HeadendMatch]:
     return matches
 
 
-def _matrix_match(source: str, destination: str, network: Network) -> HeadendMatch:
-    owner = f"the traffic matrix's entry from {source} to {destination}"
-    return HeadendMatch(source, owner, network.node(destination).prefixes, (), destination)
-
-
 def ambiguities(
     network: Network, intents: Iterable[Intent], matrix_pairs: Iterable[tuple[str, str]] = ()
 ) -> list[MatchConflict]:
@@ -81,10 +76,8 @@ def ambiguities(
     owners = Counter(prefix for node in network.nodes for prefix in node.prefixes)
     sharing = {node.name for node in network.nodes if any(owners[prefix] > 1 for prefix in node.prefixes)}
     contested = {match.headend for match in matches if dscp_breadth(match.dscp) == ANY_DSCP}
-    if sharing or contested:
-        matches += (
-            _matrix_match(source, destination, network)
-            for source, destination in matrix_pairs
-            if source in contested or destination in sharing
-        )
+    for source, target in matrix_pairs if sharing or contested else ():
+        if source in contested or target in sharing:
+            owner = f"the traffic matrix's entry from {source} to {target}"
+            matches.append(HeadendMatch(source, owner, network.node(target).prefixes, (), target))
     return find_conflicts(matches)

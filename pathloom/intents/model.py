@@ -9,7 +9,7 @@ DEFAULT_PRIORITY = 100
 
 @dataclass(frozen=True, slots=True)
 class Match:
-    """No prefixes means the endpoint's own; no DSCP values means any."""
+    """Packets, by destination and DSCP. No prefixes means the endpoint's own; no DSCP values means any."""
 
     prefixes: tuple[str, ...] = ()
     dscp: tuple[int, ...] = ()
@@ -67,6 +67,8 @@ class IntentClass:
 
 @dataclass(frozen=True, slots=True)
 class IntentSet:
+    """Intents, with the tenants and classes that they name."""
+
     intents: tuple[Intent, ...] = ()
     tenants: tuple[Tenant, ...] = ()
     classes: tuple[IntentClass, ...] = ()
@@ -80,6 +82,6 @@ class IntentSet:
         )
 
     def without(self, names: Collection[str]) -> "IntentSet":
-        """The set without these intents."""
+        """Give the set without these intents."""
         gone = set(names)
         return replace(self, intents=tuple(intent for intent in self.intents if intent.name not in gone))

@@ -21,7 +21,7 @@ _IPV4_ETHER_TYPE = 0x0800
 
 
 def compile_intent(entry: Mapping[str, Any], network: Network | None) -> list[dict[str, Any]]:
-    """The one intent that means the same. It is named by `key`, or else after what it matches."""
+    """Translate one ONOS intent. It is named by `key`, or else after what it matches."""
     reader = _Reader(network)
     intent = reader.read(entry)
     if reader.faults:
@@ -59,7 +59,7 @@ class _Reader:
         return self._node(point["device"])
 
     def _node(self, device: object) -> str:
-        """A device id is a router's name, its loopback or its management address, after any `scheme:`."""
+        """Find a device's router by name, loopback or management address, after any `scheme:`."""
         text = str(device)
         if self.network is None:
             return text

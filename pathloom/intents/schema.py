@@ -113,7 +113,7 @@ class ClassEntry(Strict):
     bidirectional: Flag = Field(default=False, description="Ask the same for the way back.")
 
     def settings(self) -> dict[str, Any]:
-        """What the entry itself states, in the form that `IntentClass` keeps."""
+        """Give what the entry itself states, in the form that `IntentClass` keeps."""
         values = vars(self)
         settings = {key: values[key] for key in self.model_fields_set}
         settings.pop("name", None)

@@ -32,7 +32,7 @@ class CommitExtension:
 
 
 def encode(extension: CommitExtension) -> bytes:
-    """A serialised `gnmi_ext.Extension`."""
+    """Serialise it as a `gnmi_ext.Extension`."""
     message = _extension_class()()
     message.commit.id = extension.id
     action = getattr(message.commit, extension.action)
@@ -44,7 +44,7 @@ def encode(extension: CommitExtension) -> bytes:
 
 
 def decode(data: bytes) -> CommitExtension | None:
-    """None for any other extension."""
+    """Parse a serialised `gnmi_ext.Extension`; None if it is not the commit extension."""
     try:
         message = _extension_class().FromString(data)
     except DecodeError:

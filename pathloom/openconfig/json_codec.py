@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from pathloom.openconfig.schema import Memo, ModelError, Node, Tree
+from pathloom.openconfig.schema import Memo, ModelError, SchemaNode, Tree
 from pathloom.openconfig.tree import entry, require_writable
 
 
@@ -16,8 +16,8 @@ def loads(data: bytes | str) -> Any:
         raise ModelError(f"not JSON: {error}", "malformed-message") from None
 
 
-def decode(node: Node, raw: Any) -> Any:
-    """Configuration for a leaf, a container or one list entry. Module prefixes may be left out."""
+def decode(node: SchemaNode, raw: Any) -> Any:
+    """Decode a leaf, a container or one list entry of configuration. Module prefixes are optional."""
     if node.parse is not None:
         if not node.many:
             return node.value(raw)
@@ -27,15 +27,14 @@ def decode(node: Node, raw: Any) -> Any:
     tree = {}
     for name, member in raw.items():
         child = node.members.get(name) or node.child(name)
-        if not child.writable:
-            require_writable(child)
+        require_writable(child)
         value = decode(child, member) if child.key is None else decode_list(child, member)
         if value is not None:
             tree[child.name] = value
     return tree or None
 
 
-def decode_list(node: Node, raw: Any) -> Tree | None:
+def decode_list(node: SchemaNode, raw: Any) -> Tree | None:
     if not isinstance(raw, list):
         raise ModelError(f"{node.name}: expected an array", element=node.name)
     entries = {}
@@ -50,12 +49,12 @@ def decode_list(node: Node, raw: Any) -> Tree | None:
     return entries or None
 
 
-def encode(node: Node, value: Any) -> str:
-    """A leaf, a container or one list entry, with the module's name on each outermost member."""
+def encode(node: SchemaNode, value: Any) -> str:
+    """Encode a leaf, a container or one list entry, with the module's name on each outermost member."""
     return _leaf(node, value) if node.parse is not None else _object(node, value, outermost=True)
 
 
-def _leaf(node: Node, value: Any) -> str:
+def _leaf(node: SchemaNode, value: Any) -> str:
     if type(value) is int:
         return f'"{value}"' if node.wide else str(value)
     if node.identities is not None:
@@ -63,7 +62,7 @@ def _leaf(node: Node, value: Any) -> str:
     return json.dumps(value)
 
 
-def _object(node: Node, tree: Tree, outermost: bool = False) -> str:
+def _object(node: SchemaNode, tree: Tree, outermost: bool = False) -> str:
     members = []
     for name, value in tree.items():
         child = node.children[name]
@@ -78,7 +77,7 @@ def _object(node: Node, tree: Tree, outermost: bool = False) -> str:
     return f"{{{','.join(members)}}}"
 
 
-def _inner(node: Node, tree: Tree) -> str:
+def _inner(node: SchemaNode, tree: Tree) -> str:
     if not isinstance(tree, Memo):
         return _object(node, tree)
     if tree.json is None:

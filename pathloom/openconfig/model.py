@@ -3,7 +3,17 @@
 from dataclasses import replace
 
 from pathloom.openconfig import schema
-from pathloom.openconfig.schema import Module, Node, Parser, boolean, choice, either, pattern, text, unsigned
+from pathloom.openconfig.schema import (
+    Module,
+    Parser,
+    SchemaNode,
+    boolean,
+    choice,
+    either,
+    pattern,
+    text,
+    unsigned,
+)
 
 _YANG = "http://openconfig.net/yang/"
 INSTANCES = Module("openconfig-network-instance", _YANG + "network-instance", "2026-03-17", "4.7.0")
@@ -26,47 +36,49 @@ _PORTS = either(_UINT16, pattern(r"ANY|[0-9]{1,5}\.\.[0-9]{1,5}", "a range such 
 _PROTOCOLS = ("TCP", "UDP", "ICMP", "IGMP", "PIM", "RSVP", "GRE", "AUTH", "L2TP", "IN_IP")
 
 
-def _leaf(name: str, parse: Parser = text) -> Node:
-    return Node(name, parse=parse, wide=parse is _UINT64)
+def _leaf(name: str, parse: Parser = text) -> SchemaNode:
+    return SchemaNode(name, parse=parse, wide=parse is _UINT64)
 
 
-def _container(name: str, *children: Node, module: Module | None = None, writable: bool = True) -> Node:
-    return Node(name, {child.name: child for child in children}, module=module, writable=writable)
+def _container(
+    name: str, *children: SchemaNode, module: Module | None = None, writable: bool = True
+) -> SchemaNode:
+    return SchemaNode(name, {child.name: child for child in children}, module=module, writable=writable)
 
 
-def _list(name: str, key: Node, *children: Node, memo: bool = False) -> Node:
-    return Node(name, {child.name: child for child in (key, *children)}, key=key.name, memo=memo)
+def _list(name: str, key: SchemaNode, *children: SchemaNode, memo: bool = False) -> SchemaNode:
+    return SchemaNode(name, {child.name: child for child in (key, *children)}, key=key.name, memo=memo)
 
 
-def _state(*children: Node) -> Node:
+def _state(*children: SchemaNode) -> SchemaNode:
     return _container("state", *children, writable=False)
 
 
-def _settings(*leaves: Node, counters: tuple[str, ...] = ()) -> tuple[Node, Node]:
+def _settings(*leaves: SchemaNode, counters: tuple[str, ...] = ()) -> tuple[SchemaNode, SchemaNode]:
     """OpenConfig's pair of containers: what is asked for, and what is in effect."""
     mirror = [replace(leaf) for leaf in leaves] + [_leaf(name, _UINT64) for name in counters]
     return _container("config", *leaves), _state(*mirror)
 
 
-def _counters(*names: str) -> Node:
+def _counters(*names: str) -> SchemaNode:
     return _container("counters", *(_leaf(name, _UINT64) for name in names))
 
 
-def _ip_match(name: str, prefix: Parser) -> Node:
+def _ip_match(name: str, prefix: Parser) -> SchemaNode:
     protocol = either(unsigned(254), choice(*(f"IP_{name}" for name in _PROTOCOLS)))
     leaves = _settings(
         _leaf("source-address", prefix),
         _leaf("destination-address", prefix),
         _leaf("dscp", _DSCP),
-        Node("dscp-set", parse=_DSCP, many=True),
+        SchemaNode("dscp-set", parse=_DSCP, many=True),
         _leaf("length", _UINT16),
-        Node("protocol", parse=protocol, identities=MATCH_TYPES),
+        SchemaNode("protocol", parse=protocol, identities=MATCH_TYPES),
         _leaf("hop-limit", _UINT8),
     )
     return _container(name, *leaves)
 
 
-def _segment_lists() -> Node:
+def _segment_lists() -> SchemaNode:
     sid = _list(
         "sid",
         _leaf("index", _UINT64),
@@ -86,7 +98,7 @@ def _segment_lists() -> Node:
     return _container("segment-lists", segment_list, module=SRTE)
 
 
-def _rule() -> Node:
+def _rule() -> SchemaNode:
     macs = ("source-mac", "source-mac-mask", "destination-mac", "destination-mac-mask")
     flags = ("discard", "log", "decapsulate-gre", "decapsulate-mpls-in-udp", "decapsulate-gue")
     action = _settings(
@@ -114,7 +126,7 @@ def _rule() -> Node:
     )
 
 
-def _policy_forwarding() -> Node:
+def _policy_forwarding() -> SchemaNode:
     kind = _leaf("type", choice("PBR_POLICY", "VRF_SELECTION_POLICY", "MATCH_ACTION_POLICY"))
     policy = _list(
         "policy", _leaf("policy-id"), *_settings(_leaf("policy-id"), kind), _container("rules", _rule())
@@ -129,7 +141,7 @@ def _policy_forwarding() -> Node:
     )
 
 
-def _network_instances() -> Node:
+def _network_instances() -> SchemaNode:
     kinds = choice("DEFAULT_INSTANCE", "L3VRF", "L2VSI", "L2P2P", "L2L3")
     entry = _list(
         "ipv4-entry",
@@ -141,7 +153,7 @@ def _network_instances() -> Node:
         _leaf("name"),
         *_settings(
             _leaf("name"),
-            Node("type", parse=kinds, identities=INSTANCE_TYPES),
+            SchemaNode("type", parse=kinds, identities=INSTANCE_TYPES),
             _leaf("description"),
             _leaf("router-id", schema.ipv4_address),
         ),
@@ -151,7 +163,7 @@ def _network_instances() -> Node:
     return _container("network-instances", instance, module=INSTANCES)
 
 
-def _interfaces() -> Node:
+def _interfaces() -> SchemaNode:
     state = _state(
         _leaf("name"),
         _leaf("oper-status", choice("UP", "DOWN")),

@@ -8,76 +8,66 @@ from typing import Any
 from pathloom.openconfig.model import DEFAULT_INSTANCE
 from pathloom.openconfig.rules import OWNED_POLICY, Count, InterfaceState, RouterState, Rule
 from pathloom.openconfig.schema import ModelError
-from pathloom.openconfig.xml_codec import Element, local_name, parse_xml
+from pathloom.openconfig.xml_codec import Element
 from pathloom.policy.model import LabelList
 
 Document = dict[str, Any]
 Path = Sequence[tuple[str, Mapping[str, str]]]  # names, each with its keys
-
-_REPEATED = frozenset(
-    {"network-instance", "policy", "rule", "segment-list", "sid", "dscp-set", "interface", "ipv4-entry"}
-)
-_TOP_LEVEL = ("network-instances", "interfaces")
 
 
 class Keyed(dict[tuple[str, ...], Document]):
     """A list that `graft` has indexed by key."""
 
 
-def rules_from_json(document: Mapping[str, Any], *, installed: bool = False) -> tuple[Rule, ...]:
-    """Our policy's rules as configured or, with `installed`, as the data plane holds them."""
+def parse_rules(document: Mapping[str, Any], *, installed: bool = False) -> tuple[Rule, ...]:
+    """Parse our policy's rules as configured or, with `installed`, as the data plane holds them."""
     with _reading():
         side = "state" if installed else "config"
         rules = [
             _rule(rule, side)
             for rule in _owned_rules(document)
-            if not installed or _at(rule, "ipv4", side) or _at(rule, "ipv6", side)
+            if not installed or member_at(rule, "ipv4", side) or member_at(rule, "ipv6", side)
         ]
         return tuple(sorted(rules, key=lambda rule: rule.sequence))
 
 
-def rules_from_xml(xml: str | bytes | Element, *, installed: bool = False) -> tuple[Rule, ...]:
-    return rules_from_json(document_of(xml), installed=installed)
-
-
-def state_from_json(document: Mapping[str, Any]) -> RouterState:
+def parse_state(document: Mapping[str, Any]) -> RouterState:
     with _reading():
         interfaces = {}
-        for interface in _entries(_at(document, "interfaces", "interface")):
-            status, counters = _at(interface, "state", "oper-status"), _at(interface, "state", "counters")
+        for interface in entries_of(member_at(document, "interfaces", "interface")):
+            status, counters = (
+                member_at(interface, "state", "oper-status"),
+                member_at(interface, "state", "counters"),
+            )
             if status is not None:
-                received, sent = (
-                    _count(counters, "in-pkts", "in-octets"),
-                    _count(counters, "out-pkts", "out-octets"),
-                )
-                interfaces[str(_at(interface, "name"))] = InterfaceState(status == "UP", received, sent)
+                received, sent = (count_of(counters, f"{way}-pkts", f"{way}-octets") for way in ("in", "out"))
+                interfaces[str(member_at(interface, "name"))] = InterfaceState(status == "UP", received, sent)
         rules = {
-            int(_at(rule, "sequence-id")): _count(state, "matched-pkts", "matched-octets")
+            int(member_at(rule, "sequence-id")): count_of(state, "matched-pkts", "matched-octets")
             for rule in _owned_rules(document)
-            if (state := _at(rule, "state"))
+            if (state := member_at(rule, "state"))
         }
         destinations = {
-            str(_at(route, "prefix")): _count(counters, "packets-forwarded", "octets-forwarded")
-            for route in _entries(_at(_instance(document), "afts", "ipv4-unicast", "ipv4-entry"))
-            if (counters := _at(route, "state", "counters"))
+            str(member_at(route, "prefix")): count_of(counters, "packets-forwarded", "octets-forwarded")
+            for route in entries_of(member_at(_instance(document), "afts", "ipv4-unicast", "ipv4-entry"))
+            if (counters := member_at(route, "state", "counters"))
         }
         return RouterState(interfaces, rules, destinations)
 
 
-def state_from_xml(xml: str | bytes | Element) -> RouterState:
-    return state_from_json(document_of(xml))
-
-
-def document_of(xml: str | bytes | Element) -> Document:
-    """XML in the shape of JSON, without its wrappers."""
-    root = parse_xml(xml) if isinstance(xml, str | bytes) else xml
-    while local_name(root) not in _TOP_LEVEL:
-        inner = next(root.iterchildren("{*}data", "{*}config"), None)
-        if inner is None:
-            break
-        root = inner
-    tops = [root] if local_name(root) in _TOP_LEVEL else root.iterchildren(*(f"{{*}}{n}" for n in _TOP_LEVEL))
-    return _members(tops)
+def document_of(parent: Element) -> Document:
+    """Convert an element's children to the shape of JSON. Only a name that repeats becomes a list."""
+    members: Document = {}
+    for element in parent.iterchildren("*"):
+        name = _local(element.tag)
+        value = document_of(element) if len(element) else (element.text or "").strip()
+        if name not in members:
+            members[name] = value
+        elif isinstance(members[name], list):
+            members[name].append(value)
+        else:
+            members[name] = [members[name], value]
+    return members
 
 
 def graft(document: Document, path: Path, value: Any) -> None:
@@ -112,12 +102,12 @@ def _reading() -> Iterator[None]:
 
 @lru_cache(1024)
 def _local(name: str) -> str:
-    """A JSON member's name without its module, or an XML tag without its namespace."""
+    """Give a JSON member's name without its module, or an XML tag without its namespace."""
     return name.rpartition("}")[2].rpartition(":")[2]
 
 
-def _at(value: Any, *names: str) -> Any:
-    """The member at a path, whether or not names carry their module; None if there is none."""
+def member_at(value: Any, *names: str) -> Any:
+    """Give the member at a path, whether or not names carry their module; None if there is none."""
     for name in names:
         if not value:
             return None
@@ -133,67 +123,56 @@ def _at(value: Any, *names: str) -> Any:
     return value
 
 
-def _entries(value: Any) -> Iterable[Any]:
-    return value.values() if isinstance(value, Keyed) else value or ()
+def entries_of(value: Any) -> Iterable[Any]:
+    """Give the items of a list in any of its forms: an array, `Keyed`, one bare item, or None."""
+    if isinstance(value, list):
+        return value
+    return value.values() if isinstance(value, Keyed) else () if value is None else (value,)
 
 
 def _named(entries: Any, key: str, name: str) -> Any:
-    return next((item for item in _entries(entries) if _at(item, key) == name), None)
+    return next((item for item in entries_of(entries) if member_at(item, key) == name), None)
 
 
 def _instance(document: Mapping[str, Any]) -> Any:
-    return _named(_at(document, "network-instances", "network-instance"), "name", DEFAULT_INSTANCE)
+    return _named(member_at(document, "network-instances", "network-instance"), "name", DEFAULT_INSTANCE)
 
 
 def _owned_rules(document: Mapping[str, Any]) -> Iterable[Any]:
-    policies = _at(_instance(document), "policy-forwarding", "policies", "policy")
-    return _entries(_at(_named(policies, "policy-id", OWNED_POLICY), "rules", "rule"))
+    policies = member_at(_instance(document), "policy-forwarding", "policies", "policy")
+    return entries_of(member_at(_named(policies, "policy-id", OWNED_POLICY), "rules", "rule"))
 
 
-def _in_order(entries: Any) -> list[Any]:
-    return sorted(_entries(entries), key=lambda item: int(item.get("index") or _at(item, "index")))
+def in_order(entries: Any, key: str = "index") -> list[Any]:
+    return sorted(entries_of(entries), key=lambda item: int(item.get(key) or member_at(item, key)))
 
 
 def _rule(rule: Any, side: str) -> Rule:
-    match = _at(rule, "ipv4", side) or _at(rule, "ipv6", side)
-    single = _at(match, "dscp")
-    dscp = (_at(match, "dscp-set") or ()) if single is None else (single,)
-    srte = _at(rule, "srte", side)
+    match = member_at(rule, "ipv4", side) or member_at(rule, "ipv6", side)
+    single = member_at(match, "dscp")
+    dscp = entries_of(member_at(match, "dscp-set")) if single is None else (single,)
+    srte = member_at(rule, "srte", side)
     lists = tuple(
         LabelList(
-            int(_at(item, side, "weight") or 0),
-            tuple([int(_at(sid, side, "value") or 0) for sid in _in_order(_at(item, "sids", "sid"))]),
+            int(member_at(item, side, "weight") or 0),
+            tuple(
+                [int(member_at(sid, side, "value") or 0) for sid in in_order(member_at(item, "sids", "sid"))]
+            ),
         )
-        for item in _in_order(_at(rule, "action", "segment-lists", "segment-list"))
+        for item in in_order(member_at(rule, "action", "segment-lists", "segment-list"))
     )
     return Rule(
-        sequence=int(_at(rule, "sequence-id")),
-        prefix=str(_at(match, "destination-address") or ""),
+        sequence=int(member_at(rule, "sequence-id")),
+        prefix=str(member_at(match, "destination-address") or ""),
         dscp=tuple(sorted(map(int, dscp))),
-        endpoint=str(_at(srte, "srte-endpoint") or ""),
-        color=int(_at(srte, "srte-color") or 0),
+        endpoint=str(member_at(srte, "srte-endpoint") or ""),
+        color=int(member_at(srte, "srte-color") or 0),
         lists=lists,
     )
 
 
-def _count(counters: Any, packets: str, octets: str) -> Count:
-    return Count(int(_at(counters, packets) or 0), int(_at(counters, octets) or 0))
-
-
-def _members(elements: Iterable[Element]) -> Document:
-    members: Document = {}
-    for element in elements:
-        tag = element.tag
-        if type(tag) is not str:  # a comment
-            continue
-        value = _members(element) if len(element) else (element.text or "").strip()
-        if (name := _local(tag)) not in _REPEATED:
-            members[name] = value
-        elif name in members:
-            members[name].append(value)
-        else:
-            members[name] = [value]
-    return members
+def count_of(counters: Any, packets: str, octets: str) -> Count:
+    return Count(int(member_at(counters, packets) or 0), int(member_at(counters, octets) or 0))
 
 
 def _descend(document: Document, path: Path) -> Document:
@@ -220,7 +199,7 @@ def _index(parent: Document, name: str, keys: Mapping[str, str]) -> Keyed:
     _drop_module(parent, name)
     entries = parent.get(name)
     if not isinstance(entries, Keyed):
-        entries = Keyed({tuple(str(_at(item, key)) for key in keys): item for item in entries or ()})
+        entries = Keyed({tuple(str(member_at(item, key)) for key in keys): item for item in entries or ()})
         parent[name] = entries
     return entries
 

@@ -45,11 +45,11 @@ class Module:
 
 
 @dataclass(eq=False, slots=True)
-class Node:
+class SchemaNode:
     """A leaf if it has `parse`, a list if it has `key`, and otherwise a container."""
 
     name: str
-    children: dict[str, "Node"] = field(default_factory=dict)
+    children: dict[str, "SchemaNode"] = field(default_factory=dict)
     key: str | None = None
     parse: Parser | None = None
     many: bool = False  # a leaf-list
@@ -58,9 +58,9 @@ class Node:
     writable: bool = True
     memo: bool = False  # whether entries keep their encodings
     module: Module | None = None  # inherited from the parent unless given
-    members: dict[str, "Node"] = field(default_factory=dict)  # children by JSON name and by XML tag
+    members: dict[str, "SchemaNode"] = field(default_factory=dict)  # children by JSON name and by XML tag
 
-    def child(self, name: str) -> "Node":
+    def child(self, name: str) -> "SchemaNode":
         found = self.members.get(name)
         if found is None:
             local = shorten(name.rpartition("}")[2])
@@ -71,7 +71,7 @@ class Node:
         return found
 
     def value(self, raw: Any) -> Any:
-        """The checked, canonical value of this leaf."""
+        """Give the checked, canonical value of this leaf."""
         assert self.parse is not None
         try:
             return self.parse(raw)
@@ -79,7 +79,7 @@ class Node:
             found = shorten(repr(raw))
             raise ModelError(f"{self.name}: expected {error}, found {found}", element=self.name) from None
 
-    def link(self, module: Module | None = None, writable: bool = True) -> "Node":
+    def link(self, module: Module | None = None, writable: bool = True) -> "SchemaNode":
         """Hand modules and writability down the schema, and index the children."""
         self.module = self.module or module
         self.writable = self.writable and writable
@@ -90,7 +90,7 @@ class Node:
                 self.members[alias] = child
         return self
 
-    def walk(self, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], "Node"]]:
+    def walk(self, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], "SchemaNode"]]:
         for name, child in self.children.items():
             yield (*path, name), child
             yield from child.walk((*path, name))
@@ -127,7 +127,7 @@ def boolean(raw: Any) -> bool:
 
 
 def choice(*names: str) -> Parser:
-    """An enumeration, or identities, whose prefix is dropped."""
+    """Make the parser of an enumeration, or of identities, whose prefix it drops."""
 
     def parse(raw: Any) -> str:
         name = raw.strip().rpartition(":")[2] if isinstance(raw, str) else None

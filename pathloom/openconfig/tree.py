@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pathloom.openconfig.schema import Memo, ModelError, Node, Tree
+from pathloom.openconfig.schema import Memo, ModelError, SchemaNode, Tree
 
-Step = tuple[Node, Any]  # a schema node and, for a list entry, its key
+Step = tuple[SchemaNode, Any]  # a schema node and, for a list entry, its key
 
 
-def entry(node: Node, key: Any, content: Tree) -> Tree:
-    """A list entry from content that nothing else holds yet, with its key in the two places it belongs."""
+def entry(node: SchemaNode, key: Any, content: Tree) -> Tree:
+    """Make a list entry of content that nothing else holds yet, with its key in both its places."""
     name = node.key
     config = content.get("config")
     if content.setdefault(name, key) != key or (config and config.get(name, key) != key):
@@ -19,12 +19,12 @@ def entry(node: Node, key: Any, content: Tree) -> Tree:
     return Memo(content) if node.memo else content
 
 
-def require_writable(node: Node) -> None:
+def require_writable(node: SchemaNode) -> None:
     if not node.writable:
         raise ModelError(f"{node.name} is state, which cannot be configured", element=node.name)
 
 
-def merge(node: Node, old: Any, new: Any) -> Any:
+def merge(node: SchemaNode, old: Any, new: Any) -> Any:
     """Lay one value of a container, list entry or leaf over another. A leaf-list is replaced whole."""
     if old is None or node.parse is not None:
         return new
@@ -52,12 +52,12 @@ class Editor:
 
     def change(self, steps: Sequence[Step], function: Callable[[Any], Any]) -> None:
         """Replace the value at a path by `function` of it, making the ancestors that it needs."""
-        route = [name for node, key in steps for name in ((node.name,) if key is None else (node.name, key))]
+        names = [name for node, key in steps for name in ((node.name,) if key is None else (node.name, key))]
         old: Any = self.tree
-        for name in route:
+        for name in names:
             old = None if old is None else old.get(name)
         new = function(old)
-        if not route:
+        if not names:
             self.tree = dict(new or {})
             self._copies[id(self.tree)] = self.tree
         elif new is not None or old is not None:
@@ -87,7 +87,7 @@ class Editor:
         return child
 
 
-def rebase(base: Any, edited: Any, current: Any, node: Node, is_list: bool = False) -> Any:
+def rebase(base: Any, edited: Any, current: Any, node: SchemaNode, is_list: bool = False) -> Any:
     """Carry the changes from `base` to `edited` over to `current`. Where both changed, `edited` wins."""
     if edited in (base, current):
         return current

@@ -1,12 +1,15 @@
 """Safe parsing of XML, and data trees as XML."""
 
+from html import escape
 from typing import Any
 
 from lxml import etree
 
-from pathloom.openconfig.schema import Memo, ModelError, Node, Tree, shorten
+from pathloom.openconfig.schema import Memo, ModelError, SchemaNode, Tree, shorten
 
 Element = Any  # lxml has no types
+
+NETCONF = "urn:ietf:params:xml:ns:netconf:base:1.0"
 
 
 def parse_xml(data: bytes | str) -> Element:
@@ -29,12 +32,8 @@ def local_name(element: Element) -> str:
     return name
 
 
-def escape(text: str) -> str:
-    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-
-def encode(node: Node, tree: Tree) -> str:
-    """The children of a container or list entry, in the model's order, which puts a key first."""
+def encode(node: SchemaNode, tree: Tree) -> str:
+    """Give the children of a container or list entry, in the model's order, which puts a key first."""
     if not isinstance(tree, Memo):
         return _children(node, tree)
     if tree.xml is None:
@@ -42,7 +41,7 @@ def encode(node: Node, tree: Tree) -> str:
     return tree.xml
 
 
-def _children(node: Node, tree: Tree) -> str:
+def _children(node: SchemaNode, tree: Tree) -> str:
     parts = []
     for name, child in node.children.items():
         if name not in tree:
@@ -59,6 +58,6 @@ def _children(node: Node, tree: Tree) -> str:
         elif child.identities is not None:
             parts.append(f'<{start} xmlns:id="{child.identities.namespace}">id:{value}</{name}>')
         else:
-            text = str(value).lower() if isinstance(value, bool) else escape(value)
+            text = str(value).lower() if isinstance(value, bool) else escape(value, quote=False)
             parts.append(f"<{start}>{text}</{name}>")
     return "".join(parts)

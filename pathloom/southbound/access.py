@@ -13,7 +13,7 @@ DEFAULT_TIMEOUT_S = 15.0
 
 @dataclass(frozen=True, slots=True)
 class Access:
-    """It holds no secret, so it is safe to print."""
+    """How to reach one router and log in. It holds no secret, so it is safe to print."""
 
     router: str
     management: Management
@@ -32,7 +32,7 @@ class Access:
         return f"[{host}]:{self.management.port}" if ":" in host else f"{host}:{self.management.port}"
 
     def file(self, name: str | None) -> str | None:
-        """The full path of a credential file, once it is known to be readable."""
+        """Give the full path of a credential file, once it is known to be readable."""
         if name is None:
             return None
         path = self.root / Path(name).expanduser()

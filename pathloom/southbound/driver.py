@@ -93,20 +93,18 @@ class JsonEdit:
     update: Sequence[tuple[str, Any]] = ()
 
 
-class Model(Protocol):
+class RuleModel(Protocol):
     """How rules are written in one YANG model. The NETCONF and gNMI drivers do the rest."""
+
+    def parse(self, document: dict[str, Any], *, installed: bool) -> Rules:
+        """Read the rules out of a reply. With `installed` it holds state as well as configuration."""
 
     def xml_filter(self, only: Collection[int] | None) -> str:
         """Give the children of a subtree `<filter>`."""
-
-    def from_xml(self, data: Any, *, installed: bool) -> Rules:
-        """Parse a `<data>` element. With `installed` it holds state as well as configuration."""
 
     def xml_edit(self, change: RuleChange) -> str:
         """Give the children of an `edit-config`'s `<config>`."""
 
     def json_paths(self, only: Collection[int] | None) -> Sequence[str]: ...
-
-    def from_json(self, document: dict[str, Any], *, installed: bool) -> Rules: ...
 
     def json_edit(self, change: RuleChange) -> JsonEdit: ...

@@ -17,14 +17,15 @@ from pathloom.southbound.platforms.registry import platform_for
 from pathloom.templates.environment import Templates
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 Connector = Callable[[Node, Access, Templates], Driver]
 
 _MAX_THREADS = 256
 
 
 @dataclass(frozen=True)
-class Results(Generic[T]):
-    """Each router is in one of the two."""
+class FleetResults(Generic[T]):
+    """What some work gave on many routers: a value or an error for each."""
 
     values: Mapping[str, T]
     errors: Mapping[str, RouterError]
@@ -34,11 +35,7 @@ class Results(Generic[T]):
         return {router: error.cause for router, error in self.errors.items()}
 
 
-def connect_by_platform(node: Node, access: Access, templates: Templates) -> Driver:
-    return platform_for(node).connect(node, access, templates)
-
-
-class _Line:
+class _Connection:
     """The connection to one router, which one thread uses at a time."""
 
     def __init__(self, node: Node) -> None:
@@ -66,14 +63,14 @@ class Fleet:
         root: Path = Path(),
         templates: Templates | None = None,
         timeout_s: float = DEFAULT_TIMEOUT_S,
-        connect: Connector = connect_by_platform,
+        connect: Connector | None = None,
     ) -> None:
         self.network = network
         self.timeout_s = timeout_s
         self._root = root
         self._templates = templates or Templates()
         self._connect = connect
-        self._lines = {node.name: _Line(node) for node in network.nodes}
+        self._lines = {node.name: _Connection(node) for node in network.nodes}
 
     def __enter__(self) -> Self:
         return self
@@ -89,7 +86,7 @@ class Fleet:
         old, lines = dict(self._lines), {}
         for node in network.nodes:
             kept = node.name in old and old[node.name].serves(node)
-            lines[node.name] = old.pop(node.name) if kept else _Line(node)
+            lines[node.name] = old.pop(node.name) if kept else _Connection(node)
         self.network, self._lines = network, lines
         for line in old.values():
             line.hang_up()
@@ -98,8 +95,8 @@ class Fleet:
         for line in self._lines.values():
             line.hang_up()
 
-    def read(self, routers: Iterable[str] | None = None) -> Results[Rules]:
-        """The rules that routers hold; by default, every managed head-end."""
+    def read(self, routers: Iterable[str] | None = None) -> FleetResults[Rules]:
+        """Read the rules that routers hold; by default, those of every managed head-end."""
         if routers is None:
             routers = [node.name for node in self.network.nodes if node.steers and node.management]
         return self.run(routers, lambda _, driver: driver.read(), repeatable=True)
@@ -107,7 +104,7 @@ class Fleet:
     def release(self, routers: Iterable[str]) -> None:
         """Give up locks and staged edits. Hanging up does it where the router will not."""
 
-        def release(line: _Line) -> None:
+        def release(line: _Connection) -> None:
             with line.lock:
                 try:
                     if line.driver is not None:
@@ -119,7 +116,7 @@ class Fleet:
 
     def run(
         self, routers: Iterable[str], work: Callable[[str, Driver], T], *, repeatable: bool = False
-    ) -> Results[T]:
+    ) -> FleetResults[T]:
         """Do `work` on all these routers at once.
 
         A kept connection may have died unnoticed. Work that is `repeatable` then starts again on a new one.
@@ -132,7 +129,7 @@ class Fleet:
                 return router, error
 
         outcomes = _in_parallel(attempt, list(routers))
-        return Results(
+        return FleetResults(
             {router: value for router, value in outcomes if not isinstance(value, RouterError)},
             {router: value for router, value in outcomes if isinstance(value, RouterError)},
         )
@@ -151,12 +148,12 @@ class Fleet:
                     pass
             return self._use(line, work)
 
-    def _use(self, line: _Line, work: Callable[[str, Driver], T]) -> T:
+    def _use(self, line: _Connection, work: Callable[[str, Driver], T]) -> T:
         node = line.node
         try:
             if line.driver is None:
                 access = Access.of(node, self._root, self.timeout_s)
-                line.driver = self._connect(node, access, self._templates)
+                line.driver = (self._connect or platform_for(node).connect)(node, access, self._templates)
             return work(node.name, line.driver)
         except Unreachable:
             line.hang_up()  # a late reply must not be taken for the answer to the next request
@@ -169,9 +166,6 @@ class Fleet:
             line.hang_up()
             cause = str(error) if isinstance(error, PathloomError) else f"the driver failed: {error!r}"
             raise Unreachable(node.name, cause) from error
-
-
-Item = TypeVar("Item")
 
 
 def _in_parallel(function: Callable[[Item], T], items: list[Item]) -> list[T]:

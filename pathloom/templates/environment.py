@@ -59,7 +59,7 @@ class Templates:
 
 
 def _override(folder: Path, name: str) -> tuple[str, str, Callable[[], bool]] | None:
-    """The template in whatever encoding it was saved, its file, and a check that it is still the same."""
+    """Load an override in whatever encoding it has, with its file and a check that it is unchanged."""
     path = folder / name
     if not path.is_file():
         return None
@@ -72,13 +72,13 @@ def _override(folder: Path, name: str) -> tuple[str, str, Callable[[], bool]] | 
 
 
 def _fault(cause: str, error: Exception, template: str) -> Fault:
-    """Jinja rewrites tracebacks so that they name the template's own file and line."""
+    """Locate an error in its template, from the traceback that Jinja has rewritten."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename.endswith(".j2")]
     return Fault(cause, frames[-1].filename, frames[-1].lineno) if frames else Fault(cause, template)
 
 
 def file_stems(names: Iterable[str]) -> dict[str, str]:
-    """A file name for each name: safe, and distinct even where the file system ignores case."""
+    """Choose a safe file name for each name, distinct even where the file system ignores case."""
     stems: dict[str, str] = {}
     taken: set[str] = set()
     for name in sorted(set(names), key=lambda name: (_safe(name) != name, name)):

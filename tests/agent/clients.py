@@ -15,7 +15,9 @@ from pygnmi.create_gnmi_path import gnmi_path_generator
 from pygnmi.spec.v080 import gnmi_pb2, gnmi_pb2_grpc
 
 from pathloom.openconfig.commit_extension import CommitExtension, encode
+from pathloom.openconfig.parse import document_of, parse_rules, parse_state
 from pathloom.openconfig.rules import Rule
+from pathloom.openconfig.xml_codec import parse_xml
 from pathloom.policy.model import LabelList
 
 NC = "urn:ietf:params:xml:ns:netconf:base:1.0"
@@ -230,3 +232,19 @@ def rule_json(item):
 
 def rule_path(sequence):
     return f"{POLICY}/rules/rule[sequence-id={sequence}]"
+
+
+def _document(xml):
+    """The model's data in a reply, a `<config>` or a rendered file."""
+    root = parse_xml(xml) if isinstance(xml, str | bytes) else xml
+    if root.tag.endswith("network-instances"):
+        return {"network-instances": document_of(root)}
+    return document_of(next(root.iterchildren("{*}data"), root))
+
+
+def rules_from_xml(xml, installed=False):
+    return parse_rules(_document(xml), installed=installed)
+
+
+def state_from_xml(xml):
+    return parse_state(_document(xml))

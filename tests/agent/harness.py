@@ -21,6 +21,7 @@ from pathloom.agent.server import Agent
 from pathloom.errors import PathloomError
 from pathloom.lab.credentials import Credentials, protocols
 from pathloom.lab.routers.files import reserved_ports
+from pathloom.openconfig.rules import Count, InterfaceState
 from pathloom.openconfig.xml_codec import parse_xml
 
 HOST = "127.0.0.1"
@@ -37,6 +38,28 @@ def _loop():
 
 def run(coroutine):
     return asyncio.run_coroutine_threadsafe(coroutine, _loop()).result(60)
+
+
+class PortedDataPlane(MemoryDataPlane):
+    """With interfaces that a test takes up and down."""
+
+    def __init__(self, interfaces):
+        self.interfaces = dict.fromkeys(interfaces, True)
+        self.close()
+
+    def state(self):
+        ports = {name: InterfaceState(up, Count(), Count()) for name, up in self.interfaces.items()}
+        return replace(super().state(), interfaces=ports)
+
+    def watch(self, changed):
+        self._changed = changed
+
+    def close(self):
+        self._changed = lambda: None
+
+    def set_interface(self, name, up):
+        self.interfaces = self.interfaces | {name: up}
+        self._changed()
 
 
 class TestAgent:
@@ -72,12 +95,12 @@ class TestAgent:
 
     def expire(self):
         device = self.agent.device
-        run(device.run(lambda: device.datastore.expire(device.datastore.trial)))
+        run(device.run(lambda: device.datastore.expire(device.datastore.pending)))
 
     @property
     def pending(self):
         device = self.agent.device
-        return run(device.run(lambda: device.datastore.trial is not None))
+        return run(device.run(lambda: device.datastore.pending is not None))
 
     async def _start(self):
         settings = self.credentials.agent_settings(self.name, self.ports["netconf"], self.ports["gnmi"])
@@ -175,7 +198,7 @@ class AgentFarm:
         directory = self.directory / f"agent{len(self.agents) + 1}"
         credentials = Credentials.generate(directory / "credentials", [name])
         ports = self._ports.enter_context(reserved_ports(2))
-        agent = TestAgent(name, directory, credentials, dataplane or MemoryDataPlane(interfaces), ports)
+        agent = TestAgent(name, directory, credentials, dataplane or PortedDataPlane(interfaces), ports)
         agent.start()
         self.agents[name] = agent
         return agent

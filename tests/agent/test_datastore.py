@@ -7,7 +7,7 @@ import os
 import pytest
 
 from pathloom.agent.dataplane import DataPlaneError
-from pathloom.agent.datastore import Datastore, Trial
+from pathloom.agent.datastore import ConfirmedCommit, Datastore
 from pathloom.agent.memory import MemoryDataPlane
 from pathloom.agent.netconf.edit import edit
 from pathloom.agent.storage import Storage, StorageError
@@ -36,10 +36,10 @@ class Router:
         self.timers.append(function)
         return lambda: None
 
-    def commit(self, sequence, token=None, trial=None):
+    def commit(self, sequence, token=None, pending=None):
         config = parse_xml(config_xml(rule_xml(rule(sequence))))
         self.store.edit_candidate(1, edit({}, config, "replace"))
-        self.store.commit(1, token, trial)
+        self.store.commit(1, token, pending)
 
 
 @pytest.fixture
@@ -64,7 +64,7 @@ def test_a_half_applied_change_is_undone(router, tmp_path):
 
 
 def test_a_revert_is_tried_again_until_the_data_plane_follows(router):
-    router.commit(2, trial=Trial(60, "a"))
+    router.commit(2, pending=ConfirmedCommit(60, "a"))
     router.plane.failures = 3
     while router.timers:
         router.timers.pop()()
@@ -72,9 +72,9 @@ def test_a_revert_is_tried_again_until_the_data_plane_follows(router):
 
 
 def test_the_timer_of_a_confirmed_commit_does_not_revert_the_next(router):
-    router.commit(2, trial=Trial(60, "a"))
+    router.commit(2, pending=ConfirmedCommit(60, "a"))
     router.store.confirm("a")
-    router.commit(3, trial=Trial(60, "a"))
+    router.commit(3, pending=ConfirmedCommit(60, "a"))
     router.timers[0]()
     assert router.plane.rules == (rule(3),)
 
@@ -88,17 +88,17 @@ def test_a_full_disk_refuses_the_commit_before_anything_changes(router, tmp_path
 
 
 def test_confirming_needs_no_room_on_the_disk(router, tmp_path, monkeypatch):
-    router.commit(2, trial=Trial(60, "a"))
+    router.commit(2, pending=ConfirmedCommit(60, "a"))
     disk_is_full(monkeypatch)
     router.store.confirm("a")
     assert Router(tmp_path).plane.rules == (rule(2),)
 
 
 def test_a_failed_follow_up_leaves_the_pending_commit_as_it_was(router, tmp_path):
-    router.commit(2, trial=Trial(60, "a"))
+    router.commit(2, pending=ConfirmedCommit(60, "a"))
     router.plane.failures = 1
     with pytest.raises(DataPlaneError):
-        router.commit(3, "a", Trial(60, "a"))
+        router.commit(3, "a", ConfirmedCommit(60, "a"))
     router.store.confirm("a")
     assert router.plane.rules == Router(tmp_path).plane.rules == (rule(2),)
 

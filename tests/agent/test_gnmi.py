@@ -7,7 +7,7 @@ import pytest
 from pygnmi.create_gnmi_path import gnmi_path_generator
 from pygnmi.spec.v080 import gnmi_pb2
 
-from pathloom.openconfig.parse import graft, prune, rules_from_json, state_from_json
+from pathloom.openconfig.parse import graft, parse_rules, parse_state, prune
 from tests.agent.clients import (
     POLICIES,
     POLICY,
@@ -74,7 +74,7 @@ def test_pygnmi_with_ordinary_paths(agent):
         client.set(replace=put(TWO), encoding="json_ietf")
         assert agent.dataplane.rules == (ONE, TWO)
         [update] = client.get(path=["/"], datatype="config")["notification"][0]["update"]
-        assert rules_from_json(update["val"]) == (ONE, TWO)
+        assert parse_rules(update["val"]) == (ONE, TWO)
         reply = client.get(
             prefix="/interfaces", path=["interface[name=eth1]/state/oper-status"], encoding="proto"
         )
@@ -131,7 +131,7 @@ def test_get_by_kind_and_wildcard(stub):
     assert stub.get(rule_path(1) + "/*/config/srte-color") == [100]
     assert stub.get(f"{POLICIES}/policy[policy-id=other]/rules/rule") == []
     [state] = stub.get("/", "STATE")
-    assert rules_from_json(state, installed=True) == (ONE, TWO)
+    assert parse_rules(state, installed=True) == (ONE, TWO)
     assert "'config'" not in str(state)
     assert "'state'" not in str(stub.get("/", "CONFIG"))
     assert status(stub.get, rule_path(3)) == "NOT_FOUND"
@@ -194,7 +194,7 @@ def test_a_link_change_is_pushed_alone(agent, stub):
         assert links.sync() == 2
         agent.dataplane.set_interface("eth2", False)
         assert links.next() == 1
-        interfaces = state_from_json(links.document).interfaces
+        interfaces = parse_state(links.document).interfaces
         assert {name: found.up for name, found in interfaces.items()} == {"eth1": True, "eth2": False}
 
 
@@ -206,7 +206,7 @@ def test_on_change_follows_the_configuration(stub):
             ({"delete": [rule_path(1)]}, (TWO,)),
         ]:
             stub.set(**change)
-            while rules_from_json(policy.document) != expected:
+            while parse_rules(policy.document) != expected:
                 policy.next()
 
 

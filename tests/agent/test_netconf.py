@@ -9,9 +9,20 @@ from lxml import etree
 from ncclient.operations import RPCError
 from scrapli.netconf import DatastoreType, Version
 
-from pathloom.openconfig.parse import rules_from_xml, state_from_xml
 from pathloom.policy.model import LabelList
-from tests.agent.clients import NC, NI, config_xml, edit, eventually, netconf, policy_xml, rule, rule_xml
+from tests.agent.clients import (
+    NC,
+    NI,
+    config_xml,
+    edit,
+    eventually,
+    netconf,
+    policy_xml,
+    rule,
+    rule_xml,
+    rules_from_xml,
+    state_from_xml,
+)
 from tests.support import require
 
 COMMIT, DISCARD = "<commit/>", "<discard-changes/>"

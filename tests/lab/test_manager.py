@@ -14,7 +14,7 @@ from pathloom.lab.manager import Lab
 from pathloom.lab.runtime import LabError
 from pathloom.lab.sim.runtime import SimRuntime
 from pathloom.network.generate import barabasi_albert
-from pathloom.openconfig.parse import state_from_json
+from pathloom.openconfig.parse import parse_state
 from tests.agent.clients import RawGnmi, eventually
 
 
@@ -61,9 +61,7 @@ def test_counters_rise_with_the_load_and_stop_without_it(cli, lab_example):
     with RawGnmi(routers[name]) as stub:
 
         def octets():
-            return sum(
-                count.octets for count in state_from_json(stub.get("/", "STATE")[0]).destinations.values()
-            )
+            return sum(count.octets for count in parse_state(stub.get("/", "STATE")[0]).destinations.values())
 
         cli("-C", lab_example, "lab", "load", "--scale", "0")
         idle = octets()

@@ -8,7 +8,7 @@ import pytest
 
 from pathloom.agent.memory import MemoryDataPlane
 from pathloom.agent.netconf.edit import edit
-from pathloom.agent.steering import Compiler
+from pathloom.agent.steering import RuleCompiler
 from pathloom.agent.view import View
 from pathloom.openconfig import json_codec, parse, xml_codec
 from pathloom.openconfig.commit_extension import CommitExtension, decode, encode
@@ -16,7 +16,7 @@ from pathloom.openconfig.model import MODULES, ROOT
 from pathloom.openconfig.rules import Count, InterfaceState, RouterState
 from pathloom.openconfig.schema import ModelError
 from pathloom.openconfig.tree import Editor, rebase
-from tests.agent.clients import config_xml, rule, rule_xml
+from tests.agent.clients import config_xml, rule, rule_xml, rules_from_xml, state_from_xml
 from tests.support import require, shared
 
 SAMPLES = [
@@ -99,19 +99,19 @@ def test_rules_and_state_come_back_from_both_encodings():
     plane = MemoryDataPlane()
     plane.state = lambda: STATE
     running = edit({}, xml_codec.parse_xml(config_xml(rule_xml(rule()))), "merge")
-    plane.apply(Compiler().rules(running))
+    plane.apply(RuleCompiler().rules(running))
     tree = View(plane).build(running, "all", lambda path: True)
     xml, document = f"<data>{xml_codec.encode(ROOT, tree)}</data>", json.loads(json_codec.encode(ROOT, tree))
     for installed in (False, True):
-        assert parse.rules_from_xml(xml, installed=installed) == (rule(),)
-        assert parse.rules_from_json(document, installed=installed) == (rule(),)
-    assert parse.state_from_xml(xml) == parse.state_from_json(document) == STATE
+        assert rules_from_xml(xml, installed=installed) == (rule(),)
+        assert parse.parse_rules(document, installed=installed) == (rule(),)
+    assert state_from_xml(xml) == parse.parse_state(document) == STATE
 
 
 @pytest.mark.parametrize("rules", ["<rule/>", "<rule><sequence-id>x</sequence-id></rule>", "text"])
 def test_a_reply_outside_the_model_is_an_error_of_ours(rules):
     with pytest.raises(ModelError):
-        parse.rules_from_xml(config_xml(rules))
+        rules_from_xml(config_xml(rules))
 
 
 def test_the_commit_extension_has_the_published_field_numbers():

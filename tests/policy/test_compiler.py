@@ -7,6 +7,7 @@ import pytest
 
 from pathloom.intents.precedence import specificity
 from pathloom.policy.compiler import policies_of, rules_for
+from pathloom.policy.model import LabelList, SrPolicy
 from tests.southbound.samples import plan_of, policy, random_plan, ring
 
 NETWORK = ring("abcd")
@@ -109,4 +110,15 @@ def test_rules_gather_back_into_their_policies():
             "match": {"prefixes": prefixes, "dscp": [46]},
             "segment_lists": [{"weight": 3, "labels": [b.label, c.label]}, {"weight": 1, "labels": []}],
         }
+    ]
+
+
+def test_the_rules_of_one_policy_point_to_it():
+    plan = plan_of([policy(NETWORK, "a", "c", 7, ["10.1.0.0/16", "10.2.0.0/24"], paths={("b", "c"): 3})])
+    labels = (NETWORK.node("b").label, NETWORK.node("c").label)
+    expected = SrPolicy("a", 7, NETWORK.node("c").loopback, (LabelList(3, labels),))
+    rules = rules_for(NETWORK, plan)["a"]
+    assert [(rule.prefix, rule.policy) for rule in rules] == [
+        ("10.2.0.0/24", expected),
+        ("10.1.0.0/16", expected),
     ]

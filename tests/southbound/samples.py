@@ -1,6 +1,7 @@
 """Seeded networks, plans and rules, a journal in memory, and small helpers."""
 
 import time
+from contextlib import contextmanager
 from dataclasses import replace
 
 from pathloom.intents.model import Match
@@ -17,6 +18,15 @@ def eventually(condition, timeout_s=60):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
+
+
+@contextmanager
+def running(telemetry):
+    telemetry.start()
+    try:
+        yield
+    finally:
+        telemetry.stop()
 
 
 def ring(names, **node_fields):

@@ -23,8 +23,8 @@ SECOND = {"r": (rule(1, weight=5), rule(3))}
 
 
 class WithoutDataPlane(OpenConfigModel):
-    def from_xml(self, data, *, installed):
-        return super().from_xml(data, installed=False)
+    def parse(self, data, *, installed):
+        return super().parse(data, installed=False)
 
 
 class WithoutValidate(NetconfSession):

@@ -8,13 +8,13 @@ from pathloom.southbound.platforms.openconfig import STATE
 from pathloom.southbound.telemetry.collector import Telemetry
 from pathloom.southbound.transports import watch
 from pathloom.southbound.transports.gnmi_session import Notice
-from tests.southbound.samples import commit, eventually, rule
+from tests.southbound.samples import commit, eventually, rule, running
 
 
 def follow(network, router, samples, lost, interval_s):
     alone = replace(network, nodes=(network.node(router),))
-    return Telemetry(
-        alone, samples.append, lambda *why: lost.append(why), interval_s=interval_s, timeout_s=30
+    return running(
+        Telemetry(alone, samples.append, lambda *why: lost.append(why), interval_s=interval_s, timeout_s=30)
     )
 
 

@@ -6,11 +6,12 @@ import pytest
 from lxml import etree
 
 from pathloom.errors import InputError
-from pathloom.openconfig.parse import rules_from_json, rules_from_xml
+from pathloom.openconfig.parse import parse_rules
 from pathloom.openconfig.rules import Rule
 from pathloom.policy.compiler import rules_for
 from pathloom.southbound.platforms.registry import write_configs
 from pathloom.templates.environment import Templates
+from tests.agent.clients import rules_from_xml
 from tests.southbound.samples import plan_of, policy, random_plan, ring
 from tests.support import require, shared
 
@@ -52,7 +53,7 @@ def test_both_encodings_parse_back_to_the_rules(tmp_path, seed):
     write_configs(network, plan, tmp_path)
     for name, rules in rules_for(network, plan).items():
         inline = tuple(map(Rule.of, rules))
-        assert rules_from_json(json.loads((tmp_path / f"{name}.json").read_text())) == inline
+        assert parse_rules(json.loads((tmp_path / f"{name}.json").read_text())) == inline
         assert rules_from_xml((tmp_path / f"{name}.xml").read_bytes()) == inline
 
 

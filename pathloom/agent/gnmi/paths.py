@@ -7,7 +7,7 @@ from pygnmi.spec.v080 import gnmi_pb2
 
 from pathloom.agent.view import Wants
 from pathloom.openconfig.model import ROOT
-from pathloom.openconfig.schema import ModelError, Node, Tree, shorten
+from pathloom.openconfig.schema import ModelError, SchemaNode, Tree, shorten
 from pathloom.openconfig.tree import Step
 
 Message = Any  # a protobuf message; pygnmi's have no types
@@ -17,7 +17,7 @@ MAX_ELEMENTS = 32
 
 
 def resolve(prefix: Message, path: Message) -> list[Path]:
-    """The schema paths that a gNMI path names: more than one only if it has `*` or `...` for a name."""
+    """Find the schema paths that a gNMI path names: several only if it has `*` or `...` for a name."""
     if prefix.element or path.element:
         raise ModelError("a path must use elem, not the obsolete element")
     for origin in (prefix.origin, path.origin):
@@ -35,7 +35,7 @@ def resolve(prefix: Message, path: Message) -> list[Path]:
     return [tuple(steps)]
 
 
-def _step(node: Node, element: Message) -> Step:
+def _step(node: SchemaNode, element: Message) -> Step:
     keys = element.key
     if not keys:
         return node, None
@@ -67,7 +67,7 @@ def _extend(start: Path, element: Message) -> Iterator[Path]:
         yield (*start, _step(named, element))
 
 
-def node_at(path: Path) -> Node:
+def node_at(path: Path) -> SchemaNode:
     return path[-1][0] if path else ROOT
 
 
@@ -76,16 +76,16 @@ def is_exact(path: Path) -> bool:
 
 
 def wanting(paths: Iterable[Path]) -> Wants:
-    routes = {tuple(node.name for node, _ in path) for path in paths}
+    asked = {tuple(node.name for node, _ in path) for path in paths}
 
     def wants(names: Sequence[str]) -> bool:
-        return any(all(a == b for a, b in zip(route, names, strict=False)) for route in routes)
+        return any(all(a == b for a, b in zip(path, names, strict=False)) for path in asked)
 
     return wants
 
 
 def matches(tree: Tree, path: Path) -> list[tuple[Path, Any]]:
-    """Each exact path that has data, with that data."""
+    """Give each exact path that has data, with that data."""
     found: list[tuple[Path, Any]] = [((), tree)]
     for node, key in path:
         present = [(start, value[node.name]) for start, value in found if node.name in value]
@@ -109,7 +109,7 @@ def leaves(tree: Tree, paths: Iterable[Path]) -> dict[Path, Any]:
     return found
 
 
-def _collect(node: Node, path: Path, value: Any, found: dict[Path, Any]) -> None:
+def _collect(node: SchemaNode, path: Path, value: Any, found: dict[Path, Any]) -> None:
     if node.parse is not None:
         found[path] = value
         return
@@ -134,7 +134,7 @@ def describe(path: Path) -> str:
 
 
 def notification(request_prefix: Message, timestamp_ns: int) -> Message:
-    """An empty notification, which names the target if the request did."""
+    """Give an empty notification, which names the target if the request did."""
     message = gnmi_pb2.Notification(timestamp=timestamp_ns)
     if request_prefix.target:
         message.prefix.target = request_prefix.target

@@ -11,7 +11,7 @@ from pathloom.agent.gnmi import paths
 from pathloom.agent.gnmi.paths import Message, Path
 from pathloom.agent.view import Content
 from pathloom.openconfig import json_codec
-from pathloom.openconfig.schema import ModelError, Node
+from pathloom.openconfig.schema import ModelError
 
 ENCODINGS = (gnmi_pb2.JSON, gnmi_pb2.JSON_IETF, gnmi_pb2.PROTO)
 UPDATES_PER_NOTIFICATION = 1000
@@ -25,7 +25,7 @@ def require_encoding(encoding: int) -> None:
 
 
 def get(device: Device, request: Message) -> Message:
-    """One notification for each path. Only an exact path that has no data is an error."""
+    """Answer a Get with one notification for each path. Only an exact path without data is an error."""
     require_encoding(request.encoding)
     asked = [paths.resolve(request.prefix, path) for path in request.path or [gnmi_pb2.Path()]]
     tree = device.read(
@@ -43,7 +43,7 @@ def get(device: Device, request: Message) -> Message:
             update, node = notification.update.add(), paths.node_at(path)
             paths.fill(update.path, path)
             if request.encoding == gnmi_pb2.PROTO:
-                _fill_scalar(update.val, node, value)
+                _fill_scalar(update.val, value)
             elif request.encoding == gnmi_pb2.JSON_IETF:
                 update.val.json_ietf_val = json_codec.encode(node, value).encode()
             else:
@@ -55,7 +55,7 @@ def get(device: Device, request: Message) -> Message:
 def notifications(
     prefix: Message, updates: Mapping[Path, Any], deletes: Iterable[Path] = ()
 ) -> list[Message]:
-    """Subscription responses. Leaves of one list share a notification, whose prefix is the list's parent."""
+    """Build subscription responses. Leaves of one list share one, whose prefix is the list's parent."""
     groups: dict[Path, list[tuple[Path, Any]]] = {}
     for path, value in (*((path, None) for path in deletes), *updates.items()):
         split = len(path) - 1
@@ -74,15 +74,15 @@ def notifications(
                 else:
                     update = notification.update.add()
                     paths.fill(update.path, path)
-                    _fill_scalar(update.val, path[-1][0], value)
+                    _fill_scalar(update.val, value)
             responses.append(response)
     return responses
 
 
-def _fill_scalar(typed: Message, node: Node, value: Any) -> None:
+def _fill_scalar(typed: Message, value: Any) -> None:
     if isinstance(value, tuple):
         for item in value:
-            _fill_scalar(typed.leaflist_val.element.add(), node, item)
+            _fill_scalar(typed.leaflist_val.element.add(), item)
     elif isinstance(value, bool):
         typed.bool_val = value
     elif isinstance(value, int):

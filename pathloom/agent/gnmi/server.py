@@ -48,7 +48,7 @@ _TAG_CODES = {
 
 
 class GnmiServer:
-    """The capitalised methods are the gNMI service."""
+    """The gNMI server of one device. Its capitalised methods are the service."""
 
     def __init__(self, config: GnmiConfig, account: Account, device: Device) -> None:
         self._config, self._account, self._device = config, account, device
@@ -128,7 +128,7 @@ class GnmiServer:
 
 
 def _detail(error: PathloomError) -> str:
-    """A status travels in a header, which must be small."""
+    """Shorten an error's message to fit the header that carries a status."""
     return str(error)[:1000].encode(errors="replace").decode()
 
 
@@ -136,15 +136,15 @@ def _credentials(config: GnmiConfig) -> Any:
     certificate, key = read_file(config.cert_file), read_file(config.key_file)
     authority = None if config.client_ca_file is None else read_file(config.client_ca_file)
     # gRPC reports a bad file only as a port that cannot be bound.
-    trial = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    probe = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
-        trial.load_cert_chain(config.cert_file, config.key_file, password=b"")
+        probe.load_cert_chain(config.cert_file, config.key_file, password=b"")
     except ssl.SSLError:
         cause = f"not a PEM certificate whose unencrypted key is {config.key_file}"
         raise InputError(Fault(cause, str(config.cert_file))) from None
     try:
         if config.client_ca_file is not None:
-            trial.load_verify_locations(config.client_ca_file)
+            probe.load_verify_locations(config.client_ca_file)
     except ssl.SSLError:
         raise InputError(Fault("holds no PEM certificate", str(config.client_ca_file))) from None
     return grpc.ssl_server_credentials(

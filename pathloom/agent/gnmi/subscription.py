@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import AsyncGenerator, AsyncIterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -77,11 +78,9 @@ async def subscribe(device: Device, requests: AsyncIterator[Message]) -> AsyncGe
 async def _due(feeds: Sequence[_Feed], changed: asyncio.Event) -> list[_Feed]:
     """Wait until some feeds must be looked at."""
     while True:
-        try:
+        with suppress(TimeoutError):
             async with asyncio.timeout(max(min(feed.due_at_s for feed in feeds) - time.monotonic(), 0)):
                 await changed.wait()
-        except TimeoutError:
-            pass
         woken, now_s = changed.is_set(), time.monotonic()
         changed.clear()
         if due := [feed for feed in feeds if (woken and feed.on_change) or feed.due_at_s <= now_s]:
@@ -108,7 +107,7 @@ def _sample(device: Device, prefix: Message, feeds: Sequence[_Feed], whole: bool
 
 
 def _removed(tree: Any, leaf: Path) -> Path:
-    """The outermost list entry that went with a leaf, or else the leaf."""
+    """Give the outermost list entry that went with a leaf, or else the leaf."""
     for length, (node, key) in enumerate(leaf[:-1], 1):
         tree = tree.get(node.name, {})
         if key is not None:

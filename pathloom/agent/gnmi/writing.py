@@ -7,12 +7,12 @@ from typing import Any
 from google.protobuf.unknown_fields import UnknownFieldSet
 from pygnmi.spec.v080 import gnmi_pb2
 
-from pathloom.agent.datastore import DEFAULT_CONFIRM_S, NO_SESSION, Datastore, Trial
+from pathloom.agent.datastore import DEFAULT_CONFIRM_S, NO_SESSION, ConfirmedCommit, Datastore
 from pathloom.agent.gnmi import paths
 from pathloom.agent.gnmi.paths import Message, Path
 from pathloom.openconfig import commit_extension, json_codec
 from pathloom.openconfig.commit_extension import CommitExtension
-from pathloom.openconfig.schema import ModelError, Node, Tree
+from pathloom.openconfig.schema import ModelError, SchemaNode, Tree
 from pathloom.openconfig.tree import Editor, merge, require_writable
 
 _SCALARS = ("string_val", "int_val", "uint_val", "bool_val")
@@ -27,8 +27,8 @@ def set_configuration(datastore: Datastore, request: Message) -> Message:
     if extension is None:
         datastore.write(NO_SESSION, _edited(datastore.running, request))
     elif extension.action == "commit":
-        trial = Trial(extension.seconds or DEFAULT_CONFIRM_S, extension.id)
-        datastore.write(NO_SESSION, _edited(datastore.running, request), trial)
+        pending = ConfirmedCommit(extension.seconds or DEFAULT_CONFIRM_S, extension.id)
+        datastore.write(NO_SESSION, _edited(datastore.running, request), pending)
     elif request.delete or request.replace or request.update:
         raise ModelError("a pending commit cannot be amended")
     elif extension.action == "confirm":
@@ -85,7 +85,7 @@ def _write(editor: Editor, prefix: Message, update: Message, replacing: bool) ->
         editor.change(exact, partial(_combine, node, value, replacing))
 
 
-def _combine(node: Node, new: Any, replacing: bool, old: Any) -> Any:
+def _combine(node: SchemaNode, new: Any, replacing: bool, old: Any) -> Any:
     return new if replacing else merge(node, old, new)
 
 
@@ -102,8 +102,8 @@ def _raw(typed: Message) -> Any:
     raise ModelError(f"a value cannot be given as {kind}", "operation-not-supported")
 
 
-def _unwrapped(node: Node, raw: Any) -> Any:
-    """Some clients wrap a value in the name of its own node, as RESTCONF does."""
+def _unwrapped(node: SchemaNode, raw: Any) -> Any:
+    """Unwrap a value that a client has put under the name of its own node, as RESTCONF does."""
     if isinstance(raw, dict) and len(raw) == 1:
         [(name, inner)] = raw.items()
         if name.rpartition(":")[2] == node.name and name not in node.members:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from pathloom.agent.dataplane import DataPlaneError
-from pathloom.agent.linux.forwarding import Route, Steering, resolve
+from pathloom.agent.linux.forwarding import NextHops, TableKey, resolve
 from pathloom.agent.linux.interfaces import read_interfaces
-from pathloom.agent.linux.monitor import Monitor
+from pathloom.agent.linux.monitor import KernelMonitor
 from pathloom.agent.linux.namespace import inside
 from pathloom.agent.linux.routing import TABLES, Routing, install, read_routing, remove_others
 from pathloom.agent.linux.ruleset import Marking, check_rule, read_counters, read_ruleset, write_ruleset
@@ -50,14 +50,14 @@ class LinuxDataPlane:
         self._namespace = namespace
         self._aliases = aliases or {}
         self._lock = threading.Lock()
-        self._tables: Mapping[Steering, int] = {}
-        self._routes: Mapping[int, Route] = {}  # as last written
+        self._tables: Mapping[TableKey, int] = {}
+        self._routes: Mapping[int, NextHops] = {}  # as last written
         self._watchers: list[Callable[[], None]] = []
         with self._kernel():
             for switch in _SWITCHES:
                 if int((_SYSCTL / switch).read_text()) == 0:
                     (_SYSCTL / switch).write_text("1")
-            self._monitor = Monitor(self._tell_watchers, self._follow)
+            self._monitor = KernelMonitor(self._tell_watchers, self._follow)
 
     def check(self, rules: Sequence[Rule]) -> None:
         if len(rules) > len(TABLES) // 2:  # old and new tables exist side by side during a change
@@ -74,7 +74,7 @@ class LinuxDataPlane:
             old = read_ruleset(self._ports)
             tables = _number_tables(rules, old.markings)
             routing = self._route(tables)
-            markings = [Marking(rule, tables[_steering(rule)]) for rule in rules]
+            markings = [Marking(rule, tables[_key_of(rule)]) for rule in rules]
             write_ruleset(markings, self._ports, self._destinations, old)
             self._tables = tables
             remove_others(routing, set(tables.values()))
@@ -109,13 +109,13 @@ class LinuxDataPlane:
         except OSError as error:
             raise DataPlaneError(f"cannot reach the kernel's forwarding state: {error}") from error
 
-    def _route(self, tables: Mapping[Steering, int]) -> Routing:
+    def _route(self, tables: Mapping[TableKey, int]) -> Routing:
         """Write these tables' routes, and return what the kernel held before."""
         with suppress(DataPlaneError):  # a link may go down between reading a next hop and using it
             return self._route_once(tables)
         return self._route_once(tables)
 
-    def _route_once(self, tables: Mapping[Steering, int]) -> Routing:
+    def _route_once(self, tables: Mapping[TableKey, int]) -> Routing:
         routing = read_routing()
         routes = _resolve_all(tables, routing)
         install(routing, routes)
@@ -138,7 +138,7 @@ class LinuxDataPlane:
 
 
 def create(options: Mapping[str, Any]) -> LinuxDataPlane:
-    """The data plane that the "dataplane" object of the agent's configuration describes."""
+    """Give the data plane that the "dataplane" object of the agent's configuration describes."""
     if unknown := sorted(options.keys() - set(_OPTIONS)):
         raise InputError(f"dataplane: unknown key {unknown[0]!r}; the keys are {', '.join(_OPTIONS)}")
     ports, destinations = options.get("access_ports"), options.get("destinations", [])
@@ -155,8 +155,8 @@ def create(options: Mapping[str, Any]) -> LinuxDataPlane:
 
 
 def is_followed(marking: Marking, routing: Routing) -> bool:
-    """Whether a rule's route is what its lists resolve to, as the IGP stands."""
-    return routing.holds(marking.mark, resolve(_steering(marking.rule), routing.igp))
+    """Say whether a rule's route is what its lists resolve to, as the IGP stands."""
+    return routing.holds(marking.mark, resolve(marking.rule.endpoint, marking.rule.lists, routing.igp))
 
 
 def _port(name: object) -> str:
@@ -172,24 +172,24 @@ def _prefix(text: object) -> IPv4Network:
         raise InputError(f"dataplane: {text!r} is not an IPv4 prefix: {error}") from error
 
 
-def _steering(rule: Rule) -> Steering:
-    return Steering(rule.endpoint, rule.lists)
+def _key_of(rule: Rule) -> TableKey:
+    return rule.endpoint, rule.lists
 
 
-def _resolve_all(tables: Mapping[Steering, int], routing: Routing) -> dict[int, Route]:
-    return {table: resolve(steering, routing.igp) for steering, table in tables.items()}
+def _resolve_all(tables: Mapping[TableKey, int], routing: Routing) -> dict[int, NextHops]:
+    return {table: resolve(*key, routing.igp) for key, table in tables.items()}
 
 
-def _number_tables(rules: Iterable[Rule], old: Iterable[Marking]) -> dict[Steering, int]:
-    """What stays keeps its table. What is new gets one that no packet is being sent to."""
-    in_use = {marking.mark: _steering(marking.rule) for marking in old if marking.mark in TABLES}
-    known = {steering: table for table, steering in in_use.items()}
+def _number_tables(rules: Iterable[Rule], old: Iterable[Marking]) -> dict[TableKey, int]:
+    """Number the routing tables. What stays keeps its own; what is new gets one that is not in use."""
+    in_use = {marking.mark: _key_of(marking.rule) for marking in old if marking.mark in TABLES}
+    known = {key: table for table, key in in_use.items()}
     free = (table for table in TABLES if table not in in_use)
-    return {steering: known.get(steering) or next(free) for steering in dict.fromkeys(map(_steering, rules))}
+    return {key: known.get(key) or next(free) for key in dict.fromkeys(map(_key_of, rules))}
 
 
 def _as_forwarded(marking: Marking, routing: Routing) -> Rule | None:
-    """The rule, if it is followed; otherwise its route as it stands, if any."""
+    """Give the rule, if it is followed; otherwise its route as it stands, if any."""
     rule = marking.rule
     if is_followed(marking, routing):
         return rule

@@ -21,15 +21,8 @@ class Hop:
     labels: tuple[int, ...] = ()
 
 
-Route = Mapping[Hop, int]  # next hops and their weights
-
-
-@dataclass(frozen=True, slots=True)
-class Steering:
-    """Where a rule sends its traffic. Rules that agree on this share a routing table."""
-
-    endpoint: str
-    lists: tuple[LabelList, ...]
+NextHops = Mapping[Hop, int]  # next hops and their weights
+TableKey = tuple[str, tuple[LabelList, ...]]  # endpoint and lists; rules that agree on them share a table
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,17 +39,17 @@ class Igp:
         return ()
 
 
-def resolve(steering: Steering, igp: Igp) -> Route:
-    """The route for these lists. It is empty, which leaves traffic to the IGP, if none can be used.
+def resolve(endpoint: str, lists: tuple[LabelList, ...], igp: Igp) -> NextHops:
+    """Resolve lists into next hops. There are none, which leaves traffic to the IGP, if none is usable.
 
     A list's weight is shared equally by its first hops. A list without a first hop drops out, and the
     others keep their proportions.
     """
-    if not any(entry.labels for entry in steering.lists):
+    if not any(entry.labels for entry in lists):
         return {}
     shares: defaultdict[Hop, Fraction] = defaultdict(Fraction)
-    for entry in steering.lists:
-        hops = _first_hops(entry.labels, steering.endpoint, igp)
+    for entry in lists:
+        hops = _first_hops(entry.labels, endpoint, igp)
         for hop in hops:
             shares[hop] += Fraction(entry.weight, len(hops))
     return _weights(shares) if shares else {}
@@ -69,8 +62,8 @@ def _first_hops(labels: tuple[int, ...], endpoint: str, igp: Igp) -> list[Hop]:
     return [replace(hop, labels=hop.labels + labels[1:]) for hop in igp.labels.get(labels[0], ())]
 
 
-def _weights(shares: Mapping[Hop, Fraction]) -> Route:
-    """The smallest whole numbers in these proportions, or the nearest that the kernel takes."""
+def _weights(shares: Mapping[Hop, Fraction]) -> NextHops:
+    """Give the smallest whole numbers in these proportions, or the nearest that the kernel takes."""
     scale = lcm(*(share.denominator for share in shares.values()))
     whole = {hop: int(share * scale) for hop, share in sorted(shares.items())}
     unit = max(Fraction(gcd(*whole.values())), Fraction(max(whole.values()), MAX_HOP_WEIGHT))

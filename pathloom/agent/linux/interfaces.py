@@ -19,7 +19,7 @@ def read_interfaces() -> dict[str, InterfaceState]:
 
 
 def parse_counters(table: str) -> dict[str, tuple[Count, Count]]:
-    """What each interface has received and sent, from the text of /proc/net/dev."""
+    """Give what each interface has received and sent, from the text of /proc/net/dev."""
     counters = {}
     for line in table.splitlines()[2:]:
         name, _, rest = line.partition(":")

@@ -15,7 +15,7 @@ _HEADER = struct.Struct("IH14xB")  # length, type and, in a route message, the t
 _RETRY_S = 0.5
 
 
-class Monitor:
+class KernelMonitor:
     """Listens in the namespace where it is made, and calls back from a thread of its own.
 
     `follow` is called after each burst of changes, and again later if it returns False.

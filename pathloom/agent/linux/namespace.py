@@ -14,7 +14,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 
 @contextmanager
 def inside(namespace: str | None) -> Iterator[None]:
-    """Sockets opened and programs started here belong to the namespace. None is the current one."""
+    """Enter a namespace, for the sockets opened and programs started here. None is the current one."""
     if namespace is None:
         yield
         return

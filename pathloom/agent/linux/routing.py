@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pathloom.agent.linux.forwarding import Hop, Igp, Route
+from pathloom.agent.linux.forwarding import Hop, Igp, NextHops
 from pathloom.agent.linux.tools import run
 
 TABLES = range(2_010_000, 2_110_000)  # ours, as are the same numbers as packet marks
@@ -26,12 +26,14 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True, slots=True)
 class Routing:
+    """The kernel's routes at one moment: the IGP's, and ours."""
+
     igp: Igp
-    tables: Mapping[int, Mapping[str, Route]]  # our tables' routes, by destination
+    tables: Mapping[int, Mapping[str, NextHops]]  # our tables' routes, by destination
     linked: Collection[int]  # our tables that have their policy rule
 
-    def holds(self, table: int, route: Route) -> bool:
-        """Whether marked packets follow exactly this route."""
+    def holds(self, table: int, route: NextHops) -> bool:
+        """Say whether marked packets follow exactly this route."""
         return table in self.linked and self.tables.get(table, {}) == ({"default": route} if route else {})
 
 
@@ -43,7 +45,7 @@ def parse_routing(dump: str) -> Routing:
     routes, rules = (json.loads(line, object_pairs_hook=_fields) for line in dump.splitlines() if line)
     prefixes: dict[str, tuple[Hop, ...]] = {}
     labels: dict[int, tuple[Hop, ...]] = {}
-    tables: defaultdict[int, dict[str, Route]] = defaultdict(dict)
+    tables: defaultdict[int, dict[str, NextHops]] = defaultdict(dict)
     for route in routes:
         table, destination = int(route.get("table", MAIN_TABLE)), route.get("dst", "")
         if table in TABLES:
@@ -57,7 +59,7 @@ def parse_routing(dump: str) -> Routing:
     return Routing(Igp(prefixes, labels), dict(tables), linked)
 
 
-def install(routing: Routing, wanted: Mapping[int, Route]) -> None:
+def install(routing: Routing, wanted: Mapping[int, NextHops]) -> None:
     """Bring these tables to their routes. The kernel replaces a route in one step."""
     _batch([line for table, route in wanted.items() for line in _changes(routing, table, route)])
 
@@ -67,7 +69,7 @@ def remove_others(routing: Routing, kept: Collection[int]) -> None:
     _batch(rules + [f"route flush table {table}" for table in routing.tables if table not in kept])
 
 
-def _changes(routing: Routing, table: int, route: Route) -> Iterator[str]:
+def _changes(routing: Routing, table: int, route: NextHops) -> Iterator[str]:
     held = routing.tables.get(table, {})
     if route and held.get("default") != route:
         hops = " ".join(_nexthop(hop, weight) for hop, weight in route.items())
@@ -94,7 +96,7 @@ def _batch(lines: list[str]) -> None:
 
 
 def _fields(pairs: list[tuple[str, Any]]) -> Json:
-    """`ip` puts the labels to push under a second "dst" key, or in newer versions inside "encap"."""
+    """Collect an object's fields, with as "push" the labels that `ip` puts in "encap" or a second "dst"."""
     fields: Json = {}
     for key, value in pairs:
         if key == "encap" and isinstance(value, dict):

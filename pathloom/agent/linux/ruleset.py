@@ -96,7 +96,7 @@ def parse_ruleset(listing: str, ports: Collection[str]) -> Ruleset:
 
 
 def read_counters() -> tuple[dict[int, Count], dict[str, Count]]:
-    """The counters of rules, by sequence, and of destinations, by prefix."""
+    """Give the counters of rules, by sequence, and of destinations, by prefix."""
     rules, destinations = {}, {}
     for counter in _objects(run("nft", *LIST_ARGUMENTS, "counters", "ip"))["counter"]:
         kind, _, key = counter["name"].partition("_")
@@ -126,7 +126,7 @@ def _describe(entry: LabelList) -> str:
 
 
 def _objects(listing: str) -> defaultdict[str, list[Json]]:
-    """The objects of our table, by kind."""
+    """Give the objects of our table, by kind."""
     objects = defaultdict(list)
     for item in json.loads(listing)["nftables"]:
         for kind, body in item.items():
@@ -169,7 +169,7 @@ def _marking(entry: Json, lists: Mapping[int, list[LabelList]]) -> Marking | Non
 
 
 def _traffic(tests: Iterable[Json]) -> tuple[str, tuple[int, ...]] | None:
-    """The prefix and the DSCP values that these tests match, unless they test anything else."""
+    """Give the prefix and the DSCP values that these tests match, unless they test anything else."""
     prefix, dscp = None, []
     for test in tests:
         match test:

@@ -13,7 +13,7 @@ _TIMEOUT_S = 60
 
 
 def find_program(name: str) -> str | None:
-    """Also looks where Debian keeps system programs, which an ordinary user's PATH leaves out."""
+    """Find a program on the PATH, or where Debian keeps those that an ordinary user's PATH lacks."""
     return shutil.which(name, path=os.pathsep.join((*os.get_exec_path(), *_SYSTEM_FOLDERS)))
 
 

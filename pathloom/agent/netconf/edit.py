@@ -4,7 +4,7 @@ from typing import Any
 
 from pathloom.agent.netconf.messages import BASE
 from pathloom.openconfig.model import ROOT
-from pathloom.openconfig.schema import ModelError, Node, Tree, shorten
+from pathloom.openconfig.schema import ModelError, SchemaNode, Tree, shorten
 from pathloom.openconfig.tree import entry, require_writable
 from pathloom.openconfig.xml_codec import Element
 
@@ -14,11 +14,11 @@ _REMOVING = frozenset({"delete", "remove"})
 
 
 def edit(tree: Tree, config: Element, default_operation: str) -> Tree:
-    """The tree after the edits under a `<config>` element."""
+    """Give the tree after the edits under a `<config>` element."""
     return _content(ROOT, None if default_operation == "replace" else tree, config, default_operation)
 
 
-def _content(node: Node, old: Tree | None, element: Element, inherited: str) -> Tree:
+def _content(node: SchemaNode, old: Tree | None, element: Element, inherited: str) -> Tree:
     tree = dict(old) if old else {}
     value: Any
     copied = set()  # the lists that may be changed in place
@@ -27,8 +27,7 @@ def _content(node: Node, old: Tree | None, element: Element, inherited: str) -> 
         name = child.name
         if name == node.key:
             continue
-        if not child.writable:
-            require_writable(child)
+        require_writable(child)
         operation = _operation(item, child, inherited) if item.keys() else inherited
         if operation == "merge" and child.key is None and not child.many:  # nearly all of a large edit
             if child.parse is None:
@@ -53,7 +52,7 @@ def _content(node: Node, old: Tree | None, element: Element, inherited: str) -> 
     return tree
 
 
-def _operation(element: Element, node: Node, inherited: str) -> str:
+def _operation(element: Element, node: SchemaNode, inherited: str) -> str:
     operation: str | None = element.get(_ATTRIBUTE) or element.get("operation")
     if operation is not None and operation not in _OPERATIONS:
         raise ModelError(f"there is no operation {shorten(operation)!r}", "bad-attribute", node.name)
@@ -67,7 +66,9 @@ def _require(operation: str, exists: bool, what: str) -> None:
         raise ModelError(f"{what} does not exist", "data-missing")
 
 
-def _container(node: Node, old: Tree | None, element: Element, operation: str, what: str) -> Tree | None:
+def _container(
+    node: SchemaNode, old: Tree | None, element: Element, operation: str, what: str
+) -> Tree | None:
     _require(operation, old is not None, what)
     if operation in _REMOVING:
         return None
@@ -76,7 +77,7 @@ def _container(node: Node, old: Tree | None, element: Element, operation: str, w
     return _content(node, old, element, operation)
 
 
-def _edit_entry(node: Node, entries: Tree, element: Element, operation: str) -> Tree:
+def _edit_entry(node: SchemaNode, entries: Tree, element: Element, operation: str) -> Tree:
     assert node.key is not None
     leaf = node.children[node.key]
     for source in element:
@@ -97,20 +98,20 @@ def _edit_entry(node: Node, entries: Tree, element: Element, operation: str) -> 
     return entries
 
 
-def _value(node: Node, element: Element) -> Any:
+def _value(node: SchemaNode, element: Element) -> Any:
     if len(element):
         raise ModelError(f"{node.name} is a leaf and holds no elements", "bad-element", node.name)
     return node.value(element.text or "")
 
 
-def _leaf(node: Node, old: Any, element: Element, operation: str) -> Any:
+def _leaf(node: SchemaNode, old: Any, element: Element, operation: str) -> Any:
     if operation == "none":
         return old
     _require(operation, old is not None, node.name)
     return None if operation in _REMOVING else _value(node, element)
 
 
-def _leaf_list(node: Node, old: tuple[Any, ...], element: Element, operation: str) -> tuple[Any, ...]:
+def _leaf_list(node: SchemaNode, old: tuple[Any, ...], element: Element, operation: str) -> tuple[Any, ...]:
     value = _value(node, element)
     _require(operation, value in old, f"{node.name} {value!r}")
     if operation in _REMOVING:

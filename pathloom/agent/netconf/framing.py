@@ -35,7 +35,7 @@ class Framer:
         self._buffer += data
 
     def pop(self) -> bytes | None:
-        """The next message, once all of it is there."""
+        """Give the next message, once all of it is there."""
         return self._pop_chunked() if self._chunked else self._pop_delimited()
 
     def _pop_delimited(self) -> bytes | None:

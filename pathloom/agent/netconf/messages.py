@@ -1,5 +1,7 @@
 """NETCONF's envelopes: hello, rpc-reply and rpc-error."""
 
+from html import escape
+
 from lxml import etree
 
 from pathloom.agent.datastore import InUse, NothingPending, WrongToken
@@ -7,10 +9,9 @@ from pathloom.agent.storage import StorageError
 from pathloom.errors import PathloomError
 from pathloom.openconfig.model import MODULES
 from pathloom.openconfig.schema import ModelError
-from pathloom.openconfig.xml_codec import Element, escape, parse_xml
+from pathloom.openconfig.xml_codec import NETCONF, Element, parse_xml
 
-NAMESPACE = "urn:ietf:params:xml:ns:netconf:base:1.0"
-BASE = f"{{{NAMESPACE}}}"
+BASE = f"{{{NETCONF}}}"
 OK = "<ok/>"
 
 _BASE_1_0, _BASE_1_1 = "urn:ietf:params:netconf:base:1.0", "urn:ietf:params:netconf:base:1.1"
@@ -44,11 +45,11 @@ _LAYERS = {
 def hello(session: int) -> bytes:
     capabilities = "".join(f"<capability>{escape(uri)}</capability>" for uri in CAPABILITIES)
     body = f"<capabilities>{capabilities}</capabilities><session-id>{session}</session-id>"
-    return f'{_DECLARATION}<hello xmlns="{NAMESPACE}">{body}</hello>'.encode()
+    return f'{_DECLARATION}<hello xmlns="{NETCONF}">{body}</hello>'.encode()
 
 
 def offers_chunks(message: bytes) -> bool:
-    """Whether a client's hello settles on the chunked framing of NETCONF 1.1."""
+    """Say whether a client's hello settles on the chunked framing of NETCONF 1.1."""
     root = parse_xml(message)
     if root.tag not in (f"{BASE}hello", "hello") or root.find("{*}session-id") is not None:
         raise ModelError("expected a hello without a session-id", "malformed-message")
@@ -59,8 +60,8 @@ def offers_chunks(message: bytes) -> bool:
 
 
 def reply(rpc: Element | None, body: str) -> bytes:
-    """The reply repeats every attribute of the request."""
-    envelope = etree.Element(f"{BASE}rpc-reply", {} if rpc is None else rpc.attrib, {None: NAMESPACE})
+    """Wrap a body in an rpc-reply that repeats every attribute of the request."""
+    envelope = etree.Element(f"{BASE}rpc-reply", {} if rpc is None else rpc.attrib, {None: NETCONF})
     start = etree.tostring(envelope, encoding="unicode").removesuffix("/>")
     return f"{_DECLARATION}{start}>{body}</rpc-reply>".encode()
 
@@ -72,7 +73,7 @@ def rpc_error(error: PathloomError, operation: str = "") -> str:
         if tag.endswith("-attribute"):
             info = f"<bad-attribute>{'operation' if tag == 'bad-attribute' else 'message-id'}</bad-attribute>"
         if error.element is not None:
-            info += f"<bad-element>{escape(error.element)}</bad-element>"
+            info += f"<bad-element>{escape(error.element, quote=False)}</bad-element>"
     elif isinstance(error, InUse):
         tag = "lock-denied" if operation == "lock" else "in-use"
         info = f"<session-id>{error.holder}</session-id>" if operation == "lock" else ""
@@ -84,6 +85,6 @@ def rpc_error(error: PathloomError, operation: str = "") -> str:
     return (
         f"<rpc-error><error-type>{_LAYERS.get(tag, 'application')}</error-type><error-tag>{tag}</error-tag>"
         "<error-severity>error</error-severity>"
-        f'<error-message xml:lang="en">{escape(message)}</error-message>'
+        f'<error-message xml:lang="en">{escape(message, quote=False)}</error-message>'
         f"{f'<error-info>{info}</error-info>' if info else ''}</rpc-error>"
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from pathloom.agent.datastore import DEFAULT_CONFIRM_S, Target, Trial, log
+from pathloom.agent.datastore import DEFAULT_CONFIRM_S, ConfirmedCommit, Target, log
 from pathloom.agent.device import Device
 from pathloom.agent.netconf import subtree
 from pathloom.agent.netconf.edit import edit
@@ -10,7 +10,7 @@ from pathloom.agent.netconf.messages import BASE, OK, reply, rpc_error
 from pathloom.errors import PathloomError
 from pathloom.openconfig import xml_codec
 from pathloom.openconfig.model import ROOT
-from pathloom.openconfig.schema import ModelError, Node, Tree, choice, shorten, unsigned
+from pathloom.openconfig.schema import ModelError, SchemaNode, Tree, choice, shorten, unsigned
 from pathloom.openconfig.xml_codec import Element, local_name
 
 MAX_TAGS = 4_000_000  # bounds the memory that parsing one message takes
@@ -21,8 +21,10 @@ Parameters = dict[str, Element]
 
 
 class Operations:
+    """Answers the RPCs of one NETCONF session."""
+
     def __init__(self, device: Device, session: int, kill: Callable[[int], bool]) -> None:
-        """`kill` disconnects another session, and says whether there was one."""
+        """Take `kill`, which disconnects another session and says whether there was one."""
         self.closing = False
         self._device, self._session, self._kill = device, session, kill
         self._handlers: dict[str, tuple[Callable[[Parameters], str | None], tuple[str, ...]]] = {
@@ -117,20 +119,22 @@ class Operations:
         self._device.datastore.validate(self._source(parameters))
 
     def _commit(self, parameters: Parameters) -> None:
-        trial = None
+        pending = None
         token = _token(parameters, "persist-id")
         if "confirmed" in parameters:
             seconds = _number(parameters, "confirm-timeout") if "confirm-timeout" in parameters else None
-            trial = Trial(seconds or DEFAULT_CONFIRM_S, _token(parameters, "persist") or token, self._session)
+            pending = ConfirmedCommit(
+                seconds or DEFAULT_CONFIRM_S, _token(parameters, "persist") or token, self._session
+            )
         elif "confirm-timeout" in parameters or "persist" in parameters:
             raise ModelError("confirm-timeout and persist need confirmed", "missing-element", "confirmed")
-        self._device.datastore.commit(self._session, token, trial)
+        self._device.datastore.commit(self._session, token, pending)
 
     def _cancel(self, parameters: Parameters) -> None:
         self._device.datastore.cancel(self._session, _token(parameters, "persist-id"))
 
     def _discard(self, parameters: Parameters) -> None:
-        self._device.datastore.discard(self._session)
+        self._write("candidate", self._device.datastore.running)
 
     def _close(self, parameters: Parameters) -> None:
         self.closing = True
@@ -171,16 +175,16 @@ def _target(parameters: Parameters, name: str) -> Target:
 
 
 def _option(parameters: Parameters, name: str, *values: str) -> str:
-    """The first value is the default."""
+    """Read a parameter that takes one of some values, of which the first is the default."""
     return (
-        str(Node(name, parse=choice(*values)).value(parameters[name].text))
+        str(SchemaNode(name, parse=choice(*values)).value(parameters[name].text))
         if name in parameters
         else values[0]
     )
 
 
 def _number(parameters: Parameters, name: str) -> int:
-    return int(Node(name, parse=unsigned(2**32 - 1, 1)).value(_required(parameters, name).text))
+    return int(SchemaNode(name, parse=unsigned(2**32 - 1, 1)).value(_required(parameters, name).text))
 
 
 def _token(parameters: Parameters, name: str) -> str | None:

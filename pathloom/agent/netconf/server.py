@@ -27,6 +27,8 @@ _READ_BYTES = 2**20
 
 
 class NetconfServer:
+    """The NETCONF server of one device, with its SSH connections and sessions."""
+
     def __init__(self, config: NetconfConfig, account: Account, device: Device) -> None:
         self._config, self._account, self._device = config, account, device
         self._host_key = _host_key(config)

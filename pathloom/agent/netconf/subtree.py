@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from typing import Any
 
+from pathloom.agent.netconf.messages import BASE
 from pathloom.openconfig.model import ROOT
-from pathloom.openconfig.schema import ModelError, Node, Tree
+from pathloom.openconfig.schema import ModelError, SchemaNode, Tree
 from pathloom.openconfig.xml_codec import Element, local_name
 
 
 def select(tree: Tree, criteria: Element) -> Tree:
-    """What the children of a `<filter>` element select."""
+    """Give what the children of a `<filter>` element select."""
     return (_select(ROOT, tree, criteria) or {}) if len(criteria) else {}
 
 
 def reaches(criteria: Element, path: Sequence[str]) -> bool:
-    """Whether a filter may select the schema node at a path of names, or anything below it."""
+    """Say whether a filter may select the schema node at a path of names, or anything below it."""
     selectors = [item for item in criteria if len(item) or not _text(item)]
     if not path or not selectors:
         return True
@@ -26,21 +27,21 @@ def _text(element: Element) -> str:
     return text.strip()
 
 
-def _child(node: Node, element: Element) -> Node | None:
-    """An element outside any model's namespace, even one that inherits NETCONF's, matches them all."""
+def _child(node: SchemaNode, element: Element) -> SchemaNode | None:
+    """Find an element's schema node. One in no model's namespace, or in NETCONF's, matches any."""
     tag: str = element.tag
-    return node.members.get(tag.removeprefix("{urn:ietf:params:xml:ns:netconf:base:1.0}"))
+    return node.members.get(tag.removeprefix(BASE))
 
 
-def _wanted(node: Node, element: Element) -> Any:
+def _wanted(node: SchemaNode, element: Element) -> Any:
     try:
         return node.value(element.text) if node.parse is not None else None
     except ModelError:
         return None
 
 
-def _select(node: Node, tree: Tree, criteria: Element) -> Tree | None:
-    """The part of a container or list entry that one set of siblings selects."""
+def _select(node: SchemaNode, tree: Tree, criteria: Element) -> Tree | None:
+    """Give the part of a container or list entry that one set of siblings selects."""
     selected: Tree = {}
     selectors = []
     for item in criteria:
@@ -71,7 +72,7 @@ def _select(node: Node, tree: Tree, criteria: Element) -> Tree | None:
     return selected or None
 
 
-def _select_entries(node: Node, entries: Tree, criteria: Element, selected: Tree) -> None:
+def _select_entries(node: SchemaNode, entries: Tree, criteria: Element, selected: Tree) -> None:
     for item in criteria:  # a key names its entry, which saves a search
         child = _child(node, item)
         if child is not None and child.name == node.key and _text(item):

@@ -2,10 +2,9 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any
 
 from pathloom.network.model import Node
-from pathloom.openconfig import parse
+from pathloom.openconfig.parse import Document, parse_rules, parse_state
 from pathloom.openconfig.rules import OWNED_POLICY, Rule
 from pathloom.policy.model import Rules
 from pathloom.southbound.change import RuleChange
@@ -29,9 +28,6 @@ class OpenConfigModel:
         rules = "".join(f"<rule><sequence-id>{sequence}</sequence-id></rule>" for sequence in only or ())
         return _in_instance(_in_policy(rules))
 
-    def from_xml(self, data: Any, *, installed: bool) -> Rules:
-        return self.from_json(parse.document_of(data), installed=installed)
-
     def xml_edit(self, change: RuleChange) -> str:
         removed = [rule.sequence for rule in change.removed]
         return render.edit_xml(self._templates, self._node, change.written, removed)
@@ -41,10 +37,10 @@ class OpenConfigModel:
         rules = f"{_POLICY.replace('[name=DEFAULT]', '[name=*]')}/rules/rule"
         return [f"{rules}[sequence-id={sequence}]" for sequence in only] if only else [_POLICY]
 
-    def from_json(self, document: parse.Document, *, installed: bool) -> Rules:
-        rules = parse.rules_from_json(document)
+    def parse(self, document: Document, *, installed: bool) -> Rules:
+        rules = parse_rules(document)
         if installed:
-            rules = _as_installed(rules, parse.rules_from_json(document, installed=True))
+            rules = _as_installed(rules, parse_rules(document, installed=True))
         return tuple(rule.at(self._node.name) for rule in rules)
 
     def json_edit(self, change: RuleChange) -> JsonEdit:
@@ -99,9 +95,8 @@ STATE = StateModel(
         f"{_POLICY}/rules/rule[sequence-id=*]/state",
         f"{_INSTANCE}/afts/ipv4-unicast/ipv4-entry[prefix=*]/state/counters",
     ),
-    from_json=parse.state_from_json,
+    parse=parse_state,
     link_filter=_in_interfaces("<oper-status/>"),
     state_filter=_in_interfaces("")
     + _in_instance(_in_policy("<rule><sequence-id/><state/></rule>") + "<afts/>"),
-    from_xml=lambda data: parse.state_from_json(parse.document_of(data)),
 )

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Event, Thread
-from typing import Self
 
 from pathloom.network.model import Network, Node
 from pathloom.openconfig.rules import RouterState
@@ -30,7 +29,7 @@ class Sample:
 
 
 class Telemetry:
-    """Calls back from one thread for each router. `on_lost` gets the router and the cause, once an outage."""
+    """Watches each router from its own thread. `on_lost` gets the router and the cause, once an outage."""
 
     def __init__(
         self,
@@ -58,19 +57,12 @@ class Telemetry:
             if node.management is not None
         ]
 
-    def __enter__(self) -> Self:
-        self.start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.stop()
-
     def start(self) -> None:
         for thread in self._threads:
             thread.start()
 
     def stop(self) -> None:
-        """A thread that is still trying to connect is not waited for. It ends without calling back."""
+        """End the watches. A thread that is still connecting is not waited for, and never calls back."""
         self._stopping.set()
         for watch in list(self._watches.values()):
             watch.close()

@@ -1,9 +1,7 @@
 """The reads around a commit: what each router must change, before, and whether it did, after."""
 
-from collections.abc import Collection
-
 from pathloom.errors import InputError
-from pathloom.policy.model import Config, Rules
+from pathloom.policy.model import Config
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.driver import Driver
 from pathloom.southbound.errors import Aborted, Busy, listing
@@ -38,12 +36,8 @@ def prepare(fleet: Fleet, wanted: Config, known: Config) -> dict[str, RuleChange
 
 def read_back(driver: Driver, change: RuleChange) -> RuleChange:
     """Find what a router still lacks of a change that it has accepted."""
-    sequences = change.sequences
-    if 2 * len(sequences) > len(change.after):  # then it is quicker to read them all
+    only = change.sequences
+    if 2 * len(only) > len(change.after):  # then it is quicker to read them all
         return RuleChange.between(driver.read(installed=True), change.after)
-    held = driver.read(sequences, installed=True)
-    return RuleChange.between(*(_among(rules, sequences) for rules in (held, change.after)))
-
-
-def _among(rules: Rules, sequences: Collection[int]) -> Rules:
-    return tuple(rule for rule in rules if rule.sequence in sequences)
+    held = tuple(rule for rule in driver.read(only, installed=True) if rule.sequence in only)
+    return RuleChange.between(held, tuple(rule for rule in change.after if rule.sequence in only))

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from pathloom.errors import PathloomError
 from pathloom.southbound.change import RuleChange
@@ -57,7 +58,7 @@ def record(journal: Journal, doubts: Sequence[Doubt], causes: dict[str, str]) ->
     """Note how reconciling went. If the store cannot, the doubts stay for the next command."""
     done = [doubt.router for doubt in doubts if doubt.router not in causes]
     news = [
-        Doubt(doubt.router, doubt.token, doubt.rules, causes[doubt.router])
+        replace(doubt, cause=causes[doubt.router])
         for doubt in doubts
         if causes.get(doubt.router, doubt.cause) != doubt.cause
     ]

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathloom.openconfig.commit_extension import Action, CommitExtension
 from pathloom.policy.model import Rules
 from pathloom.southbound.change import RuleChange
-from pathloom.southbound.driver import JsonEdit, Model
+from pathloom.southbound.driver import JsonEdit, RuleModel
 from pathloom.southbound.errors import Busy, Refused
 from pathloom.southbound.transports.gnmi_session import GnmiSession
 
@@ -17,7 +17,7 @@ _PROBE_ID = "pathloom-probe"
 class GnmiDriver:
     """Commits over gNMI, which has no candidate or lock: a change is staged here until it is applied."""
 
-    def __init__(self, session: GnmiSession, model: Model) -> None:
+    def __init__(self, session: GnmiSession, model: RuleModel) -> None:
         self._session = session
         self._model = model
         self._staged: JsonEdit | None = None
@@ -27,7 +27,7 @@ class GnmiDriver:
 
     def read(self, only: Collection[int] | None = None, *, installed: bool = False) -> Rules:
         document = self._session.get(self._model.json_paths(only), "all" if installed else "config")
-        return self._model.from_json(document, installed=installed)
+        return self._model.parse(document, installed=installed)
 
     def stage(self, change: RuleChange) -> None:
         """Render the change, and probe the router by cancelling a commit that was never made.

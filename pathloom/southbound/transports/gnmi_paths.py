@@ -26,7 +26,7 @@ def path_message(text: str) -> Any:
 
 
 def path_text(*messages: Any) -> str:
-    """A prefix and a path joined, as `steps_of` reads them."""
+    """Join a prefix and a path into text that `steps_of` reads."""
     return "".join([_text(element.SerializeToString()) for message in messages for element in message.elem])
 
 

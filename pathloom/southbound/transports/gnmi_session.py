@@ -65,7 +65,7 @@ class Notice:
 
 class _Client(gNMIclient):  # type: ignore[misc]
     def capabilities(self) -> dict[str, Any]:
-        """`connect` calls this, and pygnmi's version can wait for ever."""
+        """Answer `connect` without asking the router, since pygnmi's own request can wait for ever."""
         return {"supported_encodings": ["json_ietf"]}
 
 

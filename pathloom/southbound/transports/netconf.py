@@ -5,9 +5,10 @@ from typing import Any
 
 from lxml import etree
 
+from pathloom.openconfig.parse import document_of
 from pathloom.policy.model import Rules
 from pathloom.southbound.change import RuleChange
-from pathloom.southbound.driver import Model
+from pathloom.southbound.driver import RuleModel
 from pathloom.southbound.errors import Busy, Refused
 from pathloom.southbound.transports.netconf_session import NetconfSession
 
@@ -19,7 +20,7 @@ _VAGUE = "operation-failed"  # what other routers answer then, as they do to rea
 class NetconfDriver:
     """Commits over NETCONF. It locks the candidate from `stage` to `release`, to commit no other edit."""
 
-    def __init__(self, session: NetconfSession, model: Model) -> None:
+    def __init__(self, session: NetconfSession, model: RuleModel) -> None:
         self._session = session
         self._model = model
         self._locked = False
@@ -30,7 +31,7 @@ class NetconfDriver:
 
     def read(self, only: Collection[int] | None = None, *, installed: bool = False) -> Rules:
         get = self._session.get if installed else self._session.get_config
-        return self._model.from_xml(get(self._model.xml_filter(only)), installed=installed)
+        return self._model.parse(document_of(get(self._model.xml_filter(only))), installed=installed)
 
     def stage(self, change: RuleChange) -> None:
         session = self._session

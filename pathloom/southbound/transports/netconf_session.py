@@ -17,11 +17,10 @@ from ncclient.operations import MissingCapabilityError, RaiseMode, RPCError, Tim
 from ncclient.transport import AuthenticationError, SSHSession, SSHUnknownHostError
 from ncclient.transport.session import END_DELIM, MSG_DELIM, NetconfBase
 
+from pathloom.openconfig.xml_codec import NETCONF
 from pathloom.parsing.text import decode, read_bytes
 from pathloom.southbound.access import Access
 from pathloom.southbound.errors import Busy, Refused, RouterError, TimedOut, Unreachable
-
-NAMESPACE = "urn:ietf:params:xml:ns:netconf:base:1.0"
 
 _BUSY_TAGS = ("lock-denied", "in-use")
 _UNSURE_TAGS = ("rollback-failed", "partial-operation")
@@ -39,7 +38,7 @@ logging.getLogger("paramiko").addHandler(logging.NullHandler())
 
 class _KnownHosts(paramiko.HostKeys):  # type: ignore[misc]
     def lookup(self, hostname: str) -> dict[str, Any] | None:
-        """ncclient offers the server just these names, and `ssh-rsa` alone would ask for SHA-1."""
+        """Find a host's keys, adding the SHA-2 names of an RSA key: ncclient offers only these names."""
         keys = dict(super().lookup(hostname) or {})
         if "ssh-rsa" in keys:
             keys = dict.fromkeys(("rsa-sha2-512", "rsa-sha2-256"), keys["ssh-rsa"]) | keys
@@ -67,7 +66,7 @@ class _Ssh(SSHSession):  # type: ignore[misc]
         channel.sendall(b"\n#%d\n%s%s" % (len(data), data, END_DELIM) if chunked else data + MSG_DELIM)
 
     def _transport_read(self) -> bytes:
-        """ncclient decodes its whole buffer after each read, so it is given whole replies where we can."""
+        """Read a whole reply where possible, since ncclient decodes all its buffer after each read."""
         data = bytearray()
         while piece := self._channel.recv(_READ_BYTES):
             data += piece
@@ -82,7 +81,7 @@ class _Ssh(SSHSession):  # type: ignore[misc]
 
 
 class NetconfSession:
-    """Connects when it is built. Every failure is a RouterError."""
+    """A NETCONF session with one router, which connects when it is built. Every failure is a RouterError."""
 
     def __init__(self, access: Access) -> None:
         self.router = access.router
@@ -96,23 +95,23 @@ class NetconfSession:
             self._knock()
 
     def supports(self, capability: str) -> bool:
-        """For a URI, or a short form such as `:candidate`."""
+        """Say whether the router has a capability, given as a URI or a short form such as `:candidate`."""
         return capability in self._manager.server_capabilities
 
     def call(self, operation: str, **arguments: Any) -> Any:
-        """Any operation of ncclient's manager."""
+        """Call any operation of ncclient's manager."""
         with self._translating(operation.replace("_", "-")):
             return getattr(self._manager, operation)(**arguments)
 
     def get(self, subtrees: str) -> Any:
-        """The `<data>` that a subtree filter selects from configuration and state."""
+        """Give the `<data>` that a subtree filter selects from configuration and state."""
         return self._data(self.call("get", filter=_filter(subtrees)))
 
     def get_config(self, subtrees: str | None, source: str = "running") -> Any:
         return self._data(self.call("get_config", source=source, filter=subtrees and _filter(subtrees)))
 
     def edit_candidate(self, content: str) -> None:
-        self.call("edit_config", target="candidate", config=f'<config xmlns="{NAMESPACE}">{content}</config>')
+        self.call("edit_config", target="candidate", config=f'<config xmlns="{NETCONF}">{content}</config>')
 
     def close(self) -> None:
         """Drop the connection. A polite `close-session` would wait on a router that may be stuck."""
@@ -220,7 +219,7 @@ class NetconfSession:
 
 
 def _filter(subtrees: str) -> str:
-    return f'<filter xmlns="{NAMESPACE}" type="subtree">{subtrees}</filter>'
+    return f'<filter xmlns="{NETCONF}" type="subtree">{subtrees}</filter>'
 
 
 def _known_hosts(access: Access) -> _KnownHosts:

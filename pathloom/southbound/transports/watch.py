@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from queue import Empty, SimpleQueue
 from threading import Event, Thread
-from typing import Any
 
-from pathloom.openconfig.parse import Document
+from pathloom.openconfig.parse import Document, document_of
 from pathloom.openconfig.rules import RouterState
 from pathloom.southbound.access import Access
 from pathloom.southbound.driver import Watch
@@ -26,10 +25,9 @@ class StateModel:
 
     link_paths: Sequence[str]
     counter_paths: Sequence[str]
-    from_json: Callable[[Document], RouterState]
+    parse: Callable[[Document], RouterState]
     link_filter: str
     state_filter: str
-    from_xml: Callable[[Any], RouterState]
     link_poll_s: float = 0.2
 
     def watch(self, access: Access, interval_s: float) -> Watch:
@@ -55,13 +53,15 @@ class Polling:
 
     def __iter__(self) -> Iterator[tuple[RouterState, bool]]:
         while not self._closed.is_set():
-            state = self._model.from_xml(self._session.get(self._model.state_filter))
+            state = self._model.parse(document_of(self._session.get(self._model.state_filter)))
             due = time.monotonic() + self._interval_s
             yield state, True
             while not self._closed.wait(min(self._model.link_poll_s, due - time.monotonic())):
                 if time.monotonic() >= due:
                     break
-                latest = _with_links(state, self._model.from_xml(self._session.get(self._model.link_filter)))
+                latest = _with_links(
+                    state, self._model.parse(document_of(self._session.get(self._model.link_filter)))
+                )
                 if latest.interfaces != state.interfaces:
                     state = latest
                     yield state, False
@@ -78,7 +78,7 @@ class Streaming:
     """
 
     def __init__(self, session: GnmiSession, model: StateModel, interval_s: float) -> None:
-        self._session, self._parse, self._interval_s = session, model.from_json, interval_s
+        self._session, self._parse, self._interval_s = session, model.parse, interval_s
         self._notices = session.subscribe(model.link_paths, model.counter_paths, interval_s)
         self._link_leaves = tuple(steps_of(path)[-1][0] for path in model.link_paths)
         self._document: Document = {}  # what the notices add up to

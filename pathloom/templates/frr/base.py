@@ -1,4 +1,4 @@
-"""The whole frr.conf of a router: addresses, IS-IS with segment routing and TE, and static link SIDs."""
+"""The whole frr.conf of a router: addresses, IS-IS with segment routing and TE, and static adjacency SIDs."""
 
 import re
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ _INTERFACE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,14}")
 
 
 def render_frr(network: Network, name: str, templates: Templates | None = None) -> str:
-    """The configuration of one router of an allocated network."""
+    """Render the frr.conf of one router of an allocated network."""
     node = network.node(name)
     links = [link for link in network.links if link.source == name]
     if faults := [Fault(f"{name}: {cause}") for link in links for cause in _unfit(link)]:
@@ -47,18 +47,18 @@ def render_frr(network: Network, name: str, templates: Templates | None = None) 
 
 
 def is_linux_name(interface: str) -> bool:
-    """Whether a link can have an interface of this name."""
+    """Say whether a link can have an interface of this name."""
     return _INTERFACE_NAME.fullmatch(interface) is not None and interface not in _RESERVED
 
 
 def system_id(node: Node) -> str:
-    """The loopback's digits, by the usual convention: 10.255.0.1 gives 0102.5500.0001."""
+    """Give the loopback's digits, by the usual convention: 10.255.0.1 gives 0102.5500.0001."""
     digits = "".join(f"{octet:03}" for octet in IPv4Address(node.loopback).packed)
     return f"{digits[:4]}.{digits[4:8]}.{digits[8:]}"
 
 
 def gateway(prefix: str) -> str:
-    """The router's own address in one of its prefixes, with the length."""
+    """Give the router's own address in one of its prefixes, with the length."""
     subnet = IPv4Network(prefix)
     return f"{next(iter(subnet.hosts()))}/{subnet.prefixlen}"
 

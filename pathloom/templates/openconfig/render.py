@@ -9,10 +9,9 @@ from lxml import etree
 from pathloom.errors import Fault, InputError
 from pathloom.network.model import Node
 from pathloom.openconfig.rules import OWNED_POLICY, Rule
+from pathloom.openconfig.xml_codec import NETCONF
 from pathloom.policy.model import SteeringRule
 from pathloom.templates.environment import Templates
-
-_NETCONF = "urn:ietf:params:xml:ns:netconf:base:1.0"
 
 
 def device_json(templates: Templates, node: Node, rules: Iterable[SteeringRule], *, base: bool) -> str:
@@ -36,7 +35,7 @@ def device_xml(templates: Templates, node: Node, rules: Iterable[SteeringRule], 
 def edit_xml(
     templates: Templates, node: Node, written: Iterable[SteeringRule], removed: Sequence[int]
 ) -> str:
-    """The content of an `edit-config` that replaces some rules and removes others."""
+    """Give the content of an `edit-config` that replaces some rules and removes others."""
     root = _xml(templates, node, written, operation="replace", removed=removed, base=False)
     return str(etree.tostring(root, encoding="unicode"))
 
@@ -66,9 +65,9 @@ def _xml(
 
 
 def _prefixes(root: Any) -> list[str]:
-    """Identities name their namespace in text, where lxml does not see that it is used."""
+    """List the namespace prefixes that identities use in text, where lxml does not see them."""
     declared = {prefix: uri for element in root.iter("{*}type") for prefix, uri in element.nsmap.items()}
-    return [prefix for prefix, uri in declared.items() if prefix and uri != _NETCONF]
+    return [prefix for prefix, uri in declared.items() if prefix and uri != NETCONF]
 
 
 def _parse_json(text: str) -> Any:

@@ -1,7 +1,6 @@
 """What each family of SR Linux routers can do, in the words of its own `/system/features` (release 25.3)."""
 
 import re
-from dataclasses import dataclass
 
 from pathloom.errors import InputError
 from pathloom.network.model import Node
@@ -14,33 +13,26 @@ DEEP_STACKS = "te-policies-increased-label-stack-fpcx"
 MAX_LISTS = 32
 
 
-@dataclass(frozen=True, slots=True)
-class Family:
-    name: str
-    types: str  # a pattern for containerlab's type names, without their dashes
-    features: frozenset[str]
-
-
-FAMILIES = (
-    Family("7215 IXS", r"ixsa\d.*", frozenset()),
-    Family("7220 IXR", r"ixr[dh]\d.*", frozenset()),
-    Family("7250 IXR", r"ixr(\d+e?|x\d.*)", frozenset({SEGMENT_ROUTING, COLORED_POLICIES, REDIRECT})),
-    Family("7730 SXR", r"sxr\d.*", frozenset({SEGMENT_ROUTING, COLORED_POLICIES, DEEP_STACKS})),
-)
+_FAMILIES: dict[str, frozenset[str]] = {  # by a pattern for containerlab's type names, without their dashes
+    r"ixsa\d.*": frozenset(),  # 7215 IXS
+    r"ixr[dh]\d.*": frozenset(),  # 7220 IXR
+    r"ixr(\d+e?|x\d.*)": frozenset({SEGMENT_ROUTING, COLORED_POLICIES, REDIRECT}),  # 7250 IXR
+    r"sxr\d.*": frozenset({SEGMENT_ROUTING, COLORED_POLICIES, DEEP_STACKS}),  # 7730 SXR
+}
 
 
 def clab_type(node: Node) -> str:
-    """A router of no stated type is taken for a 7250 or, with `sr: false`, for the free 7220."""
+    """Name the type as containerlab does: by default a 7250 or, with `sr: false`, the free 7220."""
     stated = node.type or ("ixr-x1b" if node.sr else "ixr-d2l")
     return re.sub(r"^7\d\d\d[ _-]*", "", stated.lower())
 
 
 def features(node: Node) -> frozenset[str]:
-    """Those of the router's features that matter to us, as far as its type tells."""
+    """List those of the router's features that matter to us, as far as its type tells."""
     name = re.sub(r"[^a-z0-9]", "", clab_type(node))
-    for family in FAMILIES:
-        if re.fullmatch(family.types, name):
-            return family.features
+    for types, found in _FAMILIES.items():
+        if re.fullmatch(types, name):
+            return found
     if node.sr:
         raise InputError(
             f"{node.name}: {node.type!r} is no SR Linux type that we know; "
@@ -50,7 +42,7 @@ def features(node: Node) -> frozenset[str]:
 
 
 def max_labels(found: frozenset[str]) -> int:
-    """The bounds that the model puts on the depth of a segment list."""
+    """Give the bounds that the model puts on the depth of a segment list."""
     return 14 if DEEP_STACKS in found else 7
 
 
@@ -63,5 +55,5 @@ def steers(node: Node) -> bool:
 
 
 def redirects(node: Node) -> bool:
-    """Whether the operator has asked for steering by policy forwarding, on a router that has it."""
+    """Say whether the operator has asked for steering by policy forwarding, on a router that has it."""
     return node.dscp_match is True and steers(node) and REDIRECT in features(node)

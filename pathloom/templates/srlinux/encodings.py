@@ -6,12 +6,12 @@ from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
 from pathloom.errors import InputError
+from pathloom.openconfig.xml_codec import NETCONF
 
 Document = dict[str, Any]
 
 OPERATION = "@operation"  # a member that becomes NETCONF's attribute
 
-_NETCONF = "urn:ietf:params:xml:ns:netconf:base:1.0"
 _SECOND_KEYS = ("mask-length-range",)
 _NAMESPACES = {
     "srl_nokia-bgp": "bgp:bgp",
@@ -31,7 +31,7 @@ _NAMESPACES = {
 
 
 def merged(first: Any, second: Any) -> Any:
-    """Two documents as one."""
+    """Merge two documents, joining list entries by key."""
     if isinstance(first, dict) and isinstance(second, dict):
         return first | {name: merged(first.get(name), value) for name, value in second.items()}
     if isinstance(first, list) and isinstance(second, list):
@@ -47,7 +47,7 @@ def as_json(document: Document) -> str:
 
 
 def as_xml(document: Document) -> str:
-    """The top-level elements one after another, as `<config>` holds them."""
+    """Write the top-level elements one after another, as `<config>` holds them."""
     return "".join(f"{line}\n" for line in _elements(document, ""))
 
 
@@ -82,7 +82,7 @@ def _elements(document: Document, indent: str) -> Iterator[str]:
         for item in value if isinstance(value, list) else [value]:
             if isinstance(item, dict):
                 edit = (
-                    f' xmlns:nc="{_NETCONF}" nc:operation={quoteattr(item[OPERATION])}'
+                    f' xmlns:nc="{NETCONF}" nc:operation={quoteattr(item[OPERATION])}'
                     if OPERATION in item
                     else ""
                 )

@@ -17,7 +17,7 @@ from pathloom.templates.srlinux import chassis, encodings, policies, site
 from pathloom.templates.srlinux.encodings import Document
 
 _PORT = re.compile(r"ethernet-[1-9][0-9]?(/[1-9][0-9]{0,2}){1,2}")
-_LINK_SIDS = range(LINK_SID_BASE, LINK_SID_BASE + LINK_SID_SIZE)
+_SRLB = range(LINK_SID_BASE, LINK_SID_BASE + LINK_SID_SIZE)
 _DYNAMIC_LABELS = range(policies.BINDING_SIDS.stop, policies.BINDING_SIDS.stop + 1000)
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
@@ -31,14 +31,14 @@ class Port:
 
 
 def policy_config(node: Node, rules: Rules, templates: Templates) -> Document:
-    """The policies, with the least that makes them a valid configuration by themselves."""
+    """Give the policies, with the least that makes them a valid configuration by themselves."""
     return _document(templates, "policies", **policies.template_values(node, rules))
 
 
 def base_config(
     network: Network, name: str, templates: Templates | None = None, rules: Rules = ()
 ) -> Document:
-    """All that a router needs but its management."""
+    """Give all that a router needs but its management."""
     node, templates = network.node(name), templates or Templates()
     links = [link for link in network.links if link.source == name]
     if faults := [Fault(f"{name}: {cause}") for link in links for cause in _unfit(node, link)]:
@@ -63,7 +63,7 @@ def base_config(
         access=access,
         net=f"49.0001.{system_id(node)}.00",
         srgb=range(SRGB_BASE, SRGB_BASE + SRGB_SIZE),
-        link_sids=_LINK_SIDS,
+        link_sids=_SRLB,
         dynamic=_DYNAMIC_LABELS,
         announced=announced,
         unattached=[prefix for prefix in announced if prefix not in (*attached, f"{node.loopback}/32")],
@@ -78,7 +78,7 @@ def base_config(
 
 
 def base_cli(network: Network, name: str, templates: Templates | None = None) -> str:
-    """The base configuration as `set` commands, which containerlab lays over its own."""
+    """Give the base configuration as `set` commands, which containerlab lays over its own."""
     return encodings.as_commands(base_config(network, name, templates))
 
 
@@ -96,5 +96,5 @@ def _document(templates: Templates, name: str, **values: Any) -> Document:
 def _unfit(node: Node, link: Link) -> Iterator[str]:
     if not _PORT.fullmatch(link.interface):
         yield f"link {link.name} has interface {link.interface!r}, and SR Linux's are like ethernet-1/1"
-    if chassis.switches_labels(node) and link.label not in _LINK_SIDS:
-        yield f"link {link.name} has label {link.label}; link SIDs are {_LINK_SIDS[0]} to {_LINK_SIDS[-1]}"
+    if chassis.switches_labels(node) and link.label not in _SRLB:
+        yield f"link {link.name} has label {link.label}; adjacency SIDs are {_SRLB[0]} to {_SRLB[-1]}"

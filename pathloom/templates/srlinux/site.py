@@ -18,13 +18,13 @@ _MAX_ADDRESSES = 64  # on one subinterface
 
 
 def access_interface(network: Network, name: str) -> str:
-    """The first port that no link takes."""
+    """Give the first port that no link takes."""
     taken = {"/".join(link.interface.split("/")[:2]) for link in network.links if link.source == name}
     return next(port for number in count(1) if (port := f"ethernet-1/{number}") not in taken)
 
 
 def attached(node: Node) -> list[str]:
-    """The prefixes that can be subnets of the access port."""
+    """Give the prefixes that can be subnets of the access port."""
     subnets: list[IPv4Network] = []
     for subnet in map(IPv4Network, node.prefixes):
         if 8 <= subnet.prefixlen < 32 and not any(subnet.overlaps(other) for other in subnets):
@@ -33,12 +33,12 @@ def attached(node: Node) -> list[str]:
 
 
 def anchor(loopback: str, slot: int) -> str:
-    """An address that stands for one policy to a router, where traffic is redirected and not routed."""
+    """Make up the address that stands for one policy to a router, where traffic is redirected."""
     return f"10.{_FIRST_ANCHOR_OCTET + slot}.{loopback.split('.', 2)[2]}"
 
 
 def announced(network: Network, name: str) -> list[str]:
-    """What a router of any platform announces to the SR Linux head-ends."""
+    """Give what a router of any platform announces to the SR Linux head-ends."""
     node = network.node(name)
     if any(other is not node and chassis.redirects(other) for other in _headends(network)):
         return [*node.prefixes, *(f"{anchor(node.loopback, slot)}/32" for slot in range(ANCHORS))]
@@ -46,7 +46,7 @@ def announced(network: Network, name: str) -> list[str]:
 
 
 def bgp_peers(network: Network, name: str) -> list[str]:
-    """The loopbacks that a router of any platform peers with; none without an SR Linux head-end."""
+    """List the loopbacks that any router peers with; none without an SR Linux head-end."""
     headends = _headends(network)
     peers = network.nodes if network.node(name) in headends else headends
     return [peer.loopback for peer in peers if peer.name != name]

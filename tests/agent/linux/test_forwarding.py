@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import pytest
 
-from pathloom.agent.linux.forwarding import Hop, Igp, Steering, resolve
+from pathloom.agent.linux.forwarding import Hop, Igp, resolve
 from pathloom.policy.model import LabelList
 
 LEFT, RIGHT = ("10.0.1.1", "eth1"), ("10.0.2.1", "eth2")
@@ -22,7 +22,7 @@ IGP = Igp(
 
 
 def route(*lists, endpoint="10.255.0.4", igp=IGP):
-    return resolve(Steering(endpoint, tuple(LabelList(weight, labels) for weight, labels in lists)), igp)
+    return resolve(endpoint, tuple(LabelList(weight, labels) for weight, labels in lists), igp)
 
 
 def test_a_neighbours_own_sid_and_a_link_sid_are_left_off_the_stack():

@@ -18,6 +18,7 @@ from pathloom.lab.runtime import ProbeFlow
 from pathloom.network.discovery.ted import COMMAND, read_ted
 from pathloom.southbound.telemetry.collector import Telemetry
 from tests.lab.vm.support import PATIENCE_S, TOLERANCE, check_traffic
+from tests.southbound.samples import running
 
 pytestmark = pytest.mark.timeout(1200)
 
@@ -184,7 +185,9 @@ def test_gnmi_subscriptions_carry_counters_and_link_state(committed, root, lab):
             assert time.monotonic() < deadline, found
         return found
 
-    with Telemetry(replace(network, nodes=(network.node("head"),)), samples.put, interval_s=1, timeout_s=60):
+    with running(
+        Telemetry(replace(network, nodes=(network.node("head"),)), samples.put, interval_s=1, timeout_s=60)
+    ):
         before = state(lambda found: voice in found.rules)
         lab.stream(flows(EF, count=70) + [ProbeFlow("head", "up", "192.0.2.9", 0, 1, 9)] * 30)
         state(

@@ -163,9 +163,9 @@ HAND_EDITS = {
 def test_a_hand_edit_is_seen_and_one_entry_repairs_it(name):
     node, rules = pair(type="ixr-x1b").nodes[0], (NARROW.at("srl"), WIDE.at("srl"))
     model, held = SrLinuxModel(node, Templates()), copy.deepcopy(policy_config(node, rules, Templates()))
-    assert model.from_json(copy.deepcopy(held), installed=False) == rules
+    assert model.parse(copy.deepcopy(held), installed=False) == rules
     HAND_EDITS[name](held)
-    change = RuleChange.between(model.from_json(held, installed=False), rules)
+    change = RuleChange.between(model.parse(held, installed=False), rules)
     assert change
     edit = model.json_edit(change)
     assert len(edit.delete) + len(edit.replace) == 1

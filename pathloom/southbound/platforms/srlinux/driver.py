@@ -2,17 +2,17 @@
 
 import logging
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any
 
 from pathloom.network.model import Node
+from pathloom.openconfig.parse import Document, document_of
 from pathloom.policy.model import Rules
 from pathloom.southbound.access import Access
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.driver import Driver
 from pathloom.southbound.errors import Refused
 from pathloom.southbound.platforms.srlinux import data, objects
-from pathloom.southbound.platforms.srlinux.data import Data
 from pathloom.southbound.platforms.srlinux.model import SrLinuxModel
 from pathloom.southbound.platforms.srlinux.objects import YangPath
 from pathloom.southbound.transports.gnmi import GnmiDriver
@@ -39,16 +39,14 @@ class SrLinuxDriver:
         self._model = SrLinuxModel(node, templates)
         self._features: frozenset[str] | None = None
         self._imports_steering = False
+        self._session: NetconfSession | GnmiSession
         self._driver: Driver
-        self._fetch: Callable[[YangPath, bool], Data]
         if access.management.protocol == "netconf":
-            netconf = NetconfSession(access)
-            self._driver = NetconfDriver(netconf, self._model)
-            self._fetch = lambda path, state: _fetch_xml(netconf, path, state)
+            self._session = NetconfSession(access)
+            self._driver = NetconfDriver(self._session, self._model)
         else:
-            gnmi = GnmiSession(access)
-            self._driver = GnmiDriver(gnmi, self._model)
-            self._fetch = lambda path, state: _fetch_json(gnmi, path, state)
+            self._session = GnmiSession(access)
+            self._driver = GnmiDriver(self._session, self._model)
 
     def held_form(self, rules: Rules) -> Rules:
         for cause in objections(self._node, rules, chassis.features(self._node)):
@@ -95,19 +93,16 @@ class SrLinuxDriver:
             self._features = found
         return self._features
 
-
-def _fetch_xml(session: NetconfSession, path: YangPath, state: bool) -> Data:
-    get = session.get if state else session.get_config
-    return data.from_xml(get(as_xml(objects.placed([(path, {})]))))
-
-
-def _fetch_json(session: GnmiSession, path: YangPath, state: bool) -> Data:
-    return data.from_json(session.get([objects.gnmi_path(path)], "state" if state else "config"))
+    def _fetch(self, path: YangPath, state: bool) -> Document:
+        if isinstance(self._session, GnmiSession):
+            return self._session.get([objects.gnmi_path(path)], "state" if state else "config")
+        get = self._session.get if state else self._session.get_config
+        return document_of(get(as_xml(objects.placed([(path, {})]))))
 
 
 def _mentions(value: Any, policy: str) -> bool:
     """Say whether the instance, a group, a neighbour or an address family imports the policy."""
     if not isinstance(value, dict):
         return False
-    children = (child for items in value.values() for child in items)
-    return policy in value.get("import-policy", ()) or any(_mentions(child, policy) for child in children)
+    children = (child for name in value for child in data.below(value, name))
+    return policy in data.below(value, "import-policy") or any(_mentions(child, policy) for child in children)

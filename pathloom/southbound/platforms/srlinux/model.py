@@ -3,14 +3,14 @@
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from pathloom.network.model import Node
+from pathloom.openconfig.parse import in_order
 from pathloom.policy.model import LabelList, Rules, SrPolicy, SteeringRule
 from pathloom.southbound.change import RuleChange
 from pathloom.southbound.driver import JsonEdit
 from pathloom.southbound.platforms.srlinux import data, objects
-from pathloom.southbound.platforms.srlinux.data import Data, below, in_order, number, text
+from pathloom.southbound.platforms.srlinux.data import below, number, text
 from pathloom.southbound.platforms.srlinux.objects import EntryName
 from pathloom.templates.environment import Templates
 from pathloom.templates.srlinux import chassis
@@ -34,14 +34,11 @@ class SrLinuxModel:
         self._paths = [objects.ROUTING_POLICY, objects.ENGINEERING]
         if chassis.REDIRECT in chassis.features(node):
             self._paths.append(objects.FORWARDING)
-        self._last_read: tuple[Rules, dict[EntryName, Data]] | None = None
+        self._last_read: tuple[Rules, dict[EntryName, Document]] | None = None
         self.inactive: dict[int, str] = {}  # the colours that were not up at the last read, and why
 
     def xml_filter(self, only: Collection[int] | None) -> str:
         return as_xml(objects.placed((path, {}) for path in self._paths))
-
-    def from_xml(self, element: Any, *, installed: bool) -> Rules:
-        return self._rules(data.from_xml(element), installed)
 
     def xml_edit(self, change: RuleChange) -> str:
         removed, written = self._difference(change)
@@ -55,28 +52,22 @@ class SrLinuxModel:
     def json_paths(self, only: Collection[int] | None) -> Sequence[str]:
         return [objects.gnmi_path(path) for path in self._paths]
 
-    def from_json(self, document: Document, *, installed: bool) -> Rules:
-        return self._rules(data.from_json(document), installed)
-
     def json_edit(self, change: RuleChange) -> JsonEdit:
         removed, written = self._difference(change)
         values = [(objects.entry_path(name), entry) for name, entry in written.items()]
         return JsonEdit(delete=[objects.entry_path(name) for name in removed], replace=values)
 
     def _needed(self, rules: Rules) -> dict[EntryName, Document]:
-        return dict(objects.rendered(policy_config(self._node, rules, self._templates)))
+        return objects.owned(policy_config(self._node, rules, self._templates))
 
     def _difference(self, change: RuleChange) -> tuple[list[EntryName], dict[EntryName, Document]]:
         last, self._last_read = self._last_read, None
-        if last is not None and last[0] == change.before:
-            found = last[1]
-        else:
-            found = {name: data.from_json(entry) for name, entry in self._needed(change.before).items()}
+        found = last[1] if last is not None and last[0] == change.before else self._needed(change.before)
         needed = self._needed(change.after)
         written = {name: entry for name, entry in needed.items() if not _agrees(found.get(name), entry)}
         return [name for name in found if name not in needed], written
 
-    def _rules(self, reply: Data, installed: bool) -> Rules:
+    def parse(self, reply: Document, *, installed: bool) -> Rules:
         """Read the rules from the entries, which must then be just those that the rules would make."""
         found = objects.owned(reply)
         steering = _redirected(found) if chassis.redirects(self._node) else _routed(found)
@@ -102,8 +93,7 @@ class SrLinuxModel:
         return held
 
 
-def _agrees(found: Data | None, entry: Document) -> bool:
-    wanted = data.from_json(entry)
+def _agrees(found: Document | None, wanted: Document) -> bool:
     if found is None or not data.holds(found, wanted):
         return False
     # `holds` overlooks whatever is not wanted at all.
@@ -117,7 +107,7 @@ def _last_number(name: str) -> int:
     return int(match[0]) if (match := re.search(r"[0-9]+$", name)) else 0
 
 
-def _routed(found: Mapping[EntryName, Data]) -> Iterator[_Steered]:
+def _routed(found: Mapping[EntryName, Document]) -> Iterator[_Steered]:
     for statement in below(found.get((objects.IMPORT_POLICY, STEERING), {}), "statement"):
         name = text(statement, "name")
         if name == route_name(sequence := _last_number(name)):
@@ -126,7 +116,7 @@ def _routed(found: Mapping[EntryName, Data]) -> Iterator[_Steered]:
             yield sequence, prefix, (), _last_number(community)
 
 
-def _redirected(found: Mapping[EntryName, Data]) -> Iterator[_Steered]:
+def _redirected(found: Mapping[EntryName, Document]) -> Iterator[_Steered]:
     for entry in below(found.get((objects.REDIRECTS, STEERING), {}), "rule"):
         if match := re.fullmatch(r"rule ([0-9]+) color ([0-9]+)", text(entry, "description")):
             prefix = text(entry, "match", "ipv4", "destination-ip", "prefix")
@@ -135,7 +125,7 @@ def _redirected(found: Mapping[EntryName, Data]) -> Iterator[_Steered]:
             yield int(match[1]), prefix, dscp, int(match[2])
 
 
-def _completed(headend: str, steered: _Steered, found: Mapping[EntryName, Data]) -> SteeringRule:
+def _completed(headend: str, steered: _Steered, found: Mapping[EntryName, Document]) -> SteeringRule:
     sequence, prefix, dscp, color = steered
     policy = found.get((objects.TE_POLICY, policy_name(color)), {})
     lists = []
@@ -149,7 +139,7 @@ def _completed(headend: str, steered: _Steered, found: Mapping[EntryName, Data])
     )
 
 
-def _inactive(reply: Data, rules: Rules) -> Iterator[tuple[int, str]]:
+def _inactive(reply: Document, rules: Rules) -> Iterator[tuple[int, str]]:
     database = {
         (number(item, "color"), text(item, "endpoint")): item for item in objects.at(reply, _DATABASE)
     }

@@ -1,10 +1,10 @@
 """The list entries that we own on an SR Linux router, and where they stand in its model."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from pathloom.southbound.platforms.srlinux.data import Data, below, text
+from pathloom.southbound.platforms.srlinux.data import below, text
 from pathloom.templates.srlinux.encodings import Document, merged
 from pathloom.templates.srlinux.policies import OWNED
 
@@ -35,31 +35,19 @@ KINDS = (PREFIX_SET, COMMUNITY, IMPORT_POLICY, PATH, TE_POLICY, REDIRECTS)
 EntryName = tuple[YangList, str]
 
 
-def at(data: Data, path: YangPath) -> list[Any]:
-    names = [member.rpartition(":")[2] for member in path]
+def at(data: Document, path: YangPath) -> list[Any]:
     if path[0] != INSTANCE:
-        return below(data, *names)
-    instances = [item for item in below(data, names[0]) if text(item, "name") == "default"]
-    return [item for instance in instances for item in below(instance, *names[1:])]
+        return below(data, *path)
+    instances = [item for item in below(data, INSTANCE) if text(item, "name") == "default"]
+    return [item for instance in instances for item in below(instance, *path[1:])]
 
 
-def owned(data: Data) -> dict[EntryName, Data]:
-    """Pick our entries out of a router's reply."""
+def owned(data: Document) -> dict[EntryName, Document]:
+    """Pick our entries out of a router's reply, or out of a rendered document."""
     entries = ((kind, entry) for kind in KINDS for entry in at(data, kind.path))
     return {
         (kind, name): entry for kind, entry in entries if (name := text(entry, kind.key)).startswith(OWNED)
     }
-
-
-def rendered(document: Document) -> Iterator[tuple[EntryName, Document]]:
-    """Pick our entries out of a rendered document."""
-    for kind in KINDS:
-        value: Any = document
-        for member in kind.path:
-            value = value.get(member) or {}
-            if member == INSTANCE:
-                value = next((item for item in value if item["name"] == "default"), {})
-        yield from (((kind, entry[kind.key]), entry) for entry in value if entry[kind.key].startswith(OWNED))
 
 
 def gnmi_path(path: YangPath) -> str:
