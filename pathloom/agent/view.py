@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
 from typing import Any, Literal
 
 from pathloom.agent.dataplane import DataPlane
@@ -20,7 +21,7 @@ INTERFACES = ("interfaces", "interface")
 INSTANCES = ("network-instances", "network-instance")
 _DESTINATIONS = (*INSTANCES, "afts")
 _RULE = (*INSTANCES, "policy-forwarding", "policies", "policy", "rules", "rule")
-_RULE_NODE: SchemaNode = dict(ROOT.walk())[_RULE]
+_RULE_NODE = reduce(SchemaNode.child, _RULE, ROOT)
 
 
 class View:

@@ -6,7 +6,7 @@ is a tuple. Trees are never changed in place, so versions of one share whatever 
 
 import ipaddress
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -90,11 +90,6 @@ class SchemaNode:
                 self.members[alias] = child
         return self
 
-    def walk(self, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], "SchemaNode"]]:
-        for name, child in self.children.items():
-            yield (*path, name), child
-            yield from child.walk((*path, name))
-
 
 def shorten(text: str) -> str:
     """Outside text, cut to a length that suits an error message."""
@@ -119,11 +114,7 @@ def text(raw: Any) -> str:
 
 
 def boolean(raw: Any) -> bool:
-    if raw is True or raw is False:
-        return raw
-    if isinstance(raw, str) and raw.strip() in ("true", "false"):
-        return raw.strip() == "true"
-    raise ValueError("true or false")
+    return raw if isinstance(raw, bool) else pattern("true|false", "true or false")(raw) == "true"
 
 
 def choice(*names: str) -> Parser:

@@ -36,6 +36,12 @@ STATE = RouterState(
 )
 
 
+def walk(node, path=()):
+    for name, child in node.children.items():
+        yield (*path, name), child
+        yield from walk(child, (*path, name))
+
+
 def sample(leaf):
     for raw in ("20", "5", "true", *SAMPLES):
         try:
@@ -124,7 +130,7 @@ def test_the_commit_extension_has_the_published_field_numbers():
 
 
 def test_editing_and_rebasing_agree_with_plain_dicts():
-    nodes = dict(ROOT.walk())
+    nodes = dict(walk(ROOT))
     names = (
         "network-instances",
         "network-instance",
