@@ -45,7 +45,11 @@ def plan(
     workspace, inputs = loading.load(source)
     loading.protect_inputs(out, source)
     points = _frontier(inputs, planning) if frontier else ()
-    proposal = Proposal(inputs, points[-1].plan) if points else loading.planned(inputs, planning)
+    if points:
+        released = frozenset(planning.release or ())
+        proposal = Proposal(inputs, points[-1].plan, options=planning.options(), released=released)
+    else:
+        proposal = loading.planned(inputs, planning)
     if out is not None or as_json:
         document = _document(workspace, proposal, committable=bool(out or workspace))
         if points:

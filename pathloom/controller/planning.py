@@ -14,7 +14,7 @@ from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
 from pathloom.parsing.suggest import unknown
 from pathloom.te_engine.model.options import PlanOptions
-from pathloom.te_engine.model.plan import Plan, Policy
+from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor, Problem
 
 if TYPE_CHECKING:
@@ -28,7 +28,6 @@ Notify = Callable[[str], None]
 
 _DEFAULT_OPTIONS = PlanOptions()
 _UNRESTRICTED_PLATFORM = "frr"
-_VIOLATIONS_TOLD = 10
 
 
 def ignore(text: str) -> None:
@@ -72,6 +71,8 @@ class Proposal:
     plan: Plan
     action: str = COMMIT  # what history calls it
     rules: "Config | None" = None  # None leaves them to be made from the plan
+    options: PlanOptions | None = None  # that it was made with, where known
+    released: frozenset[str] = frozenset()  # the pins that it was free to move
 
 
 def read_inputs(
@@ -131,7 +132,9 @@ def propose(
     if beaten := lost_before(problem.network, problem.intents, plan, problem.previous):
         others = replace(problem, intents=problem.intents.without(beaten))
         plan = with_refusals(_planned(strategy, others, options, monitor), problem.intents, beaten)
-    return Proposal(inputs, _with_platform_warnings(plan, problem))
+    return Proposal(
+        inputs, _with_platform_warnings(plan, problem), options=options, released=problem.released
+    )
 
 
 def _planned(strategy: str, problem: Problem, options: PlanOptions, monitor: Monitor) -> Plan:
@@ -141,13 +144,17 @@ def _planned(strategy: str, problem: Problem, options: PlanOptions, monitor: Mon
         return planner.plan(problem, options, monitor)
 
     from pathloom import plugins
+    from pathloom.te_engine.evaluator.verify import UnsoundPlanError, verify
 
     plan = plugins.load("strategies", strategy)(problem, options, monitor)
     if not isinstance(plan, Plan):
         raise plugins.PluginError(f"the TE strategy {strategy!r} gave a {type(plan).__name__}, not a Plan")
-    if broken := violations(problem, plan):
-        raise PathloomError(f"the plan of the TE strategy {strategy!r} fails the evaluator:{broken}")
-    return plan
+    try:
+        return verify(problem, options, plan)
+    except UnsoundPlanError as error:
+        raise PathloomError(
+            f"the plan of the TE strategy {strategy!r} fails the evaluator:{error.lines}"
+        ) from error
 
 
 def _with_platform_warnings(plan: Plan, problem: Problem) -> Plan:
@@ -168,22 +175,3 @@ def checked_release(intents: IntentSet, names: Collection[str]) -> Collection[st
     ]:
         raise InputError(faults)
     return names
-
-
-def violations(problem: Problem, plan: Plan) -> str:
-    """The promises that a plan from elsewhere breaks, as indented lines to follow a colon."""
-    from pathloom.te_engine.evaluator.evaluate import evaluate
-
-    admitted = dict.fromkeys(verdict.name for verdict in plan.intents if verdict.admitted)
-    policies = [policy for policy in plan.policies if not _promises_nothing(policy, admitted)]
-    found = evaluate(problem.network, problem.intents, problem.traffic, policies, admitted).violations
-    lines = [str(violation) for violation in found[:_VIOLATIONS_TOLD]]
-    if len(found) > len(lines):
-        lines.append(f"and {len(found) - len(lines):,} more")
-    return "".join(f"\n  {line}" for line in lines)
-
-
-def _promises_nothing(policy: Policy, admitted: Collection[str]) -> bool:
-    """Whether it is what was left in place for intents that can no longer be met."""
-    reserves = any(entry.reserved_bps for entry in policy.segment_lists)
-    return bool(policy.intents) and not reserves and not any(name in admitted for name in policy.intents)

@@ -53,3 +53,10 @@ class Names:
                 return f"unknown {self._kind} {shown(word)}"
             self._causes[word] = unknown(self._kind, word, self._exact)
         return self._causes[word]
+
+
+def listed(names: Iterable[str], most: int = 3) -> str:
+    unique = list(dict.fromkeys(names))
+    if len(unique) > most:
+        return f"{', '.join(unique[:most])} and {len(unique) - most} more"
+    return " and ".join(filter(None, (", ".join(unique[:-1]), *unique[-1:])))

@@ -1,18 +1,17 @@
 """The engine's entry: admit, optimise, write the policies, and have them evaluated."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from hashlib import sha256
 
 import numpy as np
 
-from pathloom.te_engine.model.diff import diff_plans
+from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.paths.routes import follows_igp
 from pathloom.te_engine.stages.admit import admit
-from pathloom.te_engine.stages.assemble import assemble, check
+from pathloom.te_engine.stages.assemble import assemble
 from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext
 from pathloom.te_engine.stages.optimise import improve
 
@@ -21,9 +20,9 @@ SILENT = Monitor()
 
 
 def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Monitor = SILENT) -> Plan:
-    """The fewest policies that meet the intents and bring the MLU within the gap.
+    """Find the fewest policies that meet the intents and bring the MLU within the gap.
 
-    Raises UnsoundPlanError rather than give a plan that fails the evaluator.
+    Raises UnsoundPlanError rather than give a plan that fails `verify`.
     """
     context = PlanningContext(problem, options, monitor)
     stamp, previous = _fingerprint(problem, options), problem.previous
@@ -31,12 +30,11 @@ def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Moni
         return replace(previous, solve_seconds=context.elapsed_s())
     admitted = admit(context, rearrange=options.max_changes is None)
     draft = improve(context, admitted.admission, admitted.pins, options)
-    result = assemble(context, admitted, draft)
+    result = assemble(context, admitted, draft, budgeted=True)
     if options.max_changes is None and (fewer := _back_to_igp(context, admitted, draft, result)):
-        draft, result = fewer, assemble(context, admitted, fewer)
+        draft, result = fewer, assemble(context, admitted, fewer, budgeted=True)
     return replace(
         result,
-        warnings=(*result.warnings, *_overspent(problem, options, result)),
         pinning_cost=_pinning_cost(context, admitted, result),
         fingerprint="" if context.out_of_time() else stamp,
         solve_seconds=context.elapsed_s(),
@@ -44,7 +42,7 @@ def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Moni
 
 
 def _fingerprint(problem: Problem, options: PlanOptions) -> str:
-    """Of all that a plan depends on. Empty under a change budget, where planning again would go further."""
+    """Digest all that a plan depends on. Empty under a change budget, where planning again goes further."""
     if options.max_changes is not None:
         return ""
     intents = sorted(map(repr, (*problem.intents.intents, *problem.intents.tenants)))
@@ -54,15 +52,6 @@ def _fingerprint(problem: Problem, options: PlanOptions) -> str:
     if problem.traffic is not None:
         digest.update(np.ascontiguousarray(problem.traffic.bps, dtype=float).data)
     return digest.hexdigest()[:32]
-
-
-def _overspent(problem: Problem, options: PlanOptions, result: Plan) -> Iterator[str]:
-    if (most := options.max_policies) is not None and len(result.policies) > most:
-        yield f"pins and drains need more policies than the budget: {len(result.policies)}, not {most}"
-    if (most := options.max_changes) is not None:
-        changes = diff_plans(problem.previous, result).changes
-        if changes > most:
-            yield f"intents and failures force more changes than the budget: {changes}, not {most}"
 
 
 def _back_to_igp(context: PlanningContext, admitted: Admitted, draft: Draft, result: Plan) -> Draft | None:
@@ -105,5 +94,6 @@ def _pinning_cost(context: PlanningContext, admitted: Admitted, result: Plan) ->
     if options.max_changes is not None or context.out_of_time():
         return None
     context.monitor.progress("costing the pins")
-    unpinned = check(context, improve(context, admitted.admission, (), options))
+    draft, problem = improve(context, admitted.admission, (), options), context.problem
+    unpinned = evaluate(problem.network, problem.intents, problem.traffic, draft.policies, draft.routes)
     return max(result.mlu - unpinned.mlu, 0.0)

@@ -14,12 +14,12 @@ from pathloom.intents.load import load_intents
 from pathloom.intents.model import Avoid, Intent, Match
 from pathloom.network.load import load_network, load_traffic
 from pathloom.network.traffic import Traffic
+from pathloom.te_engine.evaluator.verify import UnsoundPlanError
 from pathloom.te_engine.model.diff import diff_plans
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.planner import plan
 from pathloom.te_engine.stages import policies
-from pathloom.te_engine.stages.assemble import UnsoundPlanError
 from tests.support import shared
 from tests.te_engine.oracle import assert_guarantees
 from tests.te_engine.scenes import G, admitted, crowded_problem, network, paths, policy, problem, verdict

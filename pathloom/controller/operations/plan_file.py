@@ -7,17 +7,21 @@ from hashlib import blake2b
 from typing import TYPE_CHECKING, Any
 
 from pathloom.controller.errors import Stale
-from pathloom.controller.planning import Inputs, Proposal, violations
+from pathloom.controller.planning import Inputs, Proposal
 from pathloom.errors import Fault, InputError
 from pathloom.intents.codec import intents_from_dict, intents_to_dict
 from pathloom.network.codec import traffic_from_dict, traffic_to_dict
 from pathloom.network.drains import Drains
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
+from pathloom.te_engine.evaluator.verify import UnsoundPlanError, verify
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan_json import parse_json, plan_from_dict, plan_to_dict
 
 if TYPE_CHECKING:  # `plan --out` without a workspace needs no SQLite
     from pathloom.controller.workspace import Workspace
+
+_LIMITS = ("max_segments", "max_lists", "max_policies", "max_changes")
 
 
 def to_document(workspace: "Workspace | None", proposal: Proposal) -> dict[str, Any]:
@@ -31,6 +35,9 @@ def to_document(workspace: "Workspace | None", proposal: Proposal) -> dict[str, 
         "intents": intents_to_dict(inputs.intents),
         "traffic": inputs.traffic and traffic_to_dict(inputs.traffic),
     }
+    if proposal.options is not None:
+        basis["limits"] = {name: getattr(proposal.options, name) for name in _LIMITS}
+        basis["released"] = sorted(proposal.released)
     document = plan_to_dict(proposal.plan) | {"basis": basis}
     return document | {"checksum": _checksum(document)}
 
@@ -56,6 +63,9 @@ def from_document(
         intents = intents_from_dict(basis["intents"])
         traffic = basis["traffic"] and Traffic.of(network, traffic_from_dict(basis["traffic"]).demands())
         base, down = int(basis["revision"]), frozenset(basis["failed"])
+        # A file from an earlier release says neither what its limits were nor which pins were released.
+        options = PlanOptions(**basis["limits"]) if "limits" in basis else None
+        released = frozenset(basis.get("released", (intent.name for intent in intents.intents)))
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(Fault(f'its "basis" cannot be read: {error!r}', name)) from error
     if since := set(failed) - down:
@@ -63,9 +73,11 @@ def from_document(
     inputs = Inputs(
         network, intents, traffic, down, base, workspace.store.revision(base).plan if base else None
     )
-    if broken := violations(inputs.problem(), plan):
-        raise InputError(Fault(f"fails the evaluator:{broken}", name))
-    return Proposal(inputs, plan)
+    try:
+        plan = verify(inputs.problem(released), options, plan)
+    except UnsoundPlanError as error:
+        raise InputError(Fault(f"fails the evaluator:{error.lines}", name)) from error
+    return Proposal(inputs, plan, options=options, released=released)
 
 
 def _check_base(workspace: "Workspace", number: int, identity: str | None, name: str) -> None:

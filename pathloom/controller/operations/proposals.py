@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pathloom.controller.errors import Stale
-from pathloom.controller.planning import PRUNE, Inputs, Proposal, violations
+from pathloom.controller.planning import PRUNE, Inputs, Proposal
 from pathloom.controller.store.lock import current_user
 from pathloom.controller.store.revisions import Header, Revision
 from pathloom.controller.workspace import Workspace
@@ -16,8 +16,9 @@ from pathloom.intents.check import check_intents
 from pathloom.intents.model import IntentSet
 from pathloom.network.drains import Drains, as_planned
 from pathloom.network.traffic import Traffic
+from pathloom.te_engine.evaluator.verify import Origin, UnsoundPlanError, verify
 from pathloom.te_engine.model.diff import diff_plans
-from pathloom.te_engine.model.plan import Plan
+from pathloom.te_engine.model.plan import EMPTY_PLAN, Plan
 
 ROLLBACK = "rollback"
 
@@ -123,7 +124,7 @@ def rollback(workspace: Workspace, number: int | None = None, *, failed: Collect
     number = rollback_target(workspace, number)
     inputs = rollback_inputs(workspace, number, failed)
     if number == 0:
-        return Proposal(inputs, _evaluated(inputs, Plan("none", 0.0, 0.0, 0.0, 0.0, (), (), ())), ROLLBACK)
+        return Proposal(inputs, _evaluated(inputs, EMPTY_PLAN), ROLLBACK)
     target = workspace.store.revision(number)
     as_it_was = inputs.network.fingerprint == target.network.fingerprint and inputs.failed == target.failed
     if as_it_was and target.action != PRUNE:  # a prune may have broken promises even then
@@ -131,38 +132,19 @@ def rollback(workspace: Workspace, number: int | None = None, *, failed: Collect
         return Proposal(
             inputs, target.plan if same else _evaluated(inputs, target.plan), ROLLBACK, target.rules
         )
-    if broken := violations(inputs.problem(), target.plan):
+    try:
+        return Proposal(inputs, _evaluated(inputs, target.plan, strict=True), ROLLBACK)
+    except UnsoundPlanError as error:
         raise Stale(
-            f"the policies of revision {number} do not hold on the network as it is now:{broken}\n"
+            f"the policies of revision {number} do not hold on the network as it is now:{error.lines}\n"
             f"`pathloom rollback {number} --replan` plans its intents afresh"
-        )
-    return Proposal(inputs, _evaluated(inputs, target.plan), ROLLBACK)
+        ) from error
 
 
-def _evaluated(inputs: Inputs, plan: Plan) -> Plan:
-    """The same policies, with the figures that they have now. No bound is proven for them."""
-    from pathloom.te_engine.evaluator.evaluate import evaluate
-
-    admitted = [verdict.name for verdict in plan.intents if verdict.admitted]
-    now = evaluate(inputs.problem().network, inputs.intents, inputs.traffic, plan.policies, admitted)
-    verdicts = tuple(
-        replace(verdict, delay_ms=service.delay_ms, loss=service.loss, jitter_ms=service.jitter_ms)
-        if (service := now.services.get(verdict.name))
-        else verdict
-        for verdict in plan.intents
-    )
-    return Plan(
-        plan.solver,
-        0.0,
-        now.mlu,
-        now.igp_mlu,
-        0.0,
-        verdicts,
-        plan.policies,
-        now.links,
-        crossing_time_ms=now.crossing_time_ms,
-        slices=plan.slices,
-    )
+def _evaluated(inputs: Inputs, plan: Plan, strict: bool = False) -> Plan:
+    """The same policies, with the figures and warnings that they have now."""
+    plan = replace(plan, solve_seconds=0.0, warnings=())
+    return verify(inputs.problem(), None, plan, Origin.EARLIER, strict=strict)
 
 
 def _planned(revision: Revision) -> bool:

@@ -111,7 +111,8 @@ class Replanner:
         return min(least, free, key=lambda proposal: (len(proposal.plan.refused), proposal.plan.mlu))
 
     def optimised(self, intents: IntentSet, max_changes: int | None) -> Proposal:
-        return self._proposal(intents, COMMIT, lambda inputs: self._optimise(inputs, max_changes))
+        proposal = self._proposal(intents, COMMIT, lambda inputs: self._optimise(inputs, max_changes))
+        return replace(proposal, options=replace(self._options, max_changes=max_changes))
 
     def reoptimised(self, max_changes: int | None, choose: Callable[[Sequence[Point]], Point]) -> Proposal:
         """Build the frontier of MLU against changes, and propose the point that `choose` takes from it."""
@@ -130,7 +131,7 @@ class Replanner:
             if snapshot.outages.unusable - snapshot.head.failed and (pruned := self.pruned()):
                 problem = replace(problem, previous=pruned.plan)
             plan = keep_working(plan, problem)
-        return Proposal(proposal.inputs, plan, action)
+        return Proposal(proposal.inputs, plan, action, options=replace(self._options, max_policies=None))
 
     def _avoiding_damped(self, inputs: Inputs) -> Inputs:
         """Drain the damped links: paths that avoid a link in the IGP stay the same when it leaves."""

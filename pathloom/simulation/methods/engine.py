@@ -17,7 +17,7 @@ from pathloom.intents.model import Intent, IntentSet, Match, Tenant
 from pathloom.network.traffic import Traffic
 from pathloom.simulation.events import World
 from pathloom.simulation.workload import Flow
-from pathloom.te_engine.evaluator.routes import Bundle, Tracer
+from pathloom.te_engine.evaluator.routes import ListBatch, Tracer
 from pathloom.te_engine.igp.graph import Floats
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Policy, SegmentList
@@ -169,7 +169,7 @@ class Engine:
             shares = self._matrix_shares[source, target] = np.zeros(len(self._world.network.links))
             if self._tracer.igp.reaches[source, target]:
                 weights = np.array([weight for _, weight in lists], dtype=float)
-                bundle = Bundle(
+                bundle = ListBatch(
                     self._tracer.igp, [self._tracer.trace(*ends, segments) for segments, _ in lists]
                 )
                 shares[self._up] = bundle.load(weights / weights.sum())

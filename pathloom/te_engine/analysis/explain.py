@@ -35,7 +35,7 @@ _KEYS = {
 
 @dataclass(frozen=True, slots=True)
 class Hop:
-    """None is unknown, or without bound on a full link. The first hop also has the head-end's own queue."""
+    """One link's delays; None is unknown or unbounded. The first hop includes the head-end's own queue."""
 
     link: str
     source: str
@@ -74,7 +74,7 @@ class Direction:
 
 @dataclass(frozen=True, slots=True)
 class Limit:
-    """`kind` is max_delay, max_jitter, max_loss, capacity (of all reservations at `place`) or segments."""
+    """How much is used of a limit: max_delay, max_jitter, max_loss, capacity (at `place`) or segments."""
 
     kind: str
     used: float
@@ -88,6 +88,8 @@ class Limit:
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
+    """How an admitted intent is served, or what would be admitted in place of a refused one."""
+
     intent: Intent
     verdict: Verdict
     directions: tuple[Direction, ...] = ()
@@ -110,7 +112,7 @@ class Explanation:
 
 
 def explain(problem: Problem, plan: Plan, name: str, options: PlanOptions = DEFAULT_OPTIONS) -> Explanation:
-    """`plan` is a plan of `problem`."""
+    """Explain the named intent in `plan`, a plan of `problem`."""
     verdicts = {verdict.name: verdict for verdict in plan.intents}
     intents = {intent.name: intent for intent in problem.intents.intents if intent.name in verdicts}
     if name not in intents:
@@ -196,17 +198,8 @@ def _limits(
 
 
 def _list_json(entry: ListDetail) -> dict[str, Any]:
-    hops = [
-        {
-            "link": hop.link,
-            "from": hop.source,
-            "to": hop.target,
-            "propagation_ms": hop.propagation_ms,
-            "queueing_ms": hop.queueing_ms,
-            "router_ms": hop.router_ms,
-        }
-        for hop in entry.hops
-    ]
+    renamed = {"source": "from", "target": "to"}
+    hops = [{renamed.get(key, key): value for key, value in asdict(hop).items()} for hop in entry.hops]
     return {
         "weight": entry.weight,
         "reserved_bps": entry.reserved_bps,

@@ -19,7 +19,9 @@ ROUTES_PER_COLOR = 1000  # a route's id is made from its policy's color, so it i
 
 
 @dataclass(frozen=True, slots=True)
-class Route:
+class BucketRange:
+    """The hash buckets that go to one segment list."""
+
     route_id: int
     first_bucket: int
     buckets: int  # 0 where the list's share is too small for a table of this size
@@ -28,17 +30,19 @@ class Route:
 
 @dataclass(frozen=True, slots=True)
 class Entry:
+    """One row of a head-end's table."""
+
     headend: str
     priority_bit: bool  # on for pinned (VIP) traffic
     prefix: str | None  # None where the endpoint has no prefix
     dscp: tuple[int, ...]  # none is any
     endpoint: str
     intents: tuple[str, ...]
-    routes: tuple[Route, ...]
+    routes: tuple[BucketRange, ...]
 
 
 def apportion(weights: Sequence[int], buckets: int) -> list[int]:
-    """Largest remainder: unlike rounding each share, it always hands out every bucket."""
+    """Share out every bucket in proportion to the weights, by largest remainder."""
     shares = [divmod(weight * buckets, sum(weights)) for weight in weights]
     counts = [whole for whole, _ in shares]
     for position in sorted(range(len(shares)), key=lambda p: -shares[p][1])[: buckets - sum(counts)]:
@@ -67,18 +71,20 @@ def match_action_table(problem: Problem, plan: Plan, digits: int = 2) -> list[En
     )
 
 
-def _routes(policy: Policy, buckets: int) -> tuple[Route, ...]:
+def _routes(policy: Policy, buckets: int) -> tuple[BucketRange, ...]:
     counts = apportion([one.weight for one in policy.segment_lists], buckets)
     rows = zip(policy.segment_lists, accumulate(counts, initial=0), counts, strict=False)
     return tuple(
-        Route(policy.color * ROUTES_PER_COLOR + number if one.labels else IGP_ROUTE, first, count, one.labels)
+        BucketRange(
+            policy.color * ROUTES_PER_COLOR + number if one.labels else IGP_ROUTE, first, count, one.labels
+        )
         for number, (one, first, count) in enumerate(rows, start=1)
     )
 
 
 def _unsteered(problem: Problem, plan: Plan) -> Iterator[Policy]:
-    """Pinned intents that follow the IGP need an entry too, so that they are marked and left alone."""
-    admitted = {verdict.name for verdict in plan.intents if verdict.admitted}
+    """Make a plain-IP policy for each pinned intent on the IGP, so that it is marked and left alone."""
+    admitted = plan.admitted
     steered = {(name, policy.headend) for policy in plan.policies for name in policy.intents}
     plain_ip = (SegmentList(1, 0.0, (), ()),)
     for intent in problem.intents.intents:

@@ -1,4 +1,4 @@
-"""Traffic that a plan leaves to the IGP, and that a head-end on its way would steer all the same. It is pure.
+"""Traffic that a plan leaves to the IGP, and that a head-end on its way would steer all the same.
 
 A router that steers whole routes cannot tell transit traffic from its own. Labelled packets pass it as
 planned, but plain IP to a prefix that it steers enters its policy.
@@ -10,19 +10,20 @@ from collections.abc import Iterator
 from pathloom.intents.model import IntentSet
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
-from pathloom.te_engine.evaluator.igp import Igp
+from pathloom.te_engine.evaluator.routes import tracer_of
+from pathloom.te_engine.evaluator.streams import directions
 from pathloom.te_engine.model.plan import Plan
 
 _MAX_NAMED = 3
 
 
 def transit_warnings(network: Network, plan: Plan, intents: IntentSet, traffic: Traffic | None) -> list[str]:
-    """One for each head-end that would take plain IP in transit off its planned path."""
+    """Warn of each head-end that would take plain IP in transit off its planned path."""
     by_route = {node.name for node in network.nodes if node.steers and not node.partial_prefixes}
     steered = {(policy.headend, policy.endpoint) for policy in plan.policies if policy.headend in by_route}
     if not steered:
         return []
-    igp, index = Igp(network), network.node_index
+    igp, index = tracer_of(network).igp, network.node_index
     endpoints = {endpoint for _, endpoint in steered}
     captured = defaultdict(list)
     for source, target in sorted(set(_plain_ip(network, plan, intents, traffic))):
@@ -32,7 +33,7 @@ def transit_warnings(network: Network, plan: Plan, intents: IntentSet, traffic: 
                     captured[router].append(f"{source} to {target}")
     return [
         f"{router} steers by route, so its policies also take the plain IP that crosses it "
-        f"({_some(captured[router])}); the plan's loads and promises do not allow for that. "
+        f"({some_of(captured[router])}); the plan's loads and promises do not allow for that. "
         f"To rule it out, give {router} `headend: false`"
         for router in sorted(captured)
     ]
@@ -54,15 +55,13 @@ def _plain_ip(
         streams = [(source, target, None) for source in edges for target in edges]
     else:
         streams = [(source, target, None) for source, target, _ in traffic.demands()]
-    admitted = {verdict.name for verdict in plan.intents if verdict.admitted}
+    admitted = plan.admitted
     for intent in intents.intents:
         if intent.name in admitted:
-            streams.append((intent.source, intent.target, intent.name))
-            if intent.bidirectional:
-                streams.append((intent.target, intent.source, intent.name))
+            streams += [(*way, intent.name) for way in directions(intent)]
     return (stream[:2] for stream in streams if stream not in labelled)
 
 
-def _some(pairs: list[str]) -> str:
-    others = len(pairs) - _MAX_NAMED
-    return ", ".join(pairs[:_MAX_NAMED]) + (f" and {others:,} more" if others > 0 else "")
+def some_of(names: list[str]) -> str:
+    others = len(names) - _MAX_NAMED
+    return ", ".join(names[:_MAX_NAMED]) + (f" and {others:,} more" if others > 0 else "")

@@ -1,4 +1,4 @@
-"""How full a link can get while head-ends switch from one plan to the next. It is pure.
+"""How full a link can get while head-ends switch from one plan to the next.
 
 Each head-end switches in one step, but at its own moment. Loads add up, so the worst moment for a link has
 the old plan on exactly the head-ends that it relieves:
@@ -17,9 +17,10 @@ import numpy as np
 from pathloom.intents.model import IntentSet
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
+from pathloom.te_engine.analysis.transit import some_of
 from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.evaluator.igp import Floats
-from pathloom.te_engine.evaluator.routes import Bundle, Route, Tracer, UndeliverableError
+from pathloom.te_engine.evaluator.routes import ListBatch, TracedList, Tracer, UndeliverableError, tracer_of
 from pathloom.te_engine.model.plan import Plan, Policy, Segment
 
 _Stream = tuple[str, str, str | None]  # head-end, endpoint and intent; no intent is the matrix's entry
@@ -27,7 +28,6 @@ _Split = tuple[tuple[tuple[Segment, ...], int], ...]
 
 _IGP: _Split = (((), 1),)
 _MAX_WARNINGS = 5
-_MAX_NAMED = 3
 _NOTICEABLE = 0.005  # of a link's capacity
 
 
@@ -35,17 +35,15 @@ def transition_warnings(
     network: Network, before: Plan | None, after: Plan, intents: IntentSet, traffic: Traffic | None
 ) -> list[str]:
     """Links that could be overloaded during a commit, and fuller than they are either before or after it."""
-    tracer = Tracer(network)
-    admitted = [verdict.name for verdict in after.intents if verdict.admitted]
-    bandwidths = {intent.name: intent.bandwidth_bps for intent in intents.intents}
-    moves = _moves(
-        before, after, {name: bandwidths[name] for name in admitted if name in bandwidths}, traffic
-    )
+    tracer = tracer_of(network)
+    admitted = after.admitted
+    bandwidths = {intent.name: intent.bandwidth_bps for intent in intents.intents if intent.name in admitted}
+    moves = _moves(before, after, bandwidths, traffic)
     if len(moves) < 2:
         return []
     headends = sorted(moves)
     relief_bps = np.array([_relief_bps(tracer, moves[headend]) for headend in headends])  # [head-end, link]
-    links = evaluate(network, intents, traffic, after.policies, admitted, tracer=tracer).links
+    links = evaluate(network, intents, traffic, after.policies, admitted).links
     capacity_bps = np.array([link.capacity_bps or None for link in network.links], dtype=float)
     new = np.array([link.load_bps for link in links]) / capacity_bps
     old = new + relief_bps.sum(axis=0) / capacity_bps
@@ -94,7 +92,7 @@ def _splits(policies: Iterable[Policy]) -> Iterator[tuple[_Stream, _Split]]:
 
 def _relief_bps(tracer: Tracer, moves: Iterable[_Move]) -> Floats:
     """[link] old load less new load. A list that no longer reaches its endpoint carries nothing."""
-    routes: list[Route] = []
+    routes: list[TracedList] = []
     sent_bps: list[float] = []
     for (headend, endpoint, _), rate_bps, old, new in moves:
         for split, sign in (old, 1), (new, -1):
@@ -103,11 +101,10 @@ def _relief_bps(tracer: Tracer, moves: Iterable[_Move]) -> Floats:
                 with suppress(UndeliverableError):
                     routes.append(tracer.trace(headend, endpoint, segments))
                     sent_bps.append(sign * rate_bps * weight / total)
-    return Bundle(tracer.igp, routes).load(np.array(sent_bps, dtype=float))
+    return ListBatch(tracer.igp, routes).load(np.array(sent_bps, dtype=float))
 
 
 def _names(headends: list[str], amounts_bps: Floats) -> str:
     """The head-ends with an amount above zero, largest first."""
     names = [headends[index] for index in np.argsort(-amounts_bps, kind="stable") if amounts_bps[index] > 1]
-    others = len(names) - _MAX_NAMED
-    return ", ".join(names[:_MAX_NAMED]) + (f" and {others} more" if others > 0 else "")
+    return some_of(names)

@@ -17,7 +17,7 @@ from pathloom.parsing.suggest import unknown
 from pathloom.te_engine import planner
 from pathloom.te_engine.evaluator.data_plane import DataPlane
 from pathloom.te_engine.evaluator.evaluate import evaluate
-from pathloom.te_engine.evaluator.routes import Tracer
+from pathloom.te_engine.evaluator.routes import tracer_of
 from pathloom.te_engine.model.diff import diff_plans
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import LinkLoad, Plan
@@ -49,12 +49,16 @@ class Scenario:
 
 @dataclass(frozen=True, slots=True)
 class Breach:
+    """An intent that does not get what it asked, and why."""
+
     name: str
     reason: str
 
 
 @dataclass(frozen=True, slots=True)
 class Impact:
+    """The state of the network in a scenario, either before or after replanning."""
+
     mlu: float
     links: tuple[LinkLoad, ...]  # that survive, the fullest first
     broken: tuple[Breach, ...]  # of the intents that the plan admitted
@@ -78,6 +82,8 @@ class Impact:
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
+    """A scenario with its impact before and after replanning."""
+
     scenario: Scenario
     before: Impact
     after: Impact | None = None
@@ -121,7 +127,7 @@ def analyse(
     *,
     replan: bool = True,
 ) -> Outcome:
-    """`plan` is the plan of `problem`."""
+    """Work out one scenario for `plan`, a plan of `problem`."""
     return WhatIf(problem, plan, options, replan=replan)(scenario)
 
 
@@ -144,7 +150,7 @@ class WhatIf:
         self._problem = replace(problem, previous=plan, released=frozenset())
         self._plan, self._options, self._clock_s = plan, options, clock_s
         self._replan, self._links = replan, links
-        self._admitted = {verdict.name for verdict in plan.intents if verdict.admitted}
+        self._admitted = plan.admitted
         self._data_plane = DataPlane(problem, plan)
 
     def __call__(self, scenario: Scenario) -> Outcome:
@@ -164,11 +170,8 @@ class WhatIf:
             return Outcome(scenario, before, error=str(error))
 
     def _before(self, problem: Problem, down: frozenset[str]) -> Impact:
-        tracer = Tracer(problem.network)
-        policies, displaced = self._data_plane.after(down, tracer)
-        found = evaluate(
-            problem.network, problem.intents, problem.traffic, policies, self._admitted, tracer=tracer
-        )
+        policies, displaced = self._data_plane.after(down, tracer_of(problem.network))
+        found = evaluate(problem.network, problem.intents, problem.traffic, policies, self._admitted)
         broken, at_risk = dict[str, str](), dict[str, str]()
         for violation in found.violations:
             for name in violation.intents if violation.kind not in HARMLESS else ():
@@ -211,7 +214,7 @@ def failed_circuits(network: Network, scenario: Scenario) -> frozenset[str]:
 
 
 def sweep(network: Network, kind: Sweep, base: Scenario) -> list[Scenario]:
-    """On top of `base`: each link and SRLG, each pair of those, or each node."""
+    """List scenarios on top of `base`: each link and SRLG, each pair of those, or each node."""
     left = network.without(failed_circuits(network, base))
     if kind == "nodes":
         return [replace(base, nodes=(*base.nodes, n.name)) for n in network.nodes if n.name not in base.nodes]

@@ -11,7 +11,7 @@ from pathloom.te_engine.model.plan import Policy
 
 def captures(network: Network, streams: Sequence[Stream], policies: Sequence[Policy]) -> Iterator[Violation]:
     unsteered = [stream for stream in streams if stream.policy is None]
-    at_headend: dict[str, list[Policy]] = {stream.course.source: [] for stream in unsteered}
+    at_headend: dict[str, list[Policy]] = {stream.split.source: [] for stream in unsteered}
     for policy in policies:
         if policy.headend in at_headend:
             at_headend[policy.headend].append(policy)
@@ -20,7 +20,7 @@ def captures(network: Network, streams: Sequence[Stream], policies: Sequence[Pol
     }
     for stream in unsteered:
         (intent,) = stream.intents
-        match = match_towards(network, intent, stream.course.target)
-        if (broader := next(rules[stream.course.source].shadowing(match), None)) is not None:
+        match = match_towards(network, intent, stream.split.target)
+        if (broader := next(rules[stream.split.source].shadowing(match), None)) is not None:
             message = f"should follow the IGP, but policy {broader.color} at {broader.headend} would steer it"
             yield Violation("capture", f"{intent.name}: {message}", (intent.name,))

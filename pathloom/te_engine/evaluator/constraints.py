@@ -7,13 +7,15 @@ from functools import cache, cached_property
 from pathloom.intents.model import Avoid
 from pathloom.parsing.units import format_rate
 from pathloom.te_engine.evaluator.result import SLACK, Kind, Violation
-from pathloom.te_engine.evaluator.routes import Route, Tracer
-from pathloom.te_engine.evaluator.streams import Course, Stream
+from pathloom.te_engine.evaluator.routes import TracedList, Tracer
+from pathloom.te_engine.evaluator.streams import Stream, WeightedLists
 
 NOTHING_AVOIDED = Avoid()
 
 
 class PathChecks:
+    """Checks the intents' path constraints on every equal-cost branch."""
+
     def __init__(self, tracer: Tracer) -> None:
         self._tracer = tracer
         self._network = tracer.network
@@ -21,34 +23,34 @@ class PathChecks:
         self._draining = bool(self._drained_nodes) or any(link.drained for link in self._network.links)
 
     def violations(self, streams: Sequence[Stream]) -> Iterator[Violation]:
-        """Each check gives a fault or None, and is made once for all the intents on a course."""
+        """List the broken constraints. Each check is made once for all the intents that are steered alike."""
         avoided, drained = cache(self._avoided), cache(self._drained)
         missed_waypoint, unprotected = cache(self._missed_waypoint), cache(self._unprotected)
         for stream in streams:
-            course = stream.course
+            split = stream.split
             for intent in stream.intents:
                 faults: list[tuple[Kind, str | None]] = []
                 if intent.avoid != NOTHING_AVOIDED:
-                    faults.append(("avoid", avoided(course, intent.avoid)))
+                    faults.append(("avoid", avoided(split, intent.avoid)))
                 if self._draining:
-                    faults.append(("drain", drained(course)))
+                    faults.append(("drain", drained(split)))
                 if intent.via:
-                    via = intent.via if course.source == intent.source else intent.via[::-1]
-                    faults.append(("via", missed_waypoint(course, via)))
+                    via = intent.via if split.source == intent.source else intent.via[::-1]
+                    faults.append(("via", missed_waypoint(split, via)))
                 if intent.survive:
                     load = (stream.bandwidth_bps, *stream.reserved_bps)
-                    faults.append(("survive", unprotected(course, intent.survive, *load)))
+                    faults.append(("survive", unprotected(split, intent.survive, *load)))
                 for kind, fault in faults:
                     if fault:
                         yield Violation(kind, f"{intent.name}: {fault}", (intent.name,))
         yield from self._shared_risks(streams)
 
-    def _links(self, course: Course) -> list[int]:
-        return [link for route in course.routes for link in self._tracer.links(route)]
+    def _links(self, split: WeightedLists) -> list[int]:
+        return [link for route in split.routes for link in self._tracer.links(route)]
 
-    def _avoided(self, course: Course, avoid: Avoid) -> str | None:
+    def _avoided(self, split: WeightedLists, avoid: Avoid) -> str | None:
         circuits = {self._network.circuit_of.get(name, name) for name in avoid.links}
-        for index in self._links(course):
+        for index in self._links(split):
             link, risks = self._network.links[index], self._risks[index]
             hits = [f"node {name}" for name in (link.source, link.target) if name in avoid.nodes]
             hits += [f"link {link.name}"] if link.circuit in circuits else []
@@ -58,21 +60,21 @@ class PathChecks:
                 return f"crosses {hits[0]}, which it avoids"
         return None
 
-    def _drained(self, course: Course) -> str | None:
-        for index in self._links(course):
+    def _drained(self, split: WeightedLists) -> str | None:
+        for index in self._links(split):
             link = self._network.links[index]
-            if link.drained or (link.target in self._drained_nodes and link.target != course.target):
+            if link.drained or (link.target in self._drained_nodes and link.target != split.target):
                 return f"crosses {link.name if link.drained else link.target}, which is drained"
         return None
 
-    def _missed_waypoint(self, course: Course, via: tuple[str, ...]) -> str | None:
-        passed = min((self._waypoints_passed(route, via) for route in course.routes), default=len(via))
+    def _missed_waypoint(self, split: WeightedLists, via: tuple[str, ...]) -> str | None:
+        passed = min((self._waypoints_passed(route, via) for route in split.routes), default=len(via))
         if passed == len(via):
             return None
         after = f" after {via[passed - 1]}" if passed else ""
-        return f"a branch from {course.source} does not pass {via[passed]}{after}"
+        return f"a branch from {split.source} does not pass {via[passed]}{after}"
 
-    def _waypoints_passed(self, route: Route, via: Sequence[str]) -> int:
+    def _waypoints_passed(self, route: TracedList, via: Sequence[str]) -> int:
         """How many waypoints the branch that misses most passes in order."""
 
         def arrive(router: str, passed: int) -> int:
@@ -99,16 +101,16 @@ class PathChecks:
             risks[link.circuit].update(dict.fromkeys(f"SRLG {srlg}" for srlg in link.srlgs))
         return [tuple(risks[link.circuit]) for link in self._network.links]
 
-    def _losses(self, course: Course, failures: int) -> dict[int, tuple[str, ...]]:
+    def _losses(self, split: WeightedLists, failures: int) -> dict[int, tuple[str, ...]]:
         """Each set of lists, as a bit mask, that so many failures can take, with failures that do."""
         taken: dict[str, int] = defaultdict(int)
-        for position, route in enumerate(course.routes):
+        for position, route in enumerate(split.routes):
             for link in self._tracer.links(route):
                 for risk in self._risks[link]:
                     taken[risk] |= 1 << position
         single = {lists: risk for risk, lists in taken.items()}
         losses: dict[int, tuple[str, ...]] = {0: ()}
-        for _ in range(min(failures, len(course.routes))):
+        for _ in range(min(failures, len(split.routes))):
             for lost, cause in list(losses.items()):
                 for lists, risk in single.items():
                     losses.setdefault(lost | lists, (*cause, risk))
@@ -116,12 +118,12 @@ class PathChecks:
         return losses
 
     def _unprotected(
-        self, course: Course, failures: int, bandwidth_bps: float, *reserved_bps: float
+        self, split: WeightedLists, failures: int, bandwidth_bps: float, *reserved_bps: float
     ) -> str | None:
-        lists = list(zip(course.weights, reserved_bps, strict=True))
-        for lost, cause in self._losses(course, failures).items():
+        lists = list(zip(split.weights, reserved_bps, strict=True))
+        for lost, cause in self._losses(split, failures).items():
             left = [entry for position, entry in enumerate(lists) if not lost >> position & 1]
-            outcome = _overload(left, bandwidth_bps) if left else f"no path from {course.source} is left"
+            outcome = _overload(left, bandwidth_bps) if left else f"no path from {split.source} is left"
             if outcome:
                 return f"without {' and '.join(cause)}, {outcome}"
         return None
@@ -137,7 +139,7 @@ class PathChecks:
         for stream in streams if pairs else ():
             for intent in stream.intents:
                 if intent.name in risks:
-                    risks[intent.name].update(*(self._risks[link] for link in self._links(stream.course)))
+                    risks[intent.name].update(*(self._risks[link] for link in self._links(stream.split)))
         for first, second in sorted(pairs):
             if first != second and (shared := risks[first] & risks[second]):
                 message = f"{first} and {second} must be disjoint, and share {min(shared)}"
@@ -145,7 +147,7 @@ class PathChecks:
 
 
 def _overload(lists: Sequence[tuple[int, float]], bandwidth_bps: float) -> str | None:
-    """`lists` are the weight and the reservation of each list that is left."""
+    """Say which list carries more than it reserves, given the weight and reservation of each."""
     bps_per_weight = bandwidth_bps / sum([weight for weight, _ in lists])
     for weight, reserved_bps in lists:
         if (carried_bps := bps_per_weight * weight) > reserved_bps * (1 + SLACK):

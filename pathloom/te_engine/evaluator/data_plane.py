@@ -9,18 +9,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pathloom.te_engine.evaluator.result import SLACK
-from pathloom.te_engine.evaluator.routes import Route, Tracer, UndeliverableError
+from pathloom.te_engine.evaluator.routes import TracedList, Tracer, UndeliverableError, tracer_of
 from pathloom.te_engine.evaluator.streams import directions
 from pathloom.te_engine.model.plan import Plan, Policy, Segment, SegmentList
 from pathloom.te_engine.model.problem import Problem
 
 
 class DataPlane:
+    """The routers with a plan installed, which can be asked what is left of it after a failure."""
+
     def __init__(self, problem: Problem, plan: Plan) -> None:
-        admitted = {verdict.name for verdict in plan.intents if verdict.admitted}
+        admitted = plan.admitted
         self._intents = {intent.name: intent for intent in problem.intents.intents if intent.name in admitted}
         self._policies = plan.policies
-        tracer = Tracer(problem.network)
+        tracer = tracer_of(problem.network)
         steered = {(name, policy.headend) for policy in plan.policies for name in policy.intents}
         self._igp_circuits = [
             (name, _circuits(tracer, source, target, ()))
@@ -53,7 +55,7 @@ class DataPlane:
             untouched = [one for one in left if down.isdisjoint(circuits.get(one, ()))]
             if untouched and any(intent.survive for intent in intents):
                 left = untouched
-            rescaled = _rescaled(left, sum(intent.bandwidth_bps for intent in intents))
+            rescaled = rescale(left, sum(intent.bandwidth_bps for intent in intents))
             if not left or rescaled != untouched:
                 displaced.update(policy.intents)
             if left:
@@ -61,8 +63,8 @@ class DataPlane:
         return policies, displaced
 
 
-def _rescaled(lists: Sequence[SegmentList], bandwidth_bps: float) -> list[SegmentList]:
-    """A list that now carries more than it reserved counts at what it carries."""
+def rescale(lists: Sequence[SegmentList], bandwidth_bps: float) -> list[SegmentList]:
+    """Share the bandwidth among these lists, raising the reservation of each that now carries more."""
     total = sum(one.weight for one in lists)
     carried_bps = (bandwidth_bps * one.weight / total for one in lists)
     return [
@@ -71,8 +73,8 @@ def _rescaled(lists: Sequence[SegmentList], bandwidth_bps: float) -> list[Segmen
     ]
 
 
-def _trace(tracer: Tracer, source: str, target: str, segments: Sequence[Segment]) -> Route:
-    """No steps if it does not deliver."""
+def _trace(tracer: Tracer, source: str, target: str, segments: Sequence[Segment]) -> TracedList:
+    """Trace a list, giving no steps if it does not deliver."""
     try:
         return tracer.trace(source, target, segments)
     except UndeliverableError:

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,11 +16,26 @@ from pathloom.te_engine.evaluator.capture import captures
 from pathloom.te_engine.evaluator.confinement import moved_pins, outside_slices
 from pathloom.te_engine.evaluator.constraints import PathChecks
 from pathloom.te_engine.evaluator.igp import Floats
-from pathloom.te_engine.evaluator.result import SLACK, Evaluation, Service, Violation
-from pathloom.te_engine.evaluator.routes import Bundle, Tracer
+from pathloom.te_engine.evaluator.result import SLACK, Service, Violation
+from pathloom.te_engine.evaluator.routes import ListBatch, Tracer, tracer_of
 from pathloom.te_engine.evaluator.service import exceeded_bounds, measure
-from pathloom.te_engine.evaluator.streams import Course, Limits, Stream, directions, find_streams
+from pathloom.te_engine.evaluator.streams import Limits, Stream, WeightedLists, directions, find_streams
 from pathloom.te_engine.model.plan import LinkLoad, Policy, Slice
+
+
+@dataclass(frozen=True, slots=True)
+class Evaluation:
+    """What a set of policies does to the network and to each admitted intent."""
+
+    mlu: float
+    igp_mlu: float
+    residual_mlu: float | None
+    links: tuple[LinkLoad, ...]
+    streams: Sequence[Stream]
+    services: Mapping[str, Service]
+    crossing_time_ms: float | None  # mean time that an admitted packet queues and is sent on links
+    unrouted_bps: float  # best effort that has no route
+    violations: tuple[Violation, ...]
 
 
 def evaluate(
@@ -33,24 +49,20 @@ def evaluate(
     max_lists: int | None = None,
     pins: Sequence[Policy] = (),
     slices: Sequence[Slice] = (),
-    tracer: Tracer | None = None,
 ) -> Evaluation:
-    """A plan may be committed only if this finds no violation.
-
-    `pins` are the committed policies that may not have moved. Pass `tracer` to reuse one of this network.
-    """
-    tracer = tracer or Tracer(network)
+    """Measure the policies and list what they violate. `pins` are committed policies that may not move."""
+    tracer = tracer_of(network)
     names = set(admitted)
     served = {intent.name: intent for intent in intents.intents if intent.name in names}
     streams = find_streams(tracer, served, policies, Limits(max_segments, max_lists))
     matrix_bps = np.zeros(tracer.igp.reaches.shape) if traffic is None else traffic.bps
     capacity_bps = np.array([link.capacity_bps for link in network.links], dtype=float)
 
-    courses, route_bps = _reservations(streams.guaranteed)
-    guaranteed = Bundle(tracer.igp, [route for course in courses for route in course.routes])
+    splits, route_bps = _reservations(streams.guaranteed)
+    guaranteed = ListBatch(tracer.igp, [route for split in splits for route in split.routes])
     reserved_bps = guaranteed.load(route_bps)
     load_bps = reserved_bps + _best_effort_load(tracer, streams.best_effort, matrix_bps)
-    wanted_bps = _intent_matrix(network, served.values())
+    wanted_bps = intent_matrix(network, served.values())
     utilization = _utilization(load_bps, capacity_bps)
     igp_utilization = _utilization(tracer.igp.load(matrix_bps + wanted_bps), capacity_bps)
 
@@ -58,11 +70,14 @@ def evaluate(
     arriving_bps = np.zeros(len(network.nodes))
     np.add.at(arriving_bps, tracer.igp.head, reserved_bps)
     np.add.at(arriving_bps, guaranteed.sources, route_bps)
-    stages = queues.link_stages(network, sojourn_ms), queues.router_stages(network, arriving_bps)
-    services = measure(streams.guaranteed, courses, guaranteed, *stages)
+    figures = queues.link_figures(network, sojourn_ms), queues.router_figures(network, arriving_bps)
+    services = measure(streams.guaranteed, splits, guaranteed, *figures)
+    pinned = [stream for stream in streams.guaranteed if stream.intents and stream.intents[0].pinned]
     return Evaluation(
         mlu=float(np.nanmax(utilization, initial=0.0)),
         igp_mlu=float(np.nanmax(igp_utilization, initial=0.0)),
+        residual_mlu=_residual_mlu(tracer, pinned, load_bps, capacity_bps) if pinned else None,
+        streams=streams.guaranteed,
         links=_link_loads(network, utilization, igp_utilization, load_bps, reserved_bps),
         services=dict.fromkeys(served, Service()) | services,
         crossing_time_ms=_crossing_time_ms(reserved_bps, sojourn_ms, float(wanted_bps.sum())),
@@ -79,30 +94,38 @@ def evaluate(
     )
 
 
-def _reservations(streams: Sequence[Stream]) -> tuple[list[Course], Floats]:
-    """The courses that deliver, and what is reserved in all on each of their routes."""
-    reserved_bps: dict[Course, list[list[float]]] = defaultdict(list)
+def _reservations(streams: Sequence[Stream]) -> tuple[list[WeightedLists], Floats]:
+    """The weighted lists that deliver, and the total reserved on each list."""
+    reserved_bps: dict[WeightedLists, list[list[float]]] = defaultdict(list)
     for stream in streams:
         if stream.reserved_bps:
-            reserved_bps[stream.course].append(stream.reserved_bps)
+            reserved_bps[stream.split].append(stream.reserved_bps)
     totals = [sum(column) for rows in reserved_bps.values() for column in zip(*rows, strict=True)]
     return list(reserved_bps), np.array(totals, dtype=float)
 
 
-def _best_effort_load(tracer: Tracer, courses: Sequence[Course], matrix_bps: Floats) -> Floats:
+def _residual_mlu(tracer: Tracer, pinned: Sequence[Stream], load_bps: Floats, capacity_bps: Floats) -> float:
+    splits, route_bps = _reservations(pinned)
+    pinned_bps = ListBatch(tracer.igp, [route for split in splits for route in split.routes]).load(route_bps)
+    others_bps, left_bps = load_bps - pinned_bps, np.maximum(capacity_bps - pinned_bps, 0.0)
+    return float(np.nanmax(_utilization(others_bps, left_bps)[others_bps > 1e-3], initial=0.0))
+
+
+def _best_effort_load(tracer: Tracer, splits: Sequence[WeightedLists], matrix_bps: Floats) -> Floats:
     index, plain_bps = tracer.network.node_index, matrix_bps.copy()
-    courses = [course for course in courses if course.routes]
-    pairs = [index[course.source] for course in courses], [index[course.target] for course in courses]
-    owner = np.repeat(np.arange(len(courses)), [len(course.routes) for course in courses])
-    weight = np.array([weight for course in courses for weight in course.weights], dtype=float)
+    splits = [split for split in splits if split.routes]
+    pairs = [index[split.source] for split in splits], [index[split.target] for split in splits]
+    owner = np.repeat(np.arange(len(splits)), [len(split.routes) for split in splits])
+    weight = np.array([weight for split in splits for weight in split.weights], dtype=float)
     route_bps = plain_bps[pairs][owner] * weight / np.bincount(owner, weight)[owner]
     plain_bps[pairs] = 0.0
-    return Bundle(tracer.igp, [route for course in courses for route in course.routes]).load(
+    return ListBatch(tracer.igp, [route for split in splits for route in split.routes]).load(
         route_bps, plain_bps
     )
 
 
-def _intent_matrix(network: Network, intents: Iterable[Intent]) -> Floats:
+def intent_matrix(network: Network, intents: Iterable[Intent]) -> Floats:
+    """[source, destination] bandwidth that the intents ask for."""
     pair_bps: dict[tuple[str, str], float] = defaultdict(float)
     for intent in intents:
         for pair in directions(intent):
@@ -146,7 +169,7 @@ def _overbooked(
         return
     users: dict[int, dict[str, None]] = {int(index): {} for index in over}
     for stream in streams:
-        for route in stream.course.routes:
+        for route in stream.split.routes:
             for index in users.keys() & tracer.links(route):
                 users[index].update(dict.fromkeys(intent.name for intent in stream.intents))
     for index, names in users.items():

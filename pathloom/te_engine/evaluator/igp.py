@@ -11,6 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from pathloom.network.model import Network
 
@@ -19,35 +21,27 @@ Ints = NDArray[np.intp]
 
 
 class Igp:
+    """The shortest paths of a network, with equal-cost branches split equally at every hop."""
+
     def __init__(self, network: Network) -> None:
         index = network.node_index
         self.nodes = len(network.nodes)
         self.tail: Ints = np.array([index[link.source] for link in network.links], dtype=np.intp)
         self.head: Ints = np.array([index[link.target] for link in network.links], dtype=np.intp)
         self._metric = np.array([link.metric for link in network.links], dtype=float)
-        self._remaining: Floats = self._distances().T.copy()  # [destination, router]
+        self._remaining: Floats = self.distances(self._metric).T.copy()  # [destination, router]
         self.reaches: NDArray[np.bool_] = np.isfinite(self._remaining).T  # [source, destination]
         self._next_links: dict[tuple[int, int], list[int]] = {}
         self._branches: dict[tuple[int, int], tuple[int, ...]] = {}
         self._schedule_hops()
 
-    def _distances(self) -> Floats:
-        """[router, destination]. Take the routers out one by one, bridging each gap; then put them back."""
-        place = np.argsort(np.argsort(np.bincount(self.tail, minlength=self.nodes), kind="stable"))
-        length = np.full((self.nodes, self.nodes), np.inf)  # by place, so the hubs go last
-        np.minimum.at(length, (place[self.tail], place[self.head]), self._metric)
-        np.fill_diagonal(length, 0.0)
-        taken_out = []
-        for router in range(self.nodes):
-            rest = length[router:, router:]
-            before, after = (rest[:, 0] < np.inf).nonzero()[0], (rest[0] < np.inf).nonzero()[0]
-            arriving, leaving, gap = rest[before, 0], rest[0, after, None], (before[:, None], after)
-            rest[gap] = np.minimum(rest[gap], (arriving + leaving).T)
-            taken_out.append((rest, before, arriving, after, leaving))
-        for rest, before, arriving, after, leaving in reversed(taken_out):
-            rest[0] = np.minimum.reduce(leaving + rest[after])
-            rest[:, 0] = np.minimum.reduce(arriving[:, None] + rest.T[before])
-        return length[place][:, place]
+    def distances(self, length: Floats) -> Floats:
+        """[source, destination] least sum of `length[link]`. Sums of whole metrics are exact, as are ties."""
+        pairs, pair_of = np.unique(self.tail * self.nodes + self.head, return_inverse=True)
+        least = np.full(len(pairs), np.inf)
+        np.minimum.at(least, pair_of, length)  # a sparse matrix would add parallel links up
+        ends = np.divmod(pairs.astype(np.int32), self.nodes)
+        return np.asarray(dijkstra(csr_array((least, ends), shape=(self.nodes, self.nodes))))
 
     def _schedule_hops(self) -> None:
         remaining = np.where(self.reaches, self._remaining.T, np.nan).copy("C")  # [router, destination]
@@ -84,6 +78,14 @@ class Igp:
                 for step in reversed(self._steps):
                     np.maximum.at(worst, self._state[step], per_hop[step] + worst[self._next_state[step]])
         return worst.reshape(self.nodes, self.nodes).T
+
+    def mean(self, per_link: Floats) -> Floats:
+        """[source, destination] mean sum over the branches, weighted by their traffic; 0 with no route."""
+        mean, per_hop = np.zeros(self.nodes**2), per_link[self._link]
+        for step in reversed(self._steps):
+            onward = per_hop[step] + mean[self._next_state[step]]
+            np.add.at(mean, self._state[step], self._share[step] * onward)
+        return mean.reshape(self.nodes, self.nodes).T
 
     def branches(self, source: int, destination: int) -> tuple[int, ...]:
         """Every link that traffic may cross, each after all those that lead to it."""

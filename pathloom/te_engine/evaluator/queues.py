@@ -14,7 +14,7 @@ MS_PER_S = 1000.0
 
 
 @dataclass(frozen=True, slots=True)
-class Stages:
+class HopFigures:
     """Figures that add up along a path, for each link or each router. NaN is unknown."""
 
     delay_ms: Floats
@@ -23,29 +23,29 @@ class Stages:
 
 
 def link_sojourn_ms(network: Network, capacity_bps: Floats, reserved_bps: Floats) -> Floats:
-    """Waiting and transmission together; infinite on a full link."""
+    """[link] time to wait and to be sent; infinite on a full link."""
     with np.errstate(divide="ignore"):
         return MS_PER_S * 8 * network.packet_bytes / np.maximum(capacity_bps - reserved_bps, 0.0)
 
 
-def link_stages(network: Network, sojourn_ms: Floats) -> Stages:
+def link_figures(network: Network, sojourn_ms: Floats) -> HopFigures:
     propagation_ms = np.array([link.delay_ms for link in network.links], dtype=float)
     loss = np.array([link.loss for link in network.links], dtype=float)
-    return Stages(propagation_ms + sojourn_ms, sojourn_ms**2, _attenuation(loss))
+    return HopFigures(propagation_ms + sojourn_ms, sojourn_ms**2, _attenuation(loss))
 
 
-def router_stages(network: Network, arriving_bps: Floats) -> Stages:
+def router_figures(network: Network, arriving_bps: Floats) -> HopFigures:
     figures = np.zeros((len(network.nodes), 3))
     for index, node in enumerate(network.nodes):
         if node.service_rate_pps and node.queue_packets:
             load = arriving_bps[index] / (8 * network.packet_bytes) / node.service_rate_pps
             figures[index] = _finite_queue(load, node.queue_packets, MS_PER_S / node.service_rate_pps)
     delay_ms, variance_ms2, loss = figures.T
-    return Stages(delay_ms, variance_ms2, _attenuation(loss))
+    return HopFigures(delay_ms, variance_ms2, _attenuation(loss))
 
 
 def _finite_queue(load: float, places: int, service_ms: float) -> tuple[float, float, float]:
-    """A packet that finds n others waits for n + 1 exponential services; one that finds no place is lost."""
+    """Delay, its variance and loss. A packet that finds n others waits for n + 1 exponential services."""
     if load <= 0:
         return service_ms, service_ms**2, 0.0
     found = np.arange(places + 1)

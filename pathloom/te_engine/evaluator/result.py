@@ -1,10 +1,7 @@
-"""What the evaluator answers."""
+"""The evaluator's findings: violations, and the service that an intent gets."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
-
-from pathloom.te_engine.model.plan import LinkLoad
 
 SLACK = 1e-6  # relative; what floating-point sums may add to a figure that is exactly at its limit
 
@@ -24,6 +21,10 @@ Kind = Literal[
     "disjoint_from",
     "pinned",
     "tenant",
+    "leftover",  # what is kept for a refused intent does not forward
+    "verdict",
+    "budget",
+    "bound",
 ]
 
 
@@ -45,14 +46,3 @@ class Service(NamedTuple):
     delay_ms: float | None = None
     loss: float | None = None
     jitter_ms: float | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Evaluation:
-    mlu: float
-    igp_mlu: float
-    links: tuple[LinkLoad, ...]
-    services: Mapping[str, Service]
-    crossing_time_ms: float | None  # mean time that an admitted packet queues and is sent on links
-    unrouted_bps: float  # best effort that has no route
-    violations: tuple[Violation, ...]

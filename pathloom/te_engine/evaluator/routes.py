@@ -1,7 +1,7 @@
 """Follow a segment list through the network, as the routers would."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -15,13 +15,15 @@ BY_IGP = -1
 
 
 class Step(NamedTuple):
+    """One segment, between two routers by index."""
+
     start: int
     end: int
     link: int  # BY_IGP for a node segment or plain IP
     label: int
 
 
-Route = tuple[Step, ...]
+TracedList = tuple[Step, ...]
 
 
 class UndeliverableError(Exception):
@@ -29,12 +31,15 @@ class UndeliverableError(Exception):
 
 
 class Tracer:
+    """Follows segment lists through one network, and remembers the segments that it has met."""
+
     def __init__(self, network: Network) -> None:
         self.network = network
         self.igp = Igp(network)
         self._steps: dict[tuple[int, Segment], Step] = {}  # the sound segments met so far
+        self._slowest: dict[Step, tuple[str, ...]] = {}
 
-    def trace(self, headend: str, endpoint: str, segments: Sequence[Segment] = ()) -> Route:
+    def trace(self, headend: str, endpoint: str, segments: Sequence[Segment] = ()) -> TracedList:
         """The steps of a list, or of plain IP where it has no segments."""
         index = self.network.node_index
         router, last = index.get(headend), index.get(endpoint)
@@ -52,12 +57,28 @@ class Tracer:
             raise UndeliverableError(f"ends at {self._name(router)}, not at {endpoint}")
         return tuple(steps)
 
-    def links(self, route: Route) -> list[int]:
+    def links(self, route: TracedList) -> list[int]:
         """Every link that any branch may cross."""
         return [link for step in route for link in self.step_links(step)]
 
     def step_links(self, step: Step) -> tuple[int, ...]:
         return self.igp.branches(step.start, step.end) if step.link == BY_IGP else (step.link,)
+
+    def node_path(self, route: TracedList) -> tuple[str, ...]:
+        """The routers along the branch with the most propagation delay."""
+        path: tuple[str, ...] = (self._name(route[0].start),)
+        for step in route:
+            path += self._slowest.get(step) or self._slowest.setdefault(step, self._slowest_branch(step))
+        return path
+
+    def _slowest_branch(self, step: Step) -> tuple[str, ...]:
+        best: dict[str, tuple[float, int, tuple[str, ...]]] = {self._name(step.start): (0.0, 0, ())}
+        for index in self.step_links(step):
+            link = self.network.links[index]
+            delay_ms, _, path = best[link.source]
+            arrival = (delay_ms + (link.delay_ms or 0.0), -index, (*path, link.target))
+            best[link.target] = max(arrival, best.get(link.target, arrival))
+        return best[self._name(step.end)][2]
 
     def _by_igp(self, start: int, end: int) -> Step:
         if not self.igp.reaches.item(start, end):
@@ -102,10 +123,16 @@ class Tracer:
         return self.network.nodes[router].name
 
 
-class Bundle:
-    """Many routes as arrays, to load or measure them together."""
+@lru_cache(maxsize=1)
+def tracer_of(network: Network) -> Tracer:
+    """The tracer of a network, kept since a controller plans for one topology again and again."""
+    return Tracer(network)
 
-    def __init__(self, igp: Igp, routes: Sequence[Route]) -> None:
+
+class ListBatch:
+    """Many traced lists as arrays, to load or measure them together."""
+
+    def __init__(self, igp: Igp, routes: Sequence[TracedList]) -> None:
         self._igp = igp
         numbers = chain.from_iterable(chain.from_iterable(routes))
         start, end, link, _ = np.fromiter(numbers, dtype=np.intp).reshape(-1, len(Step._fields)).T

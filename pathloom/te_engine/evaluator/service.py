@@ -7,33 +7,40 @@ from itertools import starmap
 import numpy as np
 
 from pathloom.intents.model import Intent, Tenant
-from pathloom.te_engine.evaluator.queues import Stages
+from pathloom.te_engine.evaluator.queues import HopFigures
 from pathloom.te_engine.evaluator.result import SLACK, Kind, Service, Violation
-from pathloom.te_engine.evaluator.routes import Bundle
-from pathloom.te_engine.evaluator.streams import Course, Stream
+from pathloom.te_engine.evaluator.routes import ListBatch
+from pathloom.te_engine.evaluator.streams import Stream, WeightedLists
+from pathloom.te_engine.model.plan import Verdict
+
+UNSERVED = Service()
 
 
 def measure(
-    streams: Sequence[Stream], courses: Sequence[Course], bundle: Bundle, links: Stages, routers: Stages
+    streams: Sequence[Stream],
+    splits: Sequence[WeightedLists],
+    batch: ListBatch,
+    links: HopFigures,
+    routers: HopFigures,
 ) -> dict[str, Service]:
-    """`bundle` holds the routes of `courses`, in order. An intent without a route is left out."""
-    if not courses:
+    """The service of each intent that has a route. `batch` holds the lists of `splits`, in order."""
+    if not splits:
         return {}
     per_route = np.column_stack(
         (
-            bundle.worst(links.delay_ms, routers.delay_ms),
-            -np.expm1(-bundle.worst(links.attenuation, routers.attenuation)),
-            np.sqrt(bundle.worst(links.variance_ms2, routers.variance_ms2)),
+            batch.worst(links.delay_ms, routers.delay_ms),
+            -np.expm1(-batch.worst(links.attenuation, routers.attenuation)),
+            np.sqrt(batch.worst(links.variance_ms2, routers.variance_ms2)),
         )
     )
-    starts = np.cumsum([0, *(len(course.routes) for course in courses[:-1])])
+    starts = np.cumsum([0, *(len(split.routes) for split in splits[:-1])])
     with np.errstate(invalid="ignore"):
         worst = np.maximum.reduceat(per_route, starts) + 0.0  # no negative zero
     figures = np.where(np.isnan(worst), np.array(None), worst).tolist()
-    of_course = dict(zip(courses, starmap(Service, figures), strict=True))
+    of_split = dict(zip(splits, starmap(Service, figures), strict=True))
     services: dict[str, Service] = {}
     for stream in streams:
-        if service := of_course.get(stream.course):
+        if service := of_split.get(stream.split):
             for intent in stream.intents:
                 other_way = services.get(intent.name)
                 services[intent.name] = _worse(service, other_way) if other_way else service
@@ -46,6 +53,36 @@ def _worse(one: Service, other: Service) -> Service:
             None if None in both else max(filter(None, both), default=0.0)
             for both in zip(one, other, strict=True)
         )
+    )
+
+
+def verdict_on(
+    intent: Intent,
+    tenant: Tenant | None,
+    given: Verdict,
+    service: Service = UNSERVED,
+    paths: tuple[tuple[str, ...], ...] = (),
+) -> Verdict:
+    """The decision of `given`, with the figures of the service and with what the intent asked."""
+    max_delay_ms = intent.max_delay_ms
+    if tenant is not None and tenant.max_delay_ms is not None:
+        max_delay_ms = min(tenant.max_delay_ms, math.inf if max_delay_ms is None else max_delay_ms)
+    reason, displaced_by = (None, ()) if given.admitted else (given.reason, given.displaced_by)
+    return Verdict(
+        intent.name,
+        given.admitted,
+        reason,
+        *service,
+        paths,
+        displaced_by,
+        intent.source,
+        intent.target,
+        intent.bandwidth_bps,
+        max_delay_ms,
+        intent.max_loss,
+        intent.max_jitter_ms,
+        intent.survive,
+        intent.pinned,
     )
 
 

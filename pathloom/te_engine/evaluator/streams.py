@@ -4,28 +4,30 @@ from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 from pathloom.intents.model import Intent, Match
 from pathloom.network.model import Network
 from pathloom.parsing.units import format_rate
 from pathloom.te_engine.evaluator.result import SLACK, Violation
-from pathloom.te_engine.evaluator.routes import Route, Tracer, UndeliverableError
+from pathloom.te_engine.evaluator.routes import TracedList, Tracer, UndeliverableError
 from pathloom.te_engine.model.plan import MAX_WEIGHT, Policy, SegmentList
 
 
-@dataclass(frozen=True, slots=True)
-class Limits:
+class Limits(NamedTuple):
+    """The options' limits on each policy. None leaves only the head-end's own."""
+
     max_segments: int | None = None
     max_lists: int | None = None
 
 
 @dataclass(eq=False, slots=True)
-class Course:
-    """Weighted routes between two routers. Intents that are steered alike share one, and its checks."""
+class WeightedLists:
+    """The weighted segment lists between two routers. Intents steered alike share them, and their checks."""
 
     source: str
     target: str
-    routes: list[Route]  # of the lists that deliver
+    routes: list[TracedList]  # of the lists that deliver
     weights: list[int]
     positions: list[int]  # of those lists in their policy
     faults: list[str]  # each completes "the policy …"
@@ -35,7 +37,7 @@ class Course:
 class Stream:
     """Guaranteed traffic that one set of weights splits: a policy's, or one intent's on the IGP."""
 
-    course: Course
+    split: WeightedLists
     intents: list[Intent]
     policy: Policy | None
     bandwidth_bps: float
@@ -44,8 +46,10 @@ class Stream:
 
 @dataclass(frozen=True, slots=True)
 class Streams:
+    """All the traffic that policies and admitted intents account for, and the faults met on the way."""
+
     guaranteed: list[Stream] = field(default_factory=list)
-    best_effort: list[Course] = field(default_factory=list)
+    best_effort: list[WeightedLists] = field(default_factory=list)
     violations: list[Violation] = field(default_factory=list)
 
 
@@ -61,32 +65,42 @@ def match_towards(network: Network, intent: Intent, target: str) -> Match:
     return Match(network.node(target).prefixes, intent.match.dscp)
 
 
+def is_leftover(policy: Policy, admitted: Container[str]) -> bool:
+    """Whether the policy is only kept in place for refused intents. It reserves and promises nothing."""
+    refused = bool(policy.intents) and not any(name in admitted for name in policy.intents)
+    return refused and not any(entry.reserved_bps for entry in policy.segment_lists)
+
+
 def find_streams(
     tracer: Tracer, admitted: Mapping[str, Intent], policies: Sequence[Policy], limits: Limits
 ) -> Streams:
     streams = Streams()
     streams.violations.extend(_duplicates(policies))
-    courses: dict[object, Course] = {}
+    splits: dict[object, WeightedLists] = {}
     for policy in policies:
+        if policy.intents and policy.intents[0] not in admitted and is_leftover(policy, admitted):
+            faults = follow(tracer, policy, limits).faults
+            streams.violations.extend(Violation("leftover", f"{title(policy)} {fault}") for fault in faults)
+            continue
         if policy.intents:
             lists = [(entry.segments, entry.labels, entry.weight) for entry in policy.segment_lists]
             key = (policy.headend, policy.endpoint, *lists)
-            course = courses.get(key) or courses.setdefault(key, _follow(tracer, policy, limits))
-            faults = course.faults + _carry(tracer.network, admitted, policy, course, streams)
+            split = splits.get(key) or splits.setdefault(key, follow(tracer, policy, limits))
+            faults = split.faults + _carry(tracer.network, admitted, policy, split, streams)
         else:
-            course = _follow(tracer, policy, limits)
-            streams.best_effort.append(course)
-            faults = course.faults
-        if policy.match.dscp and course.routes and tracer.network.node(policy.headend).dscp_match is False:
+            split = follow(tracer, policy, limits)
+            streams.best_effort.append(split)
+            faults = split.faults
+        if policy.match.dscp and split.routes and tracer.network.node(policy.headend).dscp_match is False:
             faults = [*faults, f"matches DSCP, which {policy.headend} cannot"]
         for fault in faults:
-            streams.violations.append(Violation("policy", f"{_title(policy)} {fault}", policy.intents))
+            streams.violations.append(Violation("policy", f"{title(policy)} {fault}", policy.intents))
     steered = {(name, policy.headend) for policy in policies for name in policy.intents}
     _follow_igp(tracer, admitted.values(), steered, streams)
     return streams
 
 
-def _title(policy: Policy) -> str:
+def title(policy: Policy) -> str:
     return f"policy {policy.color} from {policy.headend} to {policy.endpoint}"
 
 
@@ -94,22 +108,25 @@ def _follow_igp(
     tracer: Tracer, intents: Iterable[Intent], steered: Container[tuple[str, str]], streams: Streams
 ) -> None:
     @cache
-    def course(source: str, target: str) -> Course:
-        return Course(source, target, [tracer.trace(source, target)], [1], [0], [])
+    def split(source: str, target: str) -> WeightedLists:
+        return WeightedLists(source, target, [tracer.trace(source, target)], [1], [0], [])
 
     for intent in intents:
         for source, target in directions(intent):
             if (intent.name, source) not in steered:
                 try:
                     bps = intent.bandwidth_bps
-                    streams.guaranteed.append(Stream(course(source, target), [intent], None, bps, [bps]))
+                    streams.guaranteed.append(Stream(split(source, target), [intent], None, bps, [bps]))
                 except UndeliverableError as error:
                     streams.violations.append(Violation("route", f"{intent.name}: {error}", (intent.name,)))
 
 
-def _follow(tracer: Tracer, policy: Policy, limits: Limits) -> Course:
+def follow(tracer: Tracer, policy: Policy, limits: Limits) -> WeightedLists:
     faults: list[str] = []
-    course, count = Course(policy.headend, policy.endpoint, [], [], [], faults), len(policy.segment_lists)
+    split, count = (
+        WeightedLists(policy.headend, policy.endpoint, [], [], [], faults),
+        len(policy.segment_lists),
+    )
     if not count:
         faults.append("has no segment list")
     if limits.max_lists is not None and count > limits.max_lists:
@@ -123,19 +140,21 @@ def _follow(tracer: Tracer, policy: Policy, limits: Limits) -> Course:
         for fault in _list_faults(tracer, route, entry, limits):
             faults.append(f"list {position + 1} {fault}")
         if entry.weight > 0:
-            course.routes.append(route)
-            course.weights.append(entry.weight)
-            course.positions.append(position)
-    if course.routes:
-        headend = tracer.network.nodes[course.routes[0][0].start]
+            split.routes.append(route)
+            split.weights.append(entry.weight)
+            split.positions.append(position)
+    if split.routes:
+        headend = tracer.network.nodes[split.routes[0][0].start]
         if not headend.steers:
             faults.append("starts at a router that takes no policies")
         if headend.max_lists is not None and count > headend.max_lists:
             faults.append(f"has {count} lists; {headend.name} can hold {headend.max_lists}")
-    return course
+    return split
 
 
-def _list_faults(tracer: Tracer, route: Route, segment_list: SegmentList, limits: Limits) -> Iterator[str]:
+def _list_faults(
+    tracer: Tracer, route: TracedList, segment_list: SegmentList, limits: Limits
+) -> Iterator[str]:
     headend = tracer.network.nodes[route[0].start]
     weight, depth = segment_list.weight, len(segment_list.segments)
     if not 1 <= weight <= MAX_WEIGHT or weight != int(weight):
@@ -152,11 +171,11 @@ def _list_faults(tracer: Tracer, route: Route, segment_list: SegmentList, limits
 
 
 def _carry(
-    network: Network, admitted: Mapping[str, Intent], policy: Policy, course: Course, streams: Streams
+    network: Network, admitted: Mapping[str, Intent], policy: Policy, split: WeightedLists, streams: Streams
 ) -> list[str]:
     """Add the stream of a policy's intents. Gives what is wrong with its carrying them."""
-    reserved_bps = [policy.segment_lists[position].reserved_bps for position in course.positions]
-    stream, faults = Stream(course, [], policy, 0.0, reserved_bps), []
+    reserved_bps = [policy.segment_lists[position].reserved_bps for position in split.positions]
+    stream, faults = Stream(split, [], policy, 0.0, reserved_bps), []
     for name in policy.intents:
         intent = admitted.get(name)
         if intent is None:
@@ -166,14 +185,14 @@ def _carry(
         stream.bandwidth_bps += intent.bandwidth_bps
         if (policy.headend, policy.endpoint) not in directions(intent):
             faults.append(f"carries {name}, which goes from {intent.source} to {intent.target}")
-        elif course.routes and not _covers(policy.match, match_towards(network, intent, policy.endpoint)):
+        elif split.routes and not _covers(policy.match, match_towards(network, intent, policy.endpoint)):
             faults.append(f"does not match all the traffic of {name}")
     streams.guaranteed.append(stream)
-    total = sum(course.weights)
-    for weight, bps in zip(course.weights, reserved_bps, strict=True):
+    total = sum(split.weights)
+    for weight, bps in zip(split.weights, reserved_bps, strict=True):
         if not (carried_bps := stream.bandwidth_bps * weight / total) <= bps * (1 + SLACK):
             message = f"reserves {format_rate(bps)} on a list that carries {format_rate(carried_bps)}"
-            streams.violations.append(Violation("reservation", f"{_title(policy)} {message}", policy.intents))
+            streams.violations.append(Violation("reservation", f"{title(policy)} {message}", policy.intents))
     return faults
 
 

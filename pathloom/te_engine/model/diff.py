@@ -10,6 +10,8 @@ from pathloom.te_engine.model.plan_json import policy_to_dict
 
 @dataclass(frozen=True, slots=True)
 class PlanDiff:
+    """The policies that differ between two plans, and the intents that the newer no longer serves."""
+
     added: tuple[Policy, ...] = ()
     changed: tuple[tuple[Policy, Policy], ...] = ()  # old and new
     removed: tuple[Policy, ...] = ()
@@ -40,7 +42,7 @@ class PlanDiff:
 
 def diff_plans(old: Plan | None, new: Plan) -> PlanDiff:
     policies = diff_policies(old.policies if old else (), new.policies)
-    served = {verdict.name for verdict in old.intents if verdict.admitted} if old else set()
+    served = old.admitted if old else set()
     dropped = [verdict for verdict in new.refused if verdict.name in served]
     return PlanDiff(
         policies.added,

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Literal, NamedTuple
 
 from pathloom.intents.model import Match
@@ -11,7 +10,7 @@ MAX_WEIGHT = 255
 
 
 class Segment(NamedTuple):
-    """A node segment, or a link segment that leaves the node reached so far."""
+    """A node segment, or an adjacency segment (kind `link`) that leaves the node reached so far."""
 
     kind: Literal["node", "link"]
     name: str
@@ -19,7 +18,7 @@ class Segment(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class SegmentList:
-    """One label per segment. No segments means plain IP."""
+    """One weighted path of a policy, with a label for each segment. No segments means plain IP."""
 
     weight: int
     reserved_bps: float
@@ -30,7 +29,10 @@ class SegmentList:
 
 @dataclass(frozen=True, slots=True)
 class Policy:
-    """Without `intents`, it carries the traffic matrix's entry. `(headend, color)` is unique in a plan."""
+    """An SR policy with the traffic steered into it: its `intents`, or else the traffic matrix's entry.
+
+    `(headend, color)` is unique in a plan.
+    """
 
     headend: str
     endpoint: str
@@ -62,19 +64,6 @@ class Verdict:
     survive: int = 0
     pinned: bool = False
 
-    def serving(
-        self,
-        delay_ms: float | None,
-        loss: float | None,
-        jitter_ms: float | None,
-        paths: tuple[tuple[str, ...], ...],
-    ) -> "Verdict":
-        """An admitted intent's verdict with other figures. `replace` would take three times as long."""
-        return Verdict(self.name, True, None, delay_ms, loss, jitter_ms, paths, (), *_ASKED(self))
-
-
-_ASKED = attrgetter(*Verdict.__match_args__[Verdict.__match_args__.index("source") :])
-
 
 @dataclass(frozen=True, slots=True)
 class LinkLoad:
@@ -101,6 +90,8 @@ class Slice:
 
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """The policies to install, a verdict on each intent, and the evaluator's figures for them."""
+
     solver: str
     solve_seconds: float
     mlu: float
@@ -123,6 +114,11 @@ class Plan:
         return max(self.mlu / self.lower_bound - 1.0, 0.0) if self.lower_bound > 0 else 0.0
 
     @property
+    def admitted(self) -> set[str]:
+        """The names of the admitted intents."""
+        return {verdict.name for verdict in self.intents if verdict.admitted}
+
+    @property
     def refused(self) -> tuple[Verdict, ...]:
         return tuple(verdict for verdict in self.intents if not verdict.admitted)
 
@@ -135,3 +131,6 @@ class Plan:
         """How many circuits are in more than one slice."""
         owners = Counter(link for piece in self.slices for link in piece.links)
         return sum(count > 1 for count in owners.values())
+
+
+EMPTY_PLAN = Plan("none", 0.0, 0.0, 0.0, 0.0, (), (), ())

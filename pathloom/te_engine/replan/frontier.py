@@ -59,7 +59,9 @@ def trace(context: PlanningContext, admitted: Admitted, steps: Steps) -> tuple[P
 
     def point(draft: Draft) -> Point:
         changes = diff_policies(context.committed.policies, draft.policies).changes
-        return Point(changes, _mlu(context, draft), draft, partial(assemble, context, admitted))
+        return Point(
+            changes, _mlu(context, draft), draft, partial(assemble, context, admitted, budgeted=True)
+        )
 
     def within(budget: int | None, fuller: Draft | None = None) -> Draft:
         limited = replace(options, max_changes=budget)

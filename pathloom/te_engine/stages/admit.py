@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from pathloom.parsing.suggest import listed
 from pathloom.te_engine.admission.batch import BatchAdmission
 from pathloom.te_engine.admission.refusal.diagnose import diagnose, no_room_for_both
-from pathloom.te_engine.admission.refusal.wording import listed
 from pathloom.te_engine.admission.state import AdmissionState
 from pathloom.te_engine.model.diff import diff_policies
 from pathloom.te_engine.model.options import PlanOptions

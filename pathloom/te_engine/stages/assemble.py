@@ -1,81 +1,52 @@
 """From a draft to a Plan whose every figure comes from the evaluator."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 
 import numpy as np
 
-from pathloom.errors import PathloomError
-from pathloom.intents.matching import ambiguities
-from pathloom.parsing.units import format_rate
-from pathloom.te_engine.admission.refusal.wording import listed
+from pathloom.network.model import Network
 from pathloom.te_engine.admission.state import AdmissionState, Routes
-from pathloom.te_engine.evaluator.evaluate import evaluate
-from pathloom.te_engine.evaluator.result import Evaluation, Service
+from pathloom.te_engine.evaluator.result import Service
+from pathloom.te_engine.evaluator.verify import Origin, verify
 from pathloom.te_engine.igp.graph import Floats
-from pathloom.te_engine.model.plan import LinkLoad, Plan, Slice, Verdict
+from pathloom.te_engine.model.plan import EMPTY_PLAN, LinkLoad, Plan, Slice, Verdict
 from pathloom.te_engine.paths.demand import Request
-from pathloom.te_engine.paths.routes import total_load
 from pathloom.te_engine.paths.topology import TopologyIndex
 from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext, Refusal
 
-_CONFLICTS_TOLD = 5
 
-
-class UnsoundPlanError(PathloomError):
-    """The evaluator found a promise that the planner's answer does not keep."""
-
-
-def assemble(context: PlanningContext, admitted: Admitted, draft: Draft) -> Plan:
-    slices = _slices(admitted.admission, draft)
-    evaluation = check(context, draft, admitted.pins - context.problem.released, slices)
-    conflicts = _conflicts(context, draft)
-    return Plan(
-        solver=draft.solver,
-        solve_seconds=context.elapsed_s(),
-        mlu=evaluation.mlu,
-        igp_mlu=evaluation.igp_mlu,
-        lower_bound=min(draft.lower_bound, evaluation.mlu),
-        intents=tuple(_verdicts(context, admitted, draft, evaluation)),
-        policies=draft.policies,
-        links=_priced(evaluation.links, draft.prices),
-        warnings=tuple(
-            dict.fromkeys((*admitted.warnings, *draft.warnings, *_warnings(evaluation, conflicts)))
-        ),
-        conflicts=conflicts,
-        crossing_time_ms=evaluation.crossing_time_ms,
-        residual_mlu=_residual_mlu(context.topology, draft, evaluation.links),
-        slices=slices,
-    )
-
-
-def check(
-    context: PlanningContext, draft: Draft, pins: Set[str] = frozenset(), slices: Sequence[Slice] = ()
-) -> Evaluation:
-    """`pins` names the intents that must be where they were committed."""
+def assemble(context: PlanningContext, admitted: Admitted, draft: Draft, *, budgeted: bool = False) -> Plan:
+    """Make a verified plan of the draft. Only one that was `budgeted` is held to the options' budgets."""
     problem, options = context.problem, context.options
-    committed = context.committed.policies if pins else ()
-    evaluation = evaluate(
-        problem.network,
-        problem.intents,
-        problem.traffic,
-        draft.policies,
-        draft.routes.keys(),
-        max_segments=options.max_segments,
-        max_lists=options.max_lists,
-        pins=[
-            one for one in committed if one.segment_lists[0].pinned_to and not pins.isdisjoint(one.intents)
-        ],
-        slices=slices,
-        tracer=context.tracer,
+    # `verify` reads only the decision, so last time's verdicts save building thousands twice.
+    known = {old.name: old for old in problem.previous.intents if old.admitted} if problem.previous else {}
+    verdicts = [known.get(name) or Verdict(name, True) for name in draft.routes]
+    verdicts += [
+        Verdict(name, False, refusal.reason, displaced_by=refusal.displaced_by)
+        for name, refusal in admitted.refusals.items()
+    ]
+    plan = replace(
+        EMPTY_PLAN,
+        solver=draft.solver,
+        intents=tuple(verdicts),
+        policies=draft.policies,
+        links=priced_links(problem.network, draft.prices),
+        lower_bound=draft.lower_bound,
+        warnings=(*admitted.warnings, *draft.warnings),
+        slices=_slices(admitted.admission, draft),
     )
-    if evaluation.violations:
-        faults = "\n".join(f"  {violation}" for violation in evaluation.violations[:10])
-        raise UnsoundPlanError(
-            f"the plan failed its independent check, which is a fault in Pathloom:\n{faults}"
-        )
-    return evaluation
+    if not budgeted:
+        options = replace(options, max_policies=None, max_changes=None)
+    plan = verify(problem, options, plan, Origin.ENGINE, held=admitted.pins)
+    return replace(plan, solve_seconds=context.elapsed_s())
+
+
+def priced_links(network: Network, prices: Floats | None) -> tuple[LinkLoad, ...]:
+    """The links that have a price, without their loads."""
+    priced = zip(network.links, () if prices is None else prices.tolist(), strict=False)
+    return tuple(
+        LinkLoad(k.name, k.source, k.target, None, None, 0.0, 0.0, cost) for k, cost in priced if cost
+    )
 
 
 def trails(
@@ -87,21 +58,6 @@ def trails(
         for demand, route in zip(request.demands, routes, strict=True)
         for path, _ in route.split
     )
-
-
-def _verdicts(
-    context: PlanningContext, admitted: Admitted, draft: Draft, evaluation: Evaluation
-) -> Iterator[Verdict]:
-    delay_ms = np.nan_to_num(context.topology.graph.delay_ms)
-    known: dict[object, tuple[tuple[str, ...], ...]] = {}
-    for intent in context.problem.intents.intents:
-        request, routes = draft.requests[intent.name], draft.routes.get(intent.name)
-        if routes is None:
-            yield refused(request, admitted.refusals[intent.name])
-            continue
-        key = (intent.source, intent.target, *[route.split for route in routes])
-        paths = known.get(key) or known.setdefault(key, trails(context.topology, request, routes, delay_ms))
-        yield verdict_on(request, evaluation.services[intent.name], paths)
 
 
 def refused(request: Request, refusal: Refusal) -> Verdict:
@@ -130,63 +86,6 @@ def verdict_on(
         survive=intent.survive,
         pinned=intent.pinned,
     )
-
-
-def _priced(links: Sequence[LinkLoad], prices: Floats | None) -> tuple[LinkLoad, ...]:
-    if prices is None:
-        return tuple(links)
-    return tuple(
-        replace(link, price=price) if price > 0 else link
-        for link, price in zip(links, prices.tolist(), strict=True)
-    )
-
-
-def _conflicts(context: PlanningContext, draft: Draft) -> tuple[str, ...]:
-    network = context.problem.network
-    intents = [intent for intent in context.problem.intents.intents if intent.name in draft.routes]
-    owners = Counter(prefix for node in network.nodes for prefix in node.prefixes)
-    sources = {network.node_index[end] for intent in intents for end in (intent.source, intent.target)}
-    if max(owners.values(), default=0) > 1:
-        sources |= {source for source, _ in draft.matrix}
-    # The matrix can tie only towards a router whose own prefix, or whose name, something else claims too.
-    owners.update({prefix for intent in intents for prefix in intent.match.prefixes})
-    ends = {intent.target for intent in intents if not intent.match.prefixes}
-    ends |= {intent.source for intent in intents if intent.bidirectional}
-    claimed = np.array([n.name in ends or any(owners[own] > 1 for own in n.prefixes) for n in network.nodes])
-    pairs = (
-        (network.nodes[source].name, network.nodes[target].name)
-        for source in sorted(sources)
-        for target in np.flatnonzero(context.matrix_bps[source] * claimed).tolist()
-    )
-    return tuple(map(str, ambiguities(network, intents, pairs)))
-
-
-def _warnings(evaluation: Evaluation, conflicts: Sequence[str]) -> Iterator[str]:
-    overloaded = [link for link in evaluation.links if (link.utilization or 0.0) > 1 + 1e-9]
-    if overloaded:
-        overloaded.sort(key=lambda link: -(link.utilization or 0.0))
-        where = listed(f"{link.name} from {link.source} ({link.utilization:.0%})" for link in overloaded)
-        yield f"best-effort traffic overloads {where}"
-    if evaluation.unrouted_bps:
-        yield f"{format_rate(evaluation.unrouted_bps)} of best-effort traffic has no route"
-    for conflict in conflicts[:_CONFLICTS_TOLD]:
-        yield f"{conflict}; the plan cannot be committed"
-    if len(conflicts) > _CONFLICTS_TOLD:
-        yield f"routers cannot tell {len(conflicts) - _CONFLICTS_TOLD:,} more pairs of matches apart"
-
-
-def _residual_mlu(topology: TopologyIndex, draft: Draft, links: Sequence[LinkLoad]) -> float | None:
-    pinned = [
-        route for name, own in draft.routes.items() if draft.requests[name].intent.pinned for route in own
-    ]
-    if not pinned:
-        return None
-    pinned_bps = total_load(pinned, len(links))
-    others_bps = np.array([link.load_bps for link in links]) - pinned_bps
-    left_bps = topology.graph.capacity_bps - pinned_bps
-    loaded = others_bps > 1e-3
-    with np.errstate(divide="ignore"):
-        return float(np.nanmax(others_bps[loaded] / np.maximum(left_bps[loaded], 0.0), initial=0.0))
 
 
 def _slices(admission: AdmissionState, draft: Draft) -> tuple[Slice, ...]:

@@ -2,12 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
 
 import numpy as np
 
 from pathloom.te_engine.admission.state import AdmissionState, Routes
-from pathloom.te_engine.evaluator.routes import Tracer
 from pathloom.te_engine.igp.graph import Floats
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Policy
@@ -17,7 +15,7 @@ from pathloom.te_engine.optimiser.instance import Instance
 from pathloom.te_engine.paths.committed import CommittedPlan, Pair
 from pathloom.te_engine.paths.demand import Request
 from pathloom.te_engine.paths.routes import Split
-from pathloom.te_engine.paths.topology import TopologyIndex, index_topology
+from pathloom.te_engine.paths.topology import index_topology
 from pathloom.te_engine.stages.policies import PolicyWriter
 
 
@@ -64,10 +62,6 @@ class PlanningContext:
         nodes = self.topology.graph.nodes
         self.matrix_bps: Floats = np.zeros((nodes, nodes)) if problem.traffic is None else problem.traffic.bps
         self.writer = PolicyWriter(self.topology, self.committed, self.matrix_bps)
-
-    @cached_property
-    def tracer(self) -> Tracer:
-        return _tracer_of(self.topology)
 
     def elapsed_s(self) -> float:
         return self.monitor.clock_s() - self._started_s
@@ -117,9 +111,3 @@ class PlanningContext:
             graph, self.matrix_bps, reserved_bps, np.zeros(graph.links), fixed_matrix_bps=intents_bps
         )
         return quick_bound(instance, self.committed.prices)
-
-
-@lru_cache(maxsize=1)
-def _tracer_of(topology: TopologyIndex) -> Tracer:
-    """Kept for as long as the topology is, but made from the network alone."""
-    return Tracer(topology.network)

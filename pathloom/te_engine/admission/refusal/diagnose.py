@@ -1,9 +1,10 @@
 """The cause of a refusal: sought on an empty network, then clear of partners, then at the present load."""
 
+from pathloom.parsing.suggest import listed
 from pathloom.te_engine.admission.refusal.paths import why_no_lists, why_no_path, why_unknown
 from pathloom.te_engine.admission.refusal.refused_demand import RefusedDemand
 from pathloom.te_engine.admission.refusal.room import describe_obstacle, why_no_room
-from pathloom.te_engine.admission.refusal.wording import falls_short, listed
+from pathloom.te_engine.admission.refusal.wording import falls_short
 from pathloom.te_engine.admission.state import AdmissionState
 from pathloom.te_engine.paths.demand import Request
 

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from pathloom.parsing.suggest import listed
 from pathloom.te_engine.admission.refusal.refused_demand import RefusedDemand
-from pathloom.te_engine.admission.refusal.wording import BEST, bound, falls_short, listed
+from pathloom.te_engine.admission.refusal.wording import BEST, bound, falls_short
 from pathloom.te_engine.igp.graph import Mask
 from pathloom.te_engine.paths.demand import avoided
 from pathloom.te_engine.paths.link_costs import LinkCosts

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from pathloom.parsing.suggest import listed
 from pathloom.parsing.units import format_rate
-from pathloom.te_engine.admission.refusal.wording import bound, listed
+from pathloom.te_engine.admission.refusal.wording import bound
 from pathloom.te_engine.admission.state import AdmissionState
 from pathloom.te_engine.igp.graph import Ints, Mask, Path
 from pathloom.te_engine.paths.cspf import PathFinder

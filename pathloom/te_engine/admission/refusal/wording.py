@@ -1,20 +1,11 @@
 """Phrases that refusals and warnings share."""
 
-from collections.abc import Iterable
-
 from pathloom.parsing.units import format_share, format_time
 from pathloom.te_engine.paths.performance import DELAY, LOSS, UNBOUNDED, VARIANCE, as_asked
 
 NOUN = {DELAY: "delay", VARIANCE: "jitter", LOSS: "loss"}
 BEST = {DELAY: "fastest", VARIANCE: "steadiest", LOSS: "cleanest"}
 _VERB = {DELAY: "takes", VARIANCE: "has", LOSS: "loses"}
-
-
-def listed(names: Iterable[str], most: int = 3) -> str:
-    unique = list(dict.fromkeys(names))
-    if len(unique) > most:
-        return f"{', '.join(unique[:most])} and {len(unique) - most} more"
-    return " and ".join(filter(None, (", ".join(unique[:-1]), *unique[-1:])))
 
 
 def amount(metric: int, total: float) -> str:
