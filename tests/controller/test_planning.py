@@ -3,11 +3,13 @@ from dataclasses import replace
 import pytest
 
 from pathloom import plugins
-from pathloom.controller.planning import propose, violations
+from pathloom.controller.planning import propose
 from pathloom.controller.workspace import Workspace
 from pathloom.errors import PathloomError
 from pathloom.intents.model import IntentSet
+from pathloom.te_engine.evaluator.verify import verify
 from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.replan.repair import keep_working
 from tests.controller.square import edit, intent, intents, write_square
 
 
@@ -22,22 +24,23 @@ def test_a_strategy_s_plan_must_pass_the_evaluator(workspace, monkeypatch):
     sound = propose(inputs).plan
     answers = iter([sound, replace(sound, policies=()), "a plan"])
     monkeypatch.setattr(plugins, "load", lambda kind, name: lambda *_: next(answers))
-    assert propose(inputs, strategy="mine").plan is sound
+    assert propose(inputs, strategy="mine").plan.policies == sound.policies
     for cause in ("fails the evaluator", "not a Plan"):
         with pytest.raises(PathloomError, match=cause):
             propose(inputs, strategy="mine")
 
 
-def test_a_refused_intent_may_keep_a_policy_only_if_it_reserves_nothing(workspace):
+def test_a_refused_intent_may_keep_only_its_committed_policy_and_reserve_nothing(workspace):
     inputs = workspace.inputs(intents=intents("one"))
-    plan = propose(inputs).plan
-    (verdict,), (policy,) = plan.intents, plan.policies
-    refused = replace(plan, intents=(replace(verdict, admitted=False),))
-    assert "not admitted" in violations(inputs.problem(), refused)
-    lists = tuple(replace(entry, reserved_bps=0.0) for entry in policy.segment_lists)
-    assert not violations(
-        inputs.problem(), replace(refused, policies=(replace(policy, segment_lists=lists),))
-    )
+    sound = propose(inputs).plan
+    refused = replace(sound, intents=(replace(sound.intents[0], admitted=False),))
+    after = replace(inputs, previous=sound).problem(["one"])
+    kept = keep_working(replace(refused, policies=()), after)
+    assert verify(after, None, kept).policies == kept.policies != ()
+    with pytest.raises(PathloomError, match="carries one, which is not admitted"):
+        verify(after, None, refused)
+    with pytest.raises(PathloomError, match="is new, but its intents are not admitted"):
+        verify(inputs.problem(), None, kept)
 
 
 def test_a_pin_holds_until_it_is_released(workspace):

@@ -83,7 +83,7 @@ class Changes:
     def _forced(self, old: Policy | None, new: Policy) -> bool:
         """Whether a policy had to be added (no `old`), changed, or removed (`new` is `old`)."""
         if new.intents:
-            edited = old is not None and old.match != new.match
+            edited = old is not None and (old.match != new.match or self._served.isdisjoint(old.intents))
             shields = self._shields(new) and self._shields(old or new)
             return edited or shields or not self._settled.issuperset(new.intents)
         if old is None:

@@ -60,8 +60,8 @@ def verdict_on(
     intent: Intent,
     tenant: Tenant | None,
     given: Verdict,
-    service: Service = UNSERVED,
-    paths: tuple[tuple[str, ...], ...] = (),
+    service: Service,
+    paths: tuple[tuple[str, ...], ...],
 ) -> Verdict:
     """The decision of `given`, with the figures of the service and with what the intent asked."""
     max_delay_ms = intent.max_delay_ms

@@ -10,12 +10,12 @@ from pathloom.network.traffic import Traffic
 from pathloom.te_engine.admission.state import AdmissionState, Routes
 from pathloom.te_engine.igp.graph import Floats
 from pathloom.te_engine.model.options import PlanOptions
-from pathloom.te_engine.model.plan import LinkLoad, Plan, Policy
+from pathloom.te_engine.model.plan import EMPTY_PLAN, Plan, Policy
 from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT
 from pathloom.te_engine.replan.frontier import Point, Steps, trace
 from pathloom.te_engine.stages.admit import admit
-from pathloom.te_engine.stages.assemble import assemble
+from pathloom.te_engine.stages.assemble import assemble, priced_links
 from pathloom.te_engine.stages.context import Admitted, PlanningContext, Refusal
 
 
@@ -173,11 +173,8 @@ class OnlineAdmission:
 
     def _start_from_policies(self, policies: tuple[Policy, ...], prices: Floats | None) -> None:
         """Count later changes from these policies. That takes no evaluated plan."""
-        priced = zip(self._problem.network.links, () if prices is None else prices.tolist(), strict=False)
-        links = (
-            LinkLoad(e.name, e.source, e.target, None, None, 0.0, 0.0, price) for e, price in priced if price
-        )
-        self._start_from(Plan(self._state.solver.name, 0.0, 0.0, 0.0, 0.0, (), policies, tuple(links)))
+        links = priced_links(self._problem.network, prices)
+        self._start_from(replace(EMPTY_PLAN, solver=self._state.solver.name, policies=policies, links=links))
 
     def _start_from(self, previous: Plan) -> None:
         self._problem, self._plan = replace(self._problem, previous=previous), None

@@ -5,14 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from pathloom.network.model import Network
-from pathloom.te_engine.admission.state import AdmissionState, Routes
-from pathloom.te_engine.evaluator.result import Service
+from pathloom.te_engine.admission.state import AdmissionState
 from pathloom.te_engine.evaluator.verify import Origin, verify
 from pathloom.te_engine.igp.graph import Floats
 from pathloom.te_engine.model.plan import EMPTY_PLAN, LinkLoad, Plan, Slice, Verdict
-from pathloom.te_engine.paths.demand import Request
-from pathloom.te_engine.paths.topology import TopologyIndex
-from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext, Refusal
+from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext
 
 
 def assemble(context: PlanningContext, admitted: Admitted, draft: Draft, *, budgeted: bool = False) -> Plan:
@@ -37,7 +34,9 @@ def assemble(context: PlanningContext, admitted: Admitted, draft: Draft, *, budg
     )
     if not budgeted:
         options = replace(options, max_policies=None, max_changes=None)
-    plan = verify(problem, options, plan, Origin.ENGINE, held=admitted.pins)
+    # The optimiser's bound holds for routings that leave drained links, so it is proven anew for any other.
+    drains = not draft.avoids_drains and any(link.drained for link in problem.network.links)
+    plan = verify(problem, options, plan, Origin.OUTSIDE if drains else Origin.ENGINE, held=admitted.pins)
     return replace(plan, solve_seconds=context.elapsed_s())
 
 
@@ -46,45 +45,6 @@ def priced_links(network: Network, prices: Floats | None) -> tuple[LinkLoad, ...
     priced = zip(network.links, () if prices is None else prices.tolist(), strict=False)
     return tuple(
         LinkLoad(k.name, k.source, k.target, None, None, 0.0, 0.0, cost) for k, cost in priced if cost
-    )
-
-
-def trails(
-    topology: TopologyIndex, request: Request, routes: Routes, delay_ms: Floats
-) -> tuple[tuple[str, ...], ...]:
-    """For each list, the routers along its slowest branch."""
-    return tuple(
-        topology.names(topology.ecmp(demand.source, demand.target, path).branch(delay_ms))
-        for demand, route in zip(request.demands, routes, strict=True)
-        for path, _ in route.split
-    )
-
-
-def refused(request: Request, refusal: Refusal) -> Verdict:
-    return verdict_on(request, Service(), (), refusal)
-
-
-def verdict_on(
-    request: Request, service: Service, paths: tuple[tuple[str, ...], ...], refusal: Refusal | None = None
-) -> Verdict:
-    intent = request.intent
-    return Verdict(
-        name=intent.name,
-        admitted=refusal is None,
-        reason=None if refusal is None else refusal.reason,
-        delay_ms=service.delay_ms,
-        loss=service.loss,
-        jitter_ms=service.jitter_ms,
-        paths=paths,
-        displaced_by=() if refusal is None else refusal.displaced_by,
-        source=intent.source,
-        target=intent.target,
-        bandwidth_bps=intent.bandwidth_bps,
-        max_delay_ms=request.max_delay_ms,
-        max_loss=intent.max_loss,
-        max_jitter_ms=intent.max_jitter_ms,
-        survive=intent.survive,
-        pinned=intent.pinned,
     )
 
 

@@ -49,6 +49,7 @@ class Draft:
     lower_bound: float
     prices: Floats | None
     warnings: Sequence[str] = field(default_factory=tuple)
+    avoids_drains: bool = False  # whether the optimiser has moved the matrix off drained links
 
 
 class PlanningContext:

@@ -61,7 +61,7 @@ def within_budgets(
     if options.max_policies is None or len(standing.policies) <= options.max_policies:
         return replace(standing, lower_bound=draft.lower_bound, prices=draft.prices)
     bare = context.writer.write(admission.requests, standing.routes, {})
-    return replace(draft, routes=standing.routes, matrix={}, policies=bare)
+    return replace(draft, routes=standing.routes, matrix={}, policies=bare, avoids_drains=False)
 
 
 def _less(budget: int | None, used: int) -> int | None:
@@ -103,7 +103,9 @@ def _optimised(
     policies = context.writer.write(requests, routes, matrix)
     warnings = (*admission.solver.warnings, *solution.warnings)
     bound, prices = solution.lower_bound, solution.link_prices
-    return Draft(requests, routes, matrix, policies, solution.solver, bound, prices, warnings)
+    return Draft(
+        requests, routes, matrix, policies, solution.solver, bound, prices, warnings, avoids_drains=True
+    )
 
 
 def _falls_short(solution: Solution, options: PlanOptions) -> bool:

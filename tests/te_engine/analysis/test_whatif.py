@@ -102,3 +102,10 @@ def test_every_unknown_name_is_reported():
         analyse(*three_ways(), Scenario(("a-x",), ("q",), ("dukt",), scale=float("nan")))
     assert len(caught.value.faults) == 4
     assert "did you mean 'duct'" in str(caught.value)
+
+
+def test_an_srlg_named_on_one_direction_takes_both():
+    there, back = duplex("a", "z", capacity_bps=1e9)
+    network = allocate(Network("pair", (Node("a"), Node("z")), (there, replace(back, srlgs=("duct",)))))
+    problem = Problem(network, traffic=Traffic.of(network, [("a", "z", 1e6), ("z", "a", 2e6)]))
+    assert analyse(problem, planner.plan(problem), Scenario(srlgs=("duct",))).before.unrouted_bps == 3e6

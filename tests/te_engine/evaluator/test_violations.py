@@ -238,3 +238,13 @@ def test_a_router_as_a_finite_queue(service_pps, places, loss, services, varianc
     assert service.delay_ms == pytest.approx(4 + 2 * link_ms + services * service_ms)
     assert service.jitter_ms**2 == pytest.approx(2 * link_ms**2 + variance * service_ms**2)
     assert found.crossing_time_ms == pytest.approx(2 * link_ms)
+
+
+def test_an_srlg_named_on_one_direction_takes_the_other_too():
+    plain = diamond()
+    links = (replace(k, srlgs=("duct",)) if k.source + k.target in ("ba", "dc") else k for k in plain.links)
+    duct = replace(plain, links=tuple(links))
+    both = [policy(stack("d"), stack("c", "d"))]
+    assert "in SRLG duct" in faults((), [replace(X, avoid=Avoid(srlgs=("duct",)))], duct)
+    assert "without SRLG duct" in faults(both, [replace(X, survive=1)], duct)
+    assert "share SRLG duct" in faults([DETOUR], [X, Intent("y", "a", "b", disjoint_from=("x",))], duct)
