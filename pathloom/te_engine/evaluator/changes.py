@@ -143,7 +143,9 @@ class Changes:
         found = evaluate(
             problem.network, problem.intents, None, policies, names, pins=self.pins, **limits._asdict()
         )
-        return {name for violation in found.violations for name in violation.intents}
+        present = problem.network.circuit_of.keys()
+        cut = [pin for pin in self.pins if not any(present >= set(e.pinned_to) for e in pin.segment_lists)]
+        return {name for fault in found.violations for name in fault.intents}.union(*(p.intents for p in cut))
 
 
 def _lists(policy: Policy) -> set[object]:

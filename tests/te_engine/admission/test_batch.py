@@ -173,7 +173,7 @@ class TestTimeLimit:
         assert [one.name for one in first.refused] == [f"i{n}" for n in range(30)]
         assert all("time limit" in one.reason for one in first.refused)
         assert first.warnings == ("the time limit passed before 30 of the intents were placed",)
-        assert first.lower_bound == pytest.approx(200e6 / (20 * G))  # what leaves a, over its two links
+        assert first.lower_bound == pytest.approx(200e6 / (10 * G))  # either link of a must carry it all
         assert not self.late(*self.MANY, previous=first).refused
 
     def test_committed_intents_are_never_passed_over(self):

@@ -82,7 +82,8 @@ def test_a_strategy_is_held_to_the_options(plan, strategy, options, cause):
 
 
 def test_a_strategy_may_move_a_pin_only_where_it_must(plan):
-    first, around = plan(traffic=[]), plan(intents=[PIN | {"via": ["b"]}], traffic=[])
+    first = plan(traffic=[], options=PlanOptions(max_segments=1))
+    around = plan(intents=[PIN | {"via": ["b"]}], traffic=[], options=PlanOptions(max_lists=1))
     refused = replace(first, policies=(), intents=(replace(first.intents[0], admitted=False),))
     with pytest.raises(PathloomError, match="x: is pinned, but from a list 1 has left its path"):
         plan(lambda *_: around, previous=first)
@@ -98,7 +99,7 @@ def test_a_strategy_cannot_hide_a_conflict(plan):
 
 
 def test_an_edited_file_is_held_to_its_pins_and_budget_and_gets_true_figures(cli, square, tmp_path):
-    root, path = square.workspace.root, tmp_path / "plan.json"
+    root, path = square.workspace().root, tmp_path / "plan.json"
     (root / "traffic.csv").write_text("source,destination,bandwidth\n")
 
     def saved(intent, *flags):
@@ -116,7 +117,7 @@ def test_an_edited_file_is_held_to_its_pins_and_budget_and_gets_true_figures(cli
     tight = first["basis"] | {"limits": {"max_changes": 0}}
     assert "more changes than the budget" in commit(first | {"basis": tight}, 2).err
     commit(first | {"mlu": 0.6, "lower_bound": 0.6}, 0)
-    assert square.workspace.store.head().plan.mlu == first["mlu"]
+    assert square.workspace().store.head().plan.mlu == first["mlu"]
     moved = saved({"via": ["c"]})["policies"]
     second = saved({}) | {"policies": moved}
     assert "x: is pinned" in commit(second, 2).err
