@@ -1,13 +1,15 @@
 """Commands that ask what would happen, and export a plan."""
 
-from enum import StrEnum
+import json
+import time
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from pathloom.cli import loading, output, sweeping
-from pathloom.cli.flags import All, Json, PlanFlags, Source, grouped
+from pathloom.cli.flags import All, Json, PlanFlags, Source, grouped, option
 from pathloom.cli.sheets import csv_text
 from pathloom.errors import EXIT_NOT_ADMITTED, InputError
 
@@ -21,34 +23,20 @@ app = typer.Typer()
 _INLINE_S = 1.0
 
 
-class Sweep(StrEnum):
-    SINGLE = "single"
-    DOUBLE = "double"
-    NODES = "nodes"
-
-
-class Format(StrEnum):
-    MATCH_ACTION = "match-action"
-
-
-def _failure(kind: str, *flags: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(
-        *flags, metavar="NAME", help=f"Fail this {kind}; repeatable."
-    )
-    return option
-
-
 @app.command()
 @grouped
 def whatif(
     source: Source,
     planning: PlanFlags,
-    links: Annotated[list[str] | None, _failure("link", "--link", "--fail")] = None,
-    nodes: Annotated[list[str] | None, _failure("node", "--node")] = None,
-    srlgs: Annotated[list[str] | None, _failure("SRLG", "--srlg")] = None,
+    links: Annotated[
+        list[str] | None, option("NAME", "Fail this link; repeatable.", "--link", "--fail")
+    ] = None,
+    nodes: Annotated[list[str] | None, option("NAME", "Fail this node; repeatable.", "--node")] = None,
+    srlgs: Annotated[list[str] | None, option("NAME", "Fail this SRLG; repeatable.", "--srlg")] = None,
     scale: Annotated[float, typer.Option(metavar="X", help="Multiply best-effort traffic by X.")] = 1.0,
     sweep: Annotated[
-        Sweep | None, typer.Option(help="Also fail each link and SRLG, each pair of those, or each node.")
+        Literal["single", "double", "nodes"] | None,
+        typer.Option(help="Also fail each link and SRLG, each pair of those, or each node."),
     ] = None,
     replan: Annotated[bool, typer.Option(help="Also show the state after the controller replans.")] = True,
     check: Annotated[bool, typer.Option("--check", help="Exit with 3 if any intent would break.")] = False,
@@ -63,15 +51,13 @@ def whatif(
     it sweeps all single failures.
 
     Examples:
-
       pathloom whatif --link ams-fra
       pathloom whatif --srlg gotthard --node par --scale 1.3
       pathloom whatif --sweep double --no-replan --check
       pathloom whatif --sweep single --scheduler tcp://HOST:8786 --json
     """
-    import time
 
-    from pathloom.cli import whatif_view
+    from pathloom.cli.views import whatif as whatif_view
     from pathloom.network.drains import circuit_named
     from pathloom.te_engine.analysis import whatif as engine
 
@@ -81,8 +67,8 @@ def whatif(
     base = engine.Scenario(circuits, tuple(nodes or ()), tuple(srlgs or ()), scale)
     engine.failed_circuits(problem.network, base)
     if sweep is None and base == engine.Scenario():
-        sweep = Sweep.SINGLE
-    scenarios = [base] if sweep is None else engine.sweep(problem.network, sweep.value, base)
+        sweep = "single"
+    scenarios = [base] if sweep is None else engine.sweep(problem.network, sweep, base)
     if not scenarios:
         raise InputError("the network has too few links left for that sweep")
     plan = loading.reviewed(workspace, inputs, source, planning).plan
@@ -105,7 +91,9 @@ def whatif(
 def export(
     source: Source,
     planning: PlanFlags,
-    form: Annotated[Format, typer.Option("--format", help="What to write.")] = Format.MATCH_ACTION,
+    form: Annotated[
+        Literal["match-action"], typer.Option("--format", help="What to write.")
+    ] = "match-action",
     digits: Annotated[int, typer.Option(metavar="N", min=1, max=6, help="Hash into 10^N buckets.")] = 2,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to stdout.")] = None,
     as_json: Json = False,
@@ -116,12 +104,9 @@ def export(
     and takes the bucket's route. The table is CSV, in the order in which to match.
 
     Examples:
-
       pathloom export --format match-action
       pathloom export --format match-action --digits 3 --out table.csv
     """
-    import json
-    from dataclasses import asdict
 
     from pathloom.te_engine.analysis.match_action import match_action_table
 
@@ -130,8 +115,7 @@ def export(
     workspace, inputs = loading.load(source)
     plan = loading.reviewed(workspace, inputs, source, planning).plan
     entries = match_action_table(inputs.problem(), plan, digits)
-    for conflict in plan.conflicts:
-        output.warn(conflict)
+    output.warn(*plan.conflicts)
     if starved := sum(not route.buckets for entry in entries for route in entry.routes):
         output.warn(f"{output.count(starved, 'route')} got no bucket of {10**digits}; raise --digits")
     if unnamed := sum(entry.prefix is None for entry in entries):

@@ -22,7 +22,7 @@ def highs() -> Check:
 
 
 def gurobi() -> Check:
-    """Solves a model just beyond the free licence, since nothing else tells the licences apart."""
+    """Check Gurobi and its licence, by solving a model just beyond the free one."""
     try:
         import gurobipy
     except ImportError as error:

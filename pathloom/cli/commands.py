@@ -12,11 +12,13 @@ SECTIONS = {
     "Plan": ("workspace", "planning", "explain"),
     "Deploy": ("deploy", "inspection", "serve"),
     "Study": ("analysis", "report", "simulate"),
-    "Try and diagnose": ("demo", "lab", "diagnose", "schema"),
+    "Try and diagnose": ("lab", "diagnose"),
 }
 
 
 class Commands(TyperGroup):
+    """The top-level group of commands, which loads them lazily and lists them in sections."""
+
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         for app in _apps():
             if cmd_name not in self.commands:
@@ -29,7 +31,7 @@ class Commands(TyperGroup):
         return [name for app in _apps() for name, _ in _summaries(app)]
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        """Read from the docstrings, since building every command's options would double the time."""
+        """List the commands from their docstrings: building all their options would double the time."""
         width = max(map(len, self.list_commands(ctx)))
         for title in SECTIONS:
             if rows := [(name.ljust(width), text) for app in _apps(title) for name, text in _summaries(app)]:
@@ -66,7 +68,7 @@ def _first_paragraph(text: str | None) -> str:
 
 
 def _keep_example_lines(command: Any) -> None:
-    """Help is wrapped to the terminal, but for what follows the mark \\b."""
+    """Mark a command's examples with \\b, so that its help does not wrap them."""
     prose, title, examples = inspect.cleandoc(command.help or "").partition("Examples:")
     if title:
         lines = [f"  {line.strip()}" for line in examples.splitlines() if line.strip(" \b")]

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pathloom.cli import loading, output
-from pathloom.cli.flags import All, Json, Message, Overrides, PlanFlags, Yes, grouped, parsed
+from pathloom.cli.flags import All, Json, Message, Overrides, PlanFlags, Yes, grouped
 from pathloom.errors import InputError
+from pathloom.parsing.units import parsed
 
 if TYPE_CHECKING:
     from pathloom.controller.planning import Proposal
@@ -15,9 +16,17 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-Names = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Links or nodes.")]
-Links = Annotated[list[str] | None, typer.Option("--link", metavar="NAME", help="A link.")]
-Nodes = Annotated[list[str] | None, typer.Option("--node", metavar="NAME", help="A node.")]
+
+@dataclass(frozen=True)
+class Places:
+    """The links and nodes that `drain` and `undrain` are given. It is false when there are none."""
+
+    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Links or nodes.")] = None
+    links: Annotated[list[str] | None, typer.Option("--link", metavar="NAME", help="A link.")] = None
+    nodes: Annotated[list[str] | None, typer.Option("--node", metavar="NAME", help="A node.")] = None
+
+    def __bool__(self) -> bool:
+        return bool(self.names or self.links or self.nodes)
 
 
 @dataclass(frozen=True)
@@ -69,10 +78,12 @@ def confirm(as_json: Json = False) -> None:
 
     with output.progress("Confirming"):
         revision = deploy.confirm(loading.workspace())
-    if as_json:
-        output.emit({"revision": revision.number, "confirmed": True})
-    else:
-        output.say(output.good(f"Confirmed revision {revision.number}"), ".")
+    output.result(
+        as_json,
+        {"revision": revision.number, "confirmed": True},
+        output.good(f"Confirmed revision {revision.number}"),
+        ".",
+    )
 
 
 @app.command()
@@ -114,9 +125,7 @@ def rollback(
 
 @app.command()
 @grouped
-def drain(
-    committing: Committing, planning: PlanFlags, names: Names = None, links: Links = None, nodes: Nodes = None
-) -> None:
+def drain(committing: Committing, planning: PlanFlags, places: Places) -> None:
     """Move traffic off links or nodes, for maintenance.
 
     It is a commit like any other, and every later plan keeps away too, until `undrain`. With no name, it
@@ -128,40 +137,32 @@ def drain(
     """
     from pathloom.network.drains import Drains
 
-    if names or links or nodes:
-        _change_drains("drain", names or [], links or [], nodes or [], planning, committing)
+    if places:
+        _change_drains("drain", places, planning, committing)
         return
     drains = Drains.of(loading.workspace().network())
-    if committing.as_json:
-        output.emit({"drained": drains.as_json()})
-    else:
-        output.say(f"Drained: {drains}." if drains else "Nothing is drained.")
+    output.result(
+        committing.as_json,
+        {"drained": drains.as_json()},
+        f"Drained: {drains}." if drains else "Nothing is drained.",
+    )
 
 
 @app.command()
 @grouped
-def undrain(
-    committing: Committing, planning: PlanFlags, names: Names = None, links: Links = None, nodes: Nodes = None
-) -> None:
+def undrain(committing: Committing, planning: PlanFlags, places: Places) -> None:
     """Let traffic use drained links or nodes again.
 
     Examples:
       pathloom undrain fra-zrh
     """
-    if not (names or links or nodes):
+    if not places:
         raise InputError("name the links or nodes to undrain; `pathloom drain` lists them")
-    _change_drains("undrain", names or [], links or [], nodes or [], planning, committing)
+    _change_drains("undrain", places, planning, committing)
 
 
-def _change_drains(
-    action: str,
-    names: list[str],
-    links: list[str],
-    nodes: list[str],
-    planning: PlanFlags,
-    committing: Committing,
-) -> None:
-    """Maintenance must not slip in intents that somebody has staged, so it plans the committed ones."""
+def _change_drains(action: str, places: Places, planning: PlanFlags, committing: Committing) -> None:
+    """Commit a drain or an undrain. It plans the committed intents, so that no staged one slips in."""
     from pathloom.controller.operations import proposals
     from pathloom.network.drains import Drains, as_planned
 
@@ -174,13 +175,15 @@ def _change_drains(
     now = loading.current(workspace, intents=head.intents if head else None)
     if head is not None:
         now = replace(now, network=as_planned(now.network, head.network))
+    names, links, nodes = places.names or (), places.links or (), places.nodes or ()
     inputs = proposals.drained(now, links, nodes, action == "drain", names=names)
     named = Drains.named(now.network, names, links, nodes)
     if inputs.network == now.network:
-        if committing.as_json:
-            output.emit({"revision": now.base, "changed": False, "routers": [], "confirm_by": None})
-        else:
-            output.say(f"Nothing to do; {'already' if action == 'drain' else 'not'} drained: {named}.")
+        output.result(
+            committing.as_json,
+            {"revision": now.base, "changed": False, "routers": [], "confirm_by": None},
+            f"Nothing to do; {'already' if action == 'drain' else 'not'} drained: {named}.",
+        )
         return
     proposal = replace(loading.planned(inputs, planning), action=action)
     message = str(named) + (f": {committing.message}" if committing.message else "")
@@ -236,8 +239,10 @@ def _cancel(workspace: "Workspace", committing: Committing) -> None:
             output.ask(f"Undo revision {head + 1}, which awaits confirmation?")
         with output.progress("Undoing"):
             deploy.cancel(workspace)
-    if committing.as_json:
-        output.emit({"revision": head, "changed": False, "cancelled": not committing.dry_run})
-    else:
-        outcome = "would be" if committing.dry_run else "is"
-        output.say(f"The unconfirmed commit {outcome} undone, which leaves revision {head}.")
+    outcome = "would be" if committing.dry_run else "is"
+    document = {"revision": head, "changed": False, "cancelled": not committing.dry_run}
+    output.result(
+        committing.as_json,
+        document,
+        f"The unconfirmed commit {outcome} undone, which leaves revision {head}.",
+    )

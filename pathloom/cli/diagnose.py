@@ -1,16 +1,17 @@
-"""Commands that check the machine, discover the topology and package the agent."""
+"""Commands that check the machine, discover the topology, package the agent and print schemas."""
 
 import shlex
 import sys
 from dataclasses import asdict, astuple
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from pathloom.cli import loading, output
 from pathloom.cli.flags import Json
 from pathloom.errors import EXIT_DRIFT, EXIT_FAILED, InputError
+from pathloom.parsing.suggest import unknown
 
 if TYPE_CHECKING:
     from pathloom.lab.requirements import Check
@@ -40,7 +41,6 @@ def doctor(
     from pathloom.cli import checks as doctor
     from pathloom.lab import requirements
     from pathloom.lab.runtime import RUNTIMES
-    from pathloom.parsing.suggest import unknown
 
     if runtime is not None and runtime not in RUNTIMES:
         raise InputError(unknown("runtime", runtime, RUNTIMES))
@@ -124,10 +124,29 @@ def agent_package(
     from pathloom.agent.package import write_agent_package
 
     write_agent_package(directory)
-    if as_json:
-        output.emit({"directory": str(directory)})
-    else:
-        output.say(f"Wrote {directory}. Install it with: pip install {shlex.quote(str(directory.resolve()))}")
+    output.result(
+        as_json,
+        {"directory": str(directory)},
+        f"Wrote {directory}. Install it with: pip install {shlex.quote(str(directory.resolve()))}",
+    )
+
+
+@app.command()
+def schema(
+    file: Annotated[Literal["intents", "network"], typer.Argument(help="The file to describe.")] = "intents",
+    as_json: Annotated[bool, typer.Option("--json", help="The output is JSON either way.")] = False,
+) -> None:
+    """Print the JSON Schema of intents.yaml or network.yaml, for editors and CI.
+
+    Examples:
+      pathloom schema intents > intents.schema.json
+      pathloom schema network > network.schema.json
+    """
+    from pathloom.intents import schema as intents
+    from pathloom.network import schema as network
+
+    document = intents.json_schema() if file == "intents" else network.json_schema()
+    output.emit(document, indented=True)
 
 
 def _print_checks(title: str, group: "list[Check]", needed: "list[Check]") -> None:
@@ -154,8 +173,7 @@ def _discovered(source: str | None) -> "Network":
     else:
         data, name = read_bytes(source), source
     network, warnings = read_ted(data, name)
-    for warning in warnings:
-        output.warn(warning)
+    output.warn(*warnings)
     return network
 
 

@@ -6,6 +6,9 @@ import typer
 
 from pathloom.cli import loading, output
 from pathloom.cli.flags import Json, PlanFlags, Source, grouped
+from pathloom.errors import InputError
+from pathloom.parsing.suggest import unknown
+from pathloom.parsing.units import format_rate, format_share, format_time
 
 if TYPE_CHECKING:
     from pathloom.te_engine.analysis.explain import Direction, Explanation, Limit, ListDetail
@@ -27,12 +30,9 @@ def explain(
     `commit` would install.
 
     Examples:
-
       pathloom explain voice
       pathloom explain payments --network network.yaml --intents intents.yaml --json
     """
-    from pathloom.errors import InputError
-    from pathloom.parsing.suggest import unknown
     from pathloom.te_engine.analysis.explain import explain as explain_intent
 
     workspace, inputs = loading.load(source)
@@ -48,8 +48,6 @@ def explain(
 
 
 def _show(explanation: "Explanation") -> None:
-    from pathloom.parsing.units import format_rate
-
     intent, verdict = explanation.intent, explanation.verdict
     traits = [f"{format_rate(intent.bandwidth_bps)} from {intent.source} to {intent.target}"]
     traits[0] += " and back" * intent.bidirectional
@@ -90,8 +88,6 @@ def _show_nearest(explanation: "Explanation") -> None:
 
 
 def _show_direction(direction: "Direction") -> None:
-    from pathloom.parsing.units import format_rate
-
     how = (
         "follows the IGP, with no policy" if direction.color is None else f"policy of color {direction.color}"
     )
@@ -127,8 +123,6 @@ def _show_budget(slowest: "ListDetail", bound_ms: float | None) -> None:
 
 
 def _limit_cells(limit: "Limit") -> tuple[str, str, str]:
-    from pathloom.parsing.units import format_rate, format_share, format_time
-
     if limit.kind == "segments":
         return f"segments at {limit.place}", f"{limit.used:g}", f"{limit.allowed:g}"
     if limit.kind == "capacity":
@@ -138,6 +132,4 @@ def _limit_cells(limit: "Limit") -> tuple[str, str, str]:
 
 
 def _time(value_ms: float | None) -> str:
-    from pathloom.parsing.units import format_time
-
     return "unknown" if value_ms is None else format_time(value_ms)

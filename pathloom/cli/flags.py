@@ -3,19 +3,18 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
-from enum import StrEnum
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from pathloom.errors import InputError
+from pathloom.parsing.units import parse_duration_s, parse_rate, parse_share, parsed
 
 if TYPE_CHECKING:
     from pathloom.te_engine.model.options import PlanOptions
 
-T = TypeVar("T")
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
@@ -23,33 +22,23 @@ Message = Annotated[str, typer.Option("--message", "-m", metavar="TEXT", help="W
 All = Annotated[bool, typer.Option("--all", help="List everything, however long.")]
 
 
-def _option(metavar: str, help: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=False, **more)
-
-
-def parsed(flag: str, parse: Callable[[str], T], text: str) -> T:
-    """The value of an option that has a unit."""
-    try:
-        return parse(text)
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from None
+def option(metavar: str, help: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, show_default=False, **more)
 
 
 @dataclass(frozen=True)
 class Overrides:
     """What to plan from in place of the workspace's own."""
 
-    intents: Annotated[list[Path] | None, _option("FILE", "Intents, in place of the candidate.")] = None
-    traffic: Annotated[Path | None, _option("FILE", "Traffic matrix, in place of traffic.csv.")] = None
-    default_capacity: Annotated[str | None, _option("RATE", "Capacity of links that state none.")] = None
+    intents: Annotated[list[Path] | None, option("FILE", "Intents, in place of the candidate.")] = None
+    traffic: Annotated[Path | None, option("FILE", "Traffic matrix, in place of traffic.csv.")] = None
+    default_capacity: Annotated[str | None, option("RATE", "Capacity of links that state none.")] = None
 
     @property
     def other_files(self) -> bool:
         return bool(self.intents or self.traffic)
 
     def default_capacity_bps(self) -> float | None:
-        from pathloom.parsing.units import parse_rate
-
         text = self.default_capacity
         return None if text is None else parsed("--default-capacity", parse_rate, text)
 
@@ -59,14 +48,8 @@ class Source(Overrides):
     """The same, or a network that needs no workspace."""
 
     network: Annotated[
-        str | None, _option("FILE", "Use no workspace: YAML, *.clab.yml, GraphML, .graph or topohub:NAME.")
+        str | None, option("FILE", "Use no workspace: YAML, *.clab.yml, GraphML, .graph or topohub:NAME.")
     ] = None
-
-
-class SolverName(StrEnum):
-    AUTO = "auto"
-    GUROBI = "gurobi"
-    HIGHS = "highs"
 
 
 @dataclass(frozen=True)
@@ -74,22 +57,19 @@ class PlanFlags:
     """How to plan. It is false when no option was given."""
 
     solver: Annotated[
-        SolverName | None, _option("NAME", "auto (default), gurobi or highs.", case_sensitive=False)
+        Literal["auto", "gurobi", "highs"] | None,
+        option("NAME", "auto (default), gurobi or highs.", case_sensitive=False),
     ] = None
-    gap: Annotated[str | None, _option("SHARE", "Stop this near to the best MLU (default 1%).")] = None
-    time_limit: Annotated[str | None, _option("TIME", "Stop after this long, such as 60s.")] = None
-    max_segments: Annotated[int | None, _option("N", "At most N labels in a list.", min=1)] = None
-    max_lists: Annotated[int | None, _option("N", "At most N lists in a policy (default 8).", min=1)] = None
-    max_policies: Annotated[int | None, _option("N", "At most N policies.", min=0)] = None
-    max_changes: Annotated[int | None, _option("N", "Add, change or remove at most N policies.", min=0)] = (
-        None
-    )
-    tunnels: Annotated[int | None, _option("K", "Protect over a fixed set of K tunnels a pair.", min=1)] = (
-        None
-    )
-    overlap: Annotated[int | None, _option("Q", "At most Q tunnels share a link (default 1).", min=1)] = None
-    release: Annotated[list[str] | None, _option("INTENT", "Let this pinned intent move, once.")] = None
-    strategy: Annotated[str | None, _option("NAME", "A TE strategy plug-in (default optimal).")] = None
+    gap: Annotated[str | None, option("SHARE", "Stop this near to the best MLU (default 1%).")] = None
+    time_limit: Annotated[str | None, option("TIME", "Stop after this long, such as 60s.")] = None
+    max_segments: Annotated[int | None, option("N", "At most N labels in a list.", min=1)] = None
+    max_lists: Annotated[int | None, option("N", "At most N lists in a policy (default 8).", min=1)] = None
+    max_policies: Annotated[int | None, option("N", "At most N policies.", min=0)] = None
+    max_changes: Annotated[int | None, option("N", "Add, change or remove at most N policies.", min=0)] = None
+    tunnels: Annotated[int | None, option("K", "Protect over a fixed set of K tunnels a pair.", min=1)] = None
+    overlap: Annotated[int | None, option("Q", "At most Q tunnels share a link (default 1).", min=1)] = None
+    release: Annotated[list[str] | None, option("INTENT", "Let this pinned intent move, once.")] = None
+    strategy: Annotated[str | None, option("NAME", "A TE strategy plug-in (default optimal).")] = None
 
     def __bool__(self) -> bool:
         return self != PlanFlags()
@@ -103,20 +83,12 @@ class PlanFlags:
         )
 
     def options(self) -> "PlanOptions":
-        from pathloom.parsing.units import parse_duration_s, parse_share
         from pathloom.te_engine.model.options import PlanOptions
 
         if self.overlap is not None and self.tunnels is None:
             raise InputError("--overlap limits a fixed set of tunnels, so it needs --tunnels")
-        given: dict[str, Any] = {
-            "solver": self.solver and self.solver.value,
-            "max_segments": self.max_segments,
-            "max_lists": self.max_lists,
-            "max_policies": self.max_policies,
-            "max_changes": self.max_changes,
-            "tunnels": self.tunnels,
-            "overlap": self.overlap,
-        }
+        plain = ("solver", "max_segments", "max_lists", "max_policies", "max_changes", "tunnels", "overlap")
+        given = {name: getattr(self, name) for name in plain}
         if self.gap is not None:
             given["gap"] = parsed("--gap", parse_share, self.gap)
         if self.time_limit is not None:

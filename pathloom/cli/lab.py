@@ -1,4 +1,4 @@
-"""Commands that run a lab."""
+"""Commands that run a lab, and the demonstration on one."""
 
 import shlex
 import sys
@@ -11,6 +11,7 @@ import typer
 from pathloom.cli import loading, output
 from pathloom.cli.flags import All, Json
 from pathloom.errors import EXIT_FAILED, InputError
+from pathloom.parsing.units import format_rate
 
 if TYPE_CHECKING:
     from pathloom.lab.manager import Lab, LabStatus
@@ -23,14 +24,31 @@ app = typer.Typer()
 lab = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(lab, name="lab")
 
+RuntimeName = Annotated[str, typer.Option(metavar="NAME", help="sim, netns, vm or containerlab.")]
 LinkName = Annotated[str, typer.Argument(metavar="LINK", help="Its name, or its two ends, as in ams-fra.")]
+
+
+@app.command()
+def demo(runtime: RuntimeName = "sim", as_json: Json = False) -> None:
+    """Run the whole story on a lab, and clean up.
+
+    It starts the example's routers, commits its intents, sends traffic, fails a link and rolls back.
+
+    Examples:
+      pathloom demo
+      pathloom demo --runtime vm --json
+    """
+    from pathloom.cli.story import tell
+
+    report = tell(runtime)
+    if as_json:
+        output.emit(report)
 
 
 @lab.callback()
 def group() -> None:
     """Run the workspace's network as a lab.
 
-    \b
     Examples:
       pathloom lab up && pathloom commit --yes && pathloom lab traffic
       pathloom lab down
@@ -38,13 +56,9 @@ def group() -> None:
 
 
 @lab.command()
-def up(
-    runtime: Annotated[str, typer.Option(metavar="NAME", help="sim, netns, vm or containerlab.")] = "sim",
-    as_json: Json = False,
-) -> None:
+def up(runtime: RuntimeName = "sim", as_json: Json = False) -> None:
     """Start a router for each node. Until `lab down`, commands go to these and to no others.
 
-    \b
     Examples:
       pathloom lab up
       pathloom lab up --runtime vm
@@ -55,8 +69,8 @@ def up(
     network, manager = workspace.network(), _lab()
     before = manager.status()
     with output.progress("Starting the lab") as step:
-        demands = matrix_loads(network, workspace.traffic(network), workspace.store.candidate())
-        state = manager.up(network, runtime, step, demands)
+        loads = matrix_loads(network, workspace.traffic(network), workspace.store.candidate())
+        state = manager.up(network, runtime, step, loads)
     if (before is None or not before.running) and workspace.store.head_number():
         output.note("The new routers are empty; `pathloom verify --repair` installs what was committed.")
     _print_status(state, as_json, everything=False)
@@ -66,23 +80,22 @@ def up(
 def down(as_json: Json = False) -> None:
     """End the lab, and remove its routers, keys and files.
 
-    \b
     Examples:
       pathloom lab down
     """
     with output.progress("Ending the lab"):
         removed = _lab().down()
-    if as_json:
-        output.emit({"running": False, "removed": removed})
-    else:
-        output.say("The lab is down." if removed else "No lab was running.")
+    output.result(
+        as_json,
+        {"running": False, "removed": removed},
+        "The lab is down." if removed else "No lab was running.",
+    )
 
 
 @lab.command()
 def status(as_json: Json = False) -> None:
     """Show the routers, and the links that are down.
 
-    \b
     Examples:
       pathloom lab status --json
     """
@@ -93,7 +106,6 @@ def status(as_json: Json = False) -> None:
 def fail(link: LinkName, as_json: Json = False) -> None:
     """Take a link down, at both ends.
 
-    \b
     Examples:
       pathloom lab fail ams-fra && pathloom lab traffic
     """
@@ -104,7 +116,6 @@ def fail(link: LinkName, as_json: Json = False) -> None:
 def restore(link: LinkName, as_json: Json = False) -> None:
     """Bring a link back up.
 
-    \b
     Examples:
       pathloom lab restore ams-fra
     """
@@ -124,19 +135,22 @@ def traffic(
 
     It sends UDP flows for the intents and the matrix, and sets each link's share beside the plan's.
 
-    \b
     Examples:
       pathloom lab traffic
       pathloom lab traffic --intent voice --flows 10000 --json
     """
-    workspace, manager = loading.workspace(), _lab()
-    manager.started()
+    from pathloom.lab.traffic import Probe
+
+    workspace, started = loading.workspace(), _lab().started()
     running, intents = workspace.store.running(), workspace.store.candidate()
     if running is not None:
         intents = intents.merged(running.intents)
     matrix = workspace.traffic(workspace.network())
     with output.progress("Sending"):
-        report = manager.traffic(running.plan if running else None, intents, matrix, flows, intent or ())
+        probe = Probe(
+            started.network, running.plan if running else None, intents, matrix, flows, intent or ()
+        )
+        report = probe.send(started)
     if as_json:
         output.emit(report.to_json())
     else:
@@ -154,30 +168,28 @@ def load(
 
     It drives the routers' counters, and so the matrix that `serve` measures.
 
-    \b
     Examples:
       pathloom lab load evening.csv
       pathloom lab load --scale 1.3 --intents
     """
     from pathloom.lab.streams import intent_loads, matrix_loads
     from pathloom.network.load import load_traffic
-    from pathloom.parsing.units import format_rate
 
     if not 0 <= scale <= 1e6:
         raise InputError(f"--scale: expected a number from 0 to 1000000, found {scale:g}")
     workspace, manager = loading.workspace(), _lab()
     network, wanted = manager.started().network, workspace.store.candidate()
     matrix, warnings = load_traffic(file, network) if file else (workspace.traffic(workspace.network()), ())
-    for warning in warnings:
-        output.warn(warning)
-    demands = matrix_loads(network, matrix.scaled(scale) if matrix else None, wanted)
-    demands += intent_loads(network, wanted) if intents else []
-    manager.started().offer(demands)
-    total_bps = sum(demand.bps for demand in demands)
-    if as_json:
-        output.emit({"demands": len(demands), "total_bps": total_bps})
-    else:
-        output.say(f"The lab now carries {format_rate(total_bps)} in {output.count(len(demands), 'demand')}.")
+    output.warn(*warnings)
+    loads = matrix_loads(network, matrix.scaled(scale) if matrix else None, wanted)
+    loads += intent_loads(network, wanted) if intents else []
+    manager.started().offer(loads)
+    total_bps = sum(load.bps for load in loads)
+    output.result(
+        as_json,
+        {"demands": len(loads), "total_bps": total_bps},
+        f"The lab now carries {format_rate(total_bps)} in {output.count(len(loads), 'demand')}.",
+    )
 
 
 @lab.command()
@@ -186,7 +198,6 @@ def export(directory: Annotated[Path, typer.Argument(metavar="DIR")], as_json: J
 
     DIR gets the topology, start-up configurations, credentials and the routers' Dockerfile.
 
-    \b
     Examples:
       pathloom lab export clab
     """
@@ -214,7 +225,6 @@ def execute(
 ) -> None:
     """Run a command on a router of a netns, vm or containerlab lab.
 
-    \b
     Examples:
       pathloom lab exec ams -- vtysh -c 'show isis neighbor'
     """
@@ -255,10 +265,13 @@ def _lab() -> "Lab":
 
 def _set_link(link: str, up: bool, as_json: bool) -> None:
     circuit = _lab().set_link(link, up=up)
-    if as_json:
-        output.emit({"link": circuit, "up": up})
-    else:
-        output.say(f"{circuit} is ", output.good("up") if up else output.bad("down"), ".")
+    output.result(
+        as_json,
+        {"link": circuit, "up": up},
+        f"{circuit} is ",
+        output.good("up") if up else output.bad("down"),
+        ".",
+    )
 
 
 def _print_status(state: "LabStatus | None", as_json: bool, everything: bool) -> None:

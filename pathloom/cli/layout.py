@@ -14,6 +14,8 @@ _HANGING_INDENT = 6
 
 
 class Styled(NamedTuple):
+    """A piece of text with its colour and weight."""
+
     text: str
     color: str | None = None
     bold: bool = False
@@ -34,7 +36,7 @@ def line_text(parts: Iterable[Part], coloured: bool) -> str:
 def table_text(
     rows: Iterable[Sequence[Part]], right: Collection[int], columns: int | None, coloured: bool
 ) -> str:
-    """`right` numbers the columns that are aligned right. The last one wraps at `columns`, if given."""
+    """Lay out a table. The columns in `right` are aligned right; the last wraps at `columns`, if given."""
     lines = [[_cell(part) for part in row] for row in rows if row]
     widths = [max(_width(cell.text) for cell in column) for column in zip(*lines, strict=True)]
     indent, text = sum(widths[:-1]) + 2 * len(widths), []
@@ -65,7 +67,7 @@ def _painted(part: Styled, coloured: bool) -> str:
 
 
 def _wrapped(text: str, indent: int, columns: int) -> str:
-    """A last cell goes on in its column, or under its row where that is too narrow."""
+    """Wrap a row's last cell: in its column, or under the row where that is too narrow."""
     if indent + len(text) <= columns:
         return text
     below = columns - indent < _NARROWEST_COLUMN

@@ -90,7 +90,7 @@ def current(
 
 
 def planned(inputs: "Inputs", planning: PlanFlags) -> "Proposal":
-    """A new plan."""
+    """Make a new plan with these flags."""
     from pathloom.controller.planning import DEFAULT_STRATEGY, propose
 
     options = planning.options()
@@ -142,7 +142,7 @@ def to_commit(
 
 
 def remember(workspace: "Workspace", proposal: "Proposal", source: Overrides, planning: PlanFlags) -> None:
-    """Make the plan that was shown the one to commit. A workspace that is read-only can still be planned."""
+    """Keep the plan that was shown as the one to commit; in a read-only workspace, only warn."""
     from pathloom.controller.operations import proposals
 
     if source.other_files:
@@ -167,8 +167,7 @@ def protect_inputs(out: Path | None, source: Source) -> None:
 
 def finish(plan: "Plan", warnings: Iterable[str] = ()) -> None:
     """End a command that planned: with the warnings, and with an exit code if an intent was refused."""
-    for warning in (*plan.warnings, *warnings):
-        output.warn(warning)
+    output.warn(*plan.warnings, *warnings)
     exit_if_refused(plan)
 
 

@@ -102,7 +102,7 @@ def _wants_json(arguments: Sequence[str]) -> bool:
 
 
 def _reserve_stdout() -> None:
-    """What C libraries and child processes print, such as Gurobi on Ctrl-C, goes to stderr from here on."""
+    """Send to stderr whatever C libraries and child processes print, such as Gurobi on Ctrl-C."""
     with suppress(OSError):
         sys.stdout = os.fdopen(os.dup(1), "w", buffering=1)
         os.dup2(2, 1)

@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -41,24 +42,11 @@ def begin(*, as_json: bool) -> None:
     _run.as_json, _run.emitted = as_json, False
 
 
-def good(text: str) -> Styled:
-    return Styled(text, "green")
-
-
-def bad(text: str) -> Styled:
-    return Styled(text, "red")
-
-
-def caution(text: str) -> Styled:
-    return Styled(text, "yellow")
-
-
-def dim(text: str) -> Styled:
-    return Styled(text, dim=True)
-
-
-def bold(text: str) -> Styled:
-    return Styled(text, bold=True)
+good = partial(Styled, color="green")
+bad = partial(Styled, color="red")
+caution = partial(Styled, color="yellow")
+dim = partial(Styled, dim=True)
+bold = partial(Styled, bold=True)
 
 
 def percent(share: float | None) -> str:
@@ -88,6 +76,14 @@ def say(*parts: Part) -> None:
     _write(_results(), line_text(parts, _coloured(_results())))
 
 
+def result(as_json: bool, document: object, *parts: Part) -> None:
+    """Print a command's result: its JSON document, or else one line."""
+    if as_json:
+        emit(document)
+    else:
+        say(*parts)
+
+
 def heading(text: str) -> None:
     say("\n", bold(text))
 
@@ -96,8 +92,9 @@ def note(*parts: Part) -> None:
     _write(sys.stderr, line_text(parts, _coloured(sys.stderr)))
 
 
-def warn(text: str) -> None:
-    note(caution("warning: "), text)
+def warn(*texts: str) -> None:
+    for text in texts:
+        note(caution("warning: "), text)
 
 
 def fail(error: PathloomError, exit_code: int) -> int:
@@ -117,7 +114,7 @@ def fail(error: PathloomError, exit_code: int) -> int:
 
 
 def ask(question: str) -> None:
-    """Go on only after a yes."""
+    """Ask a question, and raise unless the answer is yes."""
     _write(sys.stderr, f"{escaped(question)} [y/N] ")
     answer = _answer() if sys.stdin else ""
     if not answer or not sys.stdin.isatty():
@@ -173,14 +170,14 @@ def write_file(path: Path, text: str) -> None:
             return
         target = path.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
-        partial = target.with_name(f".pathloom-{os.getpid()}.part")
+        draft = target.with_name(f".pathloom-{os.getpid()}.part")
         try:
-            partial.write_text(text, encoding="utf-8")
+            draft.write_text(text, encoding="utf-8")
             if target.exists():
-                shutil.copymode(target, partial)
-            partial.replace(target)
+                shutil.copymode(target, draft)
+            draft.replace(target)
         finally:
-            partial.unlink(missing_ok=True)
+            draft.unlink(missing_ok=True)
     except (IsADirectoryError, NotADirectoryError, FileExistsError):
         raise InputError(
             Fault("cannot be written: it is a folder, or lies inside a file", str(path))
@@ -190,7 +187,7 @@ def write_file(path: Path, text: str) -> None:
 
 
 def _answer() -> str:
-    """A blocking read would sit out Ctrl-C: Gurobi leaves SIGINT set to restart system calls."""
+    """Read a line of stdin by polling, since Gurobi makes a blocking read sit out Ctrl-C."""
     with suppress(OSError, ValueError):  # stdin is no real file
         while not select.select([sys.stdin], [], [], _SIGNAL_CHECK_S)[0]:
             pass
@@ -198,7 +195,7 @@ def _answer() -> str:
 
 
 def _occasional(title: str) -> Callable[[str], None]:
-    """Progress without a terminal: short work stays silent."""
+    """Report progress without a terminal: a line now and then, and none for short work."""
     due = time.monotonic() + _LOG_EVERY_S
 
     def tell(text: str) -> None:
@@ -230,7 +227,7 @@ def _results() -> TextIO:
 
 
 def _write(stream: TextIO, text: str) -> None:
-    """A reader that has gone, such as `head`, must not stop a commit halfway or change the exit code."""
+    """Write and flush. A reader that has gone, such as `head`, stops no commit and changes no exit code."""
     erase = "\r\x1b[2K" if _run.spinner is not None and stream.isatty() else ""
     try:
         stream.write(erase + text)

@@ -1,6 +1,7 @@
 """Commands that plan, and touch no router."""
 
 import json
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -141,7 +142,6 @@ def render(
 
 
 def _frontier(inputs: "Inputs", planning: PlanFlags) -> "tuple[Point, ...]":
-    import time
 
     from pathloom.controller.planning import DEFAULT_STRATEGY, checked_release
     from pathloom.te_engine.model.problem import Monitor

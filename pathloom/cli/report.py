@@ -1,16 +1,13 @@
 """The command that writes the plan as a web page."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from pathloom.cli import loading, output
-from pathloom.cli.flags import Json, PlanFlags, Source, grouped, parsed
-
-if TYPE_CHECKING:
-    from pathloom.controller.planning import Proposal
-    from pathloom.controller.workspace import Workspace
+from pathloom.cli.flags import Json, PlanFlags, Source, grouped
+from pathloom.parsing.units import parse_duration_s, parsed
 
 app = typer.Typer()
 
@@ -35,7 +32,6 @@ def report(
       pathloom report --out plan.html
       pathloom report --network topohub:sndlib/germany50 --default-capacity 1G --budget 1m
     """
-    from pathloom.parsing.units import parse_duration_s
     from pathloom.web.page import answers
     from pathloom.web.page.html import report_page
 
@@ -44,9 +40,7 @@ def report(
     workspace, inputs = loading.load(source)
     proposal = loading.reviewed(workspace, inputs, source, planning)
     with output.progress("Preparing the page") as step:
-        data = _standing(workspace, proposal)
-        data["frontier"] = answers.frontier_of(proposal, options, max(budget_s, 1.0), step)
-        data["failures"] = answers.failures(proposal, options, budget_s, step)
+        data = answers.report(workspace, proposal, options, budget_s, step)
     output.write_file(out, report_page(data))
     links, failures = len({link.circuit for link in inputs.problem().network.links}), len(data["failures"])
     if as_json:
@@ -57,24 +51,3 @@ def report(
         output.note(
             f"It holds the failures of the {failures} busiest of {links} links; --budget allows more."
         )
-
-
-def _standing(workspace: "Workspace | None", proposal: "Proposal") -> dict[str, Any]:
-    """The view, and how it relates to what was committed."""
-    import time
-
-    from pathloom.controller.operations.preview import preview
-    from pathloom.controller.service.state.status import listing
-    from pathloom.controller.store.revisions import iso_time
-    from pathloom.web.page.answers import SHOWN_REVISIONS, diffs
-    from pathloom.web.page.view import build_view
-
-    history = workspace.store.history(SHOWN_REVISIONS + 1) if workspace else []
-    pending = preview(workspace, proposal) if workspace else None
-    states = [status for status, _ in listing(workspace)] if workspace else []
-    return {
-        "view": build_view(proposal.inputs, proposal.plan, states, history[:SHOWN_REVISIONS]),
-        "time": iso_time(time.time()),
-        "pending": None if pending is None or pending.empty else pending.as_json(),
-        "diffs": diffs(history),
-    }

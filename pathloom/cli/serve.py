@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pathloom.cli import output
-from pathloom.cli.flags import Json
+from pathloom.cli.flags import Json, option
 
 if TYPE_CHECKING:
     from pathloom.web.server import ServerAddress
@@ -19,30 +19,24 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-def _option(metavar: str, meaning: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=meaning, show_default=False)
-
-
-def _switch(name: str, meaning: str) -> Any:
-    return typer.Option(name, help=meaning)
-
-
 @app.command()
 def serve(
-    port: Annotated[int | None, _option("N", "Port to listen on; 0 takes a free one. Default 8080.")] = None,
-    host: Annotated[str | None, _option("ADDRESS", "Address to listen on. Default 127.0.0.1.")] = None,
-    tls_cert: Annotated[str | None, _option("FILE", "Serve HTTPS with this PEM certificate.")] = None,
-    tls_key: Annotated[str | None, _option("FILE", "The certificate's private key.")] = None,
-    plain_http: Annotated[bool, _switch("--plain-http", "Allow HTTP beyond loopback.")] = False,
-    propose_only: Annotated[bool, _switch("--propose-only", "Commit nothing unasked; propose it.")] = False,
-    commit_staged: Annotated[
-        bool, _switch("--commit-staged", "Also commit what `submit` and `withdraw` stage.")
+    port: Annotated[int | None, option("N", "Port to listen on; 0 takes a free one. Default 8080.")] = None,
+    host: Annotated[str | None, option("ADDRESS", "Address to listen on. Default 127.0.0.1.")] = None,
+    tls_cert: Annotated[str | None, option("FILE", "Serve HTTPS with this PEM certificate.")] = None,
+    tls_key: Annotated[str | None, option("FILE", "The certificate's private key.")] = None,
+    plain_http: Annotated[bool, typer.Option("--plain-http", help="Allow HTTP beyond loopback.")] = False,
+    propose_only: Annotated[
+        bool, typer.Option("--propose-only", help="Commit nothing unasked; propose it.")
     ] = False,
-    reoptimise: Annotated[str | None, _option("MODE", "commit (default), propose or off.")] = None,
-    period: Annotated[str | None, _option("TIME", "Time between re-optimisations. Default 1m.")] = None,
+    commit_staged: Annotated[
+        bool, typer.Option("--commit-staged", help="Also commit what `submit` and `withdraw` stage.")
+    ] = False,
+    reoptimise: Annotated[str | None, option("MODE", "commit (default), propose or off.")] = None,
+    period: Annotated[str | None, option("TIME", "Time between re-optimisations. Default 1m.")] = None,
     average_changes: Annotated[
         str | None,
-        _option(
+        option(
             "N",
             "Policy changes a minute in the long run (R_avg). Default 1.6.",
             "--average-changes",
@@ -51,14 +45,14 @@ def serve(
     ] = None,
     max_changes: Annotated[
         str | None,
-        _option("N", "Policy changes in one period (R_max). Default 200.", "--max-changes", "--r-max"),
+        option("N", "Policy changes in one period (R_max). Default 200.", "--max-changes", "--r-max"),
     ] = None,
     window: Annotated[
-        list[str] | None, _option("WINDOW", "Re-optimise only then, as in 'sun 02:00-04:00'. Repeatable.")
+        list[str] | None, option("WINDOW", "Re-optimise only then, as in 'sun 02:00-04:00'. Repeatable.")
     ] = None,
-    interval: Annotated[str | None, _option("TIME", "Time between readings of counters. Default 5s.")] = None,
-    strategy: Annotated[str | None, _option("NAME", "TE strategy, from a plug-in.")] = None,
-    solver: Annotated[str | None, _option("NAME", "auto (default), gurobi or highs.")] = None,
+    interval: Annotated[str | None, option("TIME", "Time between readings of counters. Default 5s.")] = None,
+    strategy: Annotated[str | None, option("NAME", "TE strategy, from a plug-in.")] = None,
+    solver: Annotated[str | None, option("NAME", "auto (default), gurobi or highs.")] = None,
     as_json: Json = False,
 ) -> None:
     """Keep intents true while the network changes, and serve the REST API and the web page.
@@ -66,7 +60,6 @@ def serve(
     The token comes from PATHLOOM_TOKEN, or is made and kept in .pathloom/token. Flags override serve.yaml,
     which has further settings.
 
-    \b
     Examples:
       pathloom serve --port 8080
       pathloom serve --period 5m --max-changes 10 --window 'mon-fri 01:00-05:00'
@@ -124,6 +117,8 @@ def _announce(address: "ServerAddress", as_json: bool) -> None:
 
 
 class _Lines(logging.Handler):
+    """Prints log records as time-stamped notes."""
+
     def emit(self, record: logging.LogRecord) -> None:
         paint = output.caution if record.levelno >= logging.WARNING else str
         text = self.format(record) if os.environ.get("PATHLOOM_DEBUG") else record.getMessage().strip()

@@ -1,5 +1,7 @@
 """The command that runs a study."""
 
+import json
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -38,13 +40,11 @@ def simulate(
     them and changes its settings, network or traffic.
 
     Examples:
-
       pathloom simulate tebro --out results
       pathloom simulate service-grade --full --seeds 5 --json
       pathloom simulate robust --network network.yaml --traffic traffic.csv
       pathloom simulate my-budget.yaml
     """
-    from functools import partial
 
     from pathloom.simulation.experiment import Files, load_experiment
     from pathloom.simulation.trials import Trials, run_trial
@@ -74,7 +74,6 @@ def _make_folder(out: Path) -> None:
 
 
 def _write(results: "Results", out: Path) -> None:
-    import json
     from importlib.util import find_spec
 
     from pathloom.simulation.tables import curve_rows, metric_rows

@@ -19,6 +19,7 @@ from pathloom.controller.workspace import Workspace
 from pathloom.errors import DriftError
 from pathloom.intents.load import load_intents
 from pathloom.lab.manager import Lab
+from pathloom.lab.traffic import Probe
 from pathloom.southbound.fleet import Fleet
 from pathloom.te_engine.model.plan_json import plan_to_dict
 
@@ -59,7 +60,7 @@ def _example_lab() -> Iterator[tuple[Workspace, Lab]]:
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """A second Ctrl-C must not leave routers running."""
+    """Ignore signals for a while, so that a second Ctrl-C leaves no routers running."""
     numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     settable = numbers if threading.current_thread() is threading.main_thread() else ()
     handlers = {number: signal.signal(number, lambda *_: None) for number in settable}
@@ -111,8 +112,11 @@ def _read_back(workspace: Workspace, fleet: Fleet) -> Any:
 
 def _send(lab: Lab, proposal: Proposal) -> dict[str, Any]:
     _step("Send flows, and count them on each link", "lab traffic")
+    inputs = proposal.inputs
     with output.progress("Sending"):
-        report = lab.traffic(proposal.plan, proposal.inputs.intents, proposal.inputs.traffic, _FLOWS)
+        report = Probe(inputs.network, proposal.plan, inputs.intents, inputs.traffic, _FLOWS).send(
+            lab.started()
+        )
     print_traffic(report)
     return report.to_json()
 
@@ -123,8 +127,11 @@ def _fail(lab: Lab, proposal: Proposal) -> dict[str, Any]:
     _step(f"Cut a link under {_PROTECTED}, which must survive that", f"lab fail {link}")
     lab.set_link(link, up=False)
     time.sleep(_FAILOVER_WAIT_S)
+    probe = Probe(
+        proposal.inputs.network, proposal.plan, proposal.inputs.intents, None, _FAILOVER_FLOWS, [_PROTECTED]
+    )
     with output.progress("Sending"):
-        report = lab.traffic(proposal.plan, proposal.inputs.intents, None, _FAILOVER_FLOWS, [_PROTECTED])
+        report = probe.send(lab.started())
     lab.set_link(link, up=True)
     output.say(f"{report.delivered:,} of {report.sent:,} flows delivered, with no help from the controller.")
     return {"link": link, "intent": _PROTECTED, "sent": report.sent, "delivered": report.delivered}

@@ -1,5 +1,6 @@
 """Commands that make a workspace and edit its candidate intents."""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,7 +29,6 @@ def init(
     Examples:
       pathloom init net && cd net
     """
-    import shlex
 
     from pathloom.controller.operations.example.create import create_example
 
@@ -129,7 +129,7 @@ def intents(as_json: Json = False) -> None:
 
 
 def _report(staged_in: "Workspace | None", changes: "IntentChanges", as_json: bool) -> None:
-    """`staged_in` is None if the changes leave nothing to commit."""
+    """Print how the candidate changed. `staged_in` is None if that leaves nothing to commit."""
     from pathloom.cli.views.intents import print_intent_changes, print_next_step
 
     if as_json:

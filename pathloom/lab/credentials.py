@@ -38,7 +38,7 @@ def protocols(network: Network) -> dict[str, ManagementProtocol]:
 
 @dataclass(frozen=True)
 class Credentials:
-    """Files are named by a router's position, since its name may be any text."""
+    """A lab's keys and certificates, in files named by router position, since a name may be any text."""
 
     directory: Path
     routers: tuple[str, ...]
@@ -116,7 +116,7 @@ class Credentials:
 
 
 class _Authority:
-    """Its key is never written down, so nothing more can be signed once the lab is made."""
+    """A lab's certificate authority. Its key is never written down, so it signs nothing later."""
 
     def __init__(self) -> None:
         self._key = ec.generate_private_key(ec.SECP256R1())

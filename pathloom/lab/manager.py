@@ -4,29 +4,25 @@ import fcntl
 import json
 import os
 import shutil
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from pathloom.intents.model import IntentSet
 from pathloom.lab.credentials import Credentials
 from pathloom.lab.runtime import LabError, OfferedLoad, Progress, Runtime, load_runtime
 from pathloom.network.codec import network_from_dict, network_to_dict
 from pathloom.network.drains import circuit_named
 from pathloom.network.model import Management, Network
-from pathloom.network.traffic import Traffic
-from pathloom.te_engine.model.plan import Plan
-
-if TYPE_CHECKING:
-    from pathloom.lab.traffic import TrafficReport
 
 FORMAT = 1
 
 
 @dataclass(frozen=True, slots=True)
 class LabStatus:
+    """Whether a lab runs, which circuits are down, and how to reach its routers."""
+
     runtime: str
     running: bool
     failed: tuple[str, ...]
@@ -39,6 +35,8 @@ class LabStatus:
 
 
 class Lab:
+    """A workspace's lab: starts and ends it, and finds it again through the files in .pathloom/lab."""
+
     def __init__(self, workspace: Path, warn: Progress = lambda message: None) -> None:
         self._workspace, self._warn = workspace.resolve(), warn
         self.directory = self._workspace / ".pathloom" / "lab"
@@ -68,7 +66,7 @@ class Lab:
                 raise
 
     def down(self) -> bool:
-        """Whether there was anything to remove."""
+        """End the lab and remove its files. Returns whether there was anything to remove."""
         with self._exclusive():
             return self._remove()
 
@@ -95,22 +93,6 @@ class Lab:
         started = self.started()
         started.set_circuit(circuit := circuit_named(started.network, link), up)
         return circuit
-
-    def traffic(
-        self,
-        plan: Plan | None,
-        intents: IntentSet,
-        traffic: Traffic | None,
-        flows: int = 4000,
-        only: Collection[str] = (),
-    ) -> "TrafficReport":
-        """Send test flows, and set where they went against where `plan` puts them."""
-        from pathloom.lab.traffic import Probe  # brings in the engine
-
-        started = self.started()
-        probe = Probe(started.network, plan, intents, traffic, flows, only)
-        measurement = started.traffic(probe.flows)
-        return probe.report(measurement, started.failed())
 
     def _require_same(self, network: Network, runtime: str) -> None:
         started, remedy = self.started(), "end it with `pathloom lab down`"

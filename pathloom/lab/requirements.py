@@ -26,7 +26,7 @@ _DOCKER_TIMEOUT_S = 20
 
 @dataclass(frozen=True, slots=True)
 class Check:
-    """`detail` says what was found. One that fails has a remedy, which may be to install `package`."""
+    """One finding of `doctor`. One that fails has a remedy, which may be to install `package`."""
 
     name: str
     ok: bool

@@ -31,6 +31,8 @@ class TrafficClass:
 
 
 class TrafficClasses:
+    """The traffic classes of the intents and the matrix, and packet headers for each."""
+
     def __init__(self, network: Network, intents: IntentSet, traffic: Traffic | None) -> None:
         self._network = network
         known = network.node_index

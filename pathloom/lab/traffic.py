@@ -8,7 +8,7 @@ from typing import Any
 
 from pathloom.errors import InputError
 from pathloom.intents.model import IntentSet
-from pathloom.lab.runtime import Measurement, ProbeFlow
+from pathloom.lab.runtime import Measurement, ProbeFlow, Runtime
 from pathloom.lab.streams import TrafficClass, TrafficClasses
 from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
@@ -33,6 +33,8 @@ class LinkShare:
 
 @dataclass(frozen=True, slots=True)
 class TrafficReport:
+    """The flows that were sent and delivered, and each link's planned and measured share."""
+
     sent: int
     delivered: int
     links: tuple[LinkShare, ...]
@@ -92,8 +94,12 @@ class Probe:
             for n in range(count)
         ]
 
+    def send(self, runtime: Runtime) -> TrafficReport:
+        """Send the flows through a lab, and set where they went against the plan."""
+        return self.report(runtime.traffic(self.flows), runtime.failed())
+
     def report(self, measurement: Measurement, failed: Collection[str] = ()) -> TrafficReport:
-        """With circuits `failed`, the plan means its surviving lists, rescaled, on the reconverged IGP."""
+        """Compare a measurement with the plan: its surviving lists, on the IGP without `failed`."""
         planned = self._planned(self._network.without(failed))
         sent = max(measurement.sent, 1)
         links = [
@@ -118,7 +124,7 @@ class Probe:
         return steered, sorted((entry for entry in entries if not self._policy(entry)), key=lambda s: -s.bps)
 
     def _policy(self, stream: TrafficClass) -> Policy | None:
-        """The traffic of an intent that the plan does not serve is best effort like any other."""
+        """The policy that steers a class. An intent that was not admitted is best effort like any other."""
         intent = stream.intent if stream.intent in self._admitted else None
         return self._policies.get((stream.source, stream.target, intent))
 
@@ -154,7 +160,7 @@ def _chosen_intents(
 def _apportion(
     flows: int, steered: Sequence[TrafficClass], unsteered: Sequence[TrafficClass]
 ) -> dict[TrafficClass, int]:
-    """Every steered stream gets a flow at least, even if that makes more than were asked for."""
+    """Share out the flows. Each steered class gets one, even if that makes more than were asked for."""
     rest = flows
     if steered:
         fair = len(unsteered) / (len(steered) + len(unsteered))
@@ -167,7 +173,7 @@ def _apportion(
 
 
 def _path(graph: Graph, stream: TrafficClass, item: SegmentList) -> Path | None:
-    """None for a list that needs a link or router which is not there."""
+    """A list's segments as the graph's codes, or None if it needs a link or router that is not there."""
     network = graph.network
     at, codes = network.node_index[stream.source], []
     for segment in item.segments:

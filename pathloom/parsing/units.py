@@ -2,8 +2,11 @@
 
 import math
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Literal
+
+from pathloom.errors import InputError
 
 DecimalMark = Literal[".", ","]
 
@@ -180,3 +183,11 @@ def exact_rate(bps: float) -> str:
 def exact_time(ms: float) -> str:
     """The form that `parse_time_ms` reads back as the same number."""
     return repr(float(ms)).removesuffix(".0") + "ms"
+
+
+def parsed(name: str, parse: Callable[[str], float], text: str) -> float:
+    """Parse the value of a flag or a parameter, and name it in the error."""
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -65,20 +65,20 @@ def create_app(controller: Controller, token: str, closing: Callable[[], bool] =
 
 
 def page() -> HTMLResponse:
-    """Holds no data, so it needs no token: it asks for one."""
+    """The web page. It holds no data, so it needs no token, but asks for one."""
     headers = {"Content-Security-Policy": "frame-ancestors 'none'", "Referrer-Policy": "no-referrer"}
     return HTMLResponse(live_page(), headers=headers)
 
 
 async def health(controller: Running) -> Json:
-    """Needs no token. It is 503 while the control loop cannot work at all."""
+    """Whether the controller works: 503 while its loop cannot at all. It needs no token."""
     alarms = controller.context.alarms.present()
     status = "failing" if "loop" in alarms else "degraded" if alarms else "ok"
     return Json({"status": status}, 503 if status == "failing" else 200)
 
 
 async def _refuse_unknown_parameters(request: Request) -> None:
-    """A misspelt `dry_run` must not install anything."""
+    """Refuse a change with an unknown parameter: a misspelt `dry_run` must not install anything."""
     if request.method != "GET":
         known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
         if strays := [name for name in request.query_params if name not in known]:

@@ -23,7 +23,7 @@ _SAME_KEYS = {"source": "from", "destination": "to", "bandwidth_bps": "bandwidth
 
 
 class _MatrixEntry(Strict):
-    """In the keys of an intent, of traffic.csv, or of GET /traffic."""
+    """One entry of an uploaded matrix, in the keys of an intent, of traffic.csv, or of GET /traffic."""
 
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
@@ -53,7 +53,7 @@ def read_options(body: bytes, parameters: Options) -> Options:
 
 
 def read_traffic(body: bytes, network: Network) -> tuple[Traffic, tuple[str, ...]]:
-    """Any form of traffic.csv; or a list of demands, bare or under `demands`. Also gives warnings."""
+    """Read a matrix, with warnings: any form of traffic.csv, or a list, bare or under `demands`."""
     if not _NOT_A_TABLE.match(_as_ascii(body)):
         return parse_traffic(body, network, _NAME)
     nodes, demands, faults = Names("node", network.node_index), [], list[Fault]()
@@ -76,5 +76,5 @@ def read_traffic(body: bytes, network: Network) -> tuple[Traffic, tuple[str, ...
 
 
 def _as_ascii(body: bytes) -> bytes:
-    """Enough to tell formats apart, in UTF-8 or UTF-16 and with or without a byte-order mark."""
+    """Strip what UTF-16 and byte-order marks add, which is enough to tell formats apart."""
     return body.translate(None, b"\0\xef\xbb\xbf\xfe\xff")

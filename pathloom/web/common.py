@@ -1,20 +1,16 @@
 """What the routes share."""
 
 import json
-from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from fastapi import Depends, Request
 from fastapi.responses import JSONResponse
 
 from pathloom.controller.service.controller import Controller
-from pathloom.errors import InputError
-
-T = TypeVar("T")
 
 
 class Json(JSONResponse):
-    """Routes return it directly: FastAPI's own encoder is slow on thousands of intents."""
+    """A JSON response that skips FastAPI's own encoder, which is slow on thousands of intents."""
 
     def render(self, content: Any) -> bytes:
         return json.dumps(content, allow_nan=False, separators=(",", ":")).encode()
@@ -37,10 +33,3 @@ def takes(description: str, content: dict[str, object], *, required: bool = True
     """Describes a RawBody in OpenAPI, by an example for each content type."""
     examples = {kind: {"schema": {}, "example": example} for kind, example in content.items()}
     return {"requestBody": {"description": description, "required": required, "content": examples}}
-
-
-def parsed(name: str, parse: Callable[[str], T], text: str) -> T:
-    try:
-        return parse(text)
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None

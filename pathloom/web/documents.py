@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 from pydantic import BaseModel, Field
 
@@ -15,12 +14,11 @@ from pathloom.intents.codec import intent_document, status_document
 from pathloom.intents.lifecycle import State, Status
 from pathloom.intents.model import Intent
 from pathloom.te_engine.model.plan_json import policy_to_dict
-
-Document = dict[str, Any]
+from pathloom.web.page.view import Document, link_facts, node_facts
 
 
 class IntentRow(BaseModel):
-    """What was asked is null for a withdrawn intent."""
+    """An intent and its state. What was asked is null for a withdrawn one."""
 
     name: str
     state: State
@@ -44,6 +42,8 @@ class FaultRow(BaseModel):
 
 
 class Failure(BaseModel):
+    """The body of every error."""
+
     error: str
     faults: list[FaultRow]
 
@@ -79,32 +79,17 @@ def topology(controller: Controller) -> Document:
     states = dict.fromkeys(outages.down, "down") | dict.fromkeys(outages.damped, "damped")
     nodes = [
         {
-            "name": node.name,
+            **node_facts(node),
             "platform": node.platform,
-            "sr": node.sr,
-            "headend": node.steers,
-            "prefixes": node.prefixes,
             "loopback": node.loopback,
             "latitude": node.latitude,
             "longitude": node.longitude,
-            "drained": node.drained,
             "silent": node.name in unreachable,
         }
         for node in network.nodes
     ]
     links = [
-        {
-            "name": link.name,
-            "from": link.source,
-            "to": link.target,
-            "state": states.get(link.circuit, "up"),
-            "capacity_bps": link.capacity_bps,
-            "metric": link.metric,
-            "delay_ms": link.delay_ms,
-            "srlgs": link.srlgs,
-            "tags": link.tags,
-            "drained": link.drained,
-        }
+        {**link_facts(link), "from": link.source, "to": link.target, "state": states.get(link.circuit, "up")}
         for link in network.links
     ]
     return {"name": network.name, "nodes": nodes, "links": links}

@@ -13,7 +13,7 @@ LINGER_S = 5.0
 
 
 class Guard:
-    """Everything but `open_paths` needs the token, so a new route cannot be left open by mistake."""
+    """Middleware that limits bodies and demands the token on every path but `open_paths`."""
 
     def __init__(self, app: ASGIApp, token: str, max_body_bytes: int, open_paths: Collection[str]) -> None:
         self._app = app

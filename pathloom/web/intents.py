@@ -18,7 +18,7 @@ from pathloom.web.documents import IntentList, IntentRow, intent_details, intent
 
 router = APIRouter(prefix="/intents", tags=["intents"])
 
-Wait = Annotated[float, Query(ge=0, le=600, description="Seconds to wait for a settled state")]
+Wait = Annotated[float, Query(ge=0, le=600, description="Seconds to wait for a final state")]
 
 _POLL_S = 0.01
 _BODY = takes(
@@ -47,7 +47,7 @@ async def submit(
     if dry_run:
         return await run_in_threadpool(try_out, controller, body)
     names = [status.name for status in await run_in_threadpool(controller.submit, body)]
-    await _settling(controller, names, wait)
+    await _await_final_state(controller, names, wait)
     rows = await run_in_threadpool(lambda: intent_rows(controller, controller.statuses(names)))
     headers = (
         {"Location": f"{request.url.path.rstrip('/')}/{quote(names[0], safe='')}"}
@@ -77,7 +77,7 @@ def get_intent(controller: Running, name: str) -> Json:
 async def withdraw(controller: Running, name: str, purge: bool = False, wait: Wait = 0) -> Json:
     """Withdraw an intent. It stays listed as WITHDRAWN, unless it is purged."""
     await run_in_threadpool(lambda: controller.withdraw(name, purge=purge))
-    await _settling(controller, [name], wait)
+    await _await_final_state(controller, [name], wait)
     try:
         status = await run_in_threadpool(controller.status, name)
     except UnknownIntent:
@@ -85,7 +85,7 @@ async def withdraw(controller: Running, name: str, purge: bool = False, wait: Wa
     return Json({"name": name, "state": status.state, "reason": status.reason}, 202)
 
 
-async def _settling(controller: Controller, names: Sequence[str], wait_s: float) -> None:
+async def _await_final_state(controller: Controller, names: Sequence[str], wait_s: float) -> None:
     deadline = time.monotonic() + wait_s
     while time.monotonic() < deadline and not controller.settled(names):
         await asyncio.sleep(_POLL_S)

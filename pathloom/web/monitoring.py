@@ -42,7 +42,7 @@ async def events(
 
 
 async def _stream(state_db: StateDb, after: int, closing: Callable[[], bool]) -> AsyncIterator[str]:
-    """Each client reads the ledger at its own pace, so a slow one costs no memory and misses nothing."""
+    """Yield events as they are stored. A client reads at its own pace, so a slow one misses nothing."""
     keep_alive_s = 0.0
     while not closing():
         if state_db.last_event > after and (batch := await run_in_threadpool(state_db.events, after)):
@@ -68,6 +68,8 @@ def metrics(controller: Running) -> Response:
 
 
 class _Gauges(Collector):
+    """The controller's present state, read afresh at each scrape."""
+
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
 
@@ -84,7 +86,7 @@ class _Gauges(Collector):
             ("policies", "Committed policies", now["policies"]),
             ("links_down", "Circuits that are down", len(now["down"])),
             ("links_damped", "Circuits that are avoided for flapping", len(now["damped"])),
-            ("routers_silent", "Routers that send no telemetry", len(now["silent"])),
+            ("routers_silent", "Routers that are unreachable", len(now["silent"])),
             ("routers_in_doubt", "Routers not known to hold the revision", len(now["in_doubt"])),
             ("traffic_stale", "1 while stale counters hold up re-optimisation", now["traffic"] == "stale"),
             ("change_backlog", "Policy changes that the budget has not yet paid for", now["backlog"]),

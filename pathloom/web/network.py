@@ -6,18 +6,17 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from pathloom.controller.service import manual
-from pathloom.parsing.units import parse_duration_s
+from pathloom.parsing.units import parse_duration_s, parsed
 from pathloom.te_engine.analysis.whatif import Scenario, analyse
 from pathloom.web import documents
 from pathloom.web.bodies import read_traffic
-from pathloom.web.common import Json, RawBody, Running, parsed, takes
-from pathloom.web.page.view import build_view
+from pathloom.web.common import Json, RawBody, Running, takes
+from pathloom.web.page.view import SHOWN_REVISIONS, build_view
 
 router = APIRouter(tags=["network"])
 
 Names = Annotated[list[str] | None, Query()]
 
-_REVISIONS_SHOWN = 50
 _MATRIX = takes(
     "Any file that serves as traffic.csv, or a list of demands in YAML or JSON",
     {
@@ -46,7 +45,7 @@ def view(controller: Running) -> Json:
     inputs, running = snapshot.inputs(), controller.context.tracker.stored.revision
     if running is not None:
         inputs = replace(inputs, network=running.network, intents=running.intents, base=running.number)
-    history = controller.workspace.store.history(_REVISIONS_SHOWN)
+    history = controller.workspace.store.history(SHOWN_REVISIONS)
     return Json(build_view(inputs, running.plan if running else None, statuses, history))
 
 

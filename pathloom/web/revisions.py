@@ -9,9 +9,10 @@ from pathloom.controller.operations.preview import between
 from pathloom.controller.service import manual
 from pathloom.controller.service.settings import Count
 from pathloom.parsing.fields import Name, Strict, Whole
+from pathloom.parsing.units import parsed
 from pathloom.te_engine.model.plan_json import plan_to_dict
 from pathloom.web.bodies import is_saved_plan, read_options
-from pathloom.web.common import Json, RawBody, Running, parsed, takes
+from pathloom.web.common import Json, RawBody, Running, takes
 from pathloom.web.documents import proposal_document
 
 router = APIRouter(tags=["plans and revisions"])
@@ -28,16 +29,16 @@ _COMMIT = takes(
 )
 
 
-class _Planning(Strict):
+class _PlanBody(Strict):
     max_changes: Count | None = None
 
 
-class _Commit(Strict):
+class _CommitBody(Strict):
     message: str = ""
     confirm: Name | None = None
 
 
-class _Rollback(Strict):
+class _RollbackBody(Strict):
     revision: Whole | None = None
     message: str = ""
 
@@ -54,7 +55,7 @@ def committed_plan(controller: Running) -> Json:
 @router.post("/plan", openapi_extra=_PLANNING)
 def plan(controller: Running, body: RawBody, max_changes: Changes = None) -> Json:
     """Optimise for the candidate intents, and give the plan with its diff. Nothing changes."""
-    asked = read_options(body, _Planning.model_construct(max_changes=max_changes))
+    asked = read_options(body, _PlanBody.model_construct(max_changes=max_changes))
     return Json(proposal_document(controller, manual.plan(controller, asked.max_changes)))
 
 
@@ -77,7 +78,7 @@ def frontier(controller: Running, max_changes: Changes = None) -> Json:
 @router.post("/commit", openapi_extra=_COMMIT)
 def commit(controller: Running, body: RawBody, message: str = "", confirm: str | None = None) -> Json:
     """Commit the plan in the body or, without one, the candidate intents. `confirm` is a time such as 5m."""
-    asked, saved = _Commit.model_construct(message=message, confirm=confirm), b""
+    asked, saved = _CommitBody.model_construct(message=message, confirm=confirm), b""
     if is_saved_plan(body):
         saved = body
     else:
@@ -95,7 +96,7 @@ def confirm(controller: Running) -> Json:
 @router.post("/rollback", openapi_extra=_ROLLBACK)
 def rollback(controller: Running, body: RawBody, revision: int | None = None, message: str = "") -> Json:
     """Return to the previous revision, or to the one named, as a new revision."""
-    asked = read_options(body, _Rollback.model_construct(revision=revision, message=message))
+    asked = read_options(body, _RollbackBody.model_construct(revision=revision, message=message))
     return Json(manual.rollback(controller, asked.revision, asked.message).as_json())
 
 

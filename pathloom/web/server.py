@@ -24,6 +24,8 @@ _GOODBYE_S = 3
 
 @dataclass(frozen=True, slots=True)
 class ServerAddress:
+    """Where the server listens, and the token that opens it."""
+
     url: str
     token: str = field(repr=False)
     token_file: Path | None  # None where the environment gave the token
@@ -56,7 +58,7 @@ def serve(controller: Controller, ready: Callable[[ServerAddress], None]) -> Non
 
 
 def _token(state_dir: Path) -> tuple[str, Path | None]:
-    """A generated token is kept, so that clients outlive a restart."""
+    """Get the token and its file. One that is generated is kept, so that clients outlive a restart."""
     if token := os.environ.get(TOKEN_VARIABLE, "").strip():
         return token, None
     path = state_dir / TOKEN_FILE
@@ -91,7 +93,7 @@ def _tls_files(settings: Listen, root: Path) -> tuple[str, str] | None:
 
 
 def _listen(settings: Listen) -> socket.socket:
-    """Bound, but not yet taking connections."""
+    """Bind the socket, which takes no connections yet."""
     try:
         family, kind, protocol, _, address = socket.getaddrinfo(
             settings.host, settings.port, type=socket.SOCK_STREAM

@@ -15,7 +15,7 @@ _LOSSES = 30
 
 
 def print_preview(shown: Preview, everything: bool = False) -> None:
-    """The summary comes last, next to the question that may follow."""
+    """Print what a commit changes. The summary comes last, next to the question that may follow."""
     if shown.empty:
         output.say(f"No changes from revision {shown.base}.")
         print_refusals(shown.plan.refused, everything)
@@ -63,7 +63,7 @@ def _print_summary(shown: Preview, everything: bool) -> None:
 
 
 def _place(pair: tuple[Policy | None, Policy | None]) -> list[tuple[bool, str, int]]:
-    """Intents first: they are what a long diff must not hide."""
+    """The sort key of a change: intents come first, so that a long diff does not hide them."""
     return [(not policy.intents, policy.headend, policy.color) for policy in pair if policy]
 
 

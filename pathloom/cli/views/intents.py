@@ -50,7 +50,7 @@ def print_intent_changes(changes: IntentChanges, everything: bool = False) -> No
 
 
 def print_next_step(workspace: Workspace) -> None:
-    """After an edit of the candidate: who will commit it."""
+    """Say who will commit an edit of the candidate."""
     by_controller = observed(workspace).commits_staged
     if by_controller:
         output.say("The running controller commits this; `pathloom intents` shows how far it is.")

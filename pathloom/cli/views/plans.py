@@ -66,7 +66,7 @@ def _fact(label: str, *parts: Part) -> None:
 
 
 def _utilization(plan: Plan) -> list[Part]:
-    """A link of unknown capacity has no part in the plan's figures, which must not pass for the whole."""
+    """Describe the MLU, and say so where links of unknown capacity have no part in it."""
     loaded = [link for link in plan.links if link.load_bps]
     unknown = sum(link.utilization is None for link in loaded)
     if not loaded and not plan.intents:
@@ -78,7 +78,7 @@ def _utilization(plan: Plan) -> list[Part]:
 
 
 def _print_links(links: Sequence[LinkLoad], everything: bool) -> None:
-    """The fullest under the plan, and those that were fullest under the IGP."""
+    """Print the links that are fullest under the plan, and those that were under the IGP."""
     loaded = [link for link in links if link.load_bps or link.igp_utilization]
     loaded.sort(key=lambda link: -(link.utilization or 0.0))
     were_hot = sorted(loaded, key=lambda link: -(link.igp_utilization or 0.0))[: _HOT_LINKS // 2]

@@ -13,7 +13,7 @@ from pathloom.controller.store.store import UnconfirmedCommit
 
 
 def print_history(revisions: Sequence[Revision]) -> None:
-    """`revisions` are the newest ones, newest first."""
+    """Print a table of the newest revisions, which are given newest first."""
     if not revisions:
         output.say("Nothing has been committed.")
         return

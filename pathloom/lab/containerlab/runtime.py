@@ -74,11 +74,11 @@ class ContainerlabRuntime(RouterRuntime):
 
     @property
     def _deployed(self) -> Path:
-        """Exists from just before containers may."""
+        """A file that exists from just before any container may."""
         return self.directory / "deployed"
 
     def _srlinux_image(self) -> str:
-        """The one that the user names, or else the newest of Nokia's that Docker has."""
+        """The image that the user names, or else the newest of Nokia's that Docker has."""
         given = os.environ.get(IMAGE_VARIABLE, "")
         if given or all(node.platform != "srlinux" for node in self.network.nodes):
             return given
@@ -92,7 +92,7 @@ class ContainerlabRuntime(RouterRuntime):
         )
 
     def _check_started(self, deployment: Result) -> None:
-        """containerlab only logs a command of `exec` that fails."""
+        """Raise unless FRR started everywhere: containerlab only logs an `exec` command that fails."""
         if failed := self._failing(("test", "-e", "/run/frr/started")):
             raise LabError(f"FRR did not start on {failed[0]}:\n{last_lines(deployment.stderr, 30)}")
 

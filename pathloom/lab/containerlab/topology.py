@@ -34,12 +34,14 @@ Entry = dict[str, Any]
 
 @dataclass(frozen=True, slots=True)
 class LabFiles:
+    """What is needed to deploy and reach a lab whose files have been written."""
+
     image: str  # the tag that the FRR routers' image must be built under
     routers: Mapping[str, Management]
 
 
 def lab_name(directory: Path) -> str:
-    """Containers are named for the whole machine, so each folder has a lab name of its own."""
+    """A lab name for this folder alone, since containers are named for the whole machine."""
     return f"pathloom-{sha256(os.fsencode(directory)).hexdigest()[:8]}"
 
 
@@ -106,7 +108,7 @@ def _frr(
 def _srlinux(
     lab: RouterRuntime, node: Node, port: int, credentials: Credentials, templates: Templates
 ) -> tuple[Entry, Management]:
-    """It is managed over gNMI, whose certificate can be verified against containerlab's authority."""
+    """Write an SR Linux node's files. It is managed over gNMI, verified by containerlab's authority."""
     config = lab.folder(node.name) / "startup.cli"
     config.parent.mkdir(parents=True)
     config.write_text(base_cli(lab.network, node.name, templates))

@@ -16,6 +16,8 @@ _STATE, _GROUP, _THREADS, _START = 0, 2, 17, 19  # among the fields of /proc/PID
 
 @dataclass(frozen=True, slots=True)
 class ProcessGroup:
+    """A lab's background processes, with their log and their id in `directory`."""
+
     directory: Path
 
     @property
@@ -79,7 +81,7 @@ def _stat(pid: int) -> list[str]:
 
 
 def _is_alive(stat: list[str]) -> bool:
-    """A process shows as a zombie once its first thread has ended, while the others may hold its ports."""
+    """Whether a process has a thread left. It shows as a zombie once its first one has ended."""
     return bool(stat) and (stat[_STATE] != "Z" or int(stat[_THREADS]) > 1)
 
 

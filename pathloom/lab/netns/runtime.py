@@ -50,6 +50,8 @@ _MTU = 1600  # room for labels on a full-sized packet
 
 
 class NetnsRuntime(RouterRuntime):
+    """FRR and an agent for each router, in network namespaces of this machine's kernel."""
+
     name = "netns"
     listen = LOOPBACK  # as the keeper and the agents see it
     python = sys.executable
@@ -97,14 +99,14 @@ class NetnsRuntime(RouterRuntime):
         return {"namespace": namespace, "argv": argv, "stdin": command.stdin, "timeout_s": command.timeout_s}
 
     def prepare(self, progress: Progress) -> None:
-        """Slow work that comes before ports are chosen. There is none on the host's own kernel."""
+        """Do the slow work that comes before ports are chosen. There is none on the host's own kernel."""
 
     def launch(self, keeper: Sequence[str], ports: Sequence[int], progress: Progress, warn: Progress) -> None:
         """Start the keeper, so that what listens on these ports is reached on the host's loopback."""
         self.process.start(keeper, self.environment())
 
     def environment(self) -> dict[str, str]:
-        """Enough for the lab's Python to import what this one does."""
+        """The variables with which the lab's Python imports what this one does."""
         kept = {name: os.environ[name] for name in ("LD_LIBRARY_PATH", "PYTHONHOME") if name in os.environ}
         imports = [path for path in sys.path if Path(path).name in ("site-packages", "dist-packages")]
         imports = [*os.environ.get("PYTHONPATH", "").split(os.pathsep), *imports]

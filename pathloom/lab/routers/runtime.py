@@ -36,6 +36,8 @@ class _Counts:
 
 
 class RouterRuntime(Runtime):
+    """A runtime of real routers. Given a way to run commands on them, it fails links and sends traffic."""
+
     python = "python3"  # as the routers know it
 
     def __init__(self, directory: Path, network: Network) -> None:
@@ -55,7 +57,7 @@ class RouterRuntime(Runtime):
         ]
 
     def folder(self, node: str) -> Path:
-        """Holds the router's start-up files."""
+        """The folder of a router's start-up files."""
         return self.directory / "routers" / self.hostnames[node]
 
     def device(self, link: Link) -> str:
@@ -82,7 +84,7 @@ class RouterRuntime(Runtime):
             time.sleep(_POLL_S)
 
     def traffic(self, flows: Sequence[ProbeFlow]) -> Measurement:
-        """Agents get some time to follow the IGP. What one that is stuck leaves is measured as it is."""
+        """Send the flows once the agents have followed the IGP, or have had their time to."""
         held = self.converge()
         deadline = time.monotonic() + _FOLLOW_S
         while not self._followed(held) and time.monotonic() < deadline:
@@ -167,7 +169,7 @@ class RouterRuntime(Runtime):
 
 
 def _parse_counts(text: str) -> _Counts:
-    """Delivered packets have left on the access port, or were for the router itself and met a closed port."""
+    """Read a router's counters. Delivered packets left on the access port, or met a closed UDP port."""
     devices, _, protocols = text.partition("\nIp: ")
     sent = {name: counts[1].packets for name, counts in parse_counters(devices).items()}
     names, values = (line.split() for line in protocols.splitlines() if line.startswith("Udp: "))

@@ -26,6 +26,8 @@ _PLAIN_IP = (LabelList(1, ()),)
 
 
 class Fabric:
+    """The simulated network: its routers, the state of its links, and their counters."""
+
     def __init__(self, network: Network, clock_s: Callable[[], float] = time.monotonic) -> None:
         self.network, self.clock_s = network, clock_s
         self.failed: frozenset[str] = frozenset()
@@ -205,7 +207,7 @@ class SimRouter:
         return min(self._table.matching(address, dscp), key=lambda rule: rule.sequence, default=None)
 
     def _lists(self, rule: Rule | None) -> Sequence[LabelList]:
-        """Traffic whose lists are all down falls back on the IGP."""
+        """The rule's usable segment lists, or plain IP if there are none."""
         return (rule and self._fabric.forwarding.usable(self._node.name, rule)) or _PLAIN_IP
 
     def _classify(self) -> None:

@@ -30,6 +30,8 @@ class Packet(NamedTuple):
 
 
 class Forwarding:
+    """Every router's IP and label forwarding, on the links that are up."""
+
     def __init__(self, network: Network, failed: Collection[str] = ()) -> None:
         self._owner = {node.label: node.name for node in network.nodes if node.sr}
         self._switches = set(self._owner.values())
@@ -44,7 +46,7 @@ class Forwarding:
         self._distances: dict[str, dict[str, float]] = {}
 
     def packet(self, at: str, labels: Labels, exit: str) -> Packet:
-        """A router takes its own node SID off the top."""
+        """A packet as it arrives at a router, which takes its own node SID off the top."""
         while labels and self._owner.get(labels[0]) == at:
             labels = labels[1:]
         return Packet(at, labels, exit)
@@ -91,7 +93,7 @@ class Forwarding:
         return on_links, delivered
 
     def _order(self, packet: Packet) -> tuple[int, float]:
-        """Rises at every hop, so that packets which meet are forwarded together."""
+        """A sort key that rises at every hop, so that packets which meet are forwarded together."""
         goal = self._owner.get(packet.labels[0], packet.at) if packet.labels else packet.exit
         return -len(packet.labels), -self._distance_to(goal).get(packet.at, 0.0)
 

@@ -13,7 +13,7 @@ _ZERO = Count()
 
 
 class Meters(Generic[K]):
-    """Each has a steady rate in packets a second. Any thread may use them."""
+    """Packet counters, each of which rises at a steady rate. Any thread may use them."""
 
     def __init__(self, clock_s: Callable[[], float], packet_bytes: float) -> None:
         self._clock_s, self._packet_bytes = clock_s, packet_bytes
@@ -26,7 +26,7 @@ class Meters(Generic[K]):
             return {key: self._count(key, now_s) if key in self._meters else _ZERO for key in keys}
 
     def set_rates(self, rates_pps: Mapping[K, float]) -> None:
-        """Meters that are not named stand still."""
+        """Replace the rates. Counters that are not named stand still."""
         with self._lock:
             now_s = self._clock_s()
             for key in {*self._meters, *rates_pps}:

@@ -51,7 +51,7 @@ class SimRuntime(Runtime):
         }
 
     def down(self) -> None:
-        """The lock proves that the recorded process is still ours."""
+        """End the process. Its lock proves that the recorded id is still its own."""
         for number in (signal.SIGTERM, signal.SIGKILL):
             if not self._alive():
                 return
@@ -78,7 +78,7 @@ class SimRuntime(Runtime):
         self._ask(do="offer", demands=list(loads))
 
     def _spawn(self) -> dict[str, dict[str, int]]:
-        """The process inherits the lock, so there is no moment at which it lives and the lock is free."""
+        """Start the process and return its agents' ports. It inherits the lock, and holds it for life."""
         command = [sys.executable, "-P", "-m", "pathloom.lab.sim.daemon", str(self.directory)]
         log_path = self.directory / files.LOG
         with (self.directory / files.LOCK).open("w") as lock, log_path.open("w") as log:

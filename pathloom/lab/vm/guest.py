@@ -100,7 +100,7 @@ def kvm_opens() -> bool:
 
 
 def qemu_command(kernel: Kernel, routers: int, ports: Iterable[int]) -> list[str]:
-    """To be run in the folder that holds the initrd. The guest's console is the standard output."""
+    """QEMU's command line, for the folder that holds the initrd. Its stdout is the guest's console."""
     machine = architecture()
     forwards = "".join(f",hostfwd=tcp:127.0.0.1:{port}-{ADDRESS}:{port}" for port in ports)
     return [
@@ -116,7 +116,7 @@ def qemu_command(kernel: Kernel, routers: int, ports: Iterable[int]) -> list[str
 
 
 def _cpus() -> int:
-    """The idle ones, because a guest's processors spin while they wait for one that the host has paused."""
+    """How many processors the guest gets: the idle ones, since they spin while the host pauses one."""
     given = os.environ.get(CPUS_VARIABLE)
     if not given:
         return max(1, min(_idle_cpus(), len(os.sched_getaffinity(0)), _MAX_DEFAULT_CPUS))

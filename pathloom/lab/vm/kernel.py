@@ -25,7 +25,7 @@ _XZ_MAGIC = b"\xfd7zXZ\x00"
 
 @dataclass(frozen=True, slots=True)
 class Architecture:
-    """The guest runs the host's programs, so it has the host's architecture."""
+    """The names that depend on the processor. The guest runs the host's programs, so it has the host's."""
 
     debian: str
     emulator: str
@@ -48,6 +48,8 @@ _ARCHITECTURES = {
 
 @dataclass(frozen=True, slots=True)
 class Kernel:
+    """A guest kernel's image and modules, in one folder."""
+
     directory: Path
 
     @property

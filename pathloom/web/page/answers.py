@@ -4,9 +4,11 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from pathloom.controller.operations.preview import between
+from pathloom.controller.operations.preview import between, preview
 from pathloom.controller.planning import Notify, Proposal
-from pathloom.controller.store.revisions import Revision
+from pathloom.controller.service.state.status import listing
+from pathloom.controller.store.revisions import iso_time
+from pathloom.controller.workspace import Workspace
 from pathloom.network.model import Network
 from pathloom.te_engine.analysis.whatif import Impact, Outcome, Scenario, WhatIf
 from pathloom.te_engine.model.diff import diff_plans
@@ -14,20 +16,31 @@ from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.replan.frontier import frontier
-from pathloom.web.page.view import Document
+from pathloom.web.page.view import SHOWN_REVISIONS, Document, build_view
 
-SHOWN_REVISIONS = 50
 _FIRST_PASS = 2 / 3  # of the budget, for failures without replanning
 
 
-def diffs(history: Sequence[Revision]) -> dict[int, Document]:
-    """Of the newest revisions, given newest first, each against the one before."""
+def report(
+    workspace: Workspace | None, proposal: Proposal, options: PlanOptions, budget_s: float, progress: Notify
+) -> Document:
+    """All that a report holds. `budget_s` is the time for the failures, and again for the frontier."""
+    history = workspace.store.history(SHOWN_REVISIONS + 1) if workspace else []
+    pending = preview(workspace, proposal) if workspace else None
+    states = [status for status, _ in listing(workspace)] if workspace else []
     pairs = zip(history[:SHOWN_REVISIONS], [*history[1:], None], strict=False)
-    return {new.number: between(old, new).as_json() for new, old in pairs}
+    return {
+        "view": build_view(proposal.inputs, proposal.plan, states, history[:SHOWN_REVISIONS]),
+        "time": iso_time(time.time()),
+        "pending": None if pending is None or pending.empty else pending.as_json(),
+        "diffs": {new.number: between(old, new).as_json() for new, old in pairs},
+        "frontier": frontier_of(proposal, options, max(budget_s, 1.0), progress),
+        "failures": failures(proposal, options, budget_s, progress),
+    }
 
 
 def frontier_of(proposal: Proposal, options: PlanOptions, budget_s: float, progress: Notify) -> Document:
-    """From the committed policies; or, if no change would improve on those, from none."""
+    """Trace the frontier from the committed policies or, if no change improves on those, from none."""
     problem, options = proposal.inputs.problem(), replace(options, time_limit_s=budget_s)
     found = _frontier(problem, proposal.plan, options, progress)
     if len(found["points"]) < 2 and problem.previous is not None:
@@ -36,7 +49,7 @@ def frontier_of(proposal: Proposal, options: PlanOptions, budget_s: float, progr
 
 
 def _frontier(problem: Problem, plan: Plan, options: PlanOptions, progress: Notify) -> Document:
-    """A search that runs out of time may end on a poor point; the plan in hand then takes its place."""
+    """Trace one frontier. If time runs out on a poor point, the plan in hand takes its place."""
     started_s = time.monotonic()
     found = frontier(problem, options, Monitor(time.monotonic, progress))
     points = [(point.changes, point.mlu) for point in found]
@@ -88,7 +101,7 @@ def _outcome(circuit: str, outcome: Outcome, network: Network) -> Document:
 
 
 def _impact(impact: Impact, network: Network) -> Document:
-    """Utilisations go by position, which keeps a large network's file small."""
+    """Describe an impact, with utilisations by link position, which keeps a large file small."""
     loads: list[float | None] = [None] * len(network.links)
     for link in impact.links:
         loads[network.link_index[link.source, link.name]] = link.utilization and round(link.utilization, 3)

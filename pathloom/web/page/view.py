@@ -7,7 +7,7 @@ from pathloom.controller.planning import Inputs
 from pathloom.controller.store.revisions import Revision
 from pathloom.intents.codec import intent_document
 from pathloom.intents.lifecycle import Status
-from pathloom.network.model import Network
+from pathloom.network.model import Link, Network, Node
 from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.evaluator.routes import Tracer, UndeliverableError
 from pathloom.te_engine.model.plan import LinkLoad, Plan, Policy, Segment
@@ -16,6 +16,8 @@ from pathloom.web.page.layout import layout
 
 Document = dict[str, Any]
 
+SHOWN_REVISIONS = 50
+
 
 def build_view(
     inputs: Inputs,
@@ -23,7 +25,7 @@ def build_view(
     statuses: Iterable[Status] = (),
     history: Sequence[Revision] = (),
 ) -> Document:
-    """`plan` is the plan of `inputs`; without one, the view shows the IGP alone."""
+    """Build the page's document for a plan of `inputs`; without one, for the IGP alone."""
     network = inputs.network
     plan = plan or _without_policies(inputs)
     routes = _CrossedLinks(inputs)
@@ -35,7 +37,7 @@ def build_view(
         "lower_bound": plan.lower_bound,
         "gap": plan.gap,
         "warnings": [*plan.conflicts, *plan.warnings],
-        "nodes": _nodes(network, layout(network)),
+        "nodes": _nodes(network),
         "links": _links(inputs, plan.links),
         "intents": _intents(inputs, plan, statuses, routes),
         "policies": [routes.policy(policy) for policy in plan.policies],
@@ -48,52 +50,47 @@ def _without_policies(inputs: Inputs) -> Plan:
     return Plan("", 0.0, found.mlu, found.igp_mlu, 0.0, (), (), found.links)
 
 
-def _nodes(network: Network, points: Sequence[tuple[float, float]]) -> list[Document]:
+def node_facts(node: Node) -> Document:
+    """What both the page and GET /topology say of a router."""
+    return {"headend": node.steers} | {
+        key: getattr(node, key) for key in ("name", "sr", "prefixes", "drained")
+    }
+
+
+def link_facts(link: Link) -> Document:
+    """What both the page and GET /topology say of a link."""
+    keys = ("name", "capacity_bps", "metric", "delay_ms", "srlgs", "tags", "drained")
+    return {key: getattr(link, key) for key in keys}
+
+
+def _nodes(network: Network) -> list[Document]:
     return [
-        {
-            "name": node.name,
-            "x": x,
-            "y": y,
-            "sr": node.sr,
-            "headend": node.steers,
-            "drained": node.drained,
-            "label": node.label if node.sr else None,
-            "prefixes": list(node.prefixes),
-        }
-        for node, (x, y) in zip(network.nodes, points, strict=True)
+        {**node_facts(node), "x": x, "y": y, "label": node.label if node.sr else None}
+        for node, (x, y) in zip(network.nodes, layout(network), strict=True)
     ]
 
 
 def _links(inputs: Inputs, loads: Iterable[LinkLoad]) -> list[Document]:
-    load_of = {(load.source, load.name): load for load in loads}
-    index, links = inputs.network.node_index, []
-    for link in inputs.network.links:
-        load = load_of.get((link.source, link.name))
-        links.append(
-            {
-                "name": link.name,
-                "circuit": link.circuit,
-                "from": index[link.source],
-                "to": index[link.target],
-                "capacity_bps": link.capacity_bps,
-                "metric": link.metric,
-                "delay_ms": link.delay_ms,
-                "srlgs": list(link.srlgs),
-                "tags": list(link.tags),
-                "down": link.circuit in inputs.failed,
-                "drained": link.drained,
-                "plan": load and load.utilization,
-                "igp": load and load.igp_utilization,
-                "reserved_bps": load and load.reserved_bps,
-            }
-        )
-    return links
+    load_of, index = {(load.source, load.name): load for load in loads}, inputs.network.node_index
+    return [
+        {
+            **link_facts(link),
+            "circuit": link.circuit,
+            "from": index[link.source],
+            "to": index[link.target],
+            "down": link.circuit in inputs.failed,
+            "plan": (load := load_of.get((link.source, link.name))) and load.utilization,
+            "igp": load and load.igp_utilization,
+            "reserved_bps": load and load.reserved_bps,
+        }
+        for link in inputs.network.links
+    ]
 
 
 def _intents(
     inputs: Inputs, plan: Plan, statuses: Iterable[Status], routes: "_CrossedLinks"
 ) -> list[Document]:
-    """Those of the plan, then those that have a state but no verdict yet, or none any more."""
+    """Describe the plan's intents, then those that have a state but no verdict."""
     asked = {intent.name: intent for intent in inputs.intents.intents}
     steered = {(name, policy.headend) for policy in plan.policies for name in policy.intents}
     intents = {verdict.name: verdict_to_dict(verdict) for verdict in plan.intents}

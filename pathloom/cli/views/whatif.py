@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from pathloom.cli import output
 from pathloom.cli.output import Part, bad, count, good
+from pathloom.cli.views.common import first, say_rest
 from pathloom.parsing.units import format_rate
 from pathloom.te_engine.analysis.whatif import Impact, Outcome
 from pathloom.te_engine.model.plan import Plan
@@ -33,17 +34,17 @@ def _show_impact(title: str, impact: Impact, everything: bool) -> None:
     harmed: list[list[Part]] = [[breach.name, bad("broken"), breach.reason] for breach in impact.broken]
     harmed += ([breach.name, output.caution("at risk"), breach.reason] for breach in impact.at_risk)
     if harmed:
-        shown = harmed if everything else harmed[:ROWS]
+        shown = first(harmed, ROWS, everything)
         output.say()
         output.table(["intent", "", "why"], shown)
-        _say_rest(len(harmed) - len(shown))
+        say_rest(len(harmed), len(shown))
     output.say()
     rows: list[list[Part]] = [[k.name, k.source, k.target, output.load(k.utilization)] for k in impact.links]
     output.table(["link", "from", "to", "load"], rows, right=[3])
 
 
 def show_sweep(plan: Plan, outcomes: Sequence[Outcome], everything: bool) -> None:
-    """`outcomes` are in order, the worst first."""
+    """Print a table of the outcomes, which are given worst first, and the intents that they harm."""
     output.say(
         output.bold(f"{count(len(outcomes), 'scenario')}, the worst first"),
         "   (MLU now ",
@@ -53,9 +54,9 @@ def show_sweep(plan: Plan, outcomes: Sequence[Outcome], everything: bool) -> Non
     replanned = any(outcome.after is not None or outcome.error for outcome in outcomes)
     headers = ["failure", "MLU before", "fullest link", "breaks before"]
     headers += ["MLU after", "changes", "breaks after"] if replanned else []
-    shown = outcomes if everything else outcomes[:ROWS]
+    shown = first(outcomes, ROWS, everything)
     output.table(headers, [_row(outcome, replanned) for outcome in shown], right=[1, 4, 5])
-    _say_rest(len(outcomes) - len(shown))
+    say_rest(len(outcomes), len(shown))
     _show_exposure(outcomes, replanned, everything)
     if cut := sum(outcome.before.unrouted_bps > 0 for outcome in outcomes):
         output.say(f"\nBest-effort traffic is cut off in {count(cut, 'scenario')}.")
@@ -88,18 +89,13 @@ def _show_exposure(outcomes: Sequence[Outcome], replanned: bool, everything: boo
         return
     output.heading("Scenarios that harm each intent")
     counts = {"at risk": at_risk, "breaks before": before} | ({"breaks after": after} if replanned else {})
-    shown = names if everything else names[:ROWS]
+    shown = first(names, ROWS, everything)
     rows = [[name, *(str(column[name]) for column in counts.values())] for name in shown]
     output.table(["intent", *counts], rows, right=[1, 2, 3])
-    _say_rest(len(names) - len(shown))
+    say_rest(len(names), len(shown))
     if at_risk:
         output.say(
             output.dim(
                 "  At risk: its reservations stand, but traffic that the failure displaced crowds them."
             )
         )
-
-
-def _say_rest(rest: int) -> None:
-    if rest:
-        output.say(output.dim(f"  and {rest:,} more; --all lists them"))
