@@ -123,10 +123,8 @@ def bench(request, farm, tmp_path):
     nodes = {name: asdict(farm.add(name).management(protocol)) for name, protocol in PROTOCOLS.items()}
     (root / ".pathloom/endpoints.json").write_text(json.dumps({"format": 1, "nodes": nodes}))
     with closing(victim.Victim(root)) as controller, closing(Workspace(root).store) as store:
-        assert (
-            controller.run(victim.commit, dict.fromkeys(PROTOCOLS, (rule(1), rule(2), rule(3)))).exit_code
-            == 0
-        )
+        first = steering(dict.fromkeys(PROTOCOLS, (rule(1), rule(2), rule(3))))
+        assert controller.run(victim.commit, first).exit_code == 0
         yield Bench(farm, controller, store, request.param)
 
 

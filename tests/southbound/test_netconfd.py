@@ -89,7 +89,7 @@ def test_a_request_that_it_reads_together_with_the_hello_is_not_waited_for_in_va
 
 def test_an_unconfirmed_commit_reverts_by_itself(fleet, journal):
     def apply(_, driver):
-        driver.stage(RuleChange.between((), FIRST["r"]))
+        driver.stage(RuleChange.between((), steering(FIRST)["r"]))
         driver.apply("token", 1)
 
     def reverted():

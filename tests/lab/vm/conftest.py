@@ -11,8 +11,7 @@ import pytest
 
 from pathloom.controller.workspace import Workspace
 from pathloom.lab.manager import Lab
-from pathloom.openconfig.rules import Rule
-from pathloom.policy.model import LabelList
+from pathloom.policy.model import LabelList, SrPolicy, SteeringRule
 from pathloom.southbound.change import RuleChange
 from tests.lab.vm.support import PATIENCE_S, require_guest
 
@@ -93,7 +92,8 @@ def steer(root, lab):
 
         def steer(*lists):
             stacks = tuple(LabelList(weight, tuple(labels)) for weight, *labels in lists)
-            put((Rule(1, "203.0.113.0/24", (7,), lab.network.node("end").loopback, 9, stacks), *before))
+            policy = SrPolicy("head", 9, lab.network.node("end").loopback, stacks)
+            put((SteeringRule(1, "203.0.113.0/24", (7,), policy), *before))
 
         before = fleet.read(["head"]).values["head"]
         yield steer
