@@ -71,21 +71,30 @@ def colt() -> None:
 
 
 def online() -> None:
-    """Time the decision on one intent, unevaluated, beside 1,000 of the same mix and a traffic matrix."""
+    """Time the decision on one intent, unevaluated, beside 1,000 of the same mix and a traffic matrix.
+
+    Each decision also tries the refused intents again, so it is timed with them and then without.
+    """
     network = barabasi_albert(NODES)
     intents = IntentSet(tuple(random_intents(network, "mixed", 1000, INTENTS_BPS)))
     problem = Problem(network, intents, gravity(network, MATRIX_BPS))
     admission = OnlineAdmission()
-    admission.extend(replace(problem, previous=plan(problem)))
+    refused = admission.extend(replace(problem, previous=plan(problem))).refused
+    print(f"online plain, {len(refused)} refused waiting: {one_by_one(admission, network, 'plain')}")
+    admission.apply(withdrawn=[verdict.name for verdict in refused])
     for kind in ("plain", "bounded", "protected"):
-        times_ms, admitted = [], 0
-        for intent in random_intents(network, kind, 500, INTENTS_BPS, seed=1):
-            start_s = time.perf_counter()
-            admitted += intent.name not in admission.apply([intent])
-            times_ms.append(1e3 * (time.perf_counter() - start_s))
-            admission.apply(withdrawn=[intent.name])
-        median_ms, tail_ms = statistics.median(times_ms), statistics.quantiles(times_ms, n=100)[-1]
-        print(f"online {kind:<10}{admitted} of 500 admitted  median {median_ms:.2f} ms  99% {tail_ms:.1f} ms")
+        print(f"online {kind:<10}{one_by_one(admission, network, kind)}")
+
+
+def one_by_one(admission: OnlineAdmission, network: Network, kind: str) -> str:
+    times_ms, admitted = [], 0
+    for intent in random_intents(network, kind, 500, INTENTS_BPS, seed=1):
+        start_s = time.perf_counter()
+        admitted += intent.name not in admission.apply([intent])
+        times_ms.append(1e3 * (time.perf_counter() - start_s))
+        admission.apply(withdrawn=[intent.name])
+    median_ms, tail_ms = statistics.median(times_ms), statistics.quantiles(times_ms, n=100)[-1]
+    return f"{admitted} of 500 admitted  median {median_ms:.2f} ms  99% {tail_ms:.1f} ms"
 
 
 def one_size(kind: str, count: int) -> str:
