@@ -41,7 +41,7 @@ def near(*shares):
     return pytest.approx(shares, abs=TOLERANCE)
 
 
-def link_sid(lab, name):
+def adjacency_sid(lab, name):
     return lab.network.links[lab.network.link_index["head", name]].label
 
 
@@ -101,7 +101,10 @@ def test_a_failed_link_is_reported_and_traffic_takes_the_lists_that_are_left(com
 def test_the_kernel_rescales_by_itself_when_a_head_end_link_loses_carrier(steer, lab):
     end = lab.network.node("end").label
     steer(
-        *((weight, link_sid(lab, f"head-{name}"), end) for name, weight in zip("abc", (5, 3, 2), strict=True))
+        *(
+            (weight, adjacency_sid(lab, f"head-{name}"), end)
+            for name, weight in zip("abc", (5, 3, 2), strict=True)
+        )
     )
     far_end = lab.device(lab.network.links[lab.network.link_index["a", "head-a"]])
     agent = shell(lab, "head", f"cat '{lab.folder('head') / PID_FILE}'")
@@ -121,7 +124,9 @@ def test_the_kernel_rescales_by_itself_when_a_head_end_link_loses_carrier(steer,
 
 
 def test_first_hops_follow_the_igp(steer, lab):
-    steer((3, lab.network.node("end").label), (1, link_sid(lab, "head-c"), lab.network.node("end").label))
+    steer(
+        (3, lab.network.node("end").label), (1, adjacency_sid(lab, "head-c"), lab.network.node("end").label)
+    )
     assert split(lab.traffic(flows(7))) == near(0.75, 0, 0.25)
     with failed(lab, "a-end"):
         assert split(lab.traffic(flows(7))) == near(0, 0.75, 0.25)
@@ -129,7 +134,7 @@ def test_first_hops_follow_the_igp(steer, lab):
 
 def test_changes_leave_no_gap_in_forwarding(steer, lab, request):
     """A packet that met no rule, or a rule without its route, would take the IGP's path and be lost at a."""
-    via = [(1, link_sid(lab, f"head-{name}"), lab.network.node("end").label) for name in "bc"]
+    via = [(1, adjacency_sid(lab, f"head-{name}"), lab.network.node("end").label) for name in "bc"]
     steer(via[0])
     shell(lab, "a", "ip route add blackhole 203.0.113.0/25")
     request.addfinalizer(lambda: shell(lab, "a", "ip route del blackhole 203.0.113.0/25"))
