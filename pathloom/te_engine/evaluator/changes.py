@@ -69,11 +69,12 @@ class Changes:
             if diff.changes > most:
                 steps: list[tuple[Policy | None, Policy]] = [(None, new) for new in diff.added]
                 steps += diff.changed
+                # Removals that `max_policies` calls for are not counted.
                 crowded = len(self._previous.policies) + len(diff.added) > (options.max_policies or 0)
                 if options.max_policies is None or not crowded:
                     steps += [(old, old) for old in diff.removed]
                 text = f"intents and failures force more changes than the budget: {diff.changes}, not {most}"
-                yield text, [new for old, new in steps if not self._forced(old, new)]
+                yield text, [new for old, new in steps if len(steps) > most and not self._forced(old, new)]
 
     def _needed(self, policy: Policy) -> bool:
         """Whether a pin or a drain calls for the policy."""

@@ -138,7 +138,7 @@ class OnlineAdmission:
             and context.options == state.options
             and context.problem.intents.tenants == self._problem.intents.tenants
             and previous.policies[: len(last.policies)] == last.policies
-            and {verdict.name for verdict in previous.intents if verdict.admitted} == state.routes.keys()
+            and previous.admitted == state.routes.keys()
         )
 
     def _updated(self, come: Sequence[Intent], gone: Collection[str]) -> AdmissionState | None:

@@ -145,6 +145,15 @@ def test_a_plan_that_cannot_afford_to_leave_a_drained_link_has_a_bound_that_coun
         assert 0 < result.lower_bound <= result.mlu == 0.5
 
 
+def test_removals_that_the_policy_budget_calls_for_leave_room_for_a_new_intent():
+    net = network("a-b b-c a-c")
+    first = optimal(problem(net, traffic=[("a", "c", 10 * G), ("c", "a", 10 * G)]))
+    after = problem(net, Intent("x", "a", "c", via=("b",)), previous=first)
+    result = optimal(after, PlanOptions(max_policies=1, max_changes=1))
+    assert [policy.intents for policy in result.policies] == [("x",)]
+    assert "intents and failures force more changes than the budget: 3, not 1" in result.warnings
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_engine_s_plan_passes_as_anyone_s(seed):
     crowded = crowded_problem(random.Random(seed))
