@@ -15,7 +15,7 @@ from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.cuts import tight_across, tightest_router
 from pathloom.te_engine.optimiser.instance import Instance
 from pathloom.te_engine.optimiser.lists import Routing
-from pathloom.te_engine.optimiser.search import Search
+from pathloom.te_engine.optimiser.search import ListSearch
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +27,9 @@ class PathPrices:
 
 
 class Bound:
-    """The best bound so far and the prices that prove it. It starts from the tightest single-router cut."""
+    """The best lower bound so far, and the prices that prove it. It starts from single-router cuts."""
 
-    def __init__(self, base: Baseline, search: Search) -> None:
+    def __init__(self, base: Baseline, search: ListSearch) -> None:
         instance, graph = base.instance, base.graph
         demand_bps = instance.matrix_bps + (
             0.0 if instance.fixed_matrix_bps is None else instance.fixed_matrix_bps
@@ -74,7 +74,7 @@ class Bound:
 
 def quick_bound(instance: Instance, prices: Floats | None) -> Bound:
     """The best that single-router cuts and these prices prove, without an LP."""
-    search = Search(instance.graph, None)
+    search = ListSearch(instance.graph, None)
     bound = Bound(Baseline(instance, Routing.of({}, search.width)), search)
     if prices is not None:
         bound.try_prices(prices)

@@ -38,6 +38,8 @@ FEWEST_CHANGES = ColumnCosts(
 
 @dataclass(frozen=True, eq=False)
 class Columns:
+    """Columns of the master as arrays, one row for each."""
+
     demand: Ints
     cost: Floats
     change_bps: Sparse  # [column, link]
@@ -50,10 +52,10 @@ class Columns:
         return cls(np.zeros(0, dtype=np.int64), np.zeros(0), change, base.routing.codes[:0], np.full(0, None))
 
     @classmethod
-    def of_lists(cls, base: Baseline, tariff: ColumnCosts, pairs: Ints, codes: Ints) -> "Columns":
+    def of_lists(cls, base: Baseline, column_costs: ColumnCosts, pairs: Ints, codes: Ints) -> "Columns":
         if not len(pairs):
             return cls.none(base)
-        cost = tariff.of(base.has_policy[pairs], codes)
+        cost = column_costs.of(base.has_policy[pairs], codes)
         return cls(pairs, cost, base.changes_bps(pairs, codes), codes, np.full(len(pairs), None))
 
     @classmethod

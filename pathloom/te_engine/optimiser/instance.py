@@ -29,7 +29,7 @@ class Pricer(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """The start routes fit within `reservable_bps`, and so does the answer."""
+    """One optimisation problem. The start routes fit within `reservable_bps`, and so does the answer."""
 
     graph: Graph
     matrix_bps: Floats  # [source, target] best effort
@@ -48,6 +48,8 @@ class Instance:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The optimiser's answer to an instance."""
+
     solver: str
     lower_bound: float  # on the MLU of any routing of the matrix, the guaranteed and the fixed demands
     matrix: Mapping[tuple[int, int], Split]  # only the pairs that leave the IGP

@@ -1,11 +1,11 @@
 """The master LP.
 
 Variables    share[column] in 0…1    how much of its demand the column moves
-             excess[link] ≥ 0        utilisation above the level
-             rise ≥ 0                how far the level itself is lifted, for all links at once
-Minimise     Σ cost × share + penalty × (Σ excess + rise_cost × rise)
-Subject to   load / capacity ≤ level + rise + excess      for each link that has come near the level
-             reservations ≤ what may be reserved          for each link that has come near that
+             excess[link] ≥ 0        utilisation above the trial MLU
+             slack ≥ 0                how far the trial MLU itself is lifted, for all links at once
+Minimise     Σ cost × share + penalty × (Σ excess + slack_cost × slack)
+Subject to   load / capacity ≤ trial MLU + slack + excess      for each link that has exceeded the trial MLU
+             reservations ≤ what may be reserved          for each link that has exceeded that
              Σ usage × share ≤ budget                     if there is one
              Σ share ≤ 1                                  for each demand with several columns
 
@@ -21,16 +21,16 @@ from pathloom.te_engine.igp.graph import Floats, Ints, Mask
 from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.columns import Columns
-from pathloom.te_engine.optimiser.pool import Duals, FractionalSolution, Pool
+from pathloom.te_engine.optimiser.pool import ColumnPool, Duals, FractionalSolution
 from pathloom.te_engine.optimiser.solvers.lp import Basis, Model, Optimum, Solver
 
-FULLEST = 0.999  # the rise cost at which the LP minimises the fullest link's load alone
+FULLEST = 0.999  # the slack cost at which the LP minimises the fullest link's load alone
 
 _Entries = tuple[Ints, Ints, Floats]  # row, variable, value
 
 
-class Master(Pool):
-    """A *limit* is a link's load, or its reservations: there are twice as many limits as links."""
+class Master(ColumnPool):
+    """The restricted master LP. A *limit* is a link's load or its reservations, so each link has two."""
 
     def __init__(self, base: Baseline, solver: Solver, penalty: float) -> None:
         super().__init__(base)
@@ -43,7 +43,7 @@ class Master(Pool):
         self._solver = solver
         self._idle: Ints = np.zeros(0, dtype=np.int64)
         self._watched: Mask = np.zeros(limits, dtype=bool)
-        # The last basis. Variables: the rise, an excess for each limit, the columns.
+        # The last basis. Variables: the slack, an excess for each limit, the columns.
         self._basic: Mask = np.zeros(1 + limits, dtype=bool)
         self._at_upper: Mask = np.zeros(1 + limits, dtype=bool)
         # Rows: the limits, the budget, the demands.
@@ -63,23 +63,23 @@ class Master(Pool):
         )
 
     def solve(
-        self, level: float, rise_cost: float = np.inf, seconds: float | None = None
+        self, trial_mlu: float, slack_cost: float = np.inf, seconds: float | None = None
     ) -> FractionalSolution:
         """Solve, adding the rows of links that turn out to matter until none is missing."""
         base, links = self.base, self.base.graph.links
-        room_bps = np.concatenate((level * base.capacity_bps, base.reservable_bps))
-        unit_bps = np.concatenate((level * base.capacity_bps, base.capacity_bps))
+        room_bps = np.concatenate((trial_mlu * base.capacity_bps, base.reservable_bps))
+        unit_bps = np.concatenate((trial_mlu * base.capacity_bps, base.capacity_bps))
         base_bps = np.concatenate((base.load_bps, base.reserved_bps))
-        used_bps = np.concatenate((self.mix.load_bps, base.reserved_bps))
+        used_bps = np.concatenate((self.fractional.load_bps, base.reserved_bps))
         limit, column, change_bps = self._changes()
         while True:
-            self._watched |= used_bps > tuning.ROW_FROM * room_bps
+            self._watched |= used_bps > room_bps
             rows = np.flatnonzero(self._watched)
             seen = self._watched[limit]
             row = (np.cumsum(self._watched) - 1)[limit[seen]]
             entries = row, column[seen], change_bps[seen] / unit_bps[limit[seen]]
             room = (room_bps[rows] - base_bps[rows]) / unit_bps[rows]
-            optimum = self._optimise(rows, entries, room, rise_cost, seconds)
+            optimum = self._optimise(rows, entries, room, slack_cost, seconds)
             share = np.clip(optimum.values[1 + len(rows) :], 0.0, 1.0)
             used_bps = base_bps + np.bincount(limit, change_bps * share[column], 2 * links)
             lifted_bps = room_bps * np.repeat((1.0 + optimum.values[0], 1.0), links)
@@ -90,8 +90,10 @@ class Master(Pool):
         self.duals = Duals(prices[:links], prices[links:], float(optimum.prices[len(rows)]))
         self.objective = optimum.objective
         self._idle = np.where(optimum.basis.basic[1 + len(rows) :] | (share > 0), 0, self._idle + 1)
-        self.mix = FractionalSolution(self.columns, share, used_bps[:links], base.mlu_of(used_bps[:links]))
-        return self.mix
+        self.fractional = FractionalSolution(
+            self.columns, share, used_bps[:links], base.mlu_of(used_bps[:links])
+        )
+        return self.fractional
 
     def _changes(self) -> _Entries:
         """What each column adds to each limit, in bit/s."""
@@ -105,7 +107,7 @@ class Master(Pool):
         )
 
     def _optimise(
-        self, rows: Ints, entries: _Entries, room: Floats, rise_cost: float, seconds: float | None
+        self, rows: Ints, entries: _Entries, room: Floats, slack_cost: float, seconds: float | None
     ) -> Optimum:
         count, limits = len(rows), len(self._watched)
         is_load, each = rows < self.base.graph.links, np.arange(count)
@@ -125,12 +127,12 @@ class Master(Pool):
             ),
         ]
         row, variable, value = (np.concatenate(part) for part in zip(*parts, strict=True))
-        rise = (self.penalty * rise_cost, np.inf) if np.isfinite(rise_cost) else (0.0, 0.0)
+        slack = (self.penalty * slack_cost, np.inf) if np.isfinite(slack_cost) else (0.0, 0.0)
         excess_cost = self.penalty * np.where(is_load, 1.0, tuning.OVERBOOKING)
         model = Model(
-            cost=np.concatenate(([rise[0]], excess_cost, self.costs(self.columns))),
+            cost=np.concatenate(([slack[0]], excess_cost, self.costs(self.columns))),
             lower=np.concatenate((np.zeros(1 + count), self.lower)),
-            upper=np.concatenate(([rise[1]], np.full(count, np.inf), self.upper)),
+            upper=np.concatenate(([slack[1]], np.full(count, np.inf), self.upper)),
             rows=coo_array((value, (row, variable)), (count + 1 + len(demands), 1 + count + len(owner))),
             limit=np.concatenate((room, [self.budget or 0.0], np.ones(len(demands)))),
         )

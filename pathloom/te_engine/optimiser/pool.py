@@ -1,4 +1,4 @@
-"""What the exact and the smoothed master have in common: columns, a mix of them, and duals."""
+"""What the exact and the smoothed master have in common: columns, their shares, and duals."""
 
 from dataclasses import dataclass
 
@@ -56,20 +56,24 @@ class FractionalSolution:
 
 @dataclass(frozen=True, eq=False)
 class Duals:
+    """The prices of a master's rows."""
+
     link: Floats  # [link] for each bit/s
     reservation: Floats  # [link] for each bit/s reserved, on top of `link`
     budget: float
 
 
-class Pool:
+class ColumnPool:
+    """The columns generated so far, with the last solution and its duals."""
+
     def __init__(self, base: Baseline) -> None:
         links = base.graph.links
         self.base = base
         self.weight: Floats = np.ones(base.demands)  # multiplies the cost of a demand's columns
         self.usage: Floats = np.ones(base.demands)  # what a whole move takes of the budget
         self.closed: Mask = np.zeros(base.demands, dtype=bool)  # to new columns
-        self.mix = FractionalSolution.unmoved(base)
-        self.columns = self.mix.columns
+        self.fractional = FractionalSolution.unmoved(base)
+        self.columns = self.fractional.columns
         self.duals = Duals(np.zeros(links), np.zeros(links), 0.0)
 
     def costs(self, columns: Columns) -> Floats:

@@ -9,12 +9,14 @@ from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.bound import PathPrices
 from pathloom.te_engine.optimiser.columns import Columns
 from pathloom.te_engine.optimiser.lists import END, path_prices
-from pathloom.te_engine.optimiser.pool import Pool
+from pathloom.te_engine.optimiser.pool import ColumnPool
 from pathloom.te_engine.optimiser.state import SolverState
 
 
 @dataclass(frozen=True, eq=False)
 class NewColumns:
+    """What one round of pricing found."""
+
     columns: Columns
     gain: Floats  # [column] what it would take off the objective if the duals held
     possible_saving: float  # no set of columns could take off more
@@ -29,18 +31,20 @@ def largest(values: Floats, count: int) -> Ints:
 
 
 class Pricing:
-    def __init__(self, state: SolverState, pool: Pool, notable: float = 0.0) -> None:
+    """The pricing step of column generation, for the matrix and the intents."""
+
+    def __init__(self, state: SolverState, pool: ColumnPool, notable: float = 0.0) -> None:
         """A list is offered only if it gains a `notable` share of what its pair pays now."""
         self._notable = notable
         self._state = state
         self._pool = pool
         self._movable = state.search.movable.ravel() & (state.base.volume_bps > 0)
-        self._hope = np.ones(
+        self._promise = np.ones(
             state.base.pairs
         )  # how much of its potential each pair showed when last searched
 
-    def offer(self, count: int, level: float | None, exact: bool = False) -> NewColumns:
-        """Up to `count` columns. Given a `level`, ties are broken away from the links that are near it.
+    def new_columns(self, count: int, trial_mlu: float | None, exact: bool = False) -> NewColumns:
+        """Up to `count` columns. Given a `trial_mlu`, ties are broken away from the links that are near it.
 
         A quick round searches the promising pairs for short lists; an `exact` one searches them all in full.
         """
@@ -48,14 +52,14 @@ class Pricing:
         duals, savings = pool.duals.link, pool.savings()
         scale = (float(duals[duals > 0].mean()) if duals.any() else 1.0) * (1e-4 if exact else 1.0)
         price = duals
-        if level is not None:
-            fullness = np.minimum(pool.mix.load_bps / (level * base.capacity_bps), 1.0)
+        if trial_mlu is not None:
+            fullness = np.minimum(pool.fractional.load_bps / (trial_mlu * base.capacity_bps), 1.0)
             price = duals + tuning.CROWDING * scale * (0.02 + fullness**8) * base.scarcity
-        quote = self._state.bound.try_prices(duals)
-        now = base.unit_prices(duals, quote.igp)
-        columns, saving = self._lists(quote, now, savings, price, tuning.LABEL_PRICE * scale, count, exact)
+        prices = self._state.bound.try_prices(duals)
+        now = base.unit_prices(duals, prices.igp)
+        columns, saving = self._lists(prices, now, savings, price, tuning.LABEL_PRICE * scale, count, exact)
         if len(base.steered):
-            columns += self._removals(quote, now, savings, count)
+            columns += self._removals(prices, now, savings, count)
         if base.instance.guaranteed:
             routes, route_saving = self._routes(savings, price, exact)
             columns, saving = columns + routes, saving + route_saving
@@ -70,7 +74,7 @@ class Pricing:
 
     def _lists(
         self,
-        quote: PathPrices,
+        prices: PathPrices,
         now: Floats,
         savings: Floats,
         price: Floats,
@@ -78,40 +82,40 @@ class Pricing:
         count: int,
         exact: bool,
     ) -> tuple[Columns, float]:
-        pool, base, tariff = self._pool, self._pool.base, self._state.tariff
-        pairs = np.flatnonzero(self._movable & ~pool.closed[: base.pairs] & (now > quote.least.ravel()))
-        least, volume_bps = quote.least.ravel()[pairs], base.volume_bps[pairs]
-        cost = np.where(base.has_policy[pairs], tariff.alter, tariff.add)
+        pool, base, column_costs = self._pool, self._pool.base, self._state.column_costs
+        pairs = np.flatnonzero(self._movable & ~pool.closed[: base.pairs] & (now > prices.least.ravel()))
+        least, volume_bps = prices.least.ravel()[pairs], base.volume_bps[pairs]
+        cost = np.where(base.has_policy[pairs], column_costs.alter, column_costs.add)
         worth = volume_bps * now[pairs] - self._charges(pairs, cost, savings)
         if self._notable:
             worth -= self._notable * volume_bps * now[pairs]
         potential = np.maximum(worth - volume_bps * least, 0.0)
-        self._hope = np.minimum(2 * self._hope, 1.0)
+        self._promise = np.minimum(2 * self._promise, 1.0)
         if exact:
             rows = largest(potential, len(pairs))
             label_price = min(label_price, tuning.LABEL_COST / volume_bps.max(initial=1.0))
         else:
             rows = largest(
-                potential * self._hope[pairs], max(2 * count, tuning.QUICK_WORK // base.graph.nodes)
+                potential * self._promise[pairs], max(2 * count, tuning.QUICK_WORK // base.graph.nodes)
             )
         if not len(rows):
             return Columns.none(base), 0.0
         depth = None if exact else tuning.QUICK_DEPTH
         codes, found = self._state.search.cheapest(pairs[rows], price, label_price, least[rows], depth)
-        paid = volume_bps[rows] * path_prices(base.graph, pairs[rows], codes, pool.duals.link, quote.igp)
+        paid = volume_bps[rows] * path_prices(base.graph, pairs[rows], codes, pool.duals.link, prices.igp)
         gain = np.where(found, np.maximum(worth[rows] - paid, 0.0), 0.0)
-        self._hope[pairs[rows]] = np.clip(gain / potential[rows], 0.02, 1.0)
+        self._promise[pairs[rows]] = np.clip(gain / potential[rows], 0.02, 1.0)
         best = largest(gain, count)
-        columns = Columns.of_lists(base, tariff, pairs[rows[best]], codes[best])
+        columns = Columns.of_lists(base, column_costs, pairs[rows[best]], codes[best])
         return columns, float((gain if exact else potential).sum())
 
-    def _removals(self, quote: PathPrices, now: Floats, savings: Floats, count: int) -> Columns:
+    def _removals(self, prices: PathPrices, now: Floats, savings: Floats, count: int) -> Columns:
         """Columns that put a pair with a policy back on the IGP."""
-        base, search, tariff = self._pool.base, self._state.search, self._state.tariff
+        base, search, column_costs = self._pool.base, self._state.search, self._state.column_costs
         pairs = base.steered[~search.crosses_drain.ravel()[base.steered] & ~self._pool.closed[base.steered]]
-        relief = base.volume_bps[pairs] * (now[pairs] - quote.igp.ravel()[pairs])
-        pairs = pairs[largest(relief - self._charges(pairs, tariff.remove, savings), count)]
-        return Columns.of_lists(base, tariff, pairs, np.full((len(pairs), search.width), END))
+        relief = base.volume_bps[pairs] * (now[pairs] - prices.igp.ravel()[pairs])
+        pairs = pairs[largest(relief - self._charges(pairs, column_costs.remove, savings), count)]
+        return Columns.of_lists(base, column_costs, pairs, np.full((len(pairs), search.width), END))
 
     def _routes(self, savings: Floats, price: Floats, exact: bool) -> tuple[Columns, float]:
         pool, base = self._pool, self._pool.base

@@ -22,7 +22,9 @@ _SCALES = np.arange(1, MAX_WEIGHT + 1)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
-class Rounded:
+class IntegerSolution:
+    """A routing with integer weights, and the load that it gives."""
+
     routing: Routing
     guaranteed: Sequence[Weighted]
     load_bps: Floats
@@ -31,34 +33,34 @@ class Rounded:
     policies: int  # the matrix's, and one for each guaranteed demand that has moved
 
 
-def unchanged(base: Baseline) -> Rounded:
+def unchanged(base: Baseline) -> IntegerSolution:
     starts = [((demand.start, 1),) for demand in base.instance.guaranteed]
-    return Rounded(base.routing, starts, base.load_bps, base.mlu, 0, len(base.steered))
+    return IntegerSolution(base.routing, starts, base.load_bps, base.mlu, 0, len(base.steered))
 
 
-def round_mix(state: SolverState, mix: FractionalSolution) -> Rounded:
-    return _Rounding(state, mix).run()
+def rounded(state: SolverState, fractional: FractionalSolution) -> IntegerSolution:
+    return _Rounding(state, fractional).run()
 
 
-def with_fewer_splits(base: Baseline, mix: FractionalSolution) -> FractionalSolution:
+def with_fewer_splits(base: Baseline, fractional: FractionalSolution) -> FractionalSolution:
     """Of very many split demands, the small ones go whole one way, drawn in proportion to their shares.
 
     That spares rounding most of its work and can cost a few per cent of MLU, so it is for when time is up.
     """
-    split = np.flatnonzero((mix.share > NEGLIGIBLE) & (mix.share < 1 - NEGLIGIBLE))
-    demands = np.unique(mix.columns.demand[split])
+    split = np.flatnonzero((fractional.share > NEGLIGIBLE) & (fractional.share < 1 - NEGLIGIBLE))
+    demands = np.unique(fractional.columns.demand[split])
     if len(demands) <= tuning.MOST_SPLITS:
-        return mix
+        return fractional
     small = demands[np.argsort(-base.size_bps[demands], kind="stable")[tuning.MOST_SPLITS :]]
-    columns = split[np.isin(mix.columns.demand[split], small)]
-    columns = columns[np.argsort(mix.columns.demand[columns], kind="stable")]
-    owner, share = mix.columns.demand[columns], mix.share[columns]
+    columns = split[np.isin(fractional.columns.demand[split], small)]
+    columns = columns[np.argsort(fractional.columns.demand[columns], kind="stable")]
+    owner, share = fractional.columns.demand[columns], fractional.share[columns]
     below = np.cumsum(share) - share
     below -= below[np.searchsorted(owner, owner)]
     draw = owner * _GOLDEN % 1.0  # evenly spread, and the same every time
-    whole = mix.share.copy()
+    whole = fractional.share.copy()
     whole[columns] = (below <= draw) & (draw < below + share)
-    return FractionalSolution.of(base, mix.columns, whole)
+    return FractionalSolution.of(base, fractional.columns, whole)
 
 
 class _Rounding:
@@ -68,25 +70,27 @@ class _Rounding:
     or failing that the weights that exceed it least.
     """
 
-    def __init__(self, state: SolverState, mix: FractionalSolution) -> None:
+    def __init__(self, state: SolverState, fractional: FractionalSolution) -> None:
         self._base = base = state.base
         self._search = state.search
         self._max_lists = state.max_lists
         self._allowance = (
-            (min(mix.mlu, state.level(1)) + state.level(1)) / 2 if mix.mlu < state.level(2) else mix.mlu
+            (min(fractional.mlu, state.trial_mlu(1)) + state.trial_mlu(1)) / 2
+            if fractional.mlu < state.trial_mlu(2)
+            else fractional.mlu
         )
-        used = np.flatnonzero(mix.share > NEGLIGIBLE)
-        self._columns, self._share = mix.columns.select(used), mix.share[used]
+        used = np.flatnonzero(fractional.share > NEGLIGIBLE)
+        self._columns, self._share = fractional.columns.select(used), fractional.share[used]
         self._load_bps = base.load_bps + self._columns.change_bps.T @ self._share
         reserves = self._columns.demand >= base.pairs
         self._reserved_bps = base.reserved_bps + self._columns.change_bps.T @ (self._share * reserves)
 
-    def run(self) -> Rounded:
+    def run(self) -> IntegerSolution:
         guaranteed = self._guaranteed()
         routing = self._matrix()
         moved = np.unique(self._columns.demand)
         policies = len(np.unique(routing.pair)) + int((moved >= self._base.pairs).sum())
-        return Rounded(
+        return IntegerSolution(
             routing, guaranteed, self._load_bps, self._base.mlu_of(self._load_bps), len(moved), policies
         )
 

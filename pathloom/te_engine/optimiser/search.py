@@ -22,8 +22,8 @@ def lists_allowed(graph: Graph, options: PlanOptions) -> Ints:
     return np.minimum(graph.max_lists, options.max_lists).astype(np.int64)
 
 
-class Search:
-    """Knows which lists are allowed: labels on SR routers only, within depth, around what is drained."""
+class ListSearch:
+    """Finds the cheapest allowed lists: labels on SR routers only, within depth, around what is drained."""
 
     def __init__(
         self,
@@ -63,11 +63,16 @@ class Search:
         return allowed & self.movable.ravel()[pairs]
 
     def cheapest(
-        self, pairs: Ints, link_price: Floats, label_price: float, floor: Floats, depth: int | None = None
+        self,
+        pairs: Ints,
+        link_price: Floats,
+        label_price: float,
+        least_price: Floats,
+        depth: int | None = None,
     ) -> tuple[Ints, Mask]:
         """A list for each pair, and whether it has one. Each segment costs `label_price` on top.
 
-        `floor[row]` is a price that no list for the pair can beat; the search goes no deeper once near it.
+        `least_price[row]` is what no list for the pair can beat; near it, the search goes no deeper.
         """
         if self._tunnels is not None:
             return self._cheapest_tunnel(pairs, link_price, *self._tunnels)
@@ -81,7 +86,7 @@ class Search:
         reach = [price]  # reach[k][source, node]: the price with exactly k + 1 segments
         for length in range(2, min(depth or self.width, self.width) + 1):
             rows = np.flatnonzero(
-                (best > floor * 1.00001 + length * label_price) & (self.depth[source] >= length)
+                (best > least_price * 1.00001 + length * label_price) & (self.depth[source] >= length)
             )
             if not len(rows):
                 break

@@ -3,7 +3,7 @@
 There the simplex method needs thousands of pivots a round and its duals swing. Here shares and link prices
 take turns: each demand's shares move towards its cheaper columns, and each link's price towards
 
-    anchor × exp(sharpness × (utilisation − level)).
+    anchor × exp(sharpness × (utilisation − trial MLU)).
 
 Both steps are scaled entry by entry, so a step costs two sparse products and needs no line search. Only the
 demands that are undecided take part, in single precision.
@@ -19,7 +19,7 @@ from pathloom.te_engine.igp.graph import Floats, Ints
 from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.columns import Columns
-from pathloom.te_engine.optimiser.pool import Duals, FractionalSolution, Pool
+from pathloom.te_engine.optimiser.pool import ColumnPool, Duals, FractionalSolution
 
 _TRACE = 3 * tuning.LEAST_SHARE  # a share below this only keeps its column alive
 _DECIDED = 10 * tuning.LEAST_SHARE  # a share this near to 1 is whole
@@ -27,15 +27,17 @@ _DECIDED = 10 * tuning.LEAST_SHARE  # a share this near to 1 is whole
 
 @dataclass(frozen=True, eq=False)
 class ProximalTerm:
-    """Where the prices are drawn to. Without a level, it floats so that they keep their sum."""
+    """Where the prices are drawn to. Without a trial MLU, it floats so that they keep their sum."""
 
     anchor: Floats
     sharpness: float
-    level: float | None = None
-    resolve: float = 0.0  # how hard each step favours the larger shares of a demand
+    trial_mlu: float | None = None
+    push: float = 0.0  # how hard each step favours the larger shares of a demand
 
 
-class SmoothedMaster(Pool):
+class SmoothedMaster(ColumnPool):
+    """The master with a smooth penalty in place of its link rows."""
+
     def __init__(self, base: Baseline) -> None:
         super().__init__(base)
         self._share: Floats = np.zeros(0)
@@ -53,18 +55,22 @@ class SmoothedMaster(Pool):
         self.columns = self.columns.select(kept) + columns
         self._share = np.concatenate((self._share[kept], np.full(len(columns), new_share)))
 
-    def solve(self, pull: ProximalTerm, steps: int, splits_only: bool = False) -> FractionalSolution:
+    def solve(self, proximal: ProximalTerm, steps: int, splits_only: bool = False) -> FractionalSolution:
         """Take some steps, then restart from the mean of their second half, which damps the swings."""
         _, owner = np.unique(self.columns.demand, return_inverse=True)
         live = self._undecided(owner, splits_only)
         mean, last = self._share.copy(), self._share.copy()
-        held = self._mix(owner, self._share).share
+        held = self._fractional(owner, self._share).share
         held[live] = 0.0
         resting = FractionalSolution.of(self.base, self.columns, held).load_bps / self.base.capacity_bps
-        mean[live], last[live] = self._steps(self.columns.select(live), mean[live], resting, pull, steps)
+        mean[live], last[live] = self._steps(self.columns.select(live), mean[live], resting, proximal, steps)
         self._share = mean
-        self.mix = min(self._mix(owner, mean), self._mix(owner, last), key=lambda mix: mix.mlu)
-        return self.mix
+        self.fractional = min(
+            self._fractional(owner, mean),
+            self._fractional(owner, last),
+            key=lambda fractional: fractional.mlu,
+        )
+        return self.fractional
 
     def _undecided(self, owner: Ints, splits_only: bool) -> Ints:
         """The columns of the demands that are split, or that would rather be somewhere else."""
@@ -78,13 +84,13 @@ class SmoothedMaster(Pool):
         return np.flatnonzero(live[owner])
 
     def _steps(
-        self, columns: Columns, start: Floats, resting: Floats, pull: ProximalTerm, steps: int
+        self, columns: Columns, start: Floats, resting: Floats, proximal: ProximalTerm, steps: int
     ) -> tuple[Floats, Floats]:
         """The mean and the last shares, on top of a `resting` utilisation. It moves the prices too."""
         change = columns.change_bps.astype(np.float32)
         change.data /= self.base.capacity_bps[change.indices]
         by_link, size = change.T, abs(change)
-        cost, anchor = self.costs(columns).astype(np.float32), np.log(pull.anchor)
+        cost, anchor = self.costs(columns).astype(np.float32), np.log(proximal.anchor)
         demands, owner = np.unique(columns.demand, return_inverse=True)
         share, price, before = start.astype(np.float32), self.price, None
         rest = np.maximum(1 - _sums(owner, share, len(demands)), tuning.LEAST_SHARE)  # left on the baseline
@@ -95,18 +101,20 @@ class SmoothedMaster(Pool):
                 at_stake = np.full(len(demands), 1e-12, dtype=np.float32)
                 np.maximum.at(at_stake, owner, size @ padded.astype(np.float32) + np.abs(cost))
                 share_step = -tuning.PACE / at_stake[owner]
-                swing = size.T @ (share * (1 - share)) + tuning.LEAST_SWING * self.mix.mlu
-                price_step = 1.0 / (tuning.PACE * swing * price / padded + 1.0 / pull.sharpness)
+                swing = size.T @ (share * (1 - share)) + tuning.LEAST_SWING * self.fractional.mlu
+                price_step = 1.0 / (tuning.PACE * swing * price / padded + 1.0 / proximal.sharpness)
             reduced = change @ price.astype(np.float32) + cost
             share = share * np.exp(np.minimum(share_step * reduced, 2 * tuning.PACE))
-            if pull.resolve:
-                share, rest = share ** (1 + pull.resolve), rest ** (1 + pull.resolve)
+            if proximal.push:
+                share, rest = share ** (1 + proximal.push), rest ** (1 + proximal.push)
             total = _sums(owner, share, len(demands)) + rest
             share = np.maximum(share / total[owner], tuning.LEAST_SHARE)
             rest = np.maximum(rest / total, tuning.LEAST_SHARE)
             utilisation = resting + by_link @ share
             ahead = utilisation if before is None else 2 * utilisation - before
-            price = _step(price, price_step, ahead - (np.log(price) - anchor) / pull.sharpness, pull.level)
+            price = _step(
+                price, price_step, ahead - (np.log(price) - anchor) / proximal.sharpness, proximal.trial_mlu
+            )
             before = utilisation
             if step >= steps // 2:
                 share_sum += share
@@ -118,7 +126,7 @@ class SmoothedMaster(Pool):
         self.price = price
         self.duals = Duals(price / self.base.capacity_bps, self.duals.reservation, 0.0)
 
-    def _mix(self, owner: Ints, share: Floats) -> FractionalSolution:
+    def _fractional(self, owner: Ints, share: Floats) -> FractionalSolution:
         rest = 1.0 - np.bincount(owner, share)
         share = np.where(share > _TRACE, share, 0.0)
         total = np.bincount(owner, share) + np.where(rest > _TRACE, rest, 0.0)
@@ -131,9 +139,9 @@ def _sums(owner: Ints, share: NDArray[np.float32], owners: int) -> NDArray[np.fl
     return total
 
 
-def _step(price: Floats, step: Floats, pressure: Floats, level: float | None) -> Floats:
-    neutral = float(price @ pressure / price.sum()) if level is None else level
+def _step(price: Floats, step: Floats, pressure: Floats, trial_mlu: float | None) -> Floats:
+    neutral = float(price @ pressure / price.sum()) if trial_mlu is None else trial_mlu
     moved: Floats = price * np.exp(np.clip(step * (pressure - neutral), -0.5, 0.5))
-    if level is None:
+    if trial_mlu is None:
         moved *= price.sum() / moved.sum()
     return np.maximum(moved, tuning.LEAST_PRICE * float(moved.mean()))

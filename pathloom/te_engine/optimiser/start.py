@@ -7,12 +7,12 @@ import numpy as np
 from pathloom.te_engine.igp.arrays import Ints
 from pathloom.te_engine.optimiser.instance import Instance
 from pathloom.te_engine.optimiser.lists import END, Routing
-from pathloom.te_engine.optimiser.search import Search
+from pathloom.te_engine.optimiser.search import ListSearch
 from pathloom.te_engine.paths.routes import Split
 
 
 def surviving(
-    instance: Instance, search: Search, previous: Mapping[tuple[int, int], Split], max_lists: Ints
+    instance: Instance, search: ListSearch, previous: Mapping[tuple[int, int], Split], max_lists: Ints
 ) -> Routing:
     """The previous lists that are still allowed, for pairs that still have traffic."""
     nodes = instance.graph.nodes
@@ -29,7 +29,7 @@ def surviving(
     return routing.select(np.isin(routing.pair, routing.pair[detours]))
 
 
-def off_drains(instance: Instance, search: Search, routing: Routing | None = None) -> Routing:
+def off_drains(instance: Instance, search: ListSearch, routing: Routing | None = None) -> Routing:
     """Add a policy for each pair whose IGP paths cross something drained, where one can avoid it."""
     routing = routing or Routing.of({}, search.width)
     stuck = (search.crosses_drain & search.movable & (instance.matrix_bps > 0)).ravel()

@@ -9,13 +9,15 @@ from pathloom.te_engine.optimiser.baseline import Baseline
 from pathloom.te_engine.optimiser.bound import Bound
 from pathloom.te_engine.optimiser.columns import FEWEST_CHANGES, FEWEST_POLICIES
 from pathloom.te_engine.optimiser.pool import FractionalSolution
-from pathloom.te_engine.optimiser.search import Search, lists_allowed
+from pathloom.te_engine.optimiser.search import ListSearch, lists_allowed
 from pathloom.te_engine.optimiser.solvers.lp import OutOfTime, Solver
 
 
 class SolverState:
+    """What the steps of one optimisation share: baseline, bounds, best solution so far, and deadline."""
+
     def __init__(
-        self, base: Baseline, search: Search, options: PlanOptions, monitor: Monitor, started_s: float
+        self, base: Baseline, search: ListSearch, options: PlanOptions, monitor: Monitor, started_s: float
     ) -> None:
         self.search = search
         self.options = options
@@ -24,31 +26,31 @@ class SolverState:
         self.solver = Solver(options.solver)
         self.bound = Bound(base, search)
         self.demands = int(np.count_nonzero(base.volume_bps)) + len(base.instance.guaranteed)
-        self._floor = 0.0
+        self._restricted_bound = 0.0
         self._monitor = monitor
         self._deadline_s = None if options.time_limit_s is None else started_s + options.time_limit_s
         self.start_from(base)
 
     def start_from(self, base: Baseline) -> None:
         self.base = base
-        self.tariff = FEWEST_CHANGES if len(base.steered) else FEWEST_POLICIES
+        self.column_costs = FEWEST_CHANGES if len(base.steered) else FEWEST_POLICIES
         self.best = FractionalSolution.unmoved(base)  # the lowest MLU seen, in case time runs out
 
     @property
-    def floor(self) -> float:
+    def restricted_bound(self) -> float:
         """The MLU that our own lists cannot beat. Limits on them may lift it above the proven bound."""
-        return max(self._floor, self.bound.value)
+        return max(self._restricted_bound, self.bound.value)
 
-    def lift_floor(self, floor: float) -> None:
-        self._floor = max(self._floor, floor)
+    def raise_restricted_bound(self, restricted_bound: float) -> None:
+        self._restricted_bound = max(self._restricted_bound, restricted_bound)
 
     def prefer_bound(self) -> None:
-        """Measure the gap from the proven bound, if the floor is only just above it."""
+        """Measure the gap from the proven bound, if the restricted bound is only just above it."""
         if self.best.mlu < self.bound.value * (1 + tuning.PREFER_BOUND * self.gap):
-            self._floor = 0.0
+            self._restricted_bound = 0.0
 
-    def level(self, share_of_gap: float) -> float:
-        return self.floor * (1 + share_of_gap * self.gap)
+    def trial_mlu(self, share_of_gap: float) -> float:
+        return self.restricted_bound * (1 + share_of_gap * self.gap)
 
     def seconds_left(self) -> float | None:
         """None without a time limit. Raises OutOfTime once it has passed."""
@@ -59,9 +61,9 @@ class SolverState:
             raise OutOfTime("the time limit passed")
         return left_s
 
-    def reached(self, mix: FractionalSolution) -> FractionalSolution:
-        if mix.mlu < self.best.mlu:
-            self.best = mix
-        stage = "looking for fewer policies" if self.best.mlu <= self.level(1) else "optimising"
+    def reached(self, fractional: FractionalSolution) -> FractionalSolution:
+        if fractional.mlu < self.best.mlu:
+            self.best = fractional
+        stage = "looking for fewer policies" if self.best.mlu <= self.trial_mlu(1) else "optimising"
         self._monitor.progress(f"{stage}: MLU {self.best.mlu:.4f}, bound {self.bound.value:.4f}")
-        return mix
+        return fractional

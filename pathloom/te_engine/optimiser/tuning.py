@@ -3,15 +3,13 @@
 # The gap
 GAP_MARGIN = 0.98  # of the gap is used, so that the answer is still inside it when printed to four digits
 LEAST_GAP = 0.0001  # below this the solvers' tolerances decide
-PREFER_BOUND = 0.92
+PREFER_BOUND = 0.92  # of the gap: an MLU this near the proven bound can be rounded within the gap of that
 AIMS = (0.98, 0.7, 0.4)  # shares of the gap that the LP may use; the later ones when rounding overshoots
 REPAIR_AIM = 0.9  # the same for a replan, which has one try
 TRIAL_SLACK = 0.25  # of the gap: how far above the restricted bound a trial MLU lies
 CUT_LINKS = 6  # hottest links near which cuts are sought for a first bound
-CUT_FLIPS = 30  # routers that may change sides to tighten one cut
 
 # The master LP
-ROW_FROM = 0.9  # of its limit: a link gets its row from here, which saves solving again for it
 OVERBOOKING = 1000.0  # how much worse than excess load it is to reserve more than there is
 IDLE_SOLVES = 3  # a column that goes unused for this long is dropped
 LABEL_COST = 0.002  # of each label after the first, where a policy costs 1
@@ -21,7 +19,6 @@ POOR_ROUND = 0.004  # a round that takes less than this share off the objective 
 REPAIR_ROUNDS = 4  # after which a replan stops trusting the last plan's bound
 REPAIR_COLUMNS = 150  # that such a round adds
 REWEIGHTS = 4  # passes that charge more for demands moved in part
-NEAR_LEAST = 1.05
 REWEIGHT_DAMPING = 0.3  # keeps a demand that was not moved from being priced out
 CENTRED_UP_TO = 300  # columns in use; with more, each is too small for its weights to matter
 
@@ -33,16 +30,12 @@ QUICK_DEPTH = 3  # segments; longer lists are tried only when these stop helping
 QUICK_WORK = 300_000  # pairs × waypoints that a quick round may try
 
 # Budgets
-DIVE_SETTLED = 0.003
-DIVE_DAMPING = 0.1  # as REWEIGHT_DAMPING, for the share of the budget that a move takes
 MAX_DIVES = 40  # a safety limit; each dive settles half of what is left
 DIVE_RETRIES = 2  # dives that may end with some of the budget unspent
-FULLEST_FEW = 4.0  # links: lowering their mean finds columns faster than lowering the fullest alone
 
 # Rounding
 MOST_SPLITS = 5_000  # demands that are rounded one by one once time is up
-SHORTENED_TO = (1, 2, 2, 3)  # labels, pass by pass
-SHORTENED_LISTS = 5_000  # in a pass, the smallest first
+SHORTENED_LISTS = 5_000  # that are offered a list of two labels, the smallest first
 
 # When the smoothed master takes over
 MANY_DEMANDS = 3_000  # with fewer, the exact master stays small whatever happens
@@ -55,7 +48,6 @@ CROWDED_AIM = 0.6  # of the gap: with more tight links, the rest is left for the
 STEPS = 30  # between two rounds of pricing
 SMOOTH_ROUNDS = 40  # a safety limit on the search for the lowest MLU
 PATIENCE = 5  # rounds that may pass without the gap closing by a tenth
-SMOOTH_SLACK = 0.3
 SHARPNESS = 8.0  # over the distance from the MLU to the bound, so that prices sharpen as it closes
 NOTABLE = 0.03  # of what a demand pays; columns that gain less only add noise
 FINAL_SHARPNESS = 1000.0  # over the MLU to hold, once that is known

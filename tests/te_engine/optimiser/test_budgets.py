@@ -34,13 +34,16 @@ def test_an_unchanged_problem_changes_no_policy(seed):
     assert solve(network, traffic, first).matrix == first.matrix
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_replanning_reaches_the_gap_with_fewer_changes_than_from_cold(seed):
-    network, traffic = random_case(seed, nodes=14)
-    first, shifted = solve(network, traffic), _shifted(traffic, 0.1, seed)
-    warm = solve(network, shifted, first)
-    assert Walk(network, shifted, warm).mlu <= optimal_mlu(network, shifted) * 1.01
-    assert _changes(first, warm) <= _changes(first, solve(network, shifted))
+def test_replanning_reaches_the_gap_with_fewer_changes_than_from_cold():
+    warm_changes = cold_changes = 0
+    for seed in range(5):
+        network, traffic = random_case(seed, nodes=14)
+        first, shifted = solve(network, traffic), _shifted(traffic, 0.1, seed)
+        warm = solve(network, shifted, first)
+        assert Walk(network, shifted, warm).mlu <= optimal_mlu(network, shifted) * 1.01
+        warm_changes += _changes(first, warm)
+        cold_changes += _changes(first, solve(network, shifted))
+    assert warm_changes < 0.8 * cold_changes
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -101,11 +101,20 @@ def test_a_time_limit_gives_a_valid_answer_and_a_true_bound(ticks):
 def test_a_network_with_nearly_every_link_tight(exact_up_to, monkeypatch):
     network = barabasi_albert(45, seed=1)
     traffic = Traffic(tuple(network.node_index), 1e7 * (1 - np.eye(45)))
-    annealed, anneal = [], solving._anneal
-    monkeypatch.setattr(solving, "_anneal", lambda generation: annealed.append(True) or anneal(generation))
+    annealed, anneal = [], solving._solve_smoothed
+    monkeypatch.setattr(
+        solving, "_solve_smoothed", lambda generation: annealed.append(True) or anneal(generation)
+    )
     monkeypatch.setattr(tuning, "MANY_DEMANDS", 0)
     monkeypatch.setattr(tuning, "EXACT_UP_TO", exact_up_to)
     solution = solve(network, traffic)
     assert annealed
     assert solution.lower_bound <= optimal_mlu(network, traffic) * (1 + 1e-6)
     assert Walk(network, traffic, solution).mlu <= solution.lower_bound * 1.01
+
+
+def test_a_head_ends_limit_on_lists_binds_no_other():
+    network, _ = fan(*[1e9] * 4, bps=0.0)
+    network = with_nodes(network, {"a"}, max_lists=2)
+    solution = solve(network, Traffic.of(network, [("a", "b", 1e9), ("b", "a", 2e9)]))
+    assert {pair: len(split) for pair, split in solution.matrix.items()} == {(0, 1): 2, (1, 0): 4}

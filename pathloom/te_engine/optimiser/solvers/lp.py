@@ -30,6 +30,8 @@ class Unlicensed(SolverError):
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A linear program in the form above."""
+
     cost: Floats
     lower: Floats
     upper: Floats
@@ -46,6 +48,8 @@ class Basis:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
+    """An optimal solution, with its duals and its basis."""
+
     objective: float
     values: Floats
     prices: Floats  # [row] what one more unit of its limit would save; never negative
