@@ -70,7 +70,8 @@ def trace(context: PlanningContext, admitted: Admitted, steps: Steps) -> tuple[P
         finally:
             admission.return_to(standing.routes)
 
-    best = standing if options.max_changes == 0 else within(options.max_changes)
+    fits = options.max_policies is None or len(standing.policies) <= options.max_policies
+    best = standing if options.max_changes == 0 and fits else within(options.max_changes)
     if best.lower_bound > standing.lower_bound:
         standing = replace(standing, lower_bound=best.lower_bound, prices=best.prices)
     first, last = point(standing), point(best)
@@ -80,7 +81,6 @@ def trace(context: PlanningContext, admitted: Admitted, steps: Steps) -> tuple[P
         if 0 < more < room and not context.out_of_time():
             context.monitor.progress(f"planning with {first.changes + more} changes")
             points.append(point(within(first.changes + more, best)))
-    fits = options.max_policies is None or len(standing.policies) <= options.max_policies
     return _undominated(points if fits else points[1:])
 
 

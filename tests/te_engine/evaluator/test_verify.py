@@ -152,6 +152,8 @@ def test_removals_that_the_policy_budget_calls_for_leave_room_for_a_new_intent()
     result = optimal(after, PlanOptions(max_policies=1, max_changes=1))
     assert [policy.intents for policy in result.policies] == [("x",)]
     assert "intents and failures force more changes than the budget: 3, not 1" in result.warnings
+    (point,) = frontier(after, PlanOptions(max_policies=1, max_changes=0))
+    assert len(point.plan.policies) <= 1
 
 
 @pytest.mark.parametrize("seed", range(6))
