@@ -69,9 +69,9 @@ class Changes:
             if diff.changes > most:
                 steps: list[tuple[Policy | None, Policy]] = [(None, new) for new in diff.added]
                 steps += diff.changed
-                # Removals that `max_policies` calls for are not counted.
-                crowded = len(self._previous.policies) + len(diff.added) > (options.max_policies or 0)
-                if options.max_policies is None or not crowded:
+                # Removals do not count where intents, even refused ones, competed for `max_policies`.
+                wanted = len(self._previous.policies) + len(diff.added) + 2 * len(self._plan.refused)
+                if options.max_policies is None or wanted <= options.max_policies:
                     steps += [(old, old) for old in diff.removed]
                 text = f"intents and failures force more changes than the budget: {diff.changes}, not {most}"
                 yield text, [new for old, new in steps if len(steps) > most and not self._forced(old, new)]
