@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from hashlib import sha256
+from statistics import median
 from typing import Any, Literal
 
 SRGB_BASE = 16000
@@ -60,6 +61,7 @@ class Node:
     partial_prefixes: bool = True  # whether a policy here may match only part of a router's prefix
     max_lists: int | None = None  # the most segment lists in a policy here
     drained: bool = False  # still in the IGP, but to carry no transit traffic
+    transit: bool = True  # whether it may be a waypoint, and steered traffic may pass through it
 
     @property
     def label(self) -> int:
@@ -130,6 +132,17 @@ class Network:
         """
         parts = sorted(map(_canonical, self.nodes)) + sorted(map(_canonical, self.links))
         return sha256("\n".join([str(float(self.packet_bytes)), *parts]).encode()).hexdigest()[:32]
+
+    @cached_property
+    def link_lengths(self) -> tuple[float, ...]:
+        """For each link, what makes a path short: its delay, or its IGP metric where that is unknown.
+
+        Such a metric is scaled by the median delay that a unit of metric has on the other links.
+        """
+        ms_per_metric = median(
+            [k.delay_ms / k.metric for k in self.links if k.delay_ms and k.metric] or [1.0]
+        )
+        return tuple(k.metric * ms_per_metric if k.delay_ms is None else k.delay_ms for k in self.links)
 
     def node(self, name: str) -> Node:
         return self.nodes[self.node_index[name]]

@@ -45,6 +45,8 @@ class Graph:
         # NaN where unknown.
         self.capacity_bps: Floats = np.array([link.capacity_bps for link in network.links], dtype=float)
         self.delay_ms: Floats = np.array([link.delay_ms for link in network.links], dtype=float)
+        self.length: Floats = np.array(network.link_lengths, dtype=float)  # the delay, or a stand-in for it
+        self.transit: Mask = np.array([node.transit for node in network.nodes], dtype=bool)
         self.sr: Mask = np.array([node.sr for node in network.nodes], dtype=bool)
         self.steers: Mask = np.array([node.steers for node in network.nodes], dtype=bool)
         self.msd: Ints = np.array([node.msd for node in network.nodes], dtype=np.int64)
