@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 DEFAULT_PRIORITY = 100
 
@@ -44,6 +44,8 @@ class Intent:
     avoid: Avoid = field(default_factory=Avoid)
     disjoint_from: tuple[str, ...] = ()
     bidirectional: bool = False  # the way back matches the source's prefixes and the same DSCP values
+    optimize: Literal["delay"] | None = None  # the fastest path that has room, even if the IGP's would do
+    protect: Literal["links", "nodes"] = "links"  # with "nodes", `survive` counts router failures too
 
 
 @dataclass(frozen=True, slots=True)

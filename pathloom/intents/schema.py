@@ -1,9 +1,9 @@
 """The schema of intents.yaml. Fields carry the names of the model's, and the file's keys as aliases."""
 
 from sys import intern
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from pathloom.intents.model import DEFAULT_PRIORITY
 from pathloom.intents.precedence import DSCP_VALUES
@@ -50,6 +50,14 @@ def _dscp(text: str) -> int:
     return value
 
 
+def _not_a_flag(value: object) -> object:
+    if str(value).lower() in ("true", "yes", "on") or str(value).isdigit():
+        raise ValueError(
+            f"expected links or nodes, found {shown(str(value))}; `survive: 1` asks for protection"
+        )
+    return value
+
+
 Dscp = Annotated[int, scalar(_dscp, "a DSCP value"), json_types("string", "integer", examples=["ef", 46])]
 Distinct = AfterValidator(lambda items: tuple(dict.fromkeys(items)))
 NameSet = Annotated[Many[Name], Distinct]
@@ -82,7 +90,8 @@ class ClassEntry(Strict):
         **dict.fromkeys(("destination", "dst", "target", "endpoint"), "to"),
         **dict.fromkeys(("latency", "max_latency", "delay"), "max_delay"),
         **dict.fromkeys(("bw", "rate"), "bandwidth"),
-        **dict.fromkeys(("protect", "protected", "protection"), "survive"),
+        **dict.fromkeys(("protected", "protection"), "survive"),
+        **dict.fromkeys(("optimise", "objective", "minimize"), "optimize"),
         **{"dscp": "match: {dscp: ...}", "prefixes": "match: {prefixes: ...}"},
         **{"waypoints": "via", "exclude": "avoid"},
     }
@@ -99,7 +108,7 @@ class ClassEntry(Strict):
         default=None, alias="max_jitter", description="Standard deviation of delay."
     )
     survive: Annotated[Whole, within(0, MAX_SURVIVE)] = Field(
-        default=0, description="Link or SRLG failures at once."
+        default=0, description="Failures at once, of the kinds that `protect` names."
     )
     pinned: Flag = Field(default=False, description="Once committed, it moves only if its path fails.")
     priority: Priority = Field(default=DEFAULT_PRIORITY, description="Higher wins.")
@@ -111,6 +120,10 @@ class ClassEntry(Strict):
     avoid: AvoidEntry | None = None
     disjoint_from: NameSet = Field(default=(), description="Intents to share no link with.")
     bidirectional: Flag = Field(default=False, description="Ask the same for the way back.")
+    optimize: Literal["delay"] | None = Field(default=None, description="Take the fastest path with room.")
+    protect: Annotated[Literal["links", "nodes"], BeforeValidator(_not_a_flag)] = Field(
+        default="links", description="What `survive` counts: links and SRLGs, or routers too."
+    )
 
     def settings(self) -> dict[str, Any]:
         """Give what the entry itself states, in the form that `IntentClass` keeps."""

@@ -44,6 +44,8 @@ intents:
     avoid: {nodes: ["no"], links: [fra-ams], tags: [leased], srlgs: [alps]}
     disjoint_from: [classy]
     bidirectional: true
+    optimize: delay
+    protect: nodes
   - {name: classy, from: MIL, to: ams, class: gold, max_delay: null, match: {prefixes: [192.0.2.0/24]}}
 """
 
@@ -60,6 +62,7 @@ def test_the_whole_language():
             "all", "ams", "mil", Match(("203.0.113.0/28", "192.0.2.7/32"), (46,)), 2.5e9, 12.0, 1e-4, 0.5,
             survive=1, pinned=True, priority=5, tenant="bank", via=("fra",), disjoint_from=("classy",),
             avoid=Avoid(("no",), ("ams-fra",), ("leased",), ("alps",)), bidirectional=True,
+            optimize="delay", protect="nodes",
         ),
         Intent(
             "classy", "mil", "ams", Match(("192.0.2.0/24",), (34, 46)),
