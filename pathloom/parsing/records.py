@@ -20,7 +20,7 @@ class Records(Generic[T]):
     """The reader and writer of one dataclass. A key may be absent if its field has a default.
 
     `schemas` replaces the schema of a type. `rules` gives arguments of `core_schema.dataclass_field`, such
-    as an alias or another schema, to every field of a name.
+    as an alias or another schema, to every field of a name, or else to one `Class.field`.
     """
 
     def __init__(
@@ -48,8 +48,8 @@ class Records(Generic[T]):
         if hint in self._schemas or hint in _SCALARS:
             return self._schemas.get(hint) or {"type": _SCALARS[hint]}
         if isinstance(hint, type) and is_dataclass(hint):
-            hints = get_type_hints(hint)
-            keys = core.dataclass_args_schema(hint.__name__, [self._key(f, hints) for f in fields(hint)])
+            hints, name = get_type_hints(hint), hint.__name__
+            keys = core.dataclass_args_schema(name, [self._key(name, f, hints) for f in fields(hint)])
             return core.dataclass_schema(
                 hint, keys, [f.name for f in fields(hint)], slots="__slots__" in vars(hint)
             )
@@ -63,10 +63,11 @@ class Records(Generic[T]):
 
         return TypeAdapter(hint).core_schema
 
-    def _key(self, field: Field[Any], hints: Mapping[str, Any]) -> core.DataclassField:
+    def _key(self, owner: str, field: Field[Any], hints: Mapping[str, Any]) -> core.DataclassField:
         schema = self._schema(hints[field.name])
         if field.default is not MISSING:
             schema = core.with_default_schema(schema, default=field.default)
         elif field.default_factory is not MISSING:
             schema = core.with_default_schema(schema, default_factory=field.default_factory)
-        return core.dataclass_field(field.name, **{"schema": schema, **self._rules.get(field.name, {})})
+        rules = self._rules.get(f"{owner}.{field.name}", self._rules.get(field.name, {}))
+        return core.dataclass_field(field.name, **{"schema": schema, **rules})

@@ -21,7 +21,7 @@ from pathloom.te_engine.model.plan_json import parse_json, plan_from_dict, plan_
 if TYPE_CHECKING:  # `plan --out` without a workspace needs no SQLite
     from pathloom.controller.workspace import Workspace
 
-_LIMITS = ("max_segments", "max_lists", "max_policies", "max_changes")
+_LIMITS = ("max_segments", "max_lists", "max_policies", "max_changes", "target", "max_stretch", "failures")
 
 
 def to_document(workspace: "Workspace | None", proposal: Proposal) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from pathloom.policy.model import Config, Rules
 from pathloom.southbound.transaction.journal import dump_rules, load_rules
 from pathloom.te_engine.model.plan import Plan, Policy, Verdict
 from pathloom.te_engine.model.plan_json import (
+    STEERED_KEYS,
     plan_from_dict,
     plan_to_dict,
     policy_to_dict,
@@ -70,6 +71,7 @@ class Codec:
                 "verdicts": self._verdicts(value.intents),
                 "figures": [to_json(list(map(_figures_of, value.intents)))],
                 "policies": self._policies(value.policies),
+                "steered": [_steered_text(value)],
             }
         if isinstance(value, IntentSet):
             rest = intents_to_dict(replace(value, intents=()))
@@ -97,7 +99,18 @@ class Codec:
             return intents_from_dict(rest | {"intents": values["intents"]})
         for verdict, figures in zip(values["verdicts"], *values["figures"], strict=True):
             verdict.update(zip(_FIGURES, figures, strict=True))
+        for rows in values.get("steered", ()):
+            best_effort = (policy for policy in values["policies"] if not policy["intents"])
+            for policy, row in zip(best_effort, rows, strict=True):
+                policy.update(zip(STEERED_KEYS, row, strict=False))
         return plan_from_dict(rest | {"intents": values["verdicts"], "policies": values["policies"]})
+
+
+def _steered_text(plan: Plan) -> bytes:
+    """A row of figures for each best-effort policy. They follow the traffic, so they are kept apart."""
+    figures, row_of = plan.steered_by_policy(), attrgetter(*STEERED_KEYS)
+    found = (figures.get((policy.headend, policy.color)) for policy in plan.policies if not policy.intents)
+    return to_json([row_of(entry) if entry else () for entry in found])
 
 
 def _text(document: object) -> bytes:

@@ -2,7 +2,8 @@
 
 *Before* is the plan as the data plane carries on with it. An intent is *broken* if it has left what it
 reserved and no longer gets what it asked. One that kept its reservations is *at risk* if traffic that the
-failure displaced crowds them. *After* is a new plan that starts from the old one.
+failure displaced crowds them. *After* is a new plan that starts from the old one, with its options, and
+does not plan for a further failure.
 """
 
 import math
@@ -17,6 +18,7 @@ from pathloom.parsing.suggest import unknown
 from pathloom.te_engine import planner
 from pathloom.te_engine.evaluator.data_plane import DataPlane
 from pathloom.te_engine.evaluator.evaluate import evaluate
+from pathloom.te_engine.evaluator.failures import single_failures
 from pathloom.te_engine.evaluator.routes import tracer_of
 from pathloom.te_engine.model.diff import diff_plans
 from pathloom.te_engine.model.options import PlanOptions
@@ -148,10 +150,11 @@ class WhatIf:
         links: int | None = None,
     ) -> None:
         self._problem = replace(problem, previous=plan, released=frozenset())
-        self._plan, self._options, self._clock_s = plan, options, clock_s
+        self._plan, self._clock_s = plan, clock_s
+        self._options = replace(options, failures="none", fresh=False)
         self._replan, self._links = replan, links
         self._admitted = plan.admitted
-        self._data_plane = DataPlane(problem, plan)
+        self._data_plane = DataPlane(problem, plan.policies, self._admitted)
 
     def __call__(self, scenario: Scenario) -> Outcome:
         down = failed_circuits(self._problem.network, scenario)
@@ -236,5 +239,5 @@ def sweep(network: Network, kind: Sweep, base: Scenario) -> list[Scenario]:
 
 
 def _failure_units(network: Network) -> Iterator[Scenario]:
-    yield from (Scenario(links=(name,)) for name in dict.fromkeys(link.circuit for link in network.links))
-    yield from (Scenario(srlgs=(name,)) for name in sorted({s for link in network.links for s in link.srlgs}))
+    for failure in single_failures(network):
+        yield Scenario(links=(failure.name,)) if failure.srlg is None else Scenario(srlgs=(failure.srlg,))

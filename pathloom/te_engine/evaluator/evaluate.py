@@ -1,6 +1,5 @@
 """Evaluate a set of policies: loads, what each intent gets, and every promise that is broken."""
 
-import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,9 +11,11 @@ from pathloom.network.model import Network
 from pathloom.network.traffic import Traffic
 from pathloom.parsing.units import format_rate
 from pathloom.te_engine.evaluator import queues
+from pathloom.te_engine.evaluator.best_effort import BestEffort
 from pathloom.te_engine.evaluator.capture import captures
 from pathloom.te_engine.evaluator.confinement import moved_pins, outside_slices
 from pathloom.te_engine.evaluator.constraints import PathChecks
+from pathloom.te_engine.evaluator.figures import known, mean_delay_ms
 from pathloom.te_engine.evaluator.igp import Floats
 from pathloom.te_engine.evaluator.result import SLACK, Service, Violation
 from pathloom.te_engine.evaluator.routes import ListBatch, Tracer, tracer_of
@@ -36,6 +37,9 @@ class Evaluation:
     crossing_time_ms: float | None  # mean time that an admitted packet queues and is sent on links
     unrouted_bps: float  # best effort that has no route
     violations: tuple[Violation, ...]
+    best_effort: BestEffort
+    mean_delay_ms: float | None
+    igp_mean_delay_ms: float | None
 
 
 def evaluate(
@@ -56,15 +60,20 @@ def evaluate(
     served = {intent.name: intent for intent in intents.intents if intent.name in names}
     streams = find_streams(tracer, served, policies, Limits(max_segments, max_lists))
     matrix_bps = np.zeros(tracer.igp.reaches.shape) if traffic is None else traffic.bps
-    capacity_bps = np.array([link.capacity_bps for link in network.links], dtype=float)
+    capacity_bps = tracer.capacity_bps
 
     splits, route_bps = _reservations(streams.guaranteed)
     guaranteed = ListBatch(tracer.igp, [route for split in splits for route in split.routes])
     reserved_bps = guaranteed.load(route_bps)
-    load_bps = reserved_bps + _best_effort_load(tracer, streams.best_effort, matrix_bps)
+    best_effort = BestEffort(tracer, streams.best_effort, matrix_bps)
+    best_effort_bps = best_effort.load()
+    load_bps = reserved_bps + best_effort_bps
+    sent_bps = best_effort_bps + _sent_load(streams.guaranteed, splits, guaranteed)
     wanted_bps = intent_matrix(network, served.values())
-    utilization = _utilization(load_bps, capacity_bps)
-    igp_utilization = _utilization(tracer.igp.load(matrix_bps + wanted_bps), capacity_bps)
+    utilization = utilization_of(load_bps, capacity_bps)
+    offered_bps = matrix_bps + wanted_bps
+    igp_bps = tracer.igp.load(offered_bps)
+    igp_utilization = utilization_of(igp_bps, capacity_bps)
 
     sojourn_ms = queues.link_sojourn_ms(network, capacity_bps, reserved_bps)
     arriving_bps = np.zeros(len(network.nodes))
@@ -82,6 +91,9 @@ def evaluate(
         services=dict.fromkeys(served, Service()) | services,
         crossing_time_ms=_crossing_time_ms(reserved_bps, sojourn_ms, float(wanted_bps.sum())),
         unrouted_bps=float(matrix_bps[~tracer.igp.reaches].sum()),
+        best_effort=best_effort,
+        mean_delay_ms=mean_delay_ms(tracer, sent_bps, offered_bps),
+        igp_mean_delay_ms=mean_delay_ms(tracer, igp_bps, offered_bps),
         violations=(
             *streams.violations,
             *_overbooked(tracer, streams.guaranteed, reserved_bps, capacity_bps),
@@ -108,20 +120,19 @@ def _residual_mlu(tracer: Tracer, pinned: Sequence[Stream], load_bps: Floats, ca
     splits, route_bps = _reservations(pinned)
     pinned_bps = ListBatch(tracer.igp, [route for split in splits for route in split.routes]).load(route_bps)
     others_bps, left_bps = load_bps - pinned_bps, np.maximum(capacity_bps - pinned_bps, 0.0)
-    return float(np.nanmax(_utilization(others_bps, left_bps)[others_bps > 1e-3], initial=0.0))
+    return float(np.nanmax(utilization_of(others_bps, left_bps)[others_bps > 1e-3], initial=0.0))
 
 
-def _best_effort_load(tracer: Tracer, splits: Sequence[WeightedLists], matrix_bps: Floats) -> Floats:
-    index, plain_bps = tracer.network.node_index, matrix_bps.copy()
-    splits = [split for split in splits if split.routes]
-    pairs = [index[split.source] for split in splits], [index[split.target] for split in splits]
-    owner = np.repeat(np.arange(len(splits)), [len(split.routes) for split in splits])
-    weight = np.array([weight for split in splits for weight in split.weights], dtype=float)
-    route_bps = plain_bps[pairs][owner] * weight / np.bincount(owner, weight)[owner]
-    plain_bps[pairs] = 0.0
-    return ListBatch(tracer.igp, [route for split in splits for route in split.routes]).load(
-        route_bps, plain_bps
-    )
+def _sent_load(streams: Sequence[Stream], splits: Sequence[WeightedLists], batch: ListBatch) -> Floats:
+    """[link] what the intents send, which is less than protected ones reserve."""
+    bandwidth_bps = dict.fromkeys(splits, 0.0)
+    for stream in streams:
+        if stream.reserved_bps:
+            bandwidth_bps[stream.split] += stream.bandwidth_bps
+    sent_bps = [
+        bps * one / sum(split.weights) for split, bps in bandwidth_bps.items() for one in split.weights
+    ]
+    return batch.load(np.array(sent_bps, dtype=float))
 
 
 def intent_matrix(network: Network, intents: Iterable[Intent]) -> Floats:
@@ -138,7 +149,7 @@ def intent_matrix(network: Network, intents: Iterable[Intent]) -> Floats:
     return matrix_bps
 
 
-def _utilization(load_bps: Floats, capacity_bps: Floats) -> Floats:
+def utilization_of(load_bps: Floats, capacity_bps: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where((load_bps == 0) & (capacity_bps == 0), 0.0, load_bps / capacity_bps)
 
@@ -146,19 +157,15 @@ def _utilization(load_bps: Floats, capacity_bps: Floats) -> Floats:
 def _link_loads(network: Network, *columns: Floats) -> tuple[LinkLoad, ...]:
     rows = zip(network.links, *(column.tolist() for column in columns), strict=True)
     return tuple(
-        LinkLoad(link.name, link.source, link.target, _known(used), _known(igp_used), load_bps, reserved_bps)
+        LinkLoad(link.name, link.source, link.target, known(used), known(igp_used), load_bps, reserved_bps)
         for link, used, igp_used, load_bps, reserved_bps in rows
     )
-
-
-def _known(figure: float) -> float | None:
-    return None if math.isnan(figure) else figure
 
 
 def _crossing_time_ms(reserved_bps: Floats, sojourn_ms: Floats, admitted_bps: float) -> float | None:
     """Kleinrock's mean delay: Σ λ / (μC − λ) over the links, divided by the admitted packet rate."""
     used = reserved_bps > 0
-    return _known(float(reserved_bps[used] @ sojourn_ms[used]) / admitted_bps) if admitted_bps else None
+    return known(float(reserved_bps[used] @ sojourn_ms[used]) / admitted_bps) if admitted_bps else None
 
 
 def _overbooked(

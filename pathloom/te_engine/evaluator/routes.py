@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pathloom.network.model import Network
 from pathloom.te_engine.evaluator.igp import Floats, Igp, Ints
@@ -36,6 +37,10 @@ class Tracer:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.igp = Igp(network)
+        self.capacity_bps = np.array(
+            [link.capacity_bps for link in network.links], dtype=float
+        )  # NaN: unknown
+        self.delay_ms = np.array([link.delay_ms for link in network.links], dtype=float)
         self._steps: dict[tuple[int, Segment], Step] = {}  # the sound segments met so far
         self._slowest: dict[Step, tuple[str, ...]] = {}
 
@@ -70,6 +75,21 @@ class Tracer:
         for step in route:
             path += self._slowest.get(step) or self._slowest.setdefault(step, self._slowest_branch(step))
         return path
+
+    @cached_property
+    def slowest_ms(self) -> Floats:
+        """[source, destination] propagation delay of the IGP's slowest branch; NaN if any is unknown."""
+        return self.igp.worst(self.delay_ms)
+
+    @cached_property
+    def most_hops(self) -> Floats:
+        """[source, destination] hops of the IGP's longest branch."""
+        return self.igp.worst(np.ones(len(self.delay_ms)))
+
+    @cached_property
+    def carries_labels(self) -> NDArray[np.bool_]:
+        """[source, destination] whether a node segment arrives, with no IP-only router on its way."""
+        return self.igp.reaches & ~(self._ip_only_hops > 0)
 
     def _slowest_branch(self, step: Step) -> tuple[str, ...]:
         best: dict[str, tuple[float, int, tuple[str, ...]]] = {self._name(step.start): (0.0, 0, ())}
@@ -142,20 +162,28 @@ class ListBatch:
         self._pairs, self._pair_owner = (start[by_igp], end[by_igp]), owner[by_igp]
         self._links, self._link_owner = link[~by_igp], owner[~by_igp]
         self.sources: Ints = start[np.cumsum(lengths) - lengths]
+        self.targets: Ints = end[np.cumsum(lengths) - 1]
 
     def load(self, sent_bps: Floats, plain_bps: Floats | None = None) -> Floats:
         """[link] load of `sent_bps[route]`, and of `plain_bps[source, destination]` on the IGP."""
+        offered_bps, adjacent_bps = self.offered(sent_bps, plain_bps)
+        return self._igp.load(offered_bps) + adjacent_bps
+
+    def offered(self, sent_bps: Floats, plain_bps: Floats | None = None) -> tuple[Floats, Floats]:
+        """The same traffic before the IGP routes it: [source, destination], and [link] by adjacency SIDs."""
         offered_bps = np.zeros(self._igp.reaches.shape) if plain_bps is None else plain_bps.copy()
         np.add.at(offered_bps, self._pairs, sent_bps[self._pair_owner])
-        load_bps = self._igp.load(offered_bps)
-        np.add.at(load_bps, self._links, sent_bps[self._link_owner])
-        return load_bps
+        adjacent_bps = np.bincount(self._links, sent_bps[self._link_owner], len(self._igp.tail))
+        return offered_bps, adjacent_bps.astype(float)
+
+    def total(self, per_link: NDArray[Any], per_pair: NDArray[Any]) -> Floats:
+        """[route] sum of `per_link` over its adjacency segments and of `per_pair` over its other steps."""
+        total = np.zeros(len(self.sources))
+        total += np.bincount(self._pair_owner, per_pair[self._pairs], len(total))
+        total += np.bincount(self._link_owner, per_link[self._links], len(total))
+        return total
 
     def worst(self, per_link: Floats, per_router: Floats) -> Floats:
         """[route] greatest sum over the links and the routers of a branch, both ends included."""
         per_hop = per_link + per_router[self._igp.head]
-        total = per_router[self.sources]
-        if len(self._pair_owner):
-            np.add.at(total, self._pair_owner, self._igp.worst(per_hop)[self._pairs])
-        np.add.at(total, self._link_owner, per_hop[self._links])
-        return total
+        return per_router[self.sources] + self.total(per_hop, self._igp.worst(per_hop))

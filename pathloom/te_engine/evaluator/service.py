@@ -7,6 +7,7 @@ from itertools import starmap
 import numpy as np
 
 from pathloom.intents.model import Intent, Tenant
+from pathloom.te_engine.evaluator.branches import ListPaths
 from pathloom.te_engine.evaluator.queues import HopFigures
 from pathloom.te_engine.evaluator.result import SLACK, Kind, Service, Violation
 from pathloom.te_engine.evaluator.routes import ListBatch
@@ -61,7 +62,7 @@ def verdict_on(
     tenant: Tenant | None,
     given: Verdict,
     service: Service,
-    paths: tuple[tuple[str, ...], ...],
+    lists: ListPaths,
 ) -> Verdict:
     """The decision of `given`, with the figures of the service and with what the intent asked."""
     max_delay_ms = intent.max_delay_ms
@@ -73,7 +74,7 @@ def verdict_on(
         given.admitted,
         reason,
         *service,
-        paths,
+        lists.slowest,
         displaced_by,
         intent.source,
         intent.target,
@@ -83,6 +84,8 @@ def verdict_on(
         intent.max_jitter_ms,
         intent.survive,
         intent.pinned,
+        lists.counts,
+        lists.branches,
     )
 
 

@@ -49,7 +49,7 @@ class Streams:
     """All the traffic that policies and admitted intents account for, and the faults met on the way."""
 
     guaranteed: list[Stream] = field(default_factory=list)
-    best_effort: list[WeightedLists] = field(default_factory=list)
+    best_effort: list[tuple[Policy, WeightedLists]] = field(default_factory=list)
     violations: list[Violation] = field(default_factory=list)
 
 
@@ -89,7 +89,7 @@ def find_streams(
             faults = split.faults + _carry(tracer.network, admitted, policy, split, streams)
         else:
             split = follow(tracer, policy, limits)
-            streams.best_effort.append(split)
+            streams.best_effort.append((policy, split))
             faults = split.faults
         if policy.match.dscp and split.routes and tracer.network.node(policy.headend).dscp_match is False:
             faults = [*faults, f"matches DSCP, which {policy.headend} cannot"]

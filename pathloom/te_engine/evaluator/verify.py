@@ -18,8 +18,11 @@ from pathloom.intents.matching import ambiguities
 from pathloom.parsing.suggest import listed
 from pathloom.parsing.units import format_rate
 from pathloom.te_engine.evaluator.bound import proven_bound
+from pathloom.te_engine.evaluator.branches import ListPaths, branches_of
 from pathloom.te_engine.evaluator.changes import Changes
 from pathloom.te_engine.evaluator.evaluate import Evaluation, evaluate
+from pathloom.te_engine.evaluator.failures import worst_failure
+from pathloom.te_engine.evaluator.figures import overload_bps, steered_traffic
 from pathloom.te_engine.evaluator.result import SLACK, Violation
 from pathloom.te_engine.evaluator.routes import tracer_of
 from pathloom.te_engine.evaluator.service import UNSERVED, verdict_on
@@ -68,7 +71,8 @@ def verify(
     """Check a plan, and give it back with every figure from the evaluator.
 
     A violation raises UnsoundPlanError or, unless `strict`, becomes a warning. Without `options` there are no
-    limits but the routers'. `held` names pins that may not have moved, whatever the cause.
+    limits but the routers'. `held` names pins that may not have moved, whatever the cause. Failures are
+    swept only if `options` plan for them.
     """
     if origin is Origin.EARLIER:
         problem = replace(problem, previous=None)
@@ -107,6 +111,8 @@ def verify(
     )
     lower_bound, links = _bound(problem, plan, found, origin)
     as_planned = origin is not Origin.EARLIER and math.isclose(plan.mlu, found.mlu) and links == plan.links
+    swept = options is not None and options.failures == "single"
+    failure_mlu, failure = worst_failure(problem, plan.policies, admitted) if swept else (None, None)
     return replace(
         plan,
         mlu=found.mlu,
@@ -122,6 +128,13 @@ def verify(
         slices=_with_shared_links(plan.slices),
         pinning_cost=plan.pinning_cost if as_planned else None,
         fingerprint=plan.fingerprint if as_planned else "",
+        target=options.target if options else plan.target,
+        overload_bps=overload_bps(found.links, tracer_of(problem.network).capacity_bps),
+        mean_delay_ms=found.mean_delay_ms,
+        igp_mean_delay_ms=found.igp_mean_delay_ms,
+        failure_mlu=failure_mlu,
+        worst_failure=failure,
+        steered=steered_traffic(found.best_effort),
     )
 
 
@@ -146,15 +159,17 @@ def _missing_verdicts(problem: Problem, plan: Plan) -> Iterator[Violation]:
 
 
 def _verdicts(problem: Problem, plan: Plan, found: Evaluation) -> Iterator[Verdict]:
-    node_path = tracer_of(problem.network).node_path
-    of_split: dict[WeightedLists, tuple[tuple[str, ...], ...]] = {}
-    paths: dict[str, tuple[tuple[str, ...], ...]] = defaultdict(tuple)  # the forward direction's first
+    branches = branches_of(tracer_of(problem.network))
+    of_split: dict[WeightedLists, ListPaths] = {}
+    paths: dict[str, ListPaths] = defaultdict(ListPaths)  # the forward direction's first
     for stream in found.streams:
         split = stream.split
-        own = of_split.get(split) or of_split.setdefault(split, tuple(map(node_path, split.routes)))
+        own = of_split.get(split) or of_split.setdefault(split, branches.of(split.routes))
         for intent in stream.intents:
-            others = paths[intent.name]
-            paths[intent.name] = own + others if split.source == intent.source else others + own
+            if (others := paths.get(intent.name)) is None:
+                paths[intent.name] = own
+            else:
+                paths[intent.name] = own.then(others) if split.source == intent.source else others.then(own)
     given = {verdict.name: verdict for verdict in plan.intents}
     tenants = {tenant.name: tenant for tenant in problem.intents.tenants}
     for intent in problem.intents.intents:

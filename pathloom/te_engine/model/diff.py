@@ -1,11 +1,11 @@
 """What changes on the routers between two plans."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from pathloom.te_engine.model.plan import Plan, Policy, Verdict
-from pathloom.te_engine.model.plan_json import policy_to_dict
+from pathloom.te_engine.model.plan import Plan, Policy, SteeredTraffic, Verdict
+from pathloom.te_engine.model.plan_json import policy_to_dict, with_figures
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +17,9 @@ class PlanDiff:
     removed: tuple[Policy, ...] = ()
     displaced: tuple[Verdict, ...] = ()  # admitted before; a higher priority has taken their place
     lost: tuple[Verdict, ...] = ()  # admitted before; refused now for another cause
+    # What the best-effort policies of each plan steer. A change in these alone is no change of policy.
+    old_steered: tuple[SteeredTraffic, ...] = field(default=(), compare=False, repr=False)
+    new_steered: tuple[SteeredTraffic, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def changes(self) -> int:
@@ -26,18 +29,22 @@ class PlanDiff:
         return bool(self.changes or self.displaced or self.lost)
 
     def as_json(self) -> dict[str, Any]:
+        before = _as_json((old for old, _ in self.changed), self.old_steered)
+        after = _as_json((new for _, new in self.changed), self.new_steered)
         return {
-            "added": [policy_to_dict(policy) for policy in self.added],
-            "changed": [
-                {"old": policy_to_dict(old), "new": policy_to_dict(new)} for old, new in self.changed
-            ],
-            "removed": [policy_to_dict(policy) for policy in self.removed],
+            "added": _as_json(self.added, self.new_steered),
+            "changed": [{"old": old, "new": new} for old, new in zip(before, after, strict=True)],
+            "removed": _as_json(self.removed, self.old_steered),
             "displaced": [
                 {"name": verdict.name, "by": list(verdict.displaced_by), "reason": verdict.reason}
                 for verdict in self.displaced
             ],
             "lost": [{"name": verdict.name, "reason": verdict.reason} for verdict in self.lost],
         }
+
+
+def _as_json(policies: Iterable[Policy], steered: Iterable[SteeredTraffic]) -> list[dict[str, Any]]:
+    return with_figures([policy_to_dict(policy) for policy in policies], steered)
 
 
 def diff_plans(old: Plan | None, new: Plan) -> PlanDiff:
@@ -50,6 +57,8 @@ def diff_plans(old: Plan | None, new: Plan) -> PlanDiff:
         policies.removed,
         displaced=tuple(verdict for verdict in dropped if verdict.displaced_by),
         lost=tuple(verdict for verdict in dropped if not verdict.displaced_by),
+        old_steered=old.steered if old else (),
+        new_steered=new.steered,
     )
 
 

@@ -7,6 +7,9 @@ from typing import Literal, NamedTuple
 from pathloom.intents.model import Match
 
 MAX_WEIGHT = 255
+MAX_BRANCHES_LISTED = 8
+
+NodePath = tuple[str, ...]
 
 
 class Segment(NamedTuple):
@@ -52,7 +55,7 @@ class Verdict:
     delay_ms: float | None = None
     loss: float | None = None
     jitter_ms: float | None = None
-    paths: tuple[tuple[str, ...], ...] = ()  # for each list, the nodes of its slowest branch
+    paths: tuple[NodePath, ...] = ()  # for each list, the nodes of its slowest branch
     displaced_by: tuple[str, ...] = ()  # the intents of higher priority that took its place
     # What was asked, so that a plan can be read on its own.
     source: str = ""
@@ -63,6 +66,20 @@ class Verdict:
     max_jitter_ms: float | None = None
     survive: int = 0
     pinned: bool = False
+    # For each list, as in `paths`: its equal-cost branches, of which parallel links make one.
+    branch_counts: tuple[int, ...] = ()
+    branches: tuple[tuple[NodePath, ...], ...] = ()  # none for a list with more than MAX_BRANCHES_LISTED
+
+
+@dataclass(frozen=True, slots=True)
+class SteeredTraffic:
+    """What a best-effort policy carries, and how far. It may change while the policy stays the same."""
+
+    headend: str
+    color: int
+    traffic_bps: float
+    hops: int  # of its longest branch
+    added_delay_ms: float | None  # its slowest branch less the IGP's slowest, so it may be negative
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,6 +124,13 @@ class Plan:
     residual_mlu: float | None = None  # of the other traffic, on the capacity that pinned intents leave
     slices: tuple[Slice, ...] = ()
     fingerprint: str = ""  # of the input that this plan is the final answer to, if it is one
+    target: float | None = None  # the utilisation that it was planned for
+    overload_bps: float = 0.0  # the sum over the links of load above capacity
+    mean_delay_ms: float | None = None  # propagation, weighted by what the matrix and admitted intents send
+    igp_mean_delay_ms: float | None = None
+    failure_mlu: float | None = None  # after the worst link or SRLG failure, if it was planned for those
+    worst_failure: str | None = None
+    steered: tuple[SteeredTraffic, ...] = ()  # for each best-effort policy; JSON has them in the policies
 
     @property
     def gap(self) -> float:
@@ -117,6 +141,10 @@ class Plan:
     def admitted(self) -> set[str]:
         """The names of the admitted intents."""
         return {verdict.name for verdict in self.intents if verdict.admitted}
+
+    def steered_by_policy(self) -> dict[tuple[str, int], SteeredTraffic]:
+        """`steered`, by each policy's `(headend, color)`."""
+        return {(entry.headend, entry.color): entry for entry in self.steered}
 
     @property
     def refused(self) -> tuple[Verdict, ...]:

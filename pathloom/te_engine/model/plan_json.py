@@ -6,6 +6,8 @@ Reading is strict, since a plan file goes on to routers.
 import ipaddress
 import json
 import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from operator import not_
 from typing import Any
@@ -16,9 +18,10 @@ from pydantic_core import core_schema as core
 from pathloom.errors import Fault, InputError
 from pathloom.network.model import MAX_LABEL
 from pathloom.parsing.records import Records
-from pathloom.te_engine.model.plan import MAX_WEIGHT, Plan, Policy, Segment, Verdict
+from pathloom.te_engine.model.plan import MAX_WEIGHT, Plan, Policy, Segment, SteeredTraffic, Verdict
 
 FORMAT = 1
+STEERED_KEYS = ("traffic_bps", "hops", "added_delay_ms")  # of `Plan.steered`, in each best-effort policy
 _KINDS: dict[type, str] = {dict: "an object", list: "a list", type(None): "null"}
 _CONTAINERS = {"dataclass_type": "an object", "tuple_type": "a list"}
 
@@ -44,6 +47,7 @@ def _checked_prefix(text: str) -> str:
 _shared_segment = lru_cache(maxsize=1 << 16)(Segment)
 _text = core.str_schema(strict=True)
 _amount = _expect("a number, zero or more", core.float_schema(ge=0, allow_inf_nan=False, strict=True))
+_signed = _expect("a number", core.float_schema(allow_inf_nan=False, strict=True))
 _prefix = core.no_info_after_validator_function(_checked_prefix, _text)
 _segment = core.no_info_after_validator_function(
     lambda entry: _shared_segment(*entry.popitem()),
@@ -61,6 +65,8 @@ _SCHEMAS: dict[object, CoreSchema] = {
 _RULES: dict[str, dict[str, Any]] = {
     "source": {"validation_alias": "from", "serialization_alias": "from"},
     "target": {"validation_alias": "to", "serialization_alias": "to"},
+    "Plan.target": {},
+    "added_delay_ms": {"schema": core.nullable_schema(_signed)},
     "pinned_to": {"serialization_exclude_if": not_},
     "color": {"schema": _whole(1, 2**32 - 1)},
     "weight": {"schema": _whole(1, MAX_WEIGHT)},
@@ -71,14 +77,26 @@ _RULES: dict[str, dict[str, Any]] = {
 }
 _PLANS = Records(Plan, _SCHEMAS, _RULES)
 verdict_to_dict = Records(Verdict, _SCHEMAS, _RULES).write
+_STEERED = Records(SteeredTraffic, _SCHEMAS, _RULES)
 policy_to_dict = Records(Policy, _SCHEMAS, _RULES).write
 
 
 def plan_to_dict(plan: Plan) -> dict[str, Any]:
-    return {"format": FORMAT, "gap": plan.gap, "shared_links": plan.shared_links} | _PLANS.write(plan)
+    document = _PLANS.write(plan, exclude={"steered"})
+    with_figures(document["policies"], plan.steered)
+    return {"format": FORMAT, "gap": plan.gap, "shared_links": plan.shared_links} | document
 
 
-def plan_from_dict(document: object, name: str = "plan") -> Plan:
+def with_figures(policies: list[dict[str, Any]], steered: Iterable[SteeredTraffic]) -> list[dict[str, Any]]:
+    """Add to the JSON of each best-effort policy what it steers, and give the same list back."""
+    figures = {(entry.headend, entry.color): entry for entry in steered} if policies else {}
+    for policy in policies:
+        if entry := figures.get((policy["headend"], policy["color"])):
+            policy.update(traffic_bps=entry.traffic_bps, hops=entry.hops, added_delay_ms=entry.added_delay_ms)
+    return policies
+
+
+def plan_from_dict(document: Any, name: str = "plan") -> Plan:
     """Read a plan. Raises InputError, naming the key, for anything that is not a well-formed one."""
     if isinstance(document, dict) and repr(found := document.get("format")) != repr(FORMAT):
         only = "the only plan format that this version of Pathloom reads"
@@ -89,7 +107,16 @@ def plan_from_dict(document: object, name: str = "plan") -> Plan:
         raise InputError(Fault(_first_cause(error), name)) from None
     if cause := _inconsistency(plan):
         raise InputError(Fault(cause, name))
-    return plan
+    return replace(plan, steered=tuple(_steered(document["policies"], name)))
+
+
+def _steered(policies: Iterable[Mapping[str, Any]], name: str) -> Iterable[SteeredTraffic]:
+    for index, policy in enumerate(policies):
+        if "traffic_bps" in policy:
+            try:
+                yield _STEERED.read(policy)
+            except ValidationError as error:
+                raise InputError(Fault(_first_cause(error, "policies", index), name)) from None
 
 
 def parse_json(data: bytes | str, name: str) -> Any:
@@ -108,9 +135,9 @@ def _shown(value: object) -> str:
     return _KINDS.get(type(value)) or repr(value)[:40]
 
 
-def _first_cause(error: ValidationError) -> str:
+def _first_cause(error: ValidationError, *within: str | int) -> str:
     first = error.errors(include_url=False)[0]
-    steps = list(first["loc"])
+    steps = [*within, *first["loc"]]
     if first["type"] == "missing":
         cause = f"the key '{steps.pop()}' is missing"
     else:

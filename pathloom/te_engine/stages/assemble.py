@@ -12,8 +12,13 @@ from pathloom.te_engine.model.plan import EMPTY_PLAN, LinkLoad, Plan, Slice, Ver
 from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext
 
 
-def assemble(context: PlanningContext, admitted: Admitted, draft: Draft, *, budgeted: bool = False) -> Plan:
-    """Make a verified plan of the draft. Only one that was `budgeted` is held to the options' budgets."""
+def assemble(
+    context: PlanningContext, admitted: Admitted, draft: Draft, *, budgeted: bool = False, swept: bool = True
+) -> Plan:
+    """Make a verified plan of the draft. Only one that was `budgeted` is held to the options' budgets.
+
+    Unless `swept`, it has no `failure_mlu`, which takes an evaluation for each failure.
+    """
     problem, options = context.problem, context.options
     # `verify` reads only the decision, so last time's verdicts save building thousands twice.
     known = {old.name: old for old in problem.previous.intents if old.admitted} if problem.previous else {}
@@ -34,6 +39,8 @@ def assemble(context: PlanningContext, admitted: Admitted, draft: Draft, *, budg
     )
     if not budgeted:
         options = replace(options, max_policies=None, max_changes=None)
+    if not swept:
+        options = replace(options, failures="none")
     # The optimiser's bound holds for routings that leave drained links, so it is proven anew for any other.
     drains = not draft.avoids_drains and any(link.drained for link in problem.network.links)
     plan = verify(problem, options, plan, Origin.OUTSIDE if drains else Origin.ENGINE, held=admitted.pins)
