@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pathloom.controller.planning import DEFAULT_STRATEGY, propose, read_inputs
+from pathloom.controller.planning import propose, read_inputs
 from pathloom.errors import InputError
 from pathloom.intents.load import parse_intents
 from pathloom.network.drains import Drains
@@ -29,13 +29,14 @@ def plan(
     options: PlanOptions | None = None,
     previous: Plan | None = None,
     failed: Collection[str] = (),
-    strategy: str = DEFAULT_STRATEGY,
+    strategy: str | None = None,
 ) -> Plan:
     """Plan without a workspace and without touching a router.
 
     `network` is whatever `--network` reads. `intents` is a file, or plain values in the file's keys.
     `traffic` is a file, or `(source, destination, bps)` entries. Pins, colours and replanning start from
-    `previous`. `failed` names links that are down.
+    `previous`. `failed` names links that are down. Without `options` or `strategy`, those under `planning:`
+    in the network's file apply; a given `options` replaces all of the file's.
     """
     inputs = read_inputs(
         network,
@@ -47,7 +48,7 @@ def plan(
     if not isinstance(traffic, str | Path | None):
         inputs = replace(inputs, traffic=_traffic(inputs.network, list(traffic)))
     inputs = replace(inputs, previous=previous, failed=Drains.named(inputs.network, links=failed).links)
-    return propose(inputs, options or PlanOptions(), strategy=strategy).plan
+    return propose(inputs, options, strategy=strategy).plan
 
 
 def _traffic(network: Network, demands: list[MatrixEntry]) -> Traffic:

@@ -62,7 +62,7 @@ def whatif(
     from pathloom.te_engine.analysis import whatif as engine
 
     workspace, inputs = loading.load(source)
-    problem, options = inputs.problem(), planning.options()
+    problem, options = inputs.problem(), planning.replanning(inputs.network)
     circuits = tuple(circuit_named(problem.network, name) for name in links or ())
     base = engine.Scenario(circuits, tuple(nodes or ()), tuple(srlgs or ()), scale)
     engine.failed_circuits(problem.network, base)

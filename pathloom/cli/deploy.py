@@ -90,6 +90,7 @@ def confirm(as_json: Json = False) -> None:
 @grouped
 def rollback(
     committing: Committing,
+    planning: PlanFlags,
     revision: Annotated[
         int | None, typer.Argument(metavar="[REV]", help="By default the previous one; 0 has no policies.")
     ] = None,
@@ -107,6 +108,8 @@ def rollback(
     from pathloom.controller.operations import proposals
     from pathloom.controller.service.state.status import observed
 
+    if planning and not replan:
+        raise InputError("a rollback brings back the very policies, so planning options need --replan")
     workspace = loading.workspace()
     store = workspace.store
     if store.awaits_confirmation() and revision in (None, store.head_number()):
@@ -114,7 +117,7 @@ def rollback(
         return
     number, down = proposals.rollback_target(workspace, revision), observed(workspace).down
     if replan:
-        proposal = loading.planned(proposals.rollback_inputs(workspace, number, down), PlanFlags())
+        proposal = loading.planned(proposals.rollback_inputs(workspace, number, down), planning)
     else:
         proposal = proposals.rollback(workspace, number, failed=down)
     message = proposals.rollback_message(number, committing.message)

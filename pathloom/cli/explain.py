@@ -40,7 +40,8 @@ def explain(
     if name not in names:
         raise InputError(unknown("intent", name, names))
     proposal = loading.reviewed(workspace, inputs, source, planning)
-    explanation = explain_intent(proposal.inputs.problem(), proposal.plan, name, planning.options())
+    options = planning.replanning(inputs.network)
+    explanation = explain_intent(proposal.inputs.problem(), proposal.plan, name, options)
     if as_json:
         output.emit(explanation.as_json())
     else:

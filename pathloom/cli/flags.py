@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, make_dataclass, replace
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from pathloom.errors import InputError
-from pathloom.parsing.units import parse_duration_s, parse_rate, parse_share, parsed
+from pathloom.network.planning import FRESH_HELP, KEYS, Stated, flag, read_stated
+from pathloom.parsing.units import parse_rate, parsed
 
 if TYPE_CHECKING:
+    from pathloom.controller.planning import Method
+    from pathloom.network.model import Network
     from pathloom.te_engine.model.options import PlanOptions
 
 
@@ -52,48 +55,64 @@ class Source(Overrides):
     ] = None
 
 
+def _key_flag(name: str) -> Any:
+    key = KEYS[name]
+    kind: Any = Literal[key.choices] if key.choices else str
+    return Annotated[kind | None, option(key.metavar, key.help, flag(name), case_sensitive=False)]
+
+
+def _key_flags(*without: str) -> Any:
+    """Make the dataclass that has `--fresh`, and a flag for each planning key."""
+    flags = [(name, _key_flag(name), None) for name in KEYS if name not in without]
+    fresh = "fresh", Annotated[bool, typer.Option("--fresh", help=FRESH_HELP)], False
+    return make_dataclass("KeyFlags", [*flags, fresh], frozen=True)
+
+
+_AllKeyFlags = _key_flags()
+_ServeKeyFlags = _key_flags("max_changes")  # there, that flag is the budget of a period
+
+
+def key_texts(flags: object) -> dict[str, str]:
+    """The planning keys that were given as flags, as they were typed."""
+    return {name: text for name, text in vars(flags).items() if name in KEYS and text is not None}
+
+
 @dataclass(frozen=True)
-class PlanFlags:
+class ServePlanFlags(_ServeKeyFlags):  # type: ignore[misc, valid-type]
+    """How the running controller plans."""
+
+
+@dataclass(frozen=True)
+class PlanFlags(_AllKeyFlags):  # type: ignore[misc, valid-type]
     """How to plan. It is false when no option was given."""
 
-    solver: Annotated[
-        Literal["auto", "gurobi", "highs"] | None,
-        option("NAME", "auto (default), gurobi or highs.", case_sensitive=False),
-    ] = None
-    gap: Annotated[str | None, option("SHARE", "Stop this near to the best MLU (default 1%).")] = None
-    time_limit: Annotated[str | None, option("TIME", "Stop after this long, such as 60s.")] = None
-    max_segments: Annotated[int | None, option("N", "At most N labels in a list.", min=1)] = None
-    max_lists: Annotated[int | None, option("N", "At most N lists in a policy (default 8).", min=1)] = None
-    max_policies: Annotated[int | None, option("N", "At most N policies.", min=0)] = None
-    max_changes: Annotated[int | None, option("N", "Add, change or remove at most N policies.", min=0)] = None
-    tunnels: Annotated[int | None, option("K", "Protect over a fixed set of K tunnels a pair.", min=1)] = None
-    overlap: Annotated[int | None, option("Q", "At most Q tunnels share a link (default 1).", min=1)] = None
     release: Annotated[list[str] | None, option("INTENT", "Let this pinned intent move, once.")] = None
-    strategy: Annotated[str | None, option("NAME", "A TE strategy plug-in (default optimal).")] = None
+
+    def __post_init__(self) -> None:
+        self._stated()  # a bad value is refused before any work is done
 
     def __bool__(self) -> bool:
         return self != PlanFlags()
 
     def __str__(self) -> str:
-        return " ".join(
-            f"--{name.replace('_', '-')} {each}"
-            for name, value in vars(self).items()
-            if value is not None
-            for each in (value if isinstance(value, list) else [value])
-        )
+        words = [f"{flag(name)} {text}" for name, text in key_texts(self).items()]
+        return " ".join([*words, *["--fresh"] * self.fresh, *(f"--release {n}" for n in self.release or ())])
 
-    def options(self) -> "PlanOptions":
-        from pathloom.te_engine.model.options import PlanOptions
+    def method(self, network: "Network") -> "Method":
+        """Lay these flags over the network's `planning:`."""
+        from pathloom.controller.planning import Method
 
-        if self.overlap is not None and self.tunnels is None:
+        method = Method.of(network, self._stated())
+        if self.overlap is not None and method.options.overlap > 1 and method.options.tunnels is None:
             raise InputError("--overlap limits a fixed set of tunnels, so it needs --tunnels")
-        plain = ("solver", "max_segments", "max_lists", "max_policies", "max_changes", "tunnels", "overlap")
-        given = {name: getattr(self, name) for name in plain}
-        if self.gap is not None:
-            given["gap"] = parsed("--gap", parse_share, self.gap)
-        if self.time_limit is not None:
-            given["time_limit_s"] = parsed("--time-limit", parse_duration_s, self.time_limit)
-        return PlanOptions(**{name: value for name, value in given.items() if value is not None})
+        return method
+
+    def replanning(self, network: "Network") -> "PlanOptions":
+        """The options for a study that starts from the plan, which it must therefore not ignore."""
+        return replace(self.method(network).options, fresh=False)
+
+    def _stated(self) -> Stated:
+        return read_stated(key_texts(self).items(), flag) | {"fresh": self.fresh}
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

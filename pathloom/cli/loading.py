@@ -91,17 +91,11 @@ def current(
 
 def planned(inputs: "Inputs", planning: PlanFlags) -> "Proposal":
     """Make a new plan with these flags."""
-    from pathloom.controller.planning import DEFAULT_STRATEGY, propose
+    from pathloom.controller.planning import propose
 
-    options = planning.options()
+    strategy, options = planning.method(inputs.network)
     with output.progress("Planning") as step:
-        return propose(
-            inputs,
-            options,
-            strategy=planning.strategy or DEFAULT_STRATEGY,
-            released=planning.release or (),
-            progress=step,
-        )
+        return propose(inputs, options, strategy=strategy, released=planning.release or (), progress=step)
 
 
 def reviewed(

@@ -38,6 +38,7 @@ def plan(
     Examples:
       pathloom plan
       pathloom plan --max-policies 20 --out plan.json
+      pathloom plan --target 80% --max-stretch 10ms --failures single
       pathloom plan --frontier
       pathloom plan --network net.graph --traffic net.demands --max-segments 3 --json
     """
@@ -48,7 +49,8 @@ def plan(
     points = _frontier(inputs, planning) if frontier else ()
     if points:
         released = frozenset(planning.release or ())
-        proposal = Proposal(inputs, points[-1].plan, options=planning.options(), released=released)
+        options = planning.method(inputs.network).options
+        proposal = Proposal(inputs, points[-1].plan, options=options, released=released)
     else:
         proposal = loading.planned(inputs, planning)
     if out is not None or as_json:
@@ -147,11 +149,12 @@ def _frontier(inputs: "Inputs", planning: PlanFlags) -> "tuple[Point, ...]":
     from pathloom.te_engine.model.problem import Monitor
     from pathloom.te_engine.replan.frontier import frontier
 
-    if planning.strategy not in (None, DEFAULT_STRATEGY):
+    strategy, options = planning.method(inputs.network)
+    if strategy != DEFAULT_STRATEGY:
         raise InputError(f"--frontier works with the strategy {DEFAULT_STRATEGY} only")
     problem = inputs.problem(checked_release(inputs.intents, planning.release or ()))
     with output.progress("Tracing the frontier") as step:
-        return frontier(problem, planning.options(), Monitor(time.perf_counter, step))
+        return frontier(problem, options, Monitor(time.perf_counter, step))
 
 
 def _document(workspace: "Workspace | None", proposal: "Proposal", committable: bool) -> dict[str, Any]:

@@ -36,11 +36,11 @@ def report(
     from pathloom.web.page.html import report_page
 
     loading.protect_inputs(out, source)
-    budget_s, options = parsed("--budget", parse_duration_s, budget), planning.options()
+    budget_s = parsed("--budget", parse_duration_s, budget)
     workspace, inputs = loading.load(source)
     proposal = loading.reviewed(workspace, inputs, source, planning)
     with output.progress("Preparing the page") as step:
-        data = answers.report(workspace, proposal, options, budget_s, step)
+        data = answers.report(workspace, proposal, planning.replanning(inputs.network), budget_s, step)
     output.write_file(out, report_page(data))
     links, failures = len({link.circuit for link in inputs.problem().network.links}), len(data["failures"])
     if as_json:

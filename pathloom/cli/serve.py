@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pathloom.cli import output
-from pathloom.cli.flags import Json, option
+from pathloom.cli.flags import Json, ServePlanFlags, grouped, key_texts, option
+from pathloom.network.planning import flag, read_stated
 
 if TYPE_CHECKING:
     from pathloom.web.server import ServerAddress
@@ -20,7 +21,9 @@ app = typer.Typer()
 
 
 @app.command()
+@grouped
 def serve(
+    planning: ServePlanFlags,
     port: Annotated[int | None, option("N", "Port to listen on; 0 takes a free one. Default 8080.")] = None,
     host: Annotated[str | None, option("ADDRESS", "Address to listen on. Default 127.0.0.1.")] = None,
     tls_cert: Annotated[str | None, option("FILE", "Serve HTTPS with this PEM certificate.")] = None,
@@ -51,14 +54,12 @@ def serve(
         list[str] | None, option("WINDOW", "Re-optimise only then, as in 'sun 02:00-04:00'. Repeatable.")
     ] = None,
     interval: Annotated[str | None, option("TIME", "Time between readings of counters. Default 5s.")] = None,
-    strategy: Annotated[str | None, option("NAME", "TE strategy, from a plug-in.")] = None,
-    solver: Annotated[str | None, option("NAME", "auto (default), gurobi or highs.")] = None,
     as_json: Json = False,
 ) -> None:
     """Keep intents true while the network changes, and serve the REST API and the web page.
 
     The token comes from PATHLOOM_TOKEN, or is made and kept in .pathloom/token. Flags override serve.yaml,
-    which has further settings.
+    which has further settings, and `planning:` in network.yaml.
 
     Examples:
       pathloom serve --port 8080
@@ -66,9 +67,10 @@ def serve(
       pathloom serve --propose-only
     """
     from pathloom.controller.service.controller import Controller
-    from pathloom.controller.service.settings import load_settings
+    from pathloom.controller.service.settings import FreshPlanning, load_settings
     from pathloom.web import server
 
+    read_stated(key_texts(planning).items(), flag)  # so that an error names the flag
     flags = {
         "propose_only": propose_only,
         "commit_staged": commit_staged,
@@ -87,9 +89,13 @@ def serve(
             "windows": window or None,
         },
         "telemetry": {"interval": interval},
-        "planning": {"strategy": strategy, "solver": solver},
+        "planning": key_texts(planning),
     }
-    controller = Controller(".", load_settings(Path(), _given(flags)))
+    settings = load_settings(Path(), _given(flags))
+    if planning.fresh:
+        fresh = FreshPlanning.model_construct(**settings.planning.stated())
+        settings = settings.model_copy(update={"planning": fresh})
+    controller = Controller(".", settings)
     _log_to_stderr()
     with suppress(KeyboardInterrupt):  # the usual way for a server to end
         server.serve(controller, lambda address: _announce(address, as_json))

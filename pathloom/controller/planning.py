@@ -1,16 +1,19 @@
 """From inputs to a proposal. It needs no workspace, and imports nothing that only one would need."""
 
 import time
+from collections import ChainMap
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from pathloom.controller.conflicts import lost_before, shadowed_pairs, with_refusals
 from pathloom.errors import Fault, InputError, PathloomError
 from pathloom.intents.model import IntentSet
 from pathloom.network.load import load_network, load_traffic
 from pathloom.network.model import Network
+from pathloom.network.planning import DEFAULT_STRATEGY as DEFAULT_STRATEGY
+from pathloom.network.planning import Stated, read_stated
 from pathloom.network.traffic import Traffic
 from pathloom.parsing.suggest import unknown
 from pathloom.te_engine.model.options import PlanOptions
@@ -20,13 +23,11 @@ from pathloom.te_engine.model.problem import Monitor, Problem
 if TYPE_CHECKING:
     from pathloom.policy.model import Config
 
-DEFAULT_STRATEGY = "optimal"
 COMMIT = "commit"
 PRUNE = "prune"  # the first reaction to a failure: it only drops dead lists, and a real plan follows
 
 Notify = Callable[[str], None]
 
-_DEFAULT_OPTIONS = PlanOptions()
 _UNRESTRICTED_PLATFORM = "frr"
 
 
@@ -75,6 +76,25 @@ class Proposal:
     released: frozenset[str] = frozenset()  # the pins that it was free to move
 
 
+class Method(NamedTuple):
+    """How a plan is made: by which TE strategy, and with which options."""
+
+    strategy: str
+    options: PlanOptions
+
+    @classmethod
+    def of(cls, network: Network, *overrides: Stated, defaults: Stated | None = None) -> "Method":
+        """Lay the network's `planning:` over the defaults, and each override over that, key by key."""
+        stated = dict(ChainMap(*reversed(overrides), read_stated(network.planning), defaults or {}))
+        strategy, time_limit_s = stated.pop("strategy", DEFAULT_STRATEGY), stated.pop("time_limit", None)
+        return cls(strategy, PlanOptions(time_limit_s=time_limit_s, **stated))
+
+
+def same_planning(one: Network, other: Network) -> bool:
+    """Whether two networks ask for the same options, however those are written."""
+    return Method.of(one) == Method.of(other)
+
+
 def read_inputs(
     network: str | Path,
     intents: Sequence[str | Path] = (),
@@ -118,13 +138,18 @@ def with_platform_limits(network: Network) -> Network:
 
 def propose(
     inputs: Inputs,
-    options: PlanOptions = _DEFAULT_OPTIONS,
+    options: PlanOptions | None = None,
     *,
-    strategy: str = DEFAULT_STRATEGY,
+    strategy: str | None = None,
     released: Collection[str] = (),
     progress: Notify = ignore,
 ) -> Proposal:
-    """Plan the inputs with a TE strategy. `released` names pinned intents that may move this once."""
+    """Plan the inputs. The options and the strategy are those of the network's `planning:`, unless given.
+
+    `released` names pinned intents that may move this once.
+    """
+    lasting = Method.of(inputs.network)
+    strategy, options = strategy or lasting.strategy, options or lasting.options
     problem = inputs.problem(checked_release(inputs.intents, released))
     monitor = Monitor(time.perf_counter, progress)
     plan = _planned(strategy, problem, options, monitor)

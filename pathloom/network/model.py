@@ -109,6 +109,7 @@ class Network:
     nodes: tuple[Node, ...]
     links: tuple[Link, ...]
     packet_bytes: float = DEFAULT_PACKET_BYTES  # mean size, for the queueing models
+    planning: tuple[tuple[str, str], ...] = ()  # the keys under `planning:`, with their values as written
 
     @cached_property
     def node_index(self) -> Mapping[str, int]:
@@ -126,7 +127,7 @@ class Network:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of all that a plan depends on, which leaves out order, name, management and positions.
+        """A digest of the topology, which leaves out order, name, management, positions and `planning`.
 
         Saved plans hold it. A field at its default does not count, so adding one makes none of them stale.
         """

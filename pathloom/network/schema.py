@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, create_model, field_validator
 
 from pathloom.network.model import (
     DEFAULT_PACKET_BYTES,
@@ -14,6 +14,7 @@ from pathloom.network.model import (
     SRGB_BASE,
     SRGB_SIZE,
 )
+from pathloom.network.planning import DEFAULT_STRATEGY, KEYS, Key, Stated
 from pathloom.parsing.fields import (
     Flag,
     Item,
@@ -36,7 +37,7 @@ from pathloom.parsing.fields import (
     within,
 )
 from pathloom.parsing.outline import file_schema
-from pathloom.parsing.suggest import Names
+from pathloom.parsing.suggest import Names, unknown
 from pathloom.parsing.units import parse_distance_km, shown
 
 _PLATFORMS = ("frr", "srlinux")
@@ -176,6 +177,7 @@ class ManagementEntry(Strict):
 class NodeSettings(Strict):
     sr: Flag = _key(True, "False for a plain IP router, which labelled traffic never touches.")
     headend: Flag = _key(True, "False if no policy may start here.")
+    transit: Flag = _key(True, "False if it is never a waypoint, and steered traffic never crosses it.")
     platform: Platform = "frr"
     type: Name | None = _key(None, "The hardware type, as containerlab names it.")
     management: ManagementEntry | None = None
@@ -233,6 +235,47 @@ class Defaults(NodeSettings, LinkSettings):
     """Values for the nodes and links that leave them out."""
 
 
+def _planning_field(key: Key) -> Any:
+    kinds = ("string", "number", "null") if key.default is None else ("string", "number")
+    in_editor = json_types("string", enum=list(key.choices)) if key.choices else json_types(*kinds)
+    value = Annotated[Any, scalar(key.read, "one value"), in_editor]
+    return value | None if key.default is None else value, _key(key.default, key.help)
+
+
+_PlanningKeys: Any = create_model(
+    "PlanningKeys", __base__=Strict, **{name: _planning_field(key) for name, key in KEYS.items()}
+)
+
+
+class Planning(_PlanningKeys):  # type: ignore[misc]
+    """The planning options in a file or in the body of a request."""
+
+    @classmethod
+    def advice(cls, key: str) -> str:
+        if key.lower() in ("fresh", "release"):
+            return f"{shown(key)} holds for one plan, so it is a flag only: --{key.lower()}"
+        return str(super().advice(key))
+
+    def stated(self) -> Stated:
+        """The keys that were given, even at their defaults."""
+        return {key: getattr(self, key) for key in self.model_fields_set}
+
+
+class NetworkPlanning(Planning):
+    """Planning options that last. Each is also a flag, which overrides it."""
+
+    @field_validator("strategy", check_fields=False)
+    @classmethod
+    def _installed(cls, strategy: str) -> str:
+        if strategy != DEFAULT_STRATEGY:
+            from importlib.metadata import entry_points
+
+            names = (DEFAULT_STRATEGY, *entry_points(group="pathloom.strategies").names)
+            if strategy not in names:
+                raise ValueError(unknown("strategy", strategy, names))
+        return strategy
+
+
 class NetworkFile(Strict):
     """A Pathloom network."""
 
@@ -241,6 +284,7 @@ class NetworkFile(Strict):
     version: Version = 1
     name: Name | None = None
     packet_bytes: Annotated[Number, Positive] = _key(DEFAULT_PACKET_BYTES, "Mean packet size.")
+    planning: NetworkPlanning | None = None
     defaults: Defaults | None = None
     nodes: dict[str, NodeEntry | None] | list[Any] | None = None
     links: list[LinkEntry] | None = None

@@ -1,5 +1,6 @@
 """Write a network as network.yaml."""
 
+import re
 import sys
 from dataclasses import asdict, fields
 from typing import Any
@@ -11,9 +12,11 @@ from pathloom.network.model import DEFAULT_PACKET_BYTES, Link, Network, Node
 from pathloom.parsing.units import exact_rate, exact_time
 
 _NODE_KEYS = (
-    "prefixes", "sr", "headend", "platform", "type", "msd", "dscp_match", "service_rate_pps", "queue_packets",
+    "prefixes", "sr", "headend", "transit", "platform", "type", "msd", "dscp_match", "service_rate_pps",
+    "queue_packets",
 )  # fmt: skip
 _ALLOCATED_KEYS = ("loopback", "sid")
+_BARE = re.compile(r"[0-9.]+")  # a number, which needs no quotes to be read as it was written
 
 
 def _flow(value: object) -> str:
@@ -68,6 +71,11 @@ def network_yaml(network: Network, *, addresses: bool = True) -> str:
     lines = ["version: 1", f"name: {_flow(network.name)}"]
     if network.packet_bytes != DEFAULT_PACKET_BYTES:
         lines.append(f"packet_bytes: {network.packet_bytes}")
+    if network.planning:
+        lines.append("planning:")
+        lines += (
+            f"  {key}: {text if _BARE.fullmatch(text) else _flow(text)}" for key, text in network.planning
+        )
     lines.append("nodes:")
     lines += (f"  {_flow(node.name)}: {_flow(_node(node, addresses))}" for node in network.nodes)
     lines.append("links:")

@@ -59,6 +59,8 @@ class Records(Generic[T]):
             return core.tuple_variable_schema(self._schema(inner[0]))
         if inner[1:] == (NoneType,):
             return core.nullable_schema(self._schema(inner[0]))
+        if get_origin(hint) is tuple:
+            return core.tuple_schema([self._schema(each) for each in inner])
         from pydantic import TypeAdapter
 
         return TypeAdapter(hint).core_schema

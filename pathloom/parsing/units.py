@@ -147,9 +147,9 @@ def parse_distance_km(text: str) -> float:
     return float(_scaled(text, "a distance such as 430km", _KILOMETRES))
 
 
-def parse_share(text: str) -> float:
+def parse_share(text: str, expected: str = "a share such as 0.01% or 0.0001") -> float:
     """Read `1%` or `0.01`. A bare number above 1 is refused: it is most likely a percentage."""
-    share = _scaled(text, "a share such as 0.01% or 0.0001", {"": "1", "%": "1e-2", "ppm": "1e-6"})
+    share = _scaled(text, expected, {"": "1", "%": "1e-2", "ppm": "1e-6"})
     if share > 1 and "%" not in text:
         raise ValueError(f"{shown(text)} is above 1: for a percentage, write {text.strip()}%")
     return float(share)

@@ -80,7 +80,8 @@ async def health(controller: Running) -> Json:
 async def _refuse_unknown_parameters(request: Request) -> None:
     """Refuse a change with an unknown parameter: a misspelt `dry_run` must not install anything."""
     if request.method != "GET":
-        known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
+        route = request.scope["route"].dependant
+        known = [parameter.alias for each in (route, *route.dependencies) for parameter in each.query_params]
         if strays := [name for name in request.query_params if name not in known]:
             raise InputError(Fault(unknown("parameter", name, known)) for name in strays)
 

@@ -11,6 +11,7 @@ from pathloom.te_engine.analysis.whatif import Scenario, analyse
 from pathloom.web import documents
 from pathloom.web.bodies import read_traffic
 from pathloom.web.common import Json, RawBody, Running, takes
+from pathloom.web.options import Asked
 from pathloom.web.page.view import SHOWN_REVISIONS, build_view
 
 router = APIRouter(tags=["network"])
@@ -76,6 +77,7 @@ def drop_traffic(controller: Running) -> Json:
 @router.get("/whatif")
 def whatif(
     controller: Running,
+    asked: Asked,
     link: Names = None,
     node: Names = None,
     srlg: Names = None,
@@ -84,5 +86,5 @@ def whatif(
     """What these failures would do to the committed plan, before the controller reacts and after."""
     current = manual.current(controller)
     scenario = Scenario(tuple(link or ()), tuple(node or ()), tuple(srlg or ()), scale)
-    options = controller.settings.planning.options()
+    options = controller.settings.planning.method(current.inputs.network, asked).options
     return Json(analyse(current.inputs.problem(), current.plan, scenario, options).as_json(links=None))

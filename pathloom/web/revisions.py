@@ -7,20 +7,18 @@ from fastapi import APIRouter, HTTPException, Query
 from pathloom.controller.operations.deploy import parse_confirm_s
 from pathloom.controller.operations.preview import between
 from pathloom.controller.service import manual
-from pathloom.controller.service.settings import Count
 from pathloom.parsing.fields import Name, Strict, Whole
 from pathloom.parsing.units import parsed
 from pathloom.te_engine.model.plan_json import plan_to_dict
 from pathloom.web.bodies import is_saved_plan, read_options
 from pathloom.web.common import Json, RawBody, Running, takes
 from pathloom.web.documents import proposal_document
+from pathloom.web.options import Asked, PlanBody
 
 router = APIRouter(tags=["plans and revisions"])
 
-Changes = Annotated[int | None, Query(ge=0)]
-
 _IN_PLACE = "In place of the parameters"
-_PLANNING = takes(_IN_PLACE, {"application/json": {"max_changes": 5}}, required=False)
+_PLANNING = takes(_IN_PLACE, {"application/json": {"target": "80%", "max_changes": 5}}, required=False)
 _ROLLBACK = takes(_IN_PLACE, {"application/json": {"revision": 3}}, required=False)
 _COMMIT = takes(
     "A document from POST /plan or GET /proposal; or else the parameters",
@@ -29,11 +27,7 @@ _COMMIT = takes(
 )
 
 
-class _PlanBody(Strict):
-    max_changes: Count | None = None
-
-
-class _CommitBody(Strict):
+class _CommitBody(PlanBody):
     message: str = ""
     confirm: Name | None = None
 
@@ -53,10 +47,10 @@ def committed_plan(controller: Running) -> Json:
 
 
 @router.post("/plan", openapi_extra=_PLANNING)
-def plan(controller: Running, body: RawBody, max_changes: Changes = None) -> Json:
+def plan(controller: Running, body: RawBody, asked: Asked) -> Json:
     """Optimise for the candidate intents, and give the plan with its diff. Nothing changes."""
-    asked = read_options(body, _PlanBody.model_construct(max_changes=max_changes))
-    return Json(proposal_document(controller, manual.plan(controller, asked.max_changes)))
+    asked = read_options(body, PlanBody.model_construct(**asked)).stated()
+    return Json(proposal_document(controller, manual.plan(controller, asked)))
 
 
 @router.get("/proposal")
@@ -69,22 +63,25 @@ def proposal(controller: Running) -> Json:
 
 
 @router.get("/frontier")
-def frontier(controller: Running, max_changes: Changes = None) -> Json:
+def frontier(controller: Running, asked: Asked) -> Json:
     """The MLU that each number of changed policies would reach."""
-    points = manual.frontier(controller, max_changes)
+    points = manual.frontier(controller, asked)
     return Json({"points": [{"changes": point.changes, "mlu": point.mlu} for point in points]})
 
 
 @router.post("/commit", openapi_extra=_COMMIT)
-def commit(controller: Running, body: RawBody, message: str = "", confirm: str | None = None) -> Json:
+def commit(
+    controller: Running, body: RawBody, options: Asked, message: str = "", confirm: str | None = None
+) -> Json:
     """Commit the plan in the body or, without one, the candidate intents. `confirm` is a time such as 5m."""
-    asked, saved = _CommitBody.model_construct(message=message, confirm=confirm), b""
+    asked, saved = _CommitBody.model_construct(message=message, confirm=confirm, **options), b""
     if is_saved_plan(body):
         saved = body
     else:
         asked = read_options(body, asked)
     confirm_s = None if asked.confirm is None else parsed("confirm", parse_confirm_s, asked.confirm)
-    return Json(manual.commit(controller, saved, asked.message, confirm_s).as_json())
+    options = {key: value for key, value in asked.stated().items() if key not in ("message", "confirm")}
+    return Json(manual.commit(controller, saved, asked.message, confirm_s, options).as_json())
 
 
 @router.post("/confirm")

@@ -3,8 +3,8 @@ import shutil
 
 import pytest
 
-from pathloom.controller.planning import violations
 from pathloom.controller.workspace import Workspace
+from pathloom.te_engine.evaluator.verify import verify
 from pathloom.te_engine.model.plan_json import plan_from_dict
 from tests.controller.square import write_square
 from tests.support import shared
@@ -100,7 +100,7 @@ def test_the_frontier_trades_changes_for_utilisation(cli, folder):
     plan = cli("plan", "--frontier", "--json").json
     points = [(point["changes"], point["mlu"]) for point in plan["frontier"]]
     assert points == [(0, pytest.approx(1.2)), (2, pytest.approx(plan["mlu"]))]
-    assert violations(Workspace(folder).inputs().problem(), plan_from_dict(plan)) == ""
+    assert verify(Workspace(folder).inputs().problem(), None, plan_from_dict(plan)).mlu == plan["mlu"]
 
 
 def test_a_plan_saved_without_a_workspace_fits_one_with_that_network(cli, folder):

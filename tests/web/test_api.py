@@ -108,7 +108,7 @@ def test_faults_come_with_their_lines(api):
         ("PUT", "/traffic", b'[{"from": "a", "to": "z", "bandwidth": 1}]', 400),
         ("PUT", "/traffic", b'[{"from": "a", "source": "b", "to": "d", "bandwidth": 1}]', 400),
         ("PUT", "/traffic", b'{"a": {"d": 1}}', 400),
-        ("POST", "/plan", b'{"gap": 1}', 400),
+        ("POST", "/plan", b'{"gaps": 1}', 400),
         ("POST", "/commit", b"[]", 400),
         ("POST", "/commit", b'{"policies": []}', 400),
         ("POST", "/commit?confirm=30d", None, 400),
@@ -212,3 +212,16 @@ def test_many_clients_at_once(bench, api):
     wanted = {f"x{number}": "WITHDRAWN" if number % 2 else "INSTALLED" for number in range(1, 13)}
     eventually(lambda: {row["name"]: row["state"] for row in api.get("/intents").json()["intents"]} == wanted)
     assert sorted(rule.dscp[0] for rule in bench.farm["a"].dataplane.rules) == [2, 4, 6, 8, 10, 12]
+
+
+def test_planning_options_are_parameters_or_a_body(api):
+    def limits(response):
+        return response.json()["basis"]["limits"]
+
+    asked = limits(api.post("/plan?target=80%25&max_stretch=10ms&fresh=true", json={"target": "none"}))
+    assert (asked["target"], asked["max_stretch"], asked["fresh"]) == (None, "10ms", True)
+    assert limits(saved := api.post("/plan?target=0.7"))["target"] == 0.7
+    assert "no planning options" in api.post("/commit?target=0.5", content=saved.content).json()["error"]
+    for method, route in (("POST", "plan"), ("POST", "commit"), ("GET", "frontier"), ("GET", "whatif")):
+        refused = api.request(method, f"/{route}?target=80")
+        assert refused.status_code == 400 and "write 80%" in refused.json()["error"]

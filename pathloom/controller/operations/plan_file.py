@@ -7,7 +7,7 @@ from hashlib import blake2b
 from typing import TYPE_CHECKING, Any
 
 from pathloom.controller.errors import Stale
-from pathloom.controller.planning import Inputs, Proposal
+from pathloom.controller.planning import Inputs, Proposal, same_planning
 from pathloom.errors import Fault, InputError
 from pathloom.intents.codec import intents_from_dict, intents_to_dict
 from pathloom.network.codec import traffic_from_dict, traffic_to_dict
@@ -21,7 +21,16 @@ from pathloom.te_engine.model.plan_json import parse_json, plan_from_dict, plan_
 if TYPE_CHECKING:  # `plan --out` without a workspace needs no SQLite
     from pathloom.controller.workspace import Workspace
 
-_LIMITS = ("max_segments", "max_lists", "max_policies", "max_changes", "target", "max_stretch", "failures")
+_LIMITS = (
+    "max_segments",
+    "max_lists",
+    "max_policies",
+    "max_changes",
+    "target",
+    "max_stretch",
+    "failures",
+    "fresh",
+)
 
 
 def to_document(workspace: "Workspace | None", proposal: Proposal) -> dict[str, Any]:
@@ -30,6 +39,7 @@ def to_document(workspace: "Workspace | None", proposal: Proposal) -> dict[str, 
         "revision": inputs.base,
         "revision_id": workspace.store.revision(inputs.base).identity if workspace and inputs.base else None,
         "topology": inputs.network.fingerprint,
+        "planning": dict(inputs.network.planning),
         "drained": Drains.of(inputs.network).as_json(),
         "failed": sorted(inputs.failed),
         "intents": intents_to_dict(inputs.intents),
@@ -59,7 +69,10 @@ def from_document(
     try:
         basis = document["basis"]
         _check_base(workspace, basis["revision"], basis["revision_id"], name)
-        network = _network(workspace.network(), basis, name)
+        present = workspace.network()
+        network = _network(present, basis, name)
+        if not same_planning(network, present):
+            workspace.warn(f"{name} was made under other options than network.yaml now has under `planning:`")
         intents = intents_from_dict(basis["intents"])
         traffic = basis["traffic"] and Traffic.of(network, traffic_from_dict(basis["traffic"]).demands())
         base, down = int(basis["revision"]), frozenset(basis["failed"])
@@ -96,7 +109,7 @@ def _network(present: Network, basis: dict[str, Any], name: str) -> Network:
         unknown = any(link.capacity_bps is None for link in present.links)
         hint = ", or pass the same --default-capacity" if unknown else ""
         raise Stale(f"{name} is stale: the topology has changed since it was made; plan again{hint}")
-    return network
+    return replace(network, planning=tuple(basis.get("planning", {}).items()))
 
 
 def _checksum(document: dict[str, Any]) -> str:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pathloom.controller.errors import Stale
-from pathloom.controller.planning import PRUNE, Inputs, Proposal
+from pathloom.controller.planning import PRUNE, Inputs, Proposal, same_planning
 from pathloom.controller.store.lock import current_user
 from pathloom.controller.store.revisions import Header, Revision
 from pathloom.controller.workspace import Workspace
@@ -48,7 +48,7 @@ def remember(workspace: Workspace, proposal: Proposal, options: str = "") -> Non
 
 
 def reviewed(workspace: Workspace, inputs: Inputs) -> Proposal | None:
-    """Find a plan already made from these inputs, with any options: the last shown, or the committed."""
+    """Find a plan of these inputs and `planning:`, with any flags: the last shown, or the committed."""
     store = workspace.store
     with store.transaction():
         shown, head = store.reviewed(), store.head()
@@ -58,7 +58,8 @@ def reviewed(workspace: Workspace, inputs: Inputs) -> Proposal | None:
                     workspace.warn(f"this is the plan that was last shown, made with {shown.message}")
                 return _again(shown, inputs)
             without = f", nor are its options ({shown.message})" if shown.message else ""
-            workspace.warn(f"the inputs have changed, so the plan that was last shown is not used{without}")
+            what = "the inputs have" if same_planning(shown.network, inputs.network) else "`planning:` has"
+            workspace.warn(f"{what} changed, so the plan that was last shown is not used{without}")
         if head is not None and head.number == inputs.base and _planned(head) and _made_from(head, inputs):
             return _again(head, inputs)
     return None
@@ -126,6 +127,8 @@ def rollback(workspace: Workspace, number: int | None = None, *, failed: Collect
     if number == 0:
         return Proposal(inputs, _evaluated(inputs, EMPTY_PLAN), ROLLBACK)
     target = workspace.store.revision(number)
+    # The revision records the options that its policies were made under.
+    inputs = replace(inputs, network=replace(inputs.network, planning=target.network.planning))
     as_it_was = inputs.network.fingerprint == target.network.fingerprint and inputs.failed == target.failed
     if as_it_was and target.action != PRUNE:  # a prune may have broken promises even then
         same = _same_traffic(inputs.traffic, target.traffic)
@@ -158,6 +161,7 @@ def _made_from(revision: Revision, inputs: Inputs) -> bool:
         and ((revision.measured and inputs.measured) or _same_traffic(revision.traffic, inputs.traffic))
         and Drains.of(revision.network) == Drains.of(inputs.network)
         and as_planned(inputs.network, revision.network).fingerprint == revision.network.fingerprint
+        and same_planning(revision.network, inputs.network)
         and revision.intents == inputs.intents
     )
 

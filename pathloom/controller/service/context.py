@@ -95,7 +95,7 @@ class Context:
         def preempted() -> bool:
             return not self.telemetry.outages().unusable <= snapshot.outages.unusable
 
-        return Replanner(self.settings.planning, snapshot, preempted, self.online)
+        return Replanner(self.settings.planning.method(snapshot.network), snapshot, preempted, self.online)
 
     def announce(self, kind: str, name: str, state: str, reason: str = "") -> None:
         log.info("%s %s: %s%s", kind, name, state, reason and f" ({reason})")

@@ -102,7 +102,7 @@ class Controller:
         submitted, context = self._read(intents), self.context
         snapshot = context.snapshot()
         wanted = context.requests(snapshot).then(Edits(submitted)).on(snapshot.intents)
-        proposal = Replanner(self.settings.planning, snapshot).extended(wanted)
+        proposal = Replanner(self.settings.planning.method(snapshot.network), snapshot).extended(wanted)
         return [intent.name for intent in submitted.intents], proposal
 
     def withdraw(self, name: str, *, purge: bool = False) -> Status:

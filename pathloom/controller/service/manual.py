@@ -8,17 +8,18 @@ from pathloom.controller.operations.plan_file import from_document
 from pathloom.controller.planning import Proposal
 from pathloom.controller.service.controller import Controller
 from pathloom.controller.service.replanning import Point, Replanner
+from pathloom.errors import InputError
+from pathloom.network.planning import Stated
 from pathloom.te_engine.replan.online import OnlineAdmission
 
 AUTHOR = "REST API"
 
 
-def plan(controller: Controller, max_changes: int | None = None) -> Proposal:
-    """Optimise for the candidate intents and for any requests that wait."""
+def plan(controller: Controller, asked: Stated) -> Proposal:
+    """Optimise for the candidate intents and for any requests that wait, with these options on top."""
     context = controller.context
-    snapshot = context.snapshot()
     wanted = context.inbox.requests.on(controller.workspace.store.candidate())
-    return Replanner(context.settings.planning, snapshot).optimised(wanted, max_changes)
+    return _replanner(controller, asked).optimised(wanted)
 
 
 def current(controller: Controller) -> Proposal:
@@ -29,23 +30,27 @@ def current(controller: Controller) -> Proposal:
     return Proposal(snapshot.inputs(), OnlineAdmission().extend(snapshot.inputs().problem()))
 
 
-def frontier(controller: Controller, max_changes: int | None) -> Sequence[Point]:
-    context, points = controller.context, list[Point]()
+def frontier(controller: Controller, asked: Stated) -> Sequence[Point]:
+    points = list[Point]()
 
     def keep(found: Sequence[Point]) -> Point:
         points[:] = found
         return found[0]
 
-    Replanner(context.settings.planning, context.snapshot()).reoptimised(max_changes, keep)
+    _replanner(controller, asked).reoptimised(None, keep)
     return points
 
 
-def commit(controller: Controller, saved: bytes, message: str, confirm_s: float | None) -> deploy.Committed:
+def commit(
+    controller: Controller, saved: bytes, message: str, confirm_s: float | None, asked: Stated
+) -> deploy.Committed:
     """Commit a saved plan or, without one, a new one."""
+    if saved and asked:
+        raise InputError("the plan in the body is made already, so it takes no planning options")
     workspace, context = controller.workspace, controller.context
     with _in_place_of_the_loop(controller):
         unusable = context.telemetry.outages().unusable
-        proposal = from_document(workspace, saved, "request", unusable) if saved else plan(controller)
+        proposal = from_document(workspace, saved, "request", unusable) if saved else plan(controller, asked)
         return deploy.commit(
             workspace, proposal, author=AUTHOR, message=message, confirm_s=confirm_s, fleet=context.fleet
         )
@@ -67,6 +72,11 @@ def rollback(controller: Controller, number: int | None, message: str) -> deploy
         proposal = proposals.rollback(workspace, number, failed=context.telemetry.outages().unusable)
         message = proposals.rollback_message(number, message)
         return deploy.commit(workspace, proposal, author=AUTHOR, message=message, fleet=context.fleet)
+
+
+def _replanner(controller: Controller, asked: Stated) -> Replanner:
+    snapshot = controller.context.snapshot()
+    return Replanner(controller.settings.planning.method(snapshot.network, asked), snapshot)
 
 
 @contextmanager

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from pathloom.controller.conflicts import admitted_names, losers, with_refusals
-from pathloom.controller.planning import COMMIT, DEFAULT_STRATEGY, PRUNE, Inputs, Proposal, propose
-from pathloom.controller.service.settings import Planning
+from pathloom.controller.planning import COMMIT, DEFAULT_STRATEGY, PRUNE, Inputs, Method, Proposal, propose
 from pathloom.controller.service.telemetry.links import Outages
 from pathloom.controller.service.telemetry.traffic import Matrix
 from pathloom.controller.store.revisions import Revision
@@ -15,6 +14,7 @@ from pathloom.intents.model import IntentSet
 from pathloom.network.drains import Drains
 from pathloom.network.model import Network
 from pathloom.te_engine.model.diff import diff_plans
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor
 from pathloom.te_engine.replan.frontier import Point as FrontierPoint
@@ -77,13 +77,14 @@ class Replanner:
 
     def __init__(
         self,
-        settings: Planning,
+        method: Method,
         snapshot: Snapshot,
         preempted: Callable[[], bool] = lambda: False,
         online: OnlineAdmission | None = None,
     ) -> None:
-        self._strategy = settings.strategy
-        self._options = settings.options()
+        self._strategy, self._asked = method
+        # Submissions and repairs move as little as they can, and no budget of changes holds them up.
+        self._options = replace(method.options, max_changes=None, fresh=False)
         self._snapshot = snapshot
         self._preempted = preempted
         self._online = online or OnlineAdmission()
@@ -110,9 +111,9 @@ class Replanner:
         free = self._proposal(intents, REPAIR, self._optimise)
         return min(least, free, key=lambda proposal: (len(proposal.plan.refused), proposal.plan.mlu))
 
-    def optimised(self, intents: IntentSet, max_changes: int | None) -> Proposal:
-        proposal = self._proposal(intents, COMMIT, lambda inputs: self._optimise(inputs, max_changes))
-        return replace(proposal, options=replace(self._options, max_changes=max_changes))
+    def optimised(self, intents: IntentSet) -> Proposal:
+        proposal = self._proposal(intents, COMMIT, lambda inputs: self._optimise(inputs, self._asked))
+        return replace(proposal, options=self._asked)
 
     def reoptimised(self, max_changes: int | None, choose: Callable[[Sequence[Point]], Point]) -> Proposal:
         """Build the frontier of MLU against changes, and propose the point that `choose` takes from it."""
@@ -146,16 +147,17 @@ class Replanner:
             return self._optimise(inputs)
         return self._online.extend(inputs.problem(), self._options, Monitor(time.perf_counter))
 
-    def _optimise(self, inputs: Inputs, max_changes: int | None = None) -> Plan:
-        options = replace(self._options, max_changes=max_changes)
+    def _optimise(self, inputs: Inputs, options: PlanOptions | None = None) -> Plan:
+        options = options or self._options
         return propose(inputs, options, strategy=self._strategy, progress=self._check_preempted).plan
 
     def _points(self, inputs: Inputs, max_changes: int | None) -> Sequence[Point]:
         inputs = replace(inputs, previous=inputs.previous and _without_leftovers(inputs.previous))
+        limits = [most for most in (max_changes, self._asked.max_changes) if most is not None]
+        options = replace(self._asked, max_changes=min(limits, default=None))
         if self._strategy == DEFAULT_STRATEGY:
-            options = replace(self._options, max_changes=max_changes)
             return frontier(inputs.problem(), options, Monitor(time.perf_counter, self._check_preempted))
-        plans = (self._optimise(inputs, most) for most in (0, max_changes))
+        plans = (self._optimise(inputs, each) for each in (replace(self._options, max_changes=0), options))
         return [_StrategyPoint(diff_plans(inputs.previous, plan).changes, plan.mlu, plan) for plan in plans]
 
     def _check_preempted(self, progress: str) -> None:

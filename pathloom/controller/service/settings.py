@@ -8,8 +8,12 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import InstanceOf, model_validator
 
+from pathloom.controller.planning import Method
 from pathloom.controller.service.windows import Window
 from pathloom.errors import Fault, InputError
+from pathloom.network import schema
+from pathloom.network.model import Network
+from pathloom.network.planning import KEYS, Stated
 from pathloom.parsing.documents import Document, read_documents
 from pathloom.parsing.fields import (
     DurationS,
@@ -28,12 +32,10 @@ from pathloom.parsing.fields import (
     within,
 )
 from pathloom.parsing.text import read_bytes
-from pathloom.te_engine.model.options import PlanOptions, SolverName
 from pathloom.te_engine.replan.change_budget import ChangeBudget
 
 SETTINGS_FILE = "serve.yaml"
 _BUDGET = ChangeBudget()
-_PLANNING = PlanOptions()
 
 
 def _zone(name: str) -> tzinfo:
@@ -59,22 +61,21 @@ class Listen(Strict):
     max_body_bytes: Annotated[Whole, Positive] = 16 * 2**20
 
 
-class Planning(Strict):
-    strategy: Name = "optimal"
-    solver: SolverName = _PLANNING.solver
-    gap: Share = _PLANNING.gap
-    max_segments: Annotated[Whole, Positive] | None = None
-    max_policies: Count | None = None
-    time_limit: Interval = 30.0
+class Planning(schema.Planning):
+    """The planning options that the controller lays over those of network.yaml."""
 
-    def options(self) -> PlanOptions:
-        return PlanOptions(
-            solver=self.solver,
-            gap=self.gap,
-            max_segments=self.max_segments,
-            max_policies=self.max_policies,
-            time_limit_s=self.time_limit,
-        )
+    time_limit: Annotated[float | None, scalar(KEYS["time_limit"].read, "a duration")] | None = 30.0
+
+    def method(self, network: Network, asked: Stated | None = None) -> Method:
+        """Say how to plan this network. `asked` are the options of one request, which win."""
+        return Method.of(network, self.stated(), asked or {}, defaults={"time_limit": self.time_limit})
+
+
+class FreshPlanning(Planning):
+    """The same under `serve --fresh`, which no file can ask for."""
+
+    def stated(self) -> Stated:
+        return super().stated() | {"fresh": True}
 
 
 class TelemetrySettings(Strict):

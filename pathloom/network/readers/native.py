@@ -8,6 +8,7 @@ from typing import Any
 from pathloom.errors import Fault
 from pathloom.network.connectivity import cut_off
 from pathloom.network.model import DEFAULT_PACKET_BYTES, FIBRE_KM_PER_MS, Link, Management, Network, Node
+from pathloom.network.planning import KEYS, OFF
 from pathloom.network.readers.common import Namer
 from pathloom.network.schema import Defaults, LinkEntry, LinkSettings, NetworkFile, NodeEntry, NodeSettings
 from pathloom.parsing.documents import Document
@@ -35,11 +36,21 @@ def _given(entry: Any) -> dict[str, Any]:
     return {key: getattr(entry, key) for key in entry.model_fields_set} if entry else {}
 
 
+def _as_written(planning: Document) -> dict[str, str]:
+    """The texts of a valid `planning:` section, under the keys' own spellings."""
+    keys = Names("key", KEYS)
+    return {
+        str(keys.find(str(key))): OFF if entry.value is None else str(entry.value)
+        for key, entry in planning.items()
+    }
+
+
 class _Reader:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._faults: list[Fault] = []
         self._top: dict[str, Any] = {}
+        self._planning: dict[str, str] = {}
         self._defaults = Defaults()
         self._nodes: dict[str, Node] = {}
         self._links: list[tuple[LinkEntry, Defaults, Document]] = []
@@ -52,6 +63,8 @@ class _Reader:
         self._faults += document.faults
         top = header(NetworkFile, document, ("nodes", "links"), self._faults)
         self._top |= _given(top)
+        if top and top.planning:
+            self._planning |= _as_written(document.at("planning"))
         self._defaults = self._defaults.model_copy(update=_given(top and top.defaults))
         for name, place in named(document.at("nodes"), "nodes", self._faults):
             entry = salvage(NodeEntry, place, self._faults, f"node {name}") or NodeEntry()
@@ -129,7 +142,9 @@ class _Reader:
         refuse(self._faults)
         name = self._top.get("name") or self._path.stem
         packet_bytes = self._top.get("packet_bytes", DEFAULT_PACKET_BYTES)
-        return Network(name, tuple(self._nodes.values()), tuple(links), packet_bytes)
+        return Network(
+            name, tuple(self._nodes.values()), tuple(links), packet_bytes, tuple(self._planning.items())
+        )
 
     def _ends(self, entry: LinkEntry, place: Document, nodes: Names) -> tuple[str, str] | None:
         source, target = found = [nodes.find(end) for end in entry.ends]

@@ -5,6 +5,8 @@ import pytest
 
 from pathloom.controller.service.settings import Settings, load_settings
 from pathloom.errors import InputError
+from pathloom.network.model import Network
+from pathloom.te_engine.model.options import PlanOptions
 
 
 def test_without_a_file_the_server_listens_on_loopback(tmp_path):
@@ -40,3 +42,13 @@ def test_the_manual_gives_the_true_defaults(tmp_path):
     manual = (Path(__file__).parents[3] / "docs" / "serve.md").read_text()
     (tmp_path / "serve.yaml").write_text(manual.partition("```yaml")[2].partition("```")[0])
     assert load_settings(tmp_path) == Settings()
+
+
+def test_planning_is_laid_over_the_networks_key_by_key(tmp_path):
+    lasting = {"target": "70%", "gap": "5%", "prefer": "delay", "max_lists": "2", "time_limit": "1m"}
+    network = Network("n", (), (), planning=tuple(lasting.items()))
+    (tmp_path / "serve.yaml").write_text("planning: {target: null, gap: 1%, prefer: policies}\n")
+    planning = load_settings(tmp_path, {"planning": {"prefer": "balanced"}}).planning
+    assert planning.method(network).options == PlanOptions(max_lists=2, time_limit_s=60)
+    assert planning.method(network, {"gap": 0.1}).options.gap == 0.1
+    assert planning.method(Network("n", (), ())).options.time_limit_s == 30

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from pathloom.errors import InputError
+from pathloom.network.codec import network_from_dict, network_to_dict
 from pathloom.network.discovery.compare import Difference, differences, merge
 from pathloom.network.discovery.ted import read_ted
 from pathloom.network.load import load_network
@@ -116,3 +117,17 @@ def test_parallel_links_are_told_apart_by_their_addresses(document):
 
 def test_without_a_source_it_says_where_to_get_one(cli, tmp_path):
     assert "--from" in cli("-C", tmp_path, "discover", code=1).err
+
+
+def test_planning_and_transit_outlast_discovery_and_the_store(cli, ted, tmp_path):
+    cli("-C", tmp_path, "discover", "--from", ted)
+    file = tmp_path / "network.yaml"
+    top = "planning: {target: 80%, max_stretch: 1.5, tunnels: null}\ndefaults: {transit: false}\n"
+    file.write_text(top + file.read_text().replace("  10.255.0.1: {", "  10.255.0.1: {transit: true, "))
+
+    cli("-C", tmp_path, "discover", "--from", ted, "--out", file)
+
+    network = load_network(file).network
+    assert network.planning == (("target", "80%"), ("max_stretch", "1.5"), ("tunnels", "none"))
+    assert [node.name for node in network.nodes if node.transit] == ["10.255.0.1"]
+    assert network_from_dict(network_to_dict(network)) == network
