@@ -31,6 +31,10 @@ def directions(intent):
     return [forward, (intent.target, intent.source, intent.via[::-1])] if intent.bidirectional else [forward]
 
 
+def routers_of(links):
+    return [links[0].source, *(link.target for link in links)]
+
+
 def risks(links):
     return {("link", link.circuit) for link in links} | {
         ("srlg", name) for link in links for name in link.srlgs
@@ -114,10 +118,13 @@ class Oracle:
             )
         return delay_ms, math.sqrt(variance), 1 - delivered
 
-    def fault(self, intent, way, segments):
+    def fault(self, intent, way, segments, *, may_loop=True, alone=True):
         """What is wrong with one list for one direction of an intent, capacity aside."""
         source, target, via = way
         branches = self.branches(source, target, segments)
+        steered = not alone or segments not in ((), (("node", target),))
+        if not all(self.network.node(name).transit for name in via):
+            return "a waypoint without transit"
         for links, _ in branches:
             routers = [self.network.node(name) for name in (source, *(link.target for link in links))]
             if segments and not all(router.sr for router in routers):
@@ -126,6 +133,10 @@ class Oracle:
                 return "a forbidden router"
             if any(self._forbidden(intent, link) for link in links):
                 return "a forbidden link"
+            if not (may_loop and via) and len({*routers}) < len(routers):
+                return "a loop"
+            if steered and not all(router.transit for router in routers[1:-1] if router.name not in way[:2]):
+                return "transit"
             visits = iter(router.name for router in routers)
             if not all(waypoint in visits for waypoint in via):
                 return "a missed waypoint"
@@ -143,11 +154,18 @@ class Oracle:
     def used(self, source, target, segments):
         return {link for links, _ in self.branches(source, target, segments) for link in links}
 
-    def failure_sets(self, count):
-        units = sorted(risks(self.network.links))
-        return [set(failed) for size in range(count + 1) for failed in combinations(units, size)]
+    def exposure(self, intent, links):
+        """The failures that count for the intent and take one of these links."""
+        routers = {link.target for link in links} - {intent.source, intent.target}
+        return risks(links) | {
+            ("router", name) for name in routers if intent.protect == "nodes" and intent.survive
+        }
 
-    def options(self, intent, way):
+    def failure_sets(self, intent):
+        units = sorted(self.exposure(intent, self.network.links))
+        return [set(failed) for size in range(intent.survive + 1) for failed in combinations(units, size)]
+
+    def options(self, intent, way, *, may_loop=True):
         """The risks of each list that meets one direction of the intent."""
         source, target, _ = way
         headend = self.network.node(source)
@@ -155,13 +173,17 @@ class Oracle:
         holds_plain = headend.steers and headend.plain_ip_lists
         if holds_plain or not (intent.survive or (intent.pinned and headend.steers)):
             lists.append(())
-        met = (segments for segments in lists if self.fault(intent, way, segments) is None)
-        return {frozenset(risks(self.used(source, target, segments))) for segments in met}
+        met = (
+            segments
+            for segments in lists
+            if self.fault(intent, way, segments, may_loop=may_loop, alone=not intent.survive) is None
+        )
+        return {frozenset(self.exposure(intent, self.used(source, target, segments))) for segments in met}
 
     def feasible(self, intent):
         """Whether any routing serves it on an empty network."""
         options = [self.options(intent, way) for way in directions(intent)]
-        failures = self.failure_sets(intent.survive)
+        failures = self.failure_sets(intent)
         return all(any(not failed & one for one in own) for own in options for failed in failures)
 
 
@@ -190,7 +212,7 @@ def assert_guarantees(problem, plan):
         source, target, _ = way
         headend = problem.network.node(source)
         for segments, weight, _ in lists:
-            assert oracle.fault(intent, way, segments) is None, (intent, segments)
+            assert oracle.fault(intent, way, segments, alone=len(lists) == 1) is None, (intent, segments)
             assert 1 <= weight <= 255
             assert len(segments) <= headend.msd * headend.steers
             exposure[intent.name] |= risks(oracle.used(source, target, segments))
@@ -198,8 +220,8 @@ def assert_guarantees(problem, plan):
                 oracle.service(links)[0] for links, _ in oracle.branches(source, target, segments)
             )
             delay_ms[intent.name] = max(delay_ms[intent.name], slowest_ms)
-        at_risk = [risks(oracle.used(source, target, segments)) for segments, *_ in lists]
-        for failed in oracle.failure_sets(intent.survive):
+        at_risk = [oracle.exposure(intent, oracle.used(source, target, segments)) for segments, *_ in lists]
+        for failed in oracle.failure_sets(intent):
             left = [entry for entry, own in zip(lists, at_risk, strict=True) if not own & failed]
             assert left, (intent, failed)
             for _, weight, reserved_bps in left:

@@ -80,6 +80,13 @@ class RouteAllocator:
         return self.take(demand, ((demand.igp, 1),), banned)
 
     def place(self, demand: Demand, banned: Mask, penalty: Floats | None = None) -> Route | None:
+        """As `place_loop_free`, but with loops if the demand's waypoints leave no other way."""
+        route = self.place_loop_free(demand, banned, penalty)
+        if route is None and demand.via and self.topology.connected(demand.source, demand.target):
+            return self._search(demand.last_resort(), banned, penalty)
+        return route
+
+    def place_loop_free(self, demand: Demand, banned: Mask, penalty: Floats | None = None) -> Route | None:
         """Book the IGP's paths if they will do, else one list, else several.
 
         `penalty[link]` marks links to do without if possible: each unit outweighs any detour.
@@ -210,9 +217,9 @@ class RouteAllocator:
         if not path:
             headend = self.topology.network.nodes[demand.source]
             holds = headend.steers and headend.plain_ip_lists
-            return holds and demand.may_use(self.finder.ecmp(demand, ()), banned)
+            return holds and demand.may_use(self.finder.ecmp(demand, ()), banned | demand.no_transit)
         ecmp = self.finder.ecmp(demand, path)
-        return len(path) <= demand.depth and demand.may_use(ecmp, banned | self.finder.unlabelled)
+        return len(path) <= demand.depth and demand.may_use(ecmp, self.finder.unsteerable(demand, banned))
 
     def _single(self, demand: Demand, costs: LinkCosts, banned: Mask, room_bps: Floats) -> Iterable[Route]:
         path = self.finder.find(demand, costs, banned | (room_bps < demand.bandwidth_bps))

@@ -72,6 +72,8 @@ class BatchAdmission:
             waiting = [request for request in waiting if request.name not in routes]
             self._admit([request for request in waiting if request.name in self._incumbents])
             self._admit([request for request in waiting if request.name not in self._incumbents])
+        if self.admission.options.max_changes is None:
+            self._remove_loops()
         if self._rearrange:
             self._reduce_protection_overhead()
 
@@ -132,6 +134,8 @@ class BatchAdmission:
             self._incumbents.add(request.name)
             pinned = pinned_splits(admission, self.committed, request) if self._is_pin(request) else None
             splits = pinned or self.committed.splits(request)
+            if pinned is None and splits is not None and not request.intent.via:
+                splits = None if any(map(admission.loops, request.demands, splits)) else splits
             if splits is not None and admission.hold(request, splits):
                 self._held[request.name] = admission.routes[request.name]
                 if pinned is not None:
@@ -225,6 +229,21 @@ class BatchAdmission:
             self._waiting[request.rank][name] = request
         routes = [route for name in names for route in self._evicted[name]]
         self._promised_bps = total_load(routes, self.admission.topology.graph.links)
+
+    def _remove_loops(self) -> None:
+        """Move each intent that loops to pass its waypoints, if it now has a route with fewer such lists."""
+        admission = self.admission
+
+        def looping(request: Request) -> int:
+            ways = zip(request.demands, admission.routes[request.name], strict=True)
+            return sum(admission.loops(demand, (entry,)) for demand, route in ways for entry in route.split)
+
+        for name in [name for name in admission.routes if name not in self._booked and name not in self.pins]:
+            request = admission.requests[name]
+            if request.intent.via and (was := looping(request)):
+                before = admission.release(name)
+                if not admission.place(request) or looping(request) >= was:
+                    admission.revert([name], {name: before})
 
     def _reduce_protection_overhead(self) -> None:
         """Spread an intent that reserves n + 1 times its bandwidth over more paths, if there now are any."""

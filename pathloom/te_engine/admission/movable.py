@@ -21,6 +21,7 @@ def free_requests(admission: AdmissionState, immovable: Collection[str]) -> list
         if name in admission.routes
         and name not in immovable
         and request.intent.bandwidth_bps > 0
+        and request.intent.optimize is None
         and any(demand.depth for demand in request.demands)
         and not (forecast and request.intent.tenant)  # placed to leave room for the forecast
     }
@@ -49,5 +50,6 @@ def movable_demands(admission: AdmissionState, starts: dict[str, Routes]) -> lis
                 if key not in confined:
                     confined[key] = banned | ~admission.slices.links(tenant)
                 banned = confined[key]
-            found.append(MovableDemand(demand, banned, route))
+            loops = demand.via and admission.loops(demand, route.split)
+            found.append(MovableDemand(demand.last_resort() if loops else demand, banned, route))
     return found

@@ -133,8 +133,12 @@ class AdmissionState:
         """Whether the tenant names its sites. Otherwise its slice depends on its intents."""
         return tenant in self.tenants and bool(self.tenants[tenant].nodes)
 
+    def loops(self, demand: Demand, split: Split) -> bool:
+        """Whether some branch of these lists passes a router twice."""
+        return any(len(path) > 1 and self.finder.ecmp(demand, path).loops for path, _ in split)
+
     def hold(self, request: Request, splits: Sequence[Split]) -> bool:
-        """Admit the request on these very lists and weights, if they meet it."""
+        """Admit the request on these very lists and weights, if they meet it. Loops are not looked for."""
         given = dict(zip(request.demands, splits, strict=True))
         return self._admit(request, lambda one: self.allocator.take(one, given[one], self.banned(one)))
 
@@ -228,7 +232,7 @@ class AdmissionState:
             return np.where(weight > 0, left_bps / np.maximum(weight, 1.0), np.inf)
 
         untouched = scales(0.0).min()
-        while route := self.allocator.place(demand, banned, penalty):
+        while route := self.allocator.place_loop_free(demand, banned, penalty):
             scale = scales(0.0)[route.links]
             if scale.min() >= untouched:
                 return route
@@ -253,7 +257,7 @@ class AdmissionState:
 
     def _book_all(self, reservations: Reservations, request: Request, book: _Book) -> Routes | None:
         """Book every demand of the request, or none."""
-        if request.unmatchable:
+        if request.flaw:
             return None
         routes: Routes = ()
         for demand in request.demands:

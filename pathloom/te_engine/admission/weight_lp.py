@@ -76,7 +76,9 @@ class WeightLp:
 
     def _solve(self, paths: list[Path]) -> _Solution | None:
         ecmp_by_list = [self._finder.ecmp(self._demand, path) for path in paths]
-        lost = outages(ecmp_by_list, self._demand.survive)
+        lost = outages(
+            [self._demand.risks(self._finder.topology, path) for path in paths], self._demand.survive
+        )
         spared = survivors(list(lost), len(paths))
         if not spared.any(axis=1).all():
             return None

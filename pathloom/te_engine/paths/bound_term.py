@@ -7,16 +7,20 @@ Every branch of a list is a path that meets the demand on an empty network, so n
 cheapest such path. Reservations that survive one failure form a flow of some value V with no more than
 V − bandwidth on any link, and the cheapest of those is evenly spread on k disjoint paths, for some k. To
 survive more failures costs no less, and no less than an even spread over the cheapest k links at either end.
+Where routers fail too, the same holds for them, and the k paths are router-disjoint. A path through waypoints
+is priced as the cheapest walk, which is no dearer than any list, with a loop or without.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Mask
 from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand
+from pathloom.te_engine.paths.flows import router_disjoint_paths
 from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.performance import Performance
 
@@ -48,7 +52,9 @@ class IntentBoundTerm:
         self._finder, self._unloaded, self._out_of_time = finder, unloaded, out_of_time
         self._kinds: dict[object, _Kind] = {}
         for demand in demands:
-            constrained = demand.survive or demand.via or demand.bounds or demand.banned.any()
+            constrained = (
+                demand.survive or demand.via or demand.bounds or (demand.banned | demand.no_transit).any()
+            )
             if demand.bandwidth_bps and demand.depth and constrained:
                 if (needs := demand.needs) not in self._kinds:
                     closed = finder.closed(demand, demand.banned | finder.too_far(demand, unloaded))
@@ -79,11 +85,23 @@ class IntentBoundTerm:
                 if demand.via or not demand.survive:
                     path = self._finder.links(demand, link_costs, kind.closed)
                     least = max(least, kind.factor * float(prices[path].sum()))
+                if demand.protects_nodes:
+                    least = max(least, self._router_disjoint_cost(kind, prices))
                 if demand.survive > 1:
                     least = max(least, self._at_ends(kind, prices, onward))
                 counted = kind.factor * distance.item(demand.source, demand.target)
                 total += kind.total_bps * max(least - counted, 0.0)
         return total
+
+    def _router_disjoint_cost(self, kind: _Kind, prices: Floats) -> float:
+        """The least that a unit pays to survive the failure of a router or a link."""
+        cost, demand = np.where(kind.closed, np.inf, prices).tolist(), kind.demand
+        flows = router_disjoint_paths(self._finder.topology, cost, demand.source, [demand.target])
+        per_unit = (
+            sum(cost[link] for links in flow for link in links) / (len(flow) - 1)
+            for flow in islice(flows, 1, None)
+        )
+        return float(min(per_unit, default=0.0))
 
     def _at_ends(self, kind: _Kind, prices: Floats, distance: Floats) -> float:
         graph, demand = self._finder.topology.graph, kind.demand

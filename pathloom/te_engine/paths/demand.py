@@ -34,18 +34,41 @@ class Demand:
     bounds: Bounds
     via: tuple[int, ...]
     survive: int
+    protects_nodes: bool  # whether routers count among the failures that it must survive
+    fastest: bool  # whether it takes the fastest route that has room
     banned: Mask  # [link] avoided or drained
+    no_transit: Mask  # [link] closed unless it simply follows the IGP
     depth: int  # the most segments in a list; 0 where no labelled path is possible
     max_lists: int  # the most lists in its policy: the limit of its head-end or of the options
     igp: Path  # the IGP's paths as a list: the target's node segment, or plain IP where labels cannot go
     igp_listable: bool  # whether a policy may hold `igp`
     igp_allowed: bool  # false where the IGP's paths would take a policy that the head-end cannot hold
+    may_loop: bool = False  # set only once the waypoints are known to leave no other way
 
     @property
     def needs(self) -> tuple[object, ...]:
         """A key that is equal for demands that can take the same paths, capacity aside."""
-        way = self.source, self.target, self.via, id(self.banned), self.depth, self.igp_allowed
-        return way, self.limits, self.survive
+        way = self.source, self.target, self.via, id(self.banned), id(self.no_transit), self.depth
+        return (
+            way,
+            self.igp_allowed,
+            self.limits,
+            self.survive,
+            self.protects_nodes,
+            self.fastest,
+            self.may_loop,
+        )
+
+    def last_resort(self) -> "Demand":
+        """The same demand, allowed to loop if it has waypoints."""
+        return replace(self, may_loop=True) if self.via else self
+
+    def risks(self, topology: TopologyIndex, path: Path) -> int:
+        """The failures that take a list, of those that count for this demand."""
+        ecmp = topology.ecmp(self.source, self.target, path)
+        if not self.protects_nodes:
+            return ecmp.risks
+        return ecmp.risks | topology.router_risks({*ecmp.routers} - {self.source, self.target})
 
     def within_limits(self, ecmp: EcmpShares, performance: Performance) -> bool:
         return all(performance.along(metric, self.source, ecmp) <= limit for metric, limit in self.bounds)
@@ -62,7 +85,8 @@ class Demand:
         return not banned[ecmp.links].any() and (not self.via or ecmp.passes(self.via))
 
     def is_met_by(self, ecmp: EcmpShares, banned: Mask, performance: Performance) -> bool:
-        return self.may_use(ecmp, banned) and self.within_limits(ecmp, performance)
+        usable = self.may_use(ecmp, banned) and (self.may_loop or not ecmp.loops)
+        return usable and self.within_limits(ecmp, performance)
 
 
 @dataclass(eq=False, slots=True)
@@ -73,7 +97,7 @@ class Request:
     demands: tuple[Demand, ...]
     rank: tuple[int, int]  # its own priority, then its tenant's
     max_delay_ms: float | None  # the tighter of its own bound and its tenant's
-    unmatchable: str | None  # why its head-end cannot tell its traffic apart, if so
+    flaw: str | None  # why no route at all can serve it, if that is plain without a search
     queueing_slack_ms: tuple[float, ...]  # the queueing that each demand can afford, if its bounds limit that
 
     @property
@@ -83,7 +107,7 @@ class Request:
     @property
     def kind(self) -> tuple[object, ...]:
         """A key that is equal for requests that fit in the same places, partners and tenants aside."""
-        return self.intent.bandwidth_bps, self.unmatchable, *[demand.needs for demand in self.demands]
+        return self.intent.bandwidth_bps, self.flaw, *[demand.needs for demand in self.demands]
 
     def without_policy(self) -> "Request":
         """The same request, to be met on the IGP or not at all. A pin would need a policy even there."""
@@ -112,8 +136,18 @@ class IntentCompiler:
         ways = (stops, stops[::-1]) if intent.bidirectional else (stops,)
         demands = tuple([self._demand(intent, way, *limits, intent.pinned or overlapped) for way in ways])
         slack_ms = tuple([ms for ms in map(self._queueing_slack_ms, demands) if 0 < ms < math.inf])
-        cause = unmatchable(self._topology.network, intent)
+        cause = unmatchable(self._topology.network, intent) or self._bad_waypoint(intent)
         return Request(intent, demands, rank, max_delay_ms, cause, slack_ms)
+
+    def _bad_waypoint(self, intent: Intent) -> str | None:
+        for name in intent.via:
+            if not self._topology.network.node(name).transit:
+                return f"must pass {name}, which has transit: false and so is never a waypoint"
+            if intent.survive and intent.protect == "nodes" and name not in (intent.source, intent.target):
+                return (
+                    f"must pass {name} and survive the failure of any router; a waypoint cannot be protected"
+                )
+        return None
 
     def _demand(
         self, intent: Intent, stops: tuple[int, ...], limits: Limits, bounds: Bounds, needs_policy: bool
@@ -132,7 +166,10 @@ class IntentCompiler:
             bounds=bounds,
             via=stops[1:-1],
             survive=intent.survive,
+            protects_nodes=intent.survive > 0 and intent.protect == "nodes",
+            fastest=intent.optimize == "delay",
             banned=self._banned(intent.avoid, source, target),
+            no_transit=topology.no_transit(source, target),
             depth=depth if headend.steers and endpoint.sr else 0,
             max_lists=topology.max_lists(source, self._options.max_lists),
             igp=igp,

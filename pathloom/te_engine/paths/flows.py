@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from heapq import heappop, heappush
 
 from pathloom.te_engine.paths.topology import TopologyIndex
@@ -13,8 +14,41 @@ _NOTHING_BPS = 1e-3  # less flow than this is rounding error
 Arrivals = dict[int, int]  # by node, the link that reached it; ~link where it was taken backwards
 
 
+class _SplitRouters:
+    """A topology in which each router is an arc, so that link-disjoint paths in it share no router.
+
+    Router v is entered at node v and left from node `routers + v`. After the links come the routers' arcs,
+    and then an arc from each router to `sink`.
+    """
+
+    def __init__(self, topology: TopologyIndex) -> None:
+        routers = topology.graph.nodes
+        self.sink = 2 * routers
+        self.tail = [*(routers + tail for tail in topology.tail), *range(2 * routers)]
+        self.head = [*topology.head, *range(routers, 2 * routers), *[self.sink] * routers]
+        self.leaving: list[list[tuple[int, int]]] = [[] for _ in range(self.sink + 1)]
+        for arc, (tail, head) in enumerate(zip(self.tail, self.head, strict=True)):
+            self.leaving[tail].append((arc, head))
+
+
+_Arcs = TopologyIndex | _SplitRouters
+_split_routers = lru_cache(maxsize=1)(_SplitRouters)
+
+
+def router_disjoint_paths(
+    topology: TopologyIndex, cost: Sequence[float], source: int, ends: Sequence[int]
+) -> Iterator[list[list[int]]]:
+    """As `disjoint_paths`, but sharing no router on the way. Of several `ends`, each takes one path."""
+    split, routers = _split_routers(topology), topology.graph.nodes
+    arc_cost = [*cost, *[0.0] * routers, *(0.0 if router in ends else math.inf for router in range(routers))]
+    arc_cost[len(cost) + source] = math.inf
+    target = ends[0] if len(ends) == 1 else split.sink
+    for paths in disjoint_paths(split, arc_cost, routers + source, target, [0.0] * len(split.leaving)):
+        yield [[arc for arc in arcs if arc < len(cost)] for arcs in paths]
+
+
 def disjoint_paths(
-    topology: TopologyIndex, cost: Sequence[float], source: int, target: int, heuristic: Sequence[float]
+    topology: _Arcs, cost: Sequence[float], source: int, target: int, heuristic: Sequence[float]
 ) -> Iterator[list[list[int]]]:
     """The cheapest one, two, three… link-disjoint paths, for as long as there are more.
 
@@ -29,13 +63,13 @@ def disjoint_paths(
         yield paths_on(topology, sorted(used), source, target)
 
 
-def paths_on(topology: TopologyIndex, links: Sequence[int], source: int, target: int) -> list[list[int]]:
+def paths_on(topology: _Arcs, links: Sequence[int], source: int, target: int) -> list[list[int]]:
     """The paths of a flow that has one unit on each of these links."""
     return list(_decompose(topology, dict.fromkeys(links, 1.0), source, target))
 
 
 def _cheapest_augmentation(
-    topology: TopologyIndex,
+    topology: _Arcs,
     cost: Sequence[float],
     used: set[int],
     potential: list[float],
@@ -121,7 +155,7 @@ def _reachable(
     return arrivals
 
 
-def _steps(topology: TopologyIndex, arrivals: Arrivals, source: int, node: int) -> list[int]:
+def _steps(topology: _Arcs, arrivals: Arrivals, source: int, node: int) -> list[int]:
     steps = []
     while node != source:
         step = arrivals[node]
@@ -130,9 +164,7 @@ def _steps(topology: TopologyIndex, arrivals: Arrivals, source: int, node: int) 
     return steps
 
 
-def _decompose(
-    topology: TopologyIndex, carried: dict[int, float], source: int, target: int
-) -> Iterator[list[int]]:
+def _decompose(topology: _Arcs, carried: dict[int, float], source: int, target: int) -> Iterator[list[int]]:
     """The paths that a flow is made of. It uses up `carried`, and drops any cycle."""
     leaving: dict[int, list[int]] = {}
     for link in carried:

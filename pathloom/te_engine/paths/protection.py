@@ -10,7 +10,7 @@ from pathloom.te_engine.igp.graph import Floats, Mask, Path
 from pathloom.te_engine.paths.conflict_search import conflict_search
 from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand
-from pathloom.te_engine.paths.flows import disjoint_paths
+from pathloom.te_engine.paths.flows import disjoint_paths, router_disjoint_paths
 from pathloom.te_engine.paths.link_costs import LinkCosts, finite
 from pathloom.te_engine.paths.link_search import encode
 from pathloom.te_engine.paths.performance import DELAY
@@ -79,13 +79,15 @@ class ProtectionSearch:
         return Cover(paths)
 
     def _fatal(self, paths: Sequence[Path]) -> int | None:
-        return fatal_risks([self.finder.ecmp(self.demand, path) for path in paths], self.demand.survive)
+        return fatal_risks([self.demand.risks(self.topology, path) for path in paths], self.demand.survive)
 
     def _flows(self, cost: Floats, heuristic: list[float]) -> Iterator[list[list[int]]]:
         demand, open_cost = self.demand, np.where(self.closed, np.inf, cost).tolist()
-        return islice(
-            disjoint_paths(self.topology, open_cost, demand.source, demand.target, heuristic), self.ways
-        )
+        if demand.protects_nodes:
+            flows = router_disjoint_paths(self.topology, open_cost, demand.source, [demand.target])
+        else:
+            flows = disjoint_paths(self.topology, open_cost, demand.source, demand.target, heuristic)
+        return islice(flows, self.ways)
 
     def _cost(self, paths: Sequence[Sequence[int]]) -> float:
         total = sum(self.link_costs.cost.item(link) for links in paths for link in links)
@@ -104,9 +106,9 @@ class ProtectionSearch:
         if max(map(len, paths)) > demand.depth:
             return None
         ecmp_by_list = [self.finder.ecmp(demand, path) for path in paths]
-        closed = self.banned | self.finder.unlabelled
-        usable = all(demand.may_use(ecmp, closed) for ecmp in ecmp_by_list)
-        return paths if usable and disjoint(ecmp_by_list) else None
+        closed = self.finder.unsteerable(demand, self.banned)
+        usable = all(demand.may_use(ecmp, closed) and not ecmp.loops for ecmp in ecmp_by_list)
+        return paths if usable and disjoint([demand.risks(self.topology, path) for path in paths]) else None
 
     def _constrained_set(self, count: int) -> list[Path] | None:
         """`count` disjoint lists where the cheapest flow is too slow, too deep or shares an SRLG."""
@@ -128,7 +130,7 @@ class ProtectionSearch:
         """Each list in turn replaced by the cheapest that stays clear of the others."""
         for position in range(len(paths)):
             others = (*paths[:position], *paths[position + 1 :])
-            risks = union(self.finder.ecmp(self.demand, other).risks for other in others)
+            risks = union(self.demand.risks(self.topology, other) for other in others)
             banned = self.banned | self.topology.links_at_risk(risks)
             cheaper = self.finder.find(self.demand, self.link_costs, banned)
             paths[position] = paths[position] if cheaper is None else cheaper
@@ -137,7 +139,7 @@ class ProtectionSearch:
     def _search(self, _party: int, given_up: int, shunned: int) -> tuple[Path, int] | None:
         link_costs = self.link_costs.plus(self.link_costs.cost.sum() * self.topology.links_at_risk(shunned))
         path = self.finder.find(self.demand, link_costs, self.banned | self.topology.links_at_risk(given_up))
-        return None if path is None else (path, self.finder.ecmp(self.demand, path).risks)
+        return None if path is None else (path, self.demand.risks(self.topology, path))
 
 
 def _balance_tails(

@@ -15,7 +15,7 @@ import numpy as np
 from pathloom.te_engine.igp.graph import Floats, Ints, Path
 from pathloom.te_engine.model.plan import MAX_WEIGHT
 from pathloom.te_engine.paths.demand import Demand
-from pathloom.te_engine.paths.topology import EcmpShares, TopologyIndex, bits, remember
+from pathloom.te_engine.paths.topology import TopologyIndex, bits, remember
 
 Split = tuple[tuple[Path, int], ...]  # paths with integer weights
 
@@ -30,18 +30,18 @@ class Route:
     load_bps: Floats  # reserved on each of `links`
 
 
-def outages(ecmp_by_list: Sequence[EcmpShares], failures: int) -> dict[int, int]:
+def outages(risks_by_list: Sequence[int], failures: int) -> dict[int, int]:
     """Every set of lists, as bits, that so many failures can take, each with the fewest risks that do."""
     taken_by: dict[int, int] = {}
-    for position, ecmp in enumerate(ecmp_by_list):
-        for risk in bits(ecmp.risks if failures else 0):
+    for position, own in enumerate(risks_by_list):
+        for risk in bits(own if failures else 0):
             taken_by[risk] = taken_by.get(risk, 0) | 1 << position
     single: dict[int, int] = {}
     for risk, lists in taken_by.items():
         single.setdefault(lists, 1 << risk)
     found = {0: 0}
     newest = found
-    for _ in range(min(failures, len(ecmp_by_list))):
+    for _ in range(min(failures, len(risks_by_list))):
         newest = {
             lost | lists: risks | risk
             for lost, risks in newest.items()
@@ -52,9 +52,9 @@ def outages(ecmp_by_list: Sequence[EcmpShares], failures: int) -> dict[int, int]
     return found
 
 
-def fatal_risks(ecmp_by_list: Sequence[EcmpShares], failures: int) -> int | None:
+def fatal_risks(risks_by_list: Sequence[int], failures: int) -> int | None:
     """At most `failures` risks that together take every list, if there are such."""
-    return outages(ecmp_by_list, failures).get((1 << len(ecmp_by_list)) - 1)
+    return outages(risks_by_list, failures).get((1 << len(risks_by_list)) - 1)
 
 
 def survivors(lost: Sequence[int], lists: int) -> Floats:
@@ -77,8 +77,8 @@ def make_route(topology: TopologyIndex, demand: Demand, split: Split) -> Route |
     """Work out what these lists must reserve. None if they would not survive what the demand asks."""
     if len(split) == 1 and split[0][1] != 1:
         split = ((split[0][0], 1),)
-    key, bandwidth_bps = (demand.source, demand.target, demand.survive, split), demand.bandwidth_bps
-    cache = topology.route_shapes
+    key = (demand.source, demand.target, demand.survive, demand.protects_nodes, split)
+    cache, bandwidth_bps = topology.route_shapes, demand.bandwidth_bps
     shape: _Shape | None = cache.get(key) or remember(cache, key, _shape(topology, demand, split))
     if shape is None:
         return None
@@ -91,7 +91,7 @@ def _shape(topology: TopologyIndex, demand: Demand, split: Split) -> _Shape | No
     if len(split) == 1 and not demand.survive:
         return _Shape([(1, 1)], ecmp_by_list[0].links, ecmp_by_list[0].shares)
     weights = [weight for _, weight in split]
-    least_left = _least_left(ecmp_by_list, weights, demand.survive)
+    least_left = _least_left([demand.risks(topology, path) for path, _ in split], weights, demand.survive)
     if least_left is None:
         return None
     fractions = list(zip(weights, least_left, strict=True))
@@ -105,16 +105,14 @@ def _shape(topology: TopologyIndex, demand: Demand, split: Split) -> _Shape | No
     return _Shape(fractions, links, load)
 
 
-def _least_left(
-    ecmp_by_list: Sequence[EcmpShares], weights: Sequence[int], failures: int
-) -> list[int] | None:
+def _least_left(risks_by_list: Sequence[int], weights: Sequence[int], failures: int) -> list[int] | None:
     """For each list, the least total weight that can survive along with it."""
-    if disjoint(ecmp_by_list):
+    if disjoint(risks_by_list):
         if len(weights) <= failures:
             return None
         others = ([*weights[:position], *weights[position + 1 :]] for position in range(len(weights)))
         return [sum(weights) - sum(sorted(rest, reverse=True)[:failures]) for rest in others]
-    spared = survivors(list(outages(ecmp_by_list, failures)), len(weights))
+    spared = survivors(list(outages(risks_by_list, failures)), len(weights))
     left = spared @ np.array(weights)
     if not left.all():
         return None
@@ -122,12 +120,12 @@ def _least_left(
     return least
 
 
-def disjoint(ecmp_by_list: Sequence[EcmpShares]) -> bool:
+def disjoint(risks_by_list: Sequence[int]) -> bool:
     risks = 0
-    for ecmp in ecmp_by_list:
-        if risks & ecmp.risks:
+    for own in risks_by_list:
+        if risks & own:
             return False
-        risks |= ecmp.risks
+        risks |= own
     return True
 
 

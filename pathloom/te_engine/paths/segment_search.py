@@ -2,7 +2,8 @@
 
 A* over labels (node, waypoints passed, segments used, cost, metrics). For the cost and each metric, min-plus
 products give the least that can remain from every node, with every number of waypoints behind and of segments
-left; these order the labels and discard those that cannot arrive in time.
+left; these order the labels and discard those that cannot arrive in time. Where the answer loops, the search
+is repeated with those routers guarded, as in `loop_free`.
 """
 
 from heapq import heappop, heappush
@@ -14,11 +15,26 @@ from pathloom.te_engine.igp.graph import Floats, Ints, Mask, Path
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.link_search import PathPrefix, unwind
+from pathloom.te_engine.paths.loop_free import MAX_LABELS, repeated
 from pathloom.te_engine.paths.topology import ALL_BRANCHES, advance
+
+_MAX_GUARDED = 62  # routers, each a bit of a 64-bit integer
 
 
 def cheapest_list(demand: Demand, link_costs: LinkCosts, closed: Mask) -> Path | None:
-    return _Search(demand, link_costs, closed).run()
+    if demand.may_loop:
+        return _Search(demand, link_costs, closed).run()
+    graph = link_costs.topology.graph
+    search = _Search(
+        demand, link_costs, closed | (graph.head == demand.source) | (graph.tail == demand.target)
+    )
+    while (path := search.run()) is not None:
+        again = repeated(link_costs.topology.ecmp(demand.source, demand.target, path).routers)
+        if not again:
+            return path
+        if not search.guard(again[0]):
+            break
+    return None
 
 
 class _Search:
@@ -50,6 +66,18 @@ class _Search:
         )
         self.after_link: Ints = arriving[:, graph.head]
         self.remaining = self._least_remaining()
+        # The guarded routers that a segment may enter, as bits: [source, target] and [link].
+        self.node_enters = np.zeros((graph.nodes, graph.nodes), dtype=np.int64)
+        self.link_enters = np.zeros(graph.links, dtype=np.int64)
+        self.guarded, self.labels_left = 0, MAX_LABELS
+
+    def guard(self, router: int) -> bool:
+        """Let no later run enter this router twice. False if too many are guarded already."""
+        entering = self.graph.head == router
+        self.node_enters[self.graph.touches(entering)] |= 1 << self.guarded
+        self.link_enters[entering] |= 1 << self.guarded
+        self.guarded += 1
+        return self.guarded <= _MAX_GUARDED
 
     def _stages_after(self, stage: int, through: list[Mask]) -> Ints:
         """[source, target] the waypoints that every branch has passed, in order, after a node segment."""
@@ -84,26 +112,34 @@ class _Search:
 
     def run(self) -> Path | None:
         demand = self.demand
-        settled: dict[tuple[int, int], list[tuple[int, Floats]]] = {}
-        heap: list[tuple[float, int, int, int, int, Floats, PathPrefix]]
+        settled: dict[tuple[int, int], list[tuple[int, int, Floats]]] = {}
+        heap: list[tuple[float, int, int, int, int, int, Floats, PathPrefix]]
         stage = advance(demand.via, 0, demand.source)
-        heap, pushed = [(0.0, demand.depth, 0, demand.source, stage, np.zeros(len(self.by_link)), None)], 0
-        while heap:
-            _, left, _, node, stage, taken, prefix = heappop(heap)
+        heap, pushed = [(0.0, demand.depth, 0, demand.source, stage, 0, np.zeros(len(self.by_link)), None)], 0
+        while heap and self.labels_left > 0:
+            _, left, _, node, stage, passed, taken, prefix = heappop(heap)
             if node == demand.target and stage == len(demand.via):
                 return tuple(unwind(prefix))
             earlier = settled.setdefault((node, stage), [])
-            if not left or any(spare >= left and (other <= taken).all() for spare, other in earlier):
+            if not left or any(
+                spare >= left and not theirs & ~passed and (other <= taken).all()
+                for spare, theirs, other in earlier
+            ):
                 continue
-            earlier.append((left, taken))
-            for estimate, code, end, reached, total in self._successors(node, stage, left, taken):
+            earlier.append((left, passed, taken))
+            self.labels_left -= self.guarded > 0
+            for estimate, code, end, reached, enters, total in self._successors(
+                node, stage, left, passed, taken
+            ):
                 pushed += 1
-                heappush(heap, (estimate, left - 1, pushed, end, reached, total, (code, prefix)))
+                heappush(
+                    heap, (estimate, left - 1, pushed, end, reached, passed | enters, total, (code, prefix))
+                )
         return None
 
     def _successors(
-        self, node: int, stage: int, left: int, taken: Floats
-    ) -> "zip[tuple[float, int, int, int, Floats]]":
+        self, node: int, stage: int, left: int, passed: int, taken: Floats
+    ) -> "zip[tuple[float, int, int, int, int, Floats]]":
         nodes = np.arange(self.graph.nodes)
         links = np.array([link for link, _ in self.topology.leaving[node]], dtype=np.int64)
         heads = self.graph.head[links]
@@ -111,7 +147,9 @@ class _Search:
         stages = np.concatenate((self.after_node[stage][node], self.after_link[stage, links]))
         total = taken[:, None] + np.concatenate((self.by_node[:, node], self.by_link[:, links]), axis=1)
         least = total + self.remaining[left - 1][:, stages, ends]
-        viable = np.flatnonzero(np.isfinite(least[0]) & (least[1:] <= self.limits[:, None]).all(axis=0))
-        columns = (least[0], codes, ends, stages)
-        estimate, code, end, reached = (column[viable].tolist() for column in columns)
-        return zip(estimate, code, end, reached, total.T[viable], strict=True)
+        guarded = np.concatenate((self.node_enters[node], self.link_enters[links]))
+        in_time = np.isfinite(least[0]) & (least[1:] <= self.limits[:, None]).all(axis=0)
+        viable = np.flatnonzero(in_time & (guarded & passed == 0))
+        columns = (least[0], codes, ends, stages, guarded)
+        estimate, code, end, reached, enters = (column[viable].tolist() for column in columns)
+        return zip(estimate, code, end, reached, enters, total.T[viable], strict=True)

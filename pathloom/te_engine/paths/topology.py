@@ -1,6 +1,7 @@
 """What searches need to know about a topology, computed once and shared by every intent.
 
-A *risk* is what fails as one: a circuit or an SRLG. A set of risks is an integer with one bit for each.
+A *risk* is what fails as one: a circuit, an SRLG or a router. A set of risks is an integer with one bit
+for each. Routers count only for the intents that ask for it.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -31,7 +32,17 @@ class EcmpShares:
     legs: tuple[tuple[Hop, ...], ...]  # for each segment, its hops with the earlier ones first
     forked: bool  # whether it has more than one branch
     repeats: int  # the most that one branch can cross a link
-    risks: int
+    risks: int  # of its links
+
+    @cached_property
+    def routers(self) -> list[int]:
+        """The routers that each segment may enter. One that two of them enter is listed twice."""
+        return [head for leg in self.legs for head in {head for _, _, head in leg}]
+
+    @cached_property
+    def loops(self) -> bool:
+        """Whether some branch passes a router twice. Any branch of a segment may follow any of the last."""
+        return len(self.legs) > 1 and len({self.legs[0][0][1], *self.routers}) <= len(self.routers)
 
     def worst(self, per_link: Floats) -> float:
         """The greatest sum of link values along one branch."""
@@ -106,6 +117,7 @@ class TopologyIndex:
         self._ecmp_cache: dict[tuple[int, Path], EcmpShares] = {}
         self._label_stacks: dict[Path, tuple[tuple[Segment, ...], tuple[int, ...]]] = {}
         self.route_shapes: dict[object, Any] = {}  # the cache of `routes.make_route`
+        self._no_transit: dict[tuple[int, int], Mask] = {}
         self.drained_nodes: Mask = np.array([node.drained for node in network.nodes], dtype=bool)
         self._drained_links: Mask = np.array([link.drained for link in network.links], dtype=bool)
 
@@ -129,6 +141,13 @@ class TopologyIndex:
         """[link] a number that it shares with its other direction."""
         return np.unique([link.circuit for link in self.network.links], return_inverse=True)[1]
 
+    @cached_property
+    def reverse(self) -> list[int]:
+        """[link] its other direction, or −1."""
+        ends = list(zip(self.circuit.tolist(), self.tail, self.head, strict=True))
+        index = {key: link for link, key in enumerate(ends)}
+        return [index.get((circuit, head, tail), -1) for circuit, tail, head in ends]
+
     def both_ways(self, links: Mask | Ints | list[int]) -> Mask:
         """[link] whether it is one of these links or the other direction of one."""
         chosen = np.zeros(self.graph.links, dtype=bool)
@@ -141,27 +160,41 @@ class TopologyIndex:
         transit: Mask = (nodes[tail] & (tail != source)) | (nodes[head] & (head != target))
         return self._drained_links | transit
 
+    def no_transit(self, source: int = -1, target: int = -1) -> Mask:
+        """[link] whether it leads through a router with `transit: false`. Equal masks are one object."""
+        tail, head, transit = self.graph.tail, self.graph.head, self.graph.transit
+        key = (-1 if transit.item(source) else source, -1 if transit.item(target) else target)
+        if key not in self._no_transit:
+            self._no_transit[key] = (~transit[tail] & (tail != source)) | (~transit[head] & (head != target))
+        return self._no_transit[key]
+
     @cached_property
     def _risks(self) -> list[tuple[str, list[int]]]:
-        """[risk] its name, and the links that it takes down."""
+        """[risk] its name, and the links that it takes down. The routers come last."""
         members: dict[str, list[int]] = {}
         for index, link in enumerate(self.network.links):
             members.setdefault(f"link {link.circuit}", []).append(index)
         for link in self.network.links:
             for srlg in link.srlgs:  # it takes both directions, even if only one of them names it
                 members.setdefault(f"SRLG {srlg}", []).extend(members[f"link {link.circuit}"])
+        for node, leaving, entering in zip(self.network.nodes, self.leaving, self.entering, strict=True):
+            members[f"router {node.name}"] = [link for link, _ in leaving + entering]
         return list(members.items())
 
     @cached_property
     def link_risks(self) -> list[int]:
+        """[link] its circuit and its SRLGs."""
         risks = [0] * self.graph.links
-        for risk, (_, links) in enumerate(self._risks):
+        for risk, (_, links) in enumerate(self._risks[: -self.graph.nodes]):
             for link in links:
                 risks[link] |= 1 << risk
         return risks
 
     def risks_of(self, links: Iterable[int]) -> int:
         return union(map(self.link_risks.__getitem__, links))
+
+    def router_risks(self, routers: Iterable[int]) -> int:
+        return union(1 << router for router in routers) << len(self._risks) - self.graph.nodes
 
     def links_at_risk(self, risks: int) -> Mask:
         """[link] whether one of these risks takes it down."""

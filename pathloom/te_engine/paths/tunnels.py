@@ -16,7 +16,8 @@ def tunnel_set(
 ) -> tuple[Path, ...]:
     """As many disjoint tunnels as there are, then the shortest others that `overlap` allows."""
     graph = topology.graph
-    length = np.where(~graph.labelled | topology.drained(source, target), np.inf, graph.metric)
+    closed = ~graph.labelled | topology.drained(source, target) | topology.no_transit(source, target)
+    length = np.where(closed, np.inf, graph.metric)
     heuristic = finite(graph.distance[:, target])
     tunnels: dict[Path, list[int]] = {}
     for paths in islice(disjoint_paths(topology, length.tolist(), source, target, heuristic), count):

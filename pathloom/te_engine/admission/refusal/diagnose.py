@@ -1,5 +1,9 @@
 """The cause of a refusal: sought on an empty network, then clear of partners, then at the present load."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from pathloom.parsing.suggest import listed
 from pathloom.te_engine.admission.refusal.paths import why_no_lists, why_no_path, why_unknown
 from pathloom.te_engine.admission.refusal.refused_demand import RefusedDemand
@@ -11,12 +15,13 @@ from pathloom.te_engine.paths.demand import Request
 
 def diagnose(admission: AdmissionState, request: Request) -> str | None:
     """Say why the request cannot be placed. None if each of its directions, taken alone, could be."""
-    if request.unmatchable:
-        return request.unmatchable
+    if request.flaw:
+        return request.flaw
     for demand in request.demands:
         route = admission.allocator.place(demand, admission.banned(demand))
         if route is None:
-            return _cause(RefusedDemand(admission, demand))
+            refused = RefusedDemand(admission, demand.last_resort())
+            return _cause(refused) + _transit_note(refused)
         admission.reservations.cancel(demand, route)
     return None
 
@@ -40,6 +45,21 @@ def _cause(refused: RefusedDemand) -> str:
         partners = listed(name for name in admission.partners(demand.name) if name in admission.routes)
         return f"must be disjoint from {partners}, and then: {rest}"
     return why_no_room(refused, banned)
+
+
+def _transit_note(refused: RefusedDemand) -> str:
+    """Name the routers with `transit: false` through which the demand would fit, if there are such."""
+    admission, demand, topology = refused.admission, refused.demand, refused.topology
+    if not demand.no_transit.any():
+        return ""
+    relaxed = replace(demand, no_transit=np.zeros_like(demand.no_transit), may_loop=False)
+    route = admission.allocator.place(relaxed, admission.banned(demand).copy())
+    if route is None:
+        return ""
+    admission.reservations.cancel(relaxed, route)
+    passed = (topology.network.nodes[router] for router in np.unique(topology.graph.head[route.links]))
+    names = listed(node.name for node in passed if not node.transit and node is not refused.endpoint)
+    return f"; it would fit through {names}, but transit: false forbids that" if names else ""
 
 
 def _why_unsteered(refused: RefusedDemand) -> str:

@@ -30,6 +30,7 @@ class AlternativeSearch:
             "max_jitter_ms": None,
             "max_loss": None,
             "bandwidth_bps": 0.0,
+            "protect": "links",
             "survive": 0,
             "disjoint_from": (),
             "via": (),
@@ -38,7 +39,7 @@ class AlternativeSearch:
             "bidirectional": False,
             "pinned": False,
         }
-        if admission.requests[name].unmatchable:
+        if admission.requests[name].flaw:
             loosest["match"] = Match()
         self._loosest: dict[str, Any] = {
             key: value for key, value in loosest.items() if getattr(asked, key) != value

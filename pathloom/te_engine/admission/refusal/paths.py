@@ -18,7 +18,7 @@ def why_no_path(refused: RefusedDemand) -> str | None:
     if refused.find(refused.unconstrained, banned) is not None:
         return None
     but, topology = "", refused.topology
-    if links := refused.finder.links(refused.unconstrained, refused.empty, banned):
+    if links := refused.finder.links(refused.unconstrained, refused.empty, banned | direct.no_transit):
         routers = listed(name for name in topology.names(links) if not topology.network.node(name).sr)
         but = f" without labels crossing an IP-only router ({routers})"
     if refused.find(direct, banned) is not None:
@@ -55,7 +55,7 @@ def why_no_lists(refused: RefusedDemand, link_costs: LinkCosts, banned: Mask) ->
     if cover.fatal is not None:
         lost = listed(refused.topology.risk_names(cover.fatal), demand.survive)
         rest = _no_list(refused, link_costs, banned | refused.topology.links_at_risk(cover.fatal))
-        takes = f"{demand.survive + 1} disjoint paths"
+        takes = f"{demand.survive + 1} {'router-' * demand.protects_nodes}disjoint paths"
         return f"{refused.must_survive}, which takes {takes}; without {lost}, {rest}"
     if len(cover.paths) > most:
         allowed = f"{headend.name} can hold" if most == headend.max_lists else "a policy may have"

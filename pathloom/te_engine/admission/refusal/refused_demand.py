@@ -31,6 +31,7 @@ class RefusedDemand:
         self.way = f"from {self.headend.name} to {self.endpoint.name}"
         self.needs_rate = f"needs {format_rate(demand.bandwidth_bps)} {self.way}"
         self.must_survive = f"must survive {demand.survive} failure{'s' * (demand.survive > 1)}"
+        self.must_survive += " of links or routers" * demand.protects_nodes
         self.waypoints = ", then ".join(nodes[node].name for node in demand.via)
         # Without bounds or a label depth: it only has to get there.
         no_limits = limits_of(None, None, None)

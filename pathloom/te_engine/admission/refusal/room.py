@@ -17,7 +17,7 @@ from pathloom.te_engine.paths.routes import evenly
 def why_no_room(refused: RefusedDemand, banned: Mask) -> str:
     demand, allocator = refused.demand, refused.admission.allocator
     if cut := allocator.bottleneck(demand, banned):
-        usable = cut.links[~(banned | refused.finder.unlabelled)[cut.links]]
+        usable = cut.links[~refused.finder.unsteerable(demand, banned)[cut.links]]
         across = refused.names(usable if len(usable) else cut.links)
         free = format_rate(cut.room_bps)
         return f"{refused.needs_rate}; only {free} is free on {across}, and no path goes around"
