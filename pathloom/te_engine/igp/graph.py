@@ -71,6 +71,11 @@ class Graph:
         return self.shortest(self.metric)
 
     @cached_property
+    def least_length(self) -> Floats:
+        """[source, target] the length of the shortest path."""
+        return self.shortest(self.length)
+
+    @cached_property
     def _hops(self) -> _Hops:
         """Sorted by pair."""
         distance = np.where(np.isfinite(self.distance), self.distance, np.nan)
@@ -148,6 +153,13 @@ class Graph:
         if not links.any():
             return np.zeros((self.nodes, self.nodes), dtype=bool)
         return self.segment_cost(links.astype(float)) > 0
+
+    def passes(self, routers: Mask) -> Mask:
+        """[source, target]: whether any branch of the node segment has one of these between its ends."""
+        if not routers.any():
+            return np.zeros((self.nodes, self.nodes), dtype=bool)
+        passes: Mask = self.worst(routers[self.tail].astype(float)) > routers[:, None]
+        return passes & np.isfinite(self.distance)
 
     def worst(self, per_link: Floats) -> Floats:
         """[source, target] greatest sum of non-negative link values over a node segment's branches."""

@@ -8,32 +8,13 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from pathloom.te_engine.igp.arrays import Sparse
-from pathloom.te_engine.igp.graph import Floats, Ints, Mask
+from pathloom.te_engine.igp.graph import Floats, Ints
 from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.baseline import Baseline, route_loads
 from pathloom.te_engine.optimiser.lists import END
 from pathloom.te_engine.paths.routes import Route
 
-
-@dataclass(frozen=True, slots=True)
-class ColumnCosts:
-    """What it costs to give a pair a policy, to alter its policy, and to take its policy away."""
-
-    add: float
-    alter: float
-    remove: float
-
-    def of(self, has_policy: Mask, codes: Ints) -> Floats:
-        labels = (codes != END).sum(axis=1)
-        cost = np.where(has_policy, np.where(labels == 0, self.remove, self.alter), self.add)
-        total: Floats = cost + tuning.LABEL_COST * np.maximum(labels - 1, 0)
-        return total
-
-
-FEWEST_POLICIES = ColumnCosts(add=1.0, alter=0.0, remove=-1.0)
-FEWEST_CHANGES = ColumnCosts(
-    add=1.5, alter=1.0, remove=0.5
-)  # leans to removal, so that policies do not pile up
+NEGLIGIBLE = 1e-7  # of a demand
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,21 +22,22 @@ class Columns:
     """Columns of the master as arrays, one row for each."""
 
     demand: Ints
-    cost: Floats
-    change_bps: Sparse  # [column, link]
+    cost: Floats  # in policies, delay and changes aside
+    change_bps: Sparse  # [column, row]
     codes: Ints  # [column, place] the list, for a pair of the matrix
     route: NDArray[np.object_]  # [column] the Route, for a guaranteed demand
 
     @classmethod
     def none(cls, base: Baseline) -> "Columns":
-        change = csr_array((0, base.graph.links))
+        change = csr_array((0, base.loads.rows))
         return cls(np.zeros(0, dtype=np.int64), np.zeros(0), change, base.routing.codes[:0], np.full(0, None))
 
     @classmethod
-    def of_lists(cls, base: Baseline, column_costs: ColumnCosts, pairs: Ints, codes: Ints) -> "Columns":
+    def of_lists(cls, base: Baseline, pairs: Ints, codes: Ints) -> "Columns":
         if not len(pairs):
             return cls.none(base)
-        cost = column_costs.of(base.has_policy[pairs], codes)
+        labels = (codes != END).sum(axis=1)
+        cost = (labels > 0) - 1.0 * base.has_policy[pairs] + tuning.LABEL_COST * np.maximum(labels - 1, 0)
         return cls(pairs, cost, base.changes_bps(pairs, codes), codes, np.full(len(pairs), None))
 
     @classmethod
@@ -67,8 +49,8 @@ class Columns:
         labels = np.array([max(len(path) for path, _ in route.split) for route in routes], dtype=float)
         return cls(
             base.pairs + index,
-            1.0 + tuning.LABEL_COST * labels,
-            route_loads(routes, base.graph.links) - base.starts[index],
+            tuning.INTENT_COST + tuning.LABEL_COST * labels,
+            route_loads(routes, base.loads.rows) - base.starts[index],
             np.full((len(routes), base.routing.codes.shape[1]), END, dtype=np.int64),
             np.array(routes, dtype=object),
         )
@@ -93,3 +75,47 @@ class Columns:
             return self
         change_bps = self.change_bps[rows]
         return Columns(self.demand[rows], self.cost[rows], change_bps, self.codes[rows], self.route[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class FractionalSolution:
+    """A fractional routing: the baseline with these shares moved."""
+
+    columns: Columns
+    share: Floats
+    load_bps: Floats
+    mlu: float
+
+    @classmethod
+    def of(cls, base: Baseline, columns: Columns, share: Floats) -> "FractionalSolution":
+        load_bps = base.load_bps + columns.change_bps.T @ share
+        return cls(columns, share, load_bps, base.mlu_of(load_bps))
+
+    @classmethod
+    def unmoved(cls, base: Baseline) -> "FractionalSolution":
+        return cls(Columns.none(base), np.zeros(0), base.load_bps, base.mlu)
+
+    @property
+    def used(self) -> int:
+        return int(np.count_nonzero(self.share))
+
+    @property
+    def splits(self) -> int:
+        """The number of columns that move a part of their demand."""
+        return int(((self.share > NEGLIGIBLE) & (self.share < 1 - NEGLIGIBLE)).sum())
+
+    def policies(self, base: Baseline) -> int:
+        """About how many policies it has, counting one for each guaranteed demand that has moved."""
+        return int(len(base.steered) + (~base.has_policy[self.moved()[0]]).sum())
+
+    def trimmed(self, base: Baseline, most: int) -> "FractionalSolution":
+        """With only the `most` largest moves."""
+        demands, moved = self.moved()
+        kept = demands[np.argsort(-moved * base.size_bps[demands], kind="stable")[:most]]
+        return FractionalSolution.of(base, self.columns, self.share * np.isin(self.columns.demand, kept))
+
+    def moved(self) -> tuple[Ints, Floats]:
+        """The demands that have left the baseline, and how much of each."""
+        demands, owner = np.unique(self.columns.demand, return_inverse=True)
+        moved = np.bincount(owner, self.share, len(demands)).astype(float)
+        return demands[moved > NEGLIGIBLE], moved[moved > NEGLIGIBLE]

@@ -1,38 +1,41 @@
 """Limits that count things, met by fixing a few choices at a time and solving again."""
 
+from operator import attrgetter
+
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Ints
 from pathloom.te_engine.optimiser import tuning
+from pathloom.te_engine.optimiser.columns import NEGLIGIBLE, FractionalSolution
 from pathloom.te_engine.optimiser.generation import ColumnGeneration
-from pathloom.te_engine.optimiser.master import FULLEST, Master
-from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, FractionalSolution
+from pathloom.te_engine.optimiser.lists import END
+from pathloom.te_engine.optimiser.master import Goal, Master
 from pathloom.te_engine.optimiser.solvers.lp import OutOfTime
+from pathloom.te_engine.optimiser.state import SolverState
 
 
-def within_budget(generation: ColumnGeneration, budget: int, trial_mlu: float) -> FractionalSolution:
-    """The lowest MLU, down to `trial_mlu`, that moves at most `budget` demands."""
+def within_budget(generation: ColumnGeneration, budget: int, goal: Goal) -> FractionalSolution:
+    """Come as near to the goal as moving at most `budget` demands allows."""
     master = generation.master
     master.budget = budget
-    best, retries = master.fractional, tuning.DIVE_RETRIES
+    best, least, retries = master.fractional, np.inf, tuning.DIVE_RETRIES
     try:
-        fractional = generation.converge(trial_mlu, 20, FULLEST)
+        fractional = generation.converge(goal, 20)
         for _ in range(tuning.MAX_DIVES):
             moves = len(fractional.moved()[0])
             if moves <= budget:
-                best = fractional if fractional.mlu < best.mlu else best
+                if master.objective < least:
+                    best, least = fractional, master.objective
                 retries -= master.budget == 0
                 if moves == budget or retries < 0 or not master.duals.budget:
                     break
             _pay_for_some(master, fractional, budget)
-            fractional = generation.converge(trial_mlu, 2, FULLEST)
+            fractional = generation.converge(goal, 2)
         master.usage[:], master.budget = 1.0, 0
         master.usage[best.moved()[0]] = 0.0
-        best = within_lists(generation, best, trial_mlu, FULLEST)
+        best = within_lists(generation, best, goal)
     except OutOfTime:
-        best = min(
-            best, master.fractional.trimmed(master.base, budget), key=lambda fractional: fractional.mlu
-        )
+        best = min(best, master.fractional.trimmed(master.base, budget), key=attrgetter("mlu"))
     return best
 
 
@@ -41,9 +44,9 @@ def _pay_for_some(master: Master, fractional: FractionalSolution, budget: int) -
     demands, moved = fractional.moved()
     paid = master.usage[demands] == 0
     left = budget - int(paid.sum())
-    relief = np.bincount(
-        fractional.columns.demand, -fractional.share * (fractional.columns.change_bps @ master.duals.link)
-    )
+    columns = fractional.columns
+    saved = -(columns.change_bps @ master.duals.link) - master.costs(columns)
+    relief = np.bincount(columns.demand, fractional.share * saved)
     unpaid = demands[~paid]
     chosen = unpaid[np.argsort(-relief[unpaid], kind="stable")[: (left + 1) // 2]]
     master.usage[master.usage == 0] = 1.0  # a demand that was paid for and then left alone is refunded
@@ -53,39 +56,38 @@ def _pay_for_some(master: Master, fractional: FractionalSolution, budget: int) -
 
 
 def within_lists(
-    generation: ColumnGeneration, fractional: FractionalSolution, trial_mlu: float, slack_cost: float
+    generation: ColumnGeneration, fractional: FractionalSolution, goal: Goal
 ) -> FractionalSolution:
     """Split no demand over more lists than it may have."""
     master, state = generation.master, generation.state
-    most = np.append(
-        state.max_lists.repeat(state.base.graph.nodes),
-        [demand.max_routes for demand in state.base.instance.guaranteed],
-    )
     for _ in range(tuning.MAX_DIVES):
-        if not len(_oversplit(fractional, most)):
+        if not len(_oversplit(state, fractional)[0]):
             break
         if fractional is not master.fractional:
-            fractional = generation.solve(trial_mlu, slack_cost)
-        demands = _oversplit(fractional, most)
-        for demand in demands[
-            np.argsort(-state.base.size_bps[demands], kind="stable")[: (len(demands) + 1) // 2]
-        ]:
-            columns = np.flatnonzero(fractional.columns.demand == demand)
-            share = np.append(
-                fractional.share[columns], 1.0 - fractional.share[columns].sum()
-            )  # the baseline's comes last
-            kept = np.argsort(np.argsort(-share, kind="stable")) < most[demand]
+            fractional = generation.solve(goal)
+        demands, most = _oversplit(state, fractional)
+        for at in np.argsort(-state.base.size_bps[demands], kind="stable")[: (len(demands) + 1) // 2]:
+            columns = np.flatnonzero(fractional.columns.demand == demands[at])
+            share = np.append(fractional.share[columns], 1.0 - fractional.share[columns].sum())
+            kept = np.argsort(np.argsort(-share, kind="stable")) < most[at]  # the baseline's comes last
             master.upper[columns[~kept[:-1]]] = 0.0
             if not kept[-1]:
                 master.lower[columns] = (share * kept / (share @ kept))[:-1] * (1 - 1e-10)
-            master.closed[demand] = True
-        fractional = generation.converge(trial_mlu, 1, slack_cost)
+            master.closed[demands[at]] = True
+        fractional = generation.converge(goal, 1)
     return fractional
 
 
-def _oversplit(fractional: FractionalSolution, most: Ints) -> Ints:
-    demands, moved = fractional.moved()
-    columns = np.bincount(fractional.columns.demand[fractional.share > NEGLIGIBLE], minlength=len(most))[
-        demands
-    ]
-    return demands[columns + (moved < 1 - NEGLIGIBLE) > most[demands]]
+def _oversplit(state: SolverState, fractional: FractionalSolution) -> tuple[Ints, Ints]:
+    """The demands that have too many lists, and how many each may have."""
+    base, rules, columns = state.base, state.rules, fractional.columns
+    (demands, moved), used = fractional.moved(), fractional.share > NEGLIGIBLE
+    pairs, partly = demands[demands < base.pairs], moved < 1 - NEGLIGIBLE
+    on_igp = partly & ~base.has_policy[demands] | np.isin(
+        demands, columns.demand[used & (columns.codes[:, 0] == END)]
+    )
+    alone = on_igp[: len(pairs)] & ~rules.igp_listable.ravel()[pairs]
+    routes = [base.instance.guaranteed[demand - base.pairs].max_routes for demand in demands[len(pairs) :]]
+    most = np.append(np.where(alone, 1, rules.max_lists[pairs // base.graph.nodes]), routes).astype(np.int64)
+    over = np.bincount(columns.demand[used], minlength=base.demands)[demands] + partly > most
+    return demands[over], most[over]

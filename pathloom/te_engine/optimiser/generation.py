@@ -1,135 +1,178 @@
-"""Column generation on the exact master: the lowest MLU there is, then the cheapest way to meet it."""
+"""Column generation on the exact master, for each stage of the objective."""
 
 import numpy as np
 
 from pathloom.te_engine.optimiser import tuning
-from pathloom.te_engine.optimiser.master import FULLEST, Master
-from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, FractionalSolution
-from pathloom.te_engine.optimiser.pricing import NewColumns, Pricing
+from pathloom.te_engine.optimiser.columns import NEGLIGIBLE, FractionalSolution
+from pathloom.te_engine.optimiser.master import FULLEST, Goal, Master
+from pathloom.te_engine.optimiser.pricing import NewColumns, price
 from pathloom.te_engine.optimiser.state import SolverState
 
 
 class ColumnGeneration:
-    """Alternates between the master LP and pricing."""
+    """Alternates between the master LP and pricing.
+
+    Unless it must `persist`, a search gives up once so many links are tight that pivots get dear.
+    """
 
     def __init__(self, state: SolverState) -> None:
-        self.state = state
-        # Large enough that giving every demand a policy costs less than an excess of one gap.
-        self.master = Master(state.base, state.solver, penalty=max(state.demands, 100) / state.gap)
-        self._pricing = Pricing(state, self.master)
+        self.state, self.master = state, Master(state)
 
-    def solve(self, trial_mlu: float, slack_cost: float = np.inf) -> FractionalSolution:
-        return self.state.reached(self.master.solve(trial_mlu, slack_cost, self.state.seconds_left()))
+    def solve(self, goal: Goal) -> FractionalSolution:
+        return self.state.reached(self.master.solve(goal))
 
-    def adopt(self, fractional: FractionalSolution, trial_mlu: float) -> None:
+    def adopt(self, rough: FractionalSolution, goal: Goal) -> None:
         """Start from a rough solution. Holding its whole moves for one solve gives a good basis cheaply."""
-        used = np.flatnonzero(fractional.share)
-        self.master.add(fractional.columns.select(used))
-        self.master.fractional = fractional
-        self.master.lower[fractional.share[used] == 1.0] = 1.0
-        self.solve(trial_mlu)
+        used = np.flatnonzero(rough.share)
+        self.master = Master(self.state)
+        self.master.add(rough.columns.select(used))
+        self.master.fractional = rough
+        self.master.lower[rough.share[used] == 1.0] = 1.0
+        self.solve(goal)
         self.master.lower[:] = 0.0
 
     def minimise_mlu(self, persist: bool = True) -> bool:
-        """Bring the MLU near the restricted bound, which rises with each trial MLU that cannot be met.
-
-        Unless it must `persist`, it gives up, with False, once so many links are tight that pivots get dear.
-        """
-        state, master = self.state, self.master
-        state.raise_restricted_bound(0.0 if state.restricted_bound else master.fractional.mlu * 1e-3)
+        """Bring the MLU near the restricted bound, which rises with each trial MLU that cannot be met."""
+        state, master, slack = self.state, self.master, tuning.TRIAL_SLACK
+        capacity_bps = np.nan_to_num(state.base.capacity_bps, posinf=0.0)
+        state.raise_restricted_bound(master.fractional.mlu * 1e-3)
         excess = np.inf
         for _ in range(tuning.MAX_ROUNDS):
-            trial_mlu = state.trial_mlu(tuning.TRIAL_SLACK)
-            fractional = self.solve(trial_mlu)
-            if fractional.mlu <= state.trial_mlu(1.25 * tuning.TRIAL_SLACK):
+            trial_mlu, goal = state.trial_mlu(slack), self._mlu_goal(slack)
+            fractional = self.solve(goal)
+            within_ceilings = (fractional.load_bps <= goal.ceiling_bps * (1 + NEGLIGIBLE)).all()
+            if fractional.mlu <= state.trial_mlu(1.25 * slack) and within_ceilings:
                 break
-            if not persist and fractional.splits > np.clip(fractional.share.sum() / 100, *tuning.MANY_SPLITS):
+            if not persist and _too_dear(fractional):
                 return False
             before, excess = (
                 excess,
-                float(np.maximum(fractional.load_bps / state.base.capacity_bps - trial_mlu, 0.0).sum()),
+                float((fractional.load_bps / goal.limit_bps - 1).clip(0.0).sum() * trial_mlu),
             )
-            found = self._new_columns(trial_mlu, exact=excess > 0.9 * before)
-            income = float(master.duals.link @ np.nan_to_num(state.base.graph.capacity_bps))
-            state.raise_restricted_bound(
-                (float(master.duals.link @ fractional.load_bps) - found.possible_saving) / income
-            )
-            if state.trial_mlu(tuning.TRIAL_SLACK) > trial_mlu * (1 + state.gap * tuning.TRIAL_SLACK / 4):
+            found = self._new_columns(goal, exact=excess > 0.9 * before, proving=True)
+            if income := float(master.duals.limit @ capacity_bps):
+                paid = float(master.duals.limit @ fractional.load_bps)
+                state.raise_restricted_bound((paid - found.possible_saving) / income)
+            if state.trial_mlu(slack) > trial_mlu * (1 + state.gap * slack / 4):
                 excess = np.inf
-                if state.restricted_bound > state.bound.value * (1 + state.gap * tuning.TRIAL_SLACK):
-                    state.bound.try_prices(master.duals.link, thorough=True)
+                if state.restricted_bound > state.bound.value * (1 + state.gap * slack):
+                    self._prove()
             elif not len(found.columns):
                 break
             master.add(found.columns)
-        state.raise_restricted_bound(state.best.mlu / (1 + 2 * tuning.TRIAL_SLACK * state.gap))
-        if state.best.mlu > state.bound.value * (1 + state.gap) and master.duals.link.any():
-            state.bound.try_prices(master.duals.link, thorough=True)
+        if not state.base.loads.intact:  # lower ones may have exceeded the intact network's ceilings
+            state.best = master.fractional
+        state.raise_restricted_bound(state.best.mlu / (1 + 2 * slack * state.gap))
+        if state.best.mlu > max(state.bound.value * (1 + state.gap), state.options.target or 0.0):
+            self._prove()
         state.prefer_bound()
         return True
 
-    def repair(self, trial_mlu: float) -> FractionalSolution | None:
-        """Try to meet the trial MLU in a few rounds: after a small change the old bound still holds."""
-        restricted_bound, fractional = self.state.restricted_bound, self.solve(trial_mlu)
+    def repair(self) -> bool:
+        """Try to meet the gap in a few rounds: after a small change the last plan's bound still holds."""
+        state, goal = self.state, self._mlu_goal(tuning.REPAIR_AIM)
+        bound, fractional = state.restricted_bound, self.solve(goal)
         for _ in range(tuning.REPAIR_ROUNDS):
-            found = self._pricing.new_columns(tuning.REPAIR_COLUMNS + fractional.used, trial_mlu)
-            if self.state.restricted_bound > restricted_bound * (
-                1 + tuning.TRIAL_SLACK * self.state.gap
-            ) or not len(found.columns):
+            found = price(self.master, tuning.REPAIR_COLUMNS + fractional.used, goal.limit_bps, proving=True)
+            if state.restricted_bound > bound * (1 + tuning.TRIAL_SLACK * state.gap) or not len(
+                found.columns
+            ):
                 break
             self.master.add(found.columns)
-            fractional = self.solve(trial_mlu)
-            if fractional.mlu <= trial_mlu * (1 + NEGLIGIBLE):
-                return fractional
-        return None
+            fractional = self.solve(goal)
+            if (fractional.load_bps <= goal.limit_bps * (1 + NEGLIGIBLE)).all():
+                return True
+        return False
 
-    def converge(self, trial_mlu: float, rounds: int, slack_cost: float = np.inf) -> FractionalSolution:
-        """Add columns until they stop paying."""
-        fractional, poor_rounds = self.solve(trial_mlu, slack_cost), 0
-        for _ in range(rounds):
-            before = self.master.objective
-            found = self._new_columns(max(trial_mlu, fractional.mlu))
-            if found.gain.sum() <= tuning.POOR_ROUND * abs(before) / 4:
+    def minimise_excess(self, goal: Goal, persist: bool = True) -> FractionalSolution | None:
+        """Add columns until none could relieve a link by a noticeable share of the gap."""
+        state, master = self.state, self.master
+        noticeable = master.penalty * state.gap * tuning.NOTICEABLE * float(np.min(goal.weight))
+        fractional, stalled = self.solve(goal), 0
+        for _ in range(tuning.MAX_ROUNDS):
+            if (fractional.load_bps <= goal.limit_bps * (1 + NEGLIGIBLE)).all():
                 break
-            self.master.add(found.columns)
-            fractional = self.solve(trial_mlu, slack_cost)
-            poor_rounds = (
-                poor_rounds + 1 if before - self.master.objective < tuning.POOR_ROUND * abs(before) else 0
-            )
+            if not persist and _too_dear(fractional):
+                return None
+            before, found = master.objective, self._new_columns(goal)
+            if (
+                found.gain.sum() < noticeable
+                and (found := self._new_columns(goal, True)).gain.sum() < noticeable
+            ):
+                break
+            master.add(found.columns)
+            fractional = self.solve(goal)
+            # The sum over failures has a long tail, of gains that are tiny for any one failure.
+            least_gain = noticeable if state.base.loads.intact else before * state.gap
+            stalled = stalled + 1 if before - master.objective < least_gain else 0
+            if stalled == tuning.STALLED_ROUNDS:
+                break
+        return fractional
+
+    def converge(self, goal: Goal, rounds: int) -> FractionalSolution:
+        """Add columns until they stop paying."""
+        master, poor_rounds = self.master, 0
+        fractional = self.solve(goal)
+        for _ in range(rounds):
+            before, found = master.objective, self._new_columns(goal)
+            least_gain = tuning.POOR_ROUND * master.cost_in_play()
+            if found.gain.sum() <= least_gain / 4:
+                break
+            master.add(found.columns)
+            fractional = self.solve(goal)
+            poor_rounds = poor_rounds + 1 if before - master.objective < least_gain else 0
             if poor_rounds == 2:
                 break
         return fractional
 
-    def thin_out(self, trial_mlu: float) -> FractionalSolution:
-        """Meet the trial MLU with few moves, reweighting those in part, which cost a whole policy."""
-        best = fractional = self.converge(trial_mlu, rounds=20)
+    def thin_out(self, goal: Goal) -> FractionalSolution:
+        """Meet the limits at the least cost, reweighting the moves in part, which cost a whole policy."""
+        master, damping = self.master, tuning.REWEIGHT_DAMPING
+        master.weight[:] = 1.0
+        best = self.converge(goal, rounds=20)
         for _ in range(tuning.REWEIGHTS):
-            demands, moved = fractional.moved()
+            demands, moved = best.moved()
             if (moved > 1 - NEGLIGIBLE).all():
                 break
-            self.master.weight[:] = (1 + tuning.REWEIGHT_DAMPING) / tuning.REWEIGHT_DAMPING
-            self.master.weight[demands] = (1 + tuning.REWEIGHT_DAMPING) / (moved + tuning.REWEIGHT_DAMPING)
-            fractional = self.solve(trial_mlu)
-            if len(fractional.moved()[0]) >= len(demands) or fractional.mlu > max(best.mlu, trial_mlu) * (
-                1 + NEGLIGIBLE
-            ):
+            master.weight[:] = (1 + damping) / damping
+            master.weight[demands] = (1 + damping) / (np.where(moved > 1 - NEGLIGIBLE, 1.0, moved) + damping)
+            fractional = self.solve(goal)
+            fuller = fractional.load_bps > np.maximum(best.load_bps, goal.limit_bps) * (1 + NEGLIGIBLE)
+            if fuller.any() or (len(fractional.moved()[0]), fractional.splits) >= (len(demands), best.splits):
                 break
             best = fractional
         return best
 
     def centre(self, fractional: FractionalSolution) -> FractionalSolution:
-        """The lowest MLU with the columns of a small solution: no policy more, and room for small weights."""
-        used = np.flatnonzero(fractional.share > NEGLIGIBLE)
+        """Use the columns of a small solution to leave the most room for small weights."""
+        state, used = self.state, np.flatnonzero(fractional.share > NEGLIGIBLE)
         if not fractional.splits or len(used) > tuning.CENTRED_UP_TO:
             return fractional
-        master = Master(self.state.base, self.state.solver, self.master.penalty)
+        master = Master(state)
         master.add(fractional.columns.select(used))
         master.fractional = fractional
         master.lower[fractional.share[used] > 1 - NEGLIGIBLE] = 1.0
-        return master.solve(self.state.restricted_bound, FULLEST)
+        return master.solve(Goal(state.ceiling_bps(0.0), slack_cost=FULLEST))
 
-    def _new_columns(self, trial_mlu: float, exact: bool = False) -> NewColumns:
-        count = max(tuning.LEAST_COLUMNS, self.state.demands // 100, self.master.fractional.used * 2 // 3)
-        found = self._pricing.new_columns(count, trial_mlu, exact)
+    def _mlu_goal(self, aim: float) -> Goal:
+        state = self.state
+        slack_cost = np.inf if state.base.loads.intact else tuning.FULLEST_FAILURES
+        limit_bps = state.trial_mlu(aim) * state.base.capacity_bps
+        return Goal(limit_bps, state.held.at(tuning.HELD_AIM, self.state.gap), slack_cost=slack_cost)
+
+    def _prove(self) -> None:
+        if self.state.base.loads.intact and self.master.duals.link.any():
+            self.state.bound.try_prices(self.master.duals.link, thorough=True)
+
+    def _new_columns(self, goal: Goal, exact: bool = False, proving: bool = False) -> NewColumns:
+        master = self.master
+        count = max(tuning.LEAST_COLUMNS, self.state.demands // 100, master.fractional.used * 2 // 3)
+        limit_bps = goal.limit_bps * (1 + master.slack)
+        found = price(master, count, limit_bps, exact=exact, proving=proving)
         if not exact and not len(found.columns) and found.possible_saving > 0:
-            return self._pricing.new_columns(count, trial_mlu, exact=True)
+            return price(master, count, limit_bps, exact=True)
         return found
+
+
+def _too_dear(fractional: FractionalSolution) -> bool:
+    return bool(fractional.splits > np.clip(fractional.share.sum() / 100, *tuning.MANY_SPLITS))

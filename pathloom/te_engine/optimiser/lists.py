@@ -7,6 +7,7 @@ import numpy as np
 
 from pathloom.te_engine.igp.arrays import Sparse, summed
 from pathloom.te_engine.igp.graph import Floats, Graph, Ints, Mask, Path
+from pathloom.te_engine.igp.loads import Loads, SegmentPrices
 from pathloom.te_engine.paths.routes import Split
 
 END = -1  # a row of nothing else follows the IGP
@@ -33,39 +34,36 @@ def segments(graph: Graph, pairs: Ints, codes: Ints) -> tuple[Ints, Ints, Ints]:
     return row, np.where(place == 0, source[row], np.roll(end, 1)), code
 
 
-def link_shares(graph: Graph, pairs: Ints, codes: Ints) -> Sparse:
-    """[row, link] the share of each list's traffic that crosses the link."""
-    return link_totals(graph, pairs, codes, np.ones(len(pairs)), np.arange(len(pairs)), len(pairs))
+def segment_numbers(graph: Graph, start: Ints, code: Ints) -> Ints:
+    """Where each segment stands in an array of all [source, target] and then all [link] values."""
+    return np.where(code < graph.nodes, start * graph.nodes + code, graph.nodes**2 + code - graph.nodes)
 
 
-def link_totals(graph: Graph, pairs: Ints, codes: Ints, amount: Floats, owner: Ints, owners: int) -> Sparse:
-    """[owner, link] what an owner's lists put on each link together, when each carries its `amount`."""
+def link_totals(loads: Loads, pairs: Ints, codes: Ints, amount: Floats, owner: Ints, owners: int) -> Sparse:
+    """[owner, row] what an owner's lists put on each row together, when each carries its `amount`."""
+    graph = loads.graph
     row, start, code = segments(graph, pairs, codes)
     by_node = code < graph.nodes
     nodes, links = row[by_node], row[~by_node]
-    spread = graph.spread(owner[nodes], (start * graph.nodes + code)[by_node], amount[nodes])
-    return summed(
+    number = segment_numbers(graph, start, code)
+    spread = graph.spread(owner[nodes], number[by_node], amount[nodes])
+    link_bps = summed(
         np.concatenate((spread[0], owner[links])),
         np.concatenate((spread[1], code[~by_node] - graph.nodes)),
         np.concatenate((spread[2], amount[links])),
         (owners, graph.links),
     )
+    return loads.by_owner(link_bps, owner[row], number, amount[row])
 
 
-def link_changes(graph: Graph, pairs: Ints, before: Ints, after: Ints, volume_bps: Floats) -> Sparse:
-    """[row, link] the load that comes and goes when a volume moves from one list to another."""
-    rows, amount = np.tile(np.arange(len(pairs)), 2), np.concatenate((-volume_bps, volume_bps))
-    return link_totals(graph, pairs[rows], np.concatenate((before, after)), amount, rows, len(pairs))
-
-
-def path_prices(graph: Graph, pairs: Ints, codes: Ints, link_price: Floats, segment_price: Floats) -> Floats:
+def path_prices(graph: Graph, pairs: Ints, codes: Ints, prices: SegmentPrices) -> Floats:
     """[row] the price of one unit along each list."""
     row, start, code = segments(graph, pairs, codes)
     by_node = code < graph.nodes
     price = np.where(
         by_node,
-        segment_price[start, np.where(by_node, code, 0)],
-        link_price[np.where(by_node, 0, code - graph.nodes)],
+        prices.node[start, np.where(by_node, code, 0)],
+        prices.adjacency[np.where(by_node, 0, code - graph.nodes)],
     )
     return np.bincount(row, price, len(pairs)).astype(float)
 
@@ -108,19 +106,27 @@ class Routing:
         )
         return both.select(np.argsort(both.pair, kind="stable"))
 
+    def differences(self, other: "Routing") -> int:
+        """The number of pairs whose policy is added, changed or removed."""
+        if not len(other.pair):
+            return len(np.unique(self.pair))
+        entries = np.vstack([np.column_stack((one.pair, one.weight, one.codes)) for one in (self, other)])
+        entries = entries[np.lexsort(entries.T)]
+        twice = (entries[1:] == entries[:-1]).all(axis=1)
+        return len(np.unique(entries[~np.append(twice, False) & ~np.append(False, twice), 0]))
+
     def shares(self) -> tuple[Ints, Ints, Floats]:
         """The pairs that have a policy, and for each list its policy and its share of the traffic."""
         pairs, policy = np.unique(self.pair, return_inverse=True)
         return pairs, policy, self.weight / np.bincount(policy, self.weight)[policy]
 
-    def load(self, graph: Graph, volume_bps: Floats) -> Floats:
-        """[link] load when each pair sends its volume by its policy, or else by the IGP."""
+    def load(self, loads: Loads, volume_bps: Floats) -> Floats:
+        """[row] load when each pair sends its volume by its policy, or else by the IGP."""
+        graph = loads.graph
         row, start, code = segments(graph, self.pair, self.codes)
         carried_bps = (volume_bps[self.pair] * self.shares()[2])[row]
-        by_node = code < graph.nodes
-        sent_bps = volume_bps.copy()
+        sent_bps = np.append(volume_bps, np.zeros(graph.links))  # [segment]
         sent_bps[self.pair] = 0.0
-        np.add.at(sent_bps, (start * graph.nodes + code)[by_node], carried_bps[by_node])
-        load_bps = graph.load(sent_bps)
-        np.add.at(load_bps, code[~by_node] - graph.nodes, carried_bps[~by_node])
-        return load_bps
+        np.add.at(sent_bps, segment_numbers(graph, start, code), carried_bps)
+        by_node_bps, by_link_bps = np.split(sent_bps, [len(volume_bps)])
+        return loads.total(graph.load(by_node_bps) + by_link_bps, sent_bps)

@@ -1,83 +1,58 @@
-"""What the exact and the smoothed master have in common: columns, their shares, and duals."""
+"""What the exact and the smoothed master have in common: columns, their costs, and duals."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Ints, Mask
-from pathloom.te_engine.optimiser.baseline import Baseline
-from pathloom.te_engine.optimiser.columns import Columns
-
-NEGLIGIBLE = 1e-7
-
-
-@dataclass(frozen=True, eq=False)
-class FractionalSolution:
-    """A fractional routing: the baseline with these shares moved."""
-
-    columns: Columns
-    share: Floats
-    load_bps: Floats
-    mlu: float
-
-    @classmethod
-    def of(cls, base: Baseline, columns: Columns, share: Floats) -> "FractionalSolution":
-        load_bps = base.load_bps + columns.change_bps.T @ share
-        return cls(columns, share, load_bps, base.mlu_of(load_bps))
-
-    @classmethod
-    def unmoved(cls, base: Baseline) -> "FractionalSolution":
-        return cls(Columns.none(base), np.zeros(0), base.load_bps, base.mlu)
-
-    @property
-    def used(self) -> int:
-        return int(np.count_nonzero(self.share))
-
-    @property
-    def splits(self) -> int:
-        """The number of columns that move a part of their demand."""
-        return int(((self.share > NEGLIGIBLE) & (self.share < 1 - NEGLIGIBLE)).sum())
-
-    def tight_links(self, base: Baseline) -> int:
-        return int((self.load_bps > 0.97 * self.mlu * base.capacity_bps).sum())
-
-    def trimmed(self, base: Baseline, most: int) -> "FractionalSolution":
-        """With only the `most` largest moves."""
-        demands, moved = self.moved()
-        kept = demands[np.argsort(-moved * base.size_bps[demands], kind="stable")[:most]]
-        return FractionalSolution.of(base, self.columns, self.share * np.isin(self.columns.demand, kept))
-
-    def moved(self) -> tuple[Ints, Floats]:
-        """The demands that have left the baseline, and how much of each."""
-        demands, owner = np.unique(self.columns.demand, return_inverse=True)
-        moved = np.bincount(owner, self.share, len(demands)).astype(float)
-        return demands[moved > NEGLIGIBLE], moved[moved > NEGLIGIBLE]
+from pathloom.te_engine.optimiser import tuning
+from pathloom.te_engine.optimiser.columns import Columns, FractionalSolution
+from pathloom.te_engine.optimiser.state import SolverState
 
 
 @dataclass(frozen=True, eq=False)
 class Duals:
-    """The prices of a master's rows."""
+    """The prices of a master's constraints."""
 
-    link: Floats  # [link] for each bit/s
-    reservation: Floats  # [link] for each bit/s reserved, on top of `link`
+    link: Floats  # [row] for each bit/s
+    limit: Floats  # [row] the part of `link` that is not the ceilings'
+    reservation: Floats  # [row] for each bit/s reserved, on top of `link`
     budget: float
 
 
 class ColumnPool:
     """The columns generated so far, with the last solution and its duals."""
 
-    def __init__(self, base: Baseline) -> None:
-        links = base.graph.links
-        self.base = base
-        self.weight: Floats = np.ones(base.demands)  # multiplies the cost of a demand's columns
+    def __init__(self, state: SolverState) -> None:
+        base = self.base = state.base
+        self.state = state
+        self.weight: Floats = np.ones(base.demands)  # above 1 for a demand that is not moved whole
         self.usage: Floats = np.ones(base.demands)  # what a whole move takes of the budget
         self.closed: Mask = np.zeros(base.demands, dtype=bool)  # to new columns
+        self.promise: Floats = np.ones(base.pairs)  # how much of its potential a pair showed in pricing
         self.fractional = FractionalSolution.unmoved(base)
         self.columns = self.fractional.columns
-        self.duals = Duals(np.zeros(links), np.zeros(links), 0.0)
+        self.duals = Duals(none := np.zeros(base.loads.rows), none, none, 0.0)
+
+    def weighted(self, demands: Ints, cost: Floats | float) -> Floats:
+        """Reweight costs. Taking a policy away in part saves nothing, so that becomes a charge."""
+        weight = self.weight[demands]
+        return np.where(weight > 1, np.abs(cost) * weight, cost)
 
     def costs(self, columns: Columns) -> Floats:
-        return columns.cost * self.weight[columns.demand]
+        """[column] what a whole move costs, in policies. Being faster never pays for a policy by itself."""
+        state = self.state
+        cost = self.weighted(
+            columns.demand, columns.cost + state.change_cost * (columns.demand < self.base.pairs)
+        )
+        if not state.delay_price:
+            return cost
+        delay = state.delay_price * (columns.change_bps @ self.base.length)
+        total: Floats = cost + np.where(
+            self.base.has_policy[columns.demand], delay, np.maximum(delay, -tuning.DELAY_CREDIT)
+        )
+
+        return total
 
     def reduced_costs(self, columns: Columns) -> Floats:
         """[column] what a whole move would add to the objective at the present duals."""

@@ -1,7 +1,8 @@
 """From the master's fractional shares to integer weights."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import gcd
 
 import numpy as np
@@ -11,8 +12,8 @@ from pathloom.te_engine.igp.graph import Floats, Ints, Mask
 from pathloom.te_engine.model.plan import MAX_WEIGHT
 from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.baseline import Baseline, route_loads
+from pathloom.te_engine.optimiser.columns import NEGLIGIBLE, FractionalSolution
 from pathloom.te_engine.optimiser.lists import END, Routing, link_totals
-from pathloom.te_engine.optimiser.pool import NEGLIGIBLE, FractionalSolution
 from pathloom.te_engine.optimiser.state import SolverState
 from pathloom.te_engine.paths.routes import Route
 
@@ -29,13 +30,55 @@ class IntegerSolution:
     guaranteed: Sequence[Weighted]
     load_bps: Floats
     mlu: float
-    changes: int  # demands that have left the baseline
-    policies: int  # the matrix's, and one for each guaranteed demand that has moved
+    changes: int  # policies that differ from the baseline's
+    moved_intents: int  # guaranteed demands that have left their start routes
+
+    @property
+    def policies(self) -> int:
+        """The matrix's, and one for each guaranteed demand that has moved."""
+        return len(np.unique(self.routing.pair)) + self.moved_intents
+
+    @cached_property
+    def _awkward(self) -> int:
+        """How many policies have large weights, and how many lists take a sliver."""
+        _, policy, share = self.routing.shares()
+        totals = [sum(weight for _, weight in routes) for routes in self.guaranteed if len(routes) > 1]
+        large = np.append(np.bincount(policy, self.routing.weight), totals) > tuning.SMALL_WEIGHTS
+        return int(large.sum() + (share < 1 / tuning.SMALL_WEIGHTS).sum())
+
+    @property
+    def simple(self) -> bool:
+        """Whether so few policies have awkward weights that it is not worth trying for simpler ones."""
+        return self._awkward <= self.policies * tuning.AWKWARD_SHARE
+
+    def cost(self, with_lists: bool) -> float:
+        """What it costs in policies, delay and changes aside."""
+        if not with_lists:
+            return self.policies
+        pairs = self.policies - self.moved_intents
+        lists = len(self.routing.pair) - pairs + sum(len(routes) - 1 for routes in self.guaranteed)
+        return (
+            pairs + tuning.INTENT_COST * self.moved_intents + tuning.LIST_COST * (lists + 2 * self._awkward)
+        )
+
+    def rerouted(self, base: Baseline, routing: Routing, load_bps: Floats) -> "IntegerSolution":
+        changes = routing.differences(base.routing) + self.moved_intents
+        return replace(self, routing=routing, load_bps=load_bps, mlu=base.mlu_of(load_bps), changes=changes)
 
 
 def unchanged(base: Baseline) -> IntegerSolution:
     starts = [((demand.start, 1),) for demand in base.instance.guaranteed]
-    return IntegerSolution(base.routing, starts, base.load_bps, base.mlu, 0, len(base.steered))
+    return IntegerSolution(base.routing, starts, base.load_bps, base.mlu, 0, 0)
+
+
+def allowance_bps(state: SolverState, load_bps: Floats, share: float) -> Floats:
+    """[row] how far loads may rise: by this share of the way to the ceilings, or not above their worst."""
+    ceiling_bps = state.ceiling_bps()
+    worst = float((load_bps / ceiling_bps).max())
+    if worst <= 1 + state.gap:
+        return ceiling_bps * min(worst + share * (1 - worst), 1.0) if worst else ceiling_bps
+    mlu = max(state.base.mlu_of(load_bps), state.trial_mlu(1))
+    return np.minimum(ceiling_bps * worst, mlu * state.base.capacity_bps)
 
 
 def rounded(state: SolverState, fractional: FractionalSolution) -> IntegerSolution:
@@ -72,13 +115,8 @@ class _Rounding:
 
     def __init__(self, state: SolverState, fractional: FractionalSolution) -> None:
         self._base = base = state.base
-        self._search = state.search
-        self._max_lists = state.max_lists
-        self._allowance = (
-            (min(fractional.mlu, state.trial_mlu(1)) + state.trial_mlu(1)) / 2
-            if fractional.mlu < state.trial_mlu(2)
-            else fractional.mlu
-        )
+        self._rules = state.rules
+        self._allowance_bps = allowance_bps(state, fractional.load_bps, 0.5)
         used = np.flatnonzero(fractional.share > NEGLIGIBLE)
         self._columns, self._share = fractional.columns.select(used), fractional.share[used]
         self._load_bps = base.load_bps + self._columns.change_bps.T @ self._share
@@ -88,11 +126,10 @@ class _Rounding:
     def run(self) -> IntegerSolution:
         guaranteed = self._guaranteed()
         routing = self._matrix()
-        moved = np.unique(self._columns.demand)
-        policies = len(np.unique(routing.pair)) + int((moved >= self._base.pairs).sum())
-        return IntegerSolution(
-            routing, guaranteed, self._load_bps, self._base.mlu_of(self._load_bps), len(moved), policies
-        )
+        starts = (demand.start for demand in self._base.instance.guaranteed)
+        moved = sum(routes != ((start, 1),) for routes, start in zip(guaranteed, starts, strict=True))
+        answer = replace(unchanged(self._base), guaranteed=guaranteed, moved_intents=moved)
+        return answer.rerouted(self._base, routing, self._load_bps)
 
     def _guaranteed(self) -> list[Weighted]:
         base, columns = self._base, self._columns
@@ -110,7 +147,7 @@ class _Rounding:
                 share = np.array([shares[route] for route in routes])
                 limit = base.instance.guaranteed[index].max_routes
                 weights = self._weights(
-                    route_loads(routes, base.graph.links), share, limit, reserves=True
+                    route_loads(routes, base.loads.rows), share, limit, reserves=True
                 ).tolist()
             answer[index] = tuple(
                 (route, weight) for route, weight in zip(routes, weights, strict=True) if weight
@@ -132,7 +169,7 @@ class _Rounding:
             answer[index] = ((self._base.instance.guaranteed[index].start, 1),)
 
     def _change_bps(self, index: int, routes: Weighted) -> Floats:
-        change = np.zeros(self._base.graph.links)
+        change = np.zeros(self._base.loads.rows)
         total = sum(weight for _, weight in routes)
         for route, weight in (*routes, (self._base.instance.guaranteed[index].start, -total)):
             change[route.links] += route.load_bps * weight / total
@@ -145,7 +182,7 @@ class _Rounding:
         pairs, first, count = np.unique(pair, return_index=True, return_counts=True)
         split = np.flatnonzero(np.repeat(count > 1, count))
         load_bps = link_totals(
-            base.graph,
+            base.loads,
             pair[split],
             codes[split],
             base.volume_bps[pair[split]],
@@ -153,15 +190,14 @@ class _Rounding:
             len(split),
         )
         plain = codes[:, 0] == END
-        by_label = self._search.usable.ravel()[pair]
-        as_ip = np.array([node.plain_ip_lists for node in base.graph.network.nodes])[pair // base.graph.nodes]
+        by_label, listable = self._rules.node_segments.ravel()[pair], self._rules.igp_listable.ravel()[pair]
         for group in sorted(np.flatnonzero(count > 1), key=lambda group: -base.volume_bps[pairs[group]]):
             rows = slice(first[group], first[group] + count[group])
             place = int(np.searchsorted(split, first[group]))
             limit = (
                 1
-                if (plain[rows] & ~by_label[rows] & ~as_ip[rows]).any()
-                else self._max_lists[pairs[group] // base.graph.nodes]
+                if (plain[rows] & ~listable[rows]).any()
+                else self._rules.max_lists[pairs[group] // base.graph.nodes]
             )
             weight[rows] = self._weights(load_bps[place : place + count[group]], share[rows], limit)
         steered = np.isin(pair, pair[~plain & (weight > 0)])
@@ -211,7 +247,9 @@ class _Rounding:
     def _harm(self, links: Ints, change_bps: Floats, reserves: bool) -> Floats:
         """[choice] how far each `change_bps[choice, link]` would go beyond what is allowed."""
         capacity_bps = self._base.capacity_bps[links]
-        excess = np.maximum((self._load_bps[links] + change_bps) / capacity_bps - self._allowance, 0.0)
+        excess = (
+            np.maximum(self._load_bps[links] + change_bps - self._allowance_bps[links], 0.0) / capacity_bps
+        )
         harm: Floats = (excess**2).sum(axis=1)
         if reserves:
             over_bps = self._reserved_bps[links] + change_bps - self._base.reservable_bps[links]

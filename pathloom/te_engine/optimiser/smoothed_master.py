@@ -10,16 +10,16 @@ demands that are undecided take part, in single precision.
 Reservation limits and budgets are left to the exact master.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pathloom.te_engine.igp.graph import Floats, Ints
 from pathloom.te_engine.optimiser import tuning
-from pathloom.te_engine.optimiser.baseline import Baseline
-from pathloom.te_engine.optimiser.columns import Columns
-from pathloom.te_engine.optimiser.pool import ColumnPool, Duals, FractionalSolution
+from pathloom.te_engine.optimiser.columns import Columns, FractionalSolution
+from pathloom.te_engine.optimiser.pool import ColumnPool
+from pathloom.te_engine.optimiser.state import SolverState
 
 _TRACE = 3 * tuning.LEAST_SHARE  # a share below this only keeps its column alive
 _DECIDED = 10 * tuning.LEAST_SHARE  # a share this near to 1 is whole
@@ -33,16 +33,25 @@ class ProximalTerm:
     sharpness: float
     trial_mlu: float | None = None
     push: float = 0.0  # how hard each step favours the larger shares of a demand
+    # If given, a [link] price stays at its cap until the link's utilisation is up to its ceiling.
+    price_cap: Floats | None = None
+    ceiling: Floats | float = np.inf
 
 
 class SmoothedMaster(ColumnPool):
     """The master with a smooth penalty in place of its link rows."""
 
-    def __init__(self, base: Baseline) -> None:
-        super().__init__(base)
+    def __init__(self, state: SolverState) -> None:
+        super().__init__(state)
+        base = self.base
+        self.capacity_bps = base.capacity_bps  # what utilisation is measured against
         self._share: Floats = np.zeros(0)
         fullness = base.load_bps / base.capacity_bps / base.mlu
         self.price: Floats = fullness**3 + tuning.LEAST_PRICE  # [link] of all its capacity
+
+    def peak(self, fractional: FractionalSolution) -> float:
+        """The greatest utilisation of `capacity_bps`."""
+        return float((fractional.load_bps / self.capacity_bps).max())
 
     def set_total_price(self, total: float) -> None:
         self._set_price(self.price * (total / self.price.sum()))
@@ -62,13 +71,13 @@ class SmoothedMaster(ColumnPool):
         mean, last = self._share.copy(), self._share.copy()
         held = self._fractional(owner, self._share).share
         held[live] = 0.0
-        resting = FractionalSolution.of(self.base, self.columns, held).load_bps / self.base.capacity_bps
+        resting = FractionalSolution.of(self.base, self.columns, held).load_bps / self.capacity_bps
         mean[live], last[live] = self._steps(self.columns.select(live), mean[live], resting, proximal, steps)
         self._share = mean
         self.fractional = min(
             self._fractional(owner, mean),
             self._fractional(owner, last),
-            key=lambda fractional: fractional.mlu,
+            key=self.peak,
         )
         return self.fractional
 
@@ -88,7 +97,7 @@ class SmoothedMaster(ColumnPool):
     ) -> tuple[Floats, Floats]:
         """The mean and the last shares, on top of a `resting` utilisation. It moves the prices too."""
         change = columns.change_bps.astype(np.float32)
-        change.data /= self.base.capacity_bps[change.indices]
+        change.data /= self.capacity_bps[change.indices]
         by_link, size = change.T, abs(change)
         cost, anchor = self.costs(columns).astype(np.float32), np.log(proximal.anchor)
         demands, owner = np.unique(columns.demand, return_inverse=True)
@@ -101,7 +110,7 @@ class SmoothedMaster(ColumnPool):
                 at_stake = np.full(len(demands), 1e-12, dtype=np.float32)
                 np.maximum.at(at_stake, owner, size @ padded.astype(np.float32) + np.abs(cost))
                 share_step = -tuning.PACE / at_stake[owner]
-                swing = size.T @ (share * (1 - share)) + tuning.LEAST_SWING * self.fractional.mlu
+                swing = size.T @ (share * (1 - share)) + tuning.LEAST_SWING * self.peak(self.fractional)
                 price_step = 1.0 / (tuning.PACE * swing * price / padded + 1.0 / proximal.sharpness)
             reduced = change @ price.astype(np.float32) + cost
             share = share * np.exp(np.minimum(share_step * reduced, 2 * tuning.PACE))
@@ -112,9 +121,7 @@ class SmoothedMaster(ColumnPool):
             rest = np.maximum(rest / total, tuning.LEAST_SHARE)
             utilisation = resting + by_link @ share
             ahead = utilisation if before is None else 2 * utilisation - before
-            price = _step(
-                price, price_step, ahead - (np.log(price) - anchor) / proximal.sharpness, proximal.trial_mlu
-            )
+            price = _step(price, price_step, ahead - (np.log(price) - anchor) / proximal.sharpness, proximal)
             before = utilisation
             if step >= steps // 2:
                 share_sum += share
@@ -124,7 +131,7 @@ class SmoothedMaster(ColumnPool):
 
     def _set_price(self, price: Floats) -> None:
         self.price = price
-        self.duals = Duals(price / self.base.capacity_bps, self.duals.reservation, 0.0)
+        self.duals = replace(self.duals, link=price / self.capacity_bps)
 
     def _fractional(self, owner: Ints, share: Floats) -> FractionalSolution:
         rest = 1.0 - np.bincount(owner, share)
@@ -139,9 +146,16 @@ def _sums(owner: Ints, share: NDArray[np.float32], owners: int) -> NDArray[np.fl
     return total
 
 
-def _step(price: Floats, step: Floats, pressure: Floats, trial_mlu: float | None) -> Floats:
-    neutral = float(price @ pressure / price.sum()) if trial_mlu is None else trial_mlu
-    moved: Floats = price * np.exp(np.clip(step * (pressure - neutral), -0.5, 0.5))
-    if trial_mlu is None:
+def _step(price: Floats, step: Floats, pressure: Floats, proximal: ProximalTerm) -> Floats:
+    def towards(neutral: Floats | float) -> Floats:
+        moved: Floats = price * np.exp(np.clip(step * (pressure - neutral), -0.5, 0.5))
+        return moved
+
+    if proximal.trial_mlu is None:
+        moved = towards(float(price @ pressure / price.sum()))
         moved *= price.sum() / moved.sum()
+    else:
+        moved = towards(proximal.trial_mlu)
+    if proximal.price_cap is not None:
+        moved = np.minimum(moved, np.maximum(proximal.price_cap, towards(proximal.ceiling)))
     return np.maximum(moved, tuning.LEAST_PRICE * float(moved.mean()))

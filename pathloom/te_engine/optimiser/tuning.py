@@ -1,18 +1,33 @@
 """The optimiser's tuning constants, each with its reason. They change speed and quality, never soundness."""
 
+# The last stage of the objective, in units of one policy
+DELAY_WEIGHT = {"policies": 0.0, "balanced": 10.0, "delay": 100.0}  # per cent of policies for 1% of delay
+DELAY_CREDIT = 0.5  # the most that being faster than the IGP takes off: less than 1, so it never pays alone
+INTENT_COST = 2.0  # of moving an intent, so that best effort gives way first
+LIST_COST = 0.25  # of each list after the first; large weights and slivers count as two more
+LABEL_COST = 0.02  # of each label after the first
+SMALL_WEIGHTS = 20  # the most that a policy's weights add up to and still read as simple: steps of 5%
+AWKWARD_SHARE = 0.02  # of the policies: with more large weights, the LP tries again with more room to round
+CHANGE_COST = 0.4  # of changing a committed policy: less than 1, so that a needless one goes
+TIDY_FROM = 0.03  # of the cost: a committed plan that meets the other stages stays for a smaller gain
+
 # The gap
 GAP_MARGIN = 0.98  # of the gap is used, so that the answer is still inside it when printed to four digits
 LEAST_GAP = 0.0001  # below this the solvers' tolerances decide
 PREFER_BOUND = 0.92  # of the gap: an MLU this near the proven bound can be rounded within the gap of that
 AIMS = (0.98, 0.7, 0.4)  # shares of the gap that the LP may use; the later ones when rounding overshoots
 REPAIR_AIM = 0.9  # the same for a replan, which has one try
+HELD_AIM = 0.7  # the same for ceilings while a later stage than theirs is solved
 TRIAL_SLACK = 0.25  # of the gap: how far above the restricted bound a trial MLU lies
 CUT_LINKS = 6  # hottest links near which cuts are sought for a first bound
 
 # The master LP
-OVERBOOKING = 1000.0  # how much worse than excess load it is to reserve more than there is
+HARD = 1000.0  # how much worse than excess it is to exceed a ceiling, or to reserve more than there is
+NEW_ROWS = 100  # that enter at once where the slack will satisfy most of the others
+FULLEST_FAILURES = 4.0  # rows whose mean is lowered, since thousands of failures' rows may exceed a trial MLU
+NOTICEABLE = 0.1  # of the gap: relief of a link by less than this share of its capacity is not sought
+STALLED_ROUNDS = 3  # in a row without noticeable relief
 IDLE_SOLVES = 3  # a column that goes unused for this long is dropped
-LABEL_COST = 0.002  # of each label after the first, where a policy costs 1
 LEAST_COLUMNS = 400  # that a round adds, if it finds them: rounds cost more than columns
 MAX_ROUNDS = 300  # a safety limit on the search for the lowest MLU
 POOR_ROUND = 0.004  # a round that takes less than this share off the objective is a poor one
@@ -27,6 +42,7 @@ WORTHWHILE = 0.001  # of a policy's cost: a column that gains less is not offere
 CROWDING = 0.02  # of the mean dual: an extra price on nearly full links, which cuts degenerate rounds
 LABEL_PRICE = 0.004  # of the mean dual: of lists that are about as cheap, the shorter wins
 QUICK_DEPTH = 3  # segments; longer lists are tried only when these stop helping
+WAYPOINT_TRIES = (6, 40)  # in a quick and in a thorough round, where the cheapest list loops or is slow
 QUICK_WORK = 300_000  # pairs × waypoints that a quick round may try
 
 # Budgets

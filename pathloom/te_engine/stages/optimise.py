@@ -18,6 +18,7 @@ from pathloom.te_engine.paths.committed import Pair
 from pathloom.te_engine.paths.pricer import MovableDemand, RoutePricer
 from pathloom.te_engine.paths.routes import Route, Split, blend
 from pathloom.te_engine.stages.context import Draft, PlanningContext
+from pathloom.te_engine.stages.failures import for_failures
 
 _FILL = 0.95  # of a link, the most that moves may reserve where there are bounds on delay
 _UNEVEN_FROM = 0.2  # below this MLU, a lower one is not worth reserving more for
@@ -28,7 +29,7 @@ _BUDGET_TRIES = 4
 def improve(
     context: PlanningContext, admission: AdmissionState, immovable: Collection[str], options: PlanOptions
 ) -> Draft:
-    """The best routing within the budgets of `options`. It leaves the register on the new routes."""
+    """The best routing within the budgets of `options`. It leaves the admission state on the new routes."""
     if options.max_policies is None and options.max_changes is None:
         return _optimised(context, admission, immovable, options)
     return within_budgets(context, admission, immovable, options, context.current_draft(admission))
@@ -80,8 +81,11 @@ def _optimised(
     options: PlanOptions,
     fuller: Draft | None = None,
 ) -> Draft:
+    # For failures, the intact network need only stay under the target or, with none, under capacity.
+    intact = options if options.failures == "none" else replace(options, target=options.hot_above)
+
     def solve(starts: dict[str, Routes], uneven: bool = False) -> Solution:
-        timed = replace(options, time_limit_s=context.seconds_left())
+        timed = replace(intact, time_limit_s=context.seconds_left())
         instance = _instance(context, admission, starts, uneven)
         if fuller is not None:
             instance = replace(instance, previous_prices=fuller.prices, outgrown=True)
@@ -91,13 +95,17 @@ def _optimised(
     starts = {request.name: admission.routes[request.name] for request in free}
     protected = sum(request.intent.survive > 0 for request in free)
     solution = solve(starts, uneven=protected >= _MANY_PROTECTED)
-    if 0 < protected < _MANY_PROTECTED and _falls_short(solution, options) and not context.out_of_time():
+    if 0 < protected < _MANY_PROTECTED and _falls_short(solution, intact) and not context.out_of_time():
         uneven = solve(starts, uneven=True)
         proven = max(solution, uneven, key=lambda one: one.lower_bound)
         solution = uneven if uneven.mlu * (1 + options.gap / 2) < solution.mlu else solution
         solution = replace(solution, lower_bound=proven.lower_bound, link_prices=proven.link_prices)
     if not _move(admission, starts, solution):
         solution = solve({})
+    if options.failures == "single":
+        solution = for_failures(
+            context, admission, _instance(context, admission, {}, False), solution, options
+        )
     requests, routes = dict(admission.requests), dict(admission.routes)
     matrix = _matrix(context, admission, solution, options)
     policies = context.writer.write(requests, routes, matrix)
@@ -111,7 +119,9 @@ def _optimised(
 def _falls_short(solution: Solution, options: PlanOptions) -> bool:
     """Whether to try protected intents on uneven and overlapping lists, which operators like less."""
     unbudgeted = options.max_policies is None and options.max_changes is None
-    return unbudgeted and solution.mlu > max(solution.lower_bound * (1 + options.gap), _UNEVEN_FROM)
+    return unbudgeted and solution.mlu > max(
+        solution.lower_bound * (1 + options.gap), options.target or _UNEVEN_FROM
+    )
 
 
 def _matrix(
@@ -152,6 +162,9 @@ def _instance(
         pricer = RoutePricer(
             admission.finder, movable, performance, reservable_bps, context.out_of_time, skewed=skewed
         )
+    remembered = context.problem.previous and not (
+        context.options.fresh and context.options.max_changes is None
+    )
     if barred := context.writer.unsteerable(admission.requests, admission.routes):
         held_bps = np.zeros_like(matrix_bps)
         for pair in barred:
@@ -166,8 +179,8 @@ def _instance(
         guaranteed=[_guaranteed(one, bound_term.least_bps(one.demand), uneven) for one in movable],
         pricer=pricer,
         fixed_matrix_bps=fixed_matrix_bps,
-        previous=context.committed.matrix if context.problem.previous else None,
-        previous_prices=context.committed.prices,
+        previous=context.committed.matrix if remembered else None,
+        previous_prices=context.committed.prices if remembered else None,
         bound_term=bound_term,
         tunnels=_tunnels(admission, matrix_bps) if context.options.tunnels else None,
     )
@@ -207,7 +220,7 @@ def _tunnels(admission: AdmissionState, matrix_bps: Floats) -> Mapping[Pair, Seq
 
 
 def _move(admission: AdmissionState, starts: Mapping[str, Routes], solution: Solution) -> bool:
-    """Book the optimiser's routes. The ledger has the last word: if it objects, nothing moves."""
+    """Book the optimiser's routes. The reservations have the last word: if they object, nothing moves."""
     answers: Iterator[tuple[tuple[Route, int], ...]] = iter(solution.guaranteed)
     wanted = {
         name: [blend(parts) for parts in islice(answers, len(routes))] for name, routes in starts.items()

@@ -89,20 +89,44 @@ class Walk:
         assert here == target
         return loads
 
+    def branches(self, here, target, path):
+        """Every equal-cost branch of a list, as its links."""
+        nodes, found = self.network.nodes, [[]]
+        for code in path or (self.network.node_index[target],):
+            if code < len(nodes):
+                ways, here = list(self._shortest(here, nodes[code].name)), nodes[code].name
+            else:
+                ways, here = [[link := self.network.links[code - len(nodes)]]], link.target
+            found = [start + way for start in found for way in ways]
+        return found
+
+    def loops(self, here, target, path):
+        routers = ([here, *(link.target for link in links)] for links in self.branches(here, target, path))
+        return any(len(set(visited)) < len(visited) for visited in routers)
+
+    def _shortest(self, here, target):
+        if here == target:
+            yield []
+        for link in self._next_hops(here, target):
+            yield from ([link, *rest] for rest in self._shortest(link.target, target))
+
     def _spread(self, here, target, bps, loads):
-        left = self._distance[here][target]
-        hops = [
-            link
-            for link in self.network.links
-            if link.source == here and link.metric + self._distance[link.target][target] == left
-        ]
+        hops = self._next_hops(here, target)
         for link in hops:
             loads[link] += bps / len(hops)
             self._spread(link.target, target, bps / len(hops), loads)
 
+    def _next_hops(self, here, target):
+        left = self._distance[here][target]
+        return [
+            link
+            for link in self.network.links
+            if link.source == here and link.metric + self._distance[link.target][target] == left
+        ]
+
 
 def best_with_two_segments(network, traffic):
-    """The least MLU over all lists of one or two segments, none of them left out."""
+    """The least MLU over all loop-free lists of one or two segments, none of them left out."""
     walk, index = Walk(network, traffic, Solution("", 0.0, {}, ())), network.node_index
 
     def segments(start):
@@ -116,6 +140,8 @@ def best_with_two_segments(network, traffic):
         for first, waypoint in segments(source):
             rests = [()] if waypoint == target else [(c,) for c, end in segments(waypoint) if end == target]
             for rest in rests:
+                if walk.loops(source, target, (first, *rest)):
+                    continue
                 loads = walk.follow(source, target, (first, *rest), bps)
                 owners.append(owner)
                 columns.append([loads[link] / link.capacity_bps for link in network.links])

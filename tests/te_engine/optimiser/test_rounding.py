@@ -1,14 +1,15 @@
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Graph
+from pathloom.te_engine.igp.loads import Loads
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.problem import Monitor
 from pathloom.te_engine.optimiser.baseline import Baseline
-from pathloom.te_engine.optimiser.columns import Columns
+from pathloom.te_engine.optimiser.columns import Columns, FractionalSolution
 from pathloom.te_engine.optimiser.instance import Guaranteed, Instance
 from pathloom.te_engine.optimiser.lists import Routing
-from pathloom.te_engine.optimiser.pool import FractionalSolution
 from pathloom.te_engine.optimiser.rounding import rounded
+from pathloom.te_engine.optimiser.rules import ListRules
 from pathloom.te_engine.optimiser.search import ListSearch
 from pathloom.te_engine.optimiser.state import SolverState
 from pathloom.te_engine.paths.routes import Route
@@ -25,8 +26,8 @@ def test_reservations_that_fit_only_as_fractions_are_taken_back():
 
     demands = [Guaranteed(0, 1, 6e9, over(link), max_routes=1) for link in (0, 2)]
     instance = Instance(graph, traffic.bps, np.zeros(graph.links), graph.capacity_bps, demands)
-    search = ListSearch(graph, None)
-    base = Baseline(instance, Routing.of({}, search.width))
+    search = ListSearch(ListRules(Loads(graph), PlanOptions()))
+    base = Baseline(instance, Loads(graph), Routing.of({}, search.rules.width))
     columns = Columns.of_routes(base, [(0, over(4)), (1, over(0))])
     fractional = FractionalSolution.of(base, columns, np.array([0.5, 1.0]))
     assert (fractional.load_bps <= graph.capacity_bps).all()

@@ -8,8 +8,8 @@ from benchmarks.flow_lp import optimal_mlu
 from pathloom.network.generate import barabasi_albert
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.model.problem import Monitor
-from pathloom.te_engine.optimiser import solve as solving
 from pathloom.te_engine.optimiser import tuning
+from pathloom.te_engine.optimiser.multiplicative_weights import MultiplicativeWeights
 from tests.te_engine.optimiser.cases import Walk, best_with_two_segments, fan, random_case, solve, with_nodes
 
 SEEDS = range(8)
@@ -101,10 +101,8 @@ def test_a_time_limit_gives_a_valid_answer_and_a_true_bound(ticks):
 def test_a_network_with_nearly_every_link_tight(exact_up_to, monkeypatch):
     network = barabasi_albert(45, seed=1)
     traffic = Traffic(tuple(network.node_index), 1e7 * (1 - np.eye(45)))
-    annealed, anneal = [], solving._solve_smoothed
-    monkeypatch.setattr(
-        solving, "_solve_smoothed", lambda generation: annealed.append(True) or anneal(generation)
-    )
+    annealed, anneal = [], MultiplicativeWeights.minimise_mlu
+    monkeypatch.setattr(MultiplicativeWeights, "minimise_mlu", lambda it: annealed.append(True) or anneal(it))
     monkeypatch.setattr(tuning, "MANY_DEMANDS", 0)
     monkeypatch.setattr(tuning, "EXACT_UP_TO", exact_up_to)
     solution = solve(network, traffic)

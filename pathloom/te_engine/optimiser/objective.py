@@ -1,0 +1,200 @@
+"""What a plan aims at, once the intents are admitted. Each stage gives way to those before it.
+
+1. `IntactNetwork`   when planning for failures: the intact network keeps the ceilings that it was given.
+2. `LowestMlu`       the MLU is within the gap of its bound, or at the target if that is higher.
+3. `LeastOverload`   the least load is left above the target, or above capacity, on all links together.
+4. `LeastCost`       little delay is added, with few policies, few lists and small weights.
+
+With `failures="single"` the stages run twice: on the intact network, with capacity as the target if there is
+none, and then on the links of every failed network.
+
+A stage optimises within the ceilings that earlier ones have put on each link's load, and then lowers them to
+keep what it has won. To add one, subclass `Stage` and give it its place in `STAGES`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from pathloom.te_engine.igp.arrays import Floats
+from pathloom.te_engine.optimiser import tuning
+from pathloom.te_engine.optimiser.columns import FractionalSolution
+from pathloom.te_engine.optimiser.instance import Ceilings
+from pathloom.te_engine.optimiser.master import FULLEST, Goal
+from pathloom.te_engine.optimiser.masters import Masters
+from pathloom.te_engine.optimiser.rounding import IntegerSolution
+from pathloom.te_engine.optimiser.state import SolverState
+
+_ROUNDING = 1 + 1e-9
+
+
+class Stage(ABC):
+    """One aim of a plan."""
+
+    def __init__(self, state: SolverState) -> None:
+        self.state = state
+
+    @abstractmethod
+    def solve(self, masters: Masters, standing: IntegerSolution) -> Iterator[FractionalSolution]:
+        """Find how far the aim can be met, and hold later stages to that. It may yield solutions to round."""
+
+    @abstractmethod
+    def measure(self, answer: IntegerSolution) -> float:
+        """What the stage minimises."""
+
+    @abstractmethod
+    def ceiling_bps(self) -> Floats | float:
+        """[row] the loads at or under which the aim is met, and so `measure` no longer matters."""
+
+    @abstractmethod
+    def goal(self) -> Goal:
+        """The aim as an LP, for when a budget keeps it from being met."""
+
+    def tolerance(self, measure: float) -> float:
+        """The least gain that is worth changing policies for."""
+        return measure * self.state.gap / 10
+
+    def met(self, answer: IntegerSolution) -> bool:
+        return bool((answer.load_bps <= self.ceiling_bps() * _ROUNDING).all())
+
+
+class IntactNetwork(Stage):
+    """Keeps the ceilings that the instance comes with."""
+
+    def solve(self, masters: Masters, standing: IntegerSolution) -> Iterator[FractionalSolution]:
+        self.state.held = self._ceilings()
+        yield from ()
+
+    def measure(self, answer: IntegerSolution) -> float:
+        return float((answer.load_bps / self.ceiling_bps()).max())
+
+    def ceiling_bps(self) -> Floats:
+        return self._ceilings().most_bps
+
+    def goal(self) -> Goal:
+        return Goal(self.state.held.at(tuning.HELD_AIM, self.state.gap), slack_cost=FULLEST)
+
+    def _ceilings(self) -> Ceilings:
+        return self.state.base.instance.ceilings or Ceilings.none(self.state.base.loads.rows)
+
+
+class LowestMlu(Stage):
+    """Minimises the utilisation of the fullest link. Its ceilings follow the state's restricted bound."""
+
+    def solve(self, masters: Masters, standing: IntegerSolution) -> Iterator[FractionalSolution]:
+        if (standing.load_bps > self.state.ceiling_bps() * _ROUNDING).any():
+            masters.minimise_mlu()
+        yield from ()
+
+    def measure(self, answer: IntegerSolution) -> float:
+        return answer.mlu
+
+    def ceiling_bps(self) -> Floats:
+        return self.state.trial_mlu(1) * self.state.base.capacity_bps
+
+    def goal(self) -> Goal:
+        state = self.state
+        limit_bps = state.trial_mlu(tuning.AIMS[0]) * state.base.capacity_bps
+        given = state.base.instance.ceilings
+        return Goal(limit_bps, np.inf if given is None else given.most_bps, slack_cost=FULLEST)
+
+
+class LeastOverload(Stage):
+    """Minimises Σ max(load − target × capacity, 0), so that a link beyond help does not excuse the others."""
+
+    def __init__(self, state: SolverState) -> None:
+        super().__init__(state)
+        self._hot_bps = state.options.hot_above * state.base.capacity_bps
+        self._most_bps = self._hot_bps
+
+    def solve(self, masters: Masters, standing: IntegerSolution) -> Iterator[FractionalSolution]:
+        state, hot_bps = self.state, self._hot_bps
+        room = 1 + (1 - tuning.HELD_AIM) * state.gap  # for rounding
+        if state.trial_mlu(1) <= state.options.hot_above * _ROUNDING:
+            return
+        allowed = (standing.load_bps <= state.ceiling_bps() * _ROUNDING).all()
+        load_bps = standing.load_bps
+        if not (allowed and self.met(standing)):
+            state.best = masters.minimise_excess(self.goal())
+            load_bps = state.best.load_bps
+        hot = load_bps > hot_bps * _ROUNDING
+        most_bps = np.where(hot, load_bps * room, hot_bps)
+        still_hot = standing.load_bps > hot_bps * _ROUNDING
+        if allowed and still_hot.sum() <= hot.sum() and self.measure(standing) <= self._overload(most_bps):
+            hot, load_bps = still_hot, standing.load_bps  # as good, though other links may be the hot ones
+            most_bps = np.where(hot, load_bps * room, hot_bps)
+        self._most_bps = most_bps
+        state.held = state.held.lowered(Ceilings(most_bps, np.where(hot, load_bps, 0.0)))
+        yield from ()
+
+    def measure(self, answer: IntegerSolution) -> float:
+        return self._overload(answer.load_bps)
+
+    def ceiling_bps(self) -> Floats:
+        return self._most_bps
+
+    def goal(self) -> Goal:
+        state, known = self.state, np.isfinite(self._hot_bps)
+        middle_bps = np.sqrt(self._hot_bps[known].min() * self._hot_bps[known].max())
+        limit_bps = self._hot_bps * (1 + tuning.HELD_AIM * state.gap) / (1 + state.gap)
+        # The MLU that was reached is known to be possible, whatever share of the gap it takes.
+        mlu = min(max(state.trial_mlu(tuning.HELD_AIM), state.best.mlu), state.trial_mlu(1))
+        ceiling_bps = mlu * state.base.capacity_bps
+        if (given := state.base.instance.ceilings) is not None:
+            ceiling_bps = np.minimum(ceiling_bps, given.at(tuning.HELD_AIM, state.gap))
+        return Goal(limit_bps, ceiling_bps, weight=np.where(known, self._hot_bps / middle_bps, 1.0))
+
+    def _overload(self, load_bps: Floats) -> float:
+        known = np.isfinite(self._hot_bps)
+        return float((load_bps[known] - self._hot_bps[known]).clip(0.0).sum())
+
+
+class LeastCost(Stage):
+    """Minimises policies + the price of delay × Σ load × length, with a charge for lists and changes."""
+
+    def solve(self, masters: Masters, standing: IntegerSolution) -> Iterator[FractionalSolution]:
+        state, base = self.state, self.state.base
+        if not len(base.steered) and (standing.load_bps <= state.ceiling_bps() * _ROUNDING).all():
+            return
+        state.price_delay(state.best.policies(base))
+        yield from masters.thin_out()
+
+    def measure(self, answer: IntegerSolution) -> float:
+        state = self.state
+        cost = answer.cost(state.options.prefer != "policies") + state.change_cost * answer.changes
+        return cost + state.delay_price * float((answer.load_bps - state.base.load_bps) @ state.base.length)
+
+    def ceiling_bps(self) -> float:
+        return -np.inf  # cheaper is always better
+
+    def goal(self) -> Goal:
+        return Goal(self.state.ceiling_bps(tuning.AIMS[0]))
+
+    def tolerance(self, measure: float) -> float:
+        return abs(measure) * tuning.TIDY_FROM if self.state.change_cost else 0.0
+
+
+STAGES = (IntactNetwork, LowestMlu, LeastOverload, LeastCost)
+
+
+class Objective:
+    """The stages of one optimisation, and the order that they put on its answers."""
+
+    def __init__(self, state: SolverState) -> None:
+        self.stages = [stage(state) for stage in STAGES]
+
+    def better(self, standing: IntegerSolution, new: IntegerSolution) -> IntegerSolution:
+        """Choose by the first stage that tells the two apart. In a tie, what stands stays."""
+        for stage in self.stages:
+            old_met, new_met = stage.met(standing), stage.met(new)
+            if old_met != new_met:
+                return new if new_met else standing
+            if not old_met:
+                before, after = stage.measure(standing), stage.measure(new)
+                if abs(before - after) > stage.tolerance(before):
+                    return new if after < before else standing
+        return standing
+
+    def first_unmet(self, answer: IntegerSolution) -> Stage:
+        return next(stage for stage in self.stages if not stage.met(answer))
