@@ -9,6 +9,7 @@ from typing import NamedTuple
 import typer
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_PHRASE = re.compile(r"(?<=[,:;>])(?= )|(?<=\S)(?=  \S)")  # where a long line may break
 _NARROWEST_COLUMN = 24
 _HANGING_INDENT = 6
 
@@ -33,10 +34,23 @@ def line_text(parts: Iterable[Part], coloured: bool) -> str:
     return "".join(_painted(_safe(part), coloured) for part in parts) + "\n"
 
 
-def table_text(
+def folded_text(part: Part, columns: int | None, coloured: bool) -> str:
+    """Lay out one line. At `columns`, if given, it breaks between phrases and goes on further in."""
+    styled = _cell(part)
+    first, *phrases = _PHRASE.split(styled.text)
+    margin, lines = " " * (len(first) - len(first.lstrip()) + _HANGING_INDENT), [first]
+    for phrase in phrases:
+        if columns is not None and _width(lines[-1] + phrase) > columns:
+            lines.append(margin + phrase.lstrip())
+        else:
+            lines[-1] += phrase
+    return _painted(styled._replace(text="\n".join(lines)), coloured) + "\n"
+
+
+def table_lines(
     rows: Iterable[Sequence[Part]], right: Collection[int], columns: int | None, coloured: bool
-) -> str:
-    """Lay out a table. The columns in `right` are aligned right; the last wraps at `columns`, if given."""
+) -> list[str]:
+    """Lay out each row. The columns in `right` are aligned right; the last wraps at `columns`, if given."""
     lines = [[_cell(part) for part in row] for row in rows if row]
     widths = [max(_width(cell.text) for cell in column) for column in zip(*lines, strict=True)]
     indent, text = sum(widths[:-1]) + 2 * len(widths), []
@@ -48,7 +62,7 @@ def table_text(
             painted, gap = _painted(cell, coloured), " " * (widths[column] - _width(cell.text))
             padded.append(gap + painted if column in right else painted + gap)
         text.append(("  " + "  ".join(padded)).rstrip() + "\n")
-    return "".join(text)
+    return text
 
 
 def _safe(part: Part) -> Styled:

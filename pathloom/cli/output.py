@@ -19,7 +19,7 @@ from typing import Any, TextIO
 
 from pathloom.cli.layout import Part as Part
 from pathloom.cli.layout import Styled as Styled
-from pathloom.cli.layout import escaped, line_text, table_text
+from pathloom.cli.layout import escaped, folded_text, line_text, table_lines
 from pathloom.errors import Fault, InputError, PathloomError
 
 _LOG_EVERY_S = 10
@@ -125,13 +125,27 @@ def ask(question: str) -> None:
         raise PathloomError("nothing was changed, because the answer was not yes")
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[Part]], *, right: Collection[int] = ()) -> None:
-    """Aligned columns. On a terminal the last one wraps; in a pipe each row is one line, for grep."""
-    stream = _results()
-    columns = shutil.get_terminal_size().columns if stream.isatty() else None
-    _write(
-        stream, table_text([[dim(header) for header in headers], *rows], right, columns, _coloured(stream))
-    )
+def fold(part: Part) -> None:
+    """Print a line that may be long. On a terminal it breaks between phrases."""
+    _write(_results(), folded_text(part, _columns(), _coloured(_results())))
+
+
+def table(
+    headers: Sequence[str],
+    rows: Iterable[Sequence[Part]],
+    *,
+    right: Collection[int] = (),
+    below: Iterable[Iterable[str]] = (),
+) -> None:
+    """Aligned columns. On a terminal the last one wraps; in a pipe each row is one line, for grep.
+
+    `below` has, for each row, lines to print under it.
+    """
+    stream, columns = _results(), _columns()
+    lines = table_lines([[dim(header) for header in headers], *rows], right, columns, _coloured(stream))
+    for row, notes in enumerate(below, bool(headers)):
+        lines[row] += "".join(folded_text(f"    {text}", columns, False) for text in notes)
+    _write(stream, "".join(lines))
 
 
 @contextmanager
@@ -220,6 +234,10 @@ def _live(*columns: Any) -> Iterator[Any]:
             yield live
     finally:
         _run.spinner = None
+
+
+def _columns() -> int | None:
+    return shutil.get_terminal_size().columns if _results().isatty() else None
 
 
 def _results() -> TextIO:

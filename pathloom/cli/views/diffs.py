@@ -1,14 +1,15 @@
 """What a commit changes, as a coloured diff."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from pathloom.cli import output
 from pathloom.cli.output import Styled
+from pathloom.cli.views import figures
 from pathloom.cli.views.common import first, labels_text, listed, match_text, say_rest, signed
 from pathloom.cli.views.intents import print_intent_changes
-from pathloom.cli.views.plans import carried, print_refusals, reason_of, segments_text
+from pathloom.cli.views.plans import carried, path_lines, print_refusals, reason_of, segments_text
 from pathloom.controller.operations.preview import Preview
-from pathloom.te_engine.model.plan import Policy
+from pathloom.te_engine.model.plan import Policy, SteeredTraffic
 
 _POLICIES = 40
 _LOSSES = 30
@@ -18,17 +19,25 @@ def print_preview(shown: Preview, everything: bool = False) -> None:
     """Print what a commit changes. The summary comes last, next to the question that may follow."""
     if shown.empty:
         output.say(f"No changes from revision {shown.base}.")
+        _print_figures(figures.congestion(shown.plan))
         print_refusals(shown.plan.refused, everything)
         return
     diff = shown.diff
     pairs: list[tuple[Policy | None, Policy | None]] = [*diff.changed]
     pairs += [(None, new) for new in diff.added]
     pairs += [(old, None) for old in diff.removed]
-    pairs.sort(key=_place)
+    steered = {(each.headend, each.color): each for each in shown.steered}
+    verdicts = {verdict.name: verdict for verdict in shown.plan.intents}
+    pairs.sort(key=lambda pair: _place(pair, steered))
     listing = first(pairs, _POLICIES, everything)
     for old, new in listing:
         for line in _policy_lines(old, new):
-            output.say(line)
+            output.fold(line)
+        if (policy := new or old) and (load := steered.get((policy.headend, policy.color))):
+            output.say(f"    {'carries' if new else 'carried'} {figures.steered_text(load)}")
+        if new and new.intents:
+            for path in path_lines(verdicts[new.intents[0]], everything, new.headend):
+                output.fold(f"    {path}")
     say_rest(len(pairs), len(listing))
     if pairs:
         output.say()
@@ -47,7 +56,7 @@ def _print_summary(shown: Preview, everything: bool) -> None:
         fate = (
             f"is displaced by {listed(verdict.displaced_by)}" if verdict.displaced_by else "is no longer met"
         )
-        output.say(output.bad(f"! {verdict.name} {fate}: {reason_of(verdict)}"))
+        output.fold(output.bad(f"! {verdict.name} {fate}: {reason_of(verdict)}"))
     say_rest(len(losses), len(told))
     counts = f"{len(diff.added):,} added, {len(diff.changed):,} changed, {len(diff.removed):,} removed"
     output.say(output.bold("Policies: "), f"{counts}, on {output.count(len(shown.routers), 'router')}")
@@ -58,13 +67,23 @@ def _print_summary(shown: Preview, everything: bool) -> None:
         output.load(shown.plan.mlu),
         " after",
     )
+    _print_figures([*figures.congestion(shown.plan), *figures.delay(shown.plan)])
     lost = {verdict.name for verdict in losses}
     print_refusals([verdict for verdict in shown.plan.refused if verdict.name not in lost], everything)
 
 
-def _place(pair: tuple[Policy | None, Policy | None]) -> list[tuple[bool, str, int]]:
-    """The sort key of a change: intents come first, so that a long diff does not hide them."""
-    return [(not policy.intents, policy.headend, policy.color) for policy in pair if policy]
+def _print_figures(found: Iterable[figures.Figure]) -> None:
+    for label, parts in found:
+        output.say(output.bold(f"{label}: "), *parts)
+
+
+def _place(
+    pair: tuple[Policy | None, Policy | None], steered: Mapping[tuple[str, int], SteeredTraffic]
+) -> tuple[bool, float, str, int]:
+    """The sort key of a change: intents, then the most traffic, so that a long diff hides the least."""
+    policy = next(filter(None, reversed(pair)))
+    load = steered.get((policy.headend, policy.color))
+    return not policy.intents, -load.traffic_bps if load else 0.0, policy.headend, policy.color
 
 
 def _policy_lines(old: Policy | None, new: Policy | None) -> Iterator[Styled]:

@@ -44,7 +44,7 @@ def print_intent_changes(changes: IntentChanges, everything: bool = False) -> No
         ("-", "withdrawn", changes.withdrawn),
     ):
         if names:
-            output.say(
+            output.fold(
                 signed(sign, f"{output.count(len(names), 'intent')} {verb}: {listed(names, everything)}")
             )
 

@@ -1,9 +1,11 @@
 """A plan, for an operator."""
 
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
 from pathloom.cli import output
 from pathloom.cli.output import Part
+from pathloom.cli.views import figures
 from pathloom.cli.views.common import first, listed, say_rest, shares
 from pathloom.parsing.units import format_rate, format_time
 from pathloom.te_engine.model.plan import LinkLoad, Plan, Policy, SegmentList, Verdict
@@ -12,7 +14,7 @@ from pathloom.te_engine.replan.frontier import Point
 _HOT_LINKS = 5
 _INTENTS = 30
 _POLICIES = 15
-_WIDE_GAP = 0.05
+_BRANCHES = 2  # of one list; of more, only the count and the slowest are shown
 _ENDLESS_QUEUE_MS = 1000  # beyond this, the figure tells only how near to full a link is
 
 
@@ -20,15 +22,13 @@ def print_plan(plan: Plan, everything: bool = False) -> None:
     print_summary(plan)
     _print_links(plan.links, everything)
     _print_intents(plan, everything)
-    _print_policies(plan.policies, everything)
+    _print_policies(plan, everything)
 
 
 def print_summary(plan: Plan) -> None:
     _fact("Max link utilisation", *_utilization(plan))
-    if plan.lower_bound > 0:
-        _fact("Best possible", f"no lower than {plan.lower_bound:.1%}, so the gap is at most {plan.gap:.2%}")
-        if plan.gap > _WIDE_GAP:
-            _fact("", output.dim("(pins, protection and limits can keep it this wide)"))
+    for label, parts in (*figures.congestion(plan), *figures.bound(plan), *figures.delay(plan)):
+        _fact(label, *parts)
     headends = len({policy.headend for policy in plan.policies})
     where = f" on {output.count(headends, 'head-end')}" if headends else ""
     _fact("Policies", f"{len(plan.policies):,}{where}")
@@ -61,6 +61,17 @@ def carried(policy: Policy) -> str:
     return listed(policy.intents) or "best effort"
 
 
+def path_lines(verdict: Verdict, everything: bool, start: str | None = None) -> Iterator[str]:
+    """Each list's equal-cost branches, or their count and the slowest. `start` chooses one direction."""
+    for slowest, count, branches in zip_longest(verdict.paths, verdict.branch_counts, verdict.branches):
+        if start not in (None, slowest[0]):
+            continue
+        if branches and (everything or count <= _BRANCHES):
+            yield from (("or " if rank else "") + " > ".join(nodes) for rank, nodes in enumerate(branches))
+        else:
+            yield " > ".join(slowest) + (f"  (slowest of {count:,} branches)" if (count or 1) > 1 else "")
+
+
 def _fact(label: str, *parts: Part) -> None:
     output.say(output.bold(f"{label:<22}"), *parts)
 
@@ -73,8 +84,8 @@ def _utilization(plan: Plan) -> list[Part]:
         return ["0%: there is no traffic and no intent to plan for"]
     if loaded and unknown == len(loaded):
         return ["unknown: no link that carries traffic has a capacity"]
-    figures: list[Part] = [output.load(plan.igp_mlu), " under the IGP, ", output.load(plan.mlu), " planned"]
-    return [*figures, ", of the links whose capacity is known" if unknown else ""]
+    both: list[Part] = [output.load(plan.igp_mlu), " under the IGP, ", output.load(plan.mlu), " planned"]
+    return [*both, ", of the links whose capacity is known" if unknown else ""]
 
 
 def _print_links(links: Sequence[LinkLoad], everything: bool) -> None:
@@ -89,14 +100,14 @@ def _print_links(links: Sequence[LinkLoad], everything: bool) -> None:
         rows = [
             (
                 link.name,
-                f"{link.source} > {link.target}",
                 output.load(link.igp_utilization),
                 output.load(link.utilization),
                 format_rate(link.load_bps),
+                f"{link.source} > {link.target}",
             )
             for link in shown
         ]
-        output.table(("link", "direction", "IGP", "plan", "load"), rows, right=(2, 3, 4))
+        output.table(("link", "IGP", "plan", "load", "direction"), rows, right=(1, 2, 3))
 
 
 def _print_intents(plan: Plan, everything: bool) -> None:
@@ -105,8 +116,9 @@ def _print_intents(plan: Plan, everything: bool) -> None:
         output.heading("Admitted intents")
         steered = {name for policy in plan.policies for name in policy.intents}
         shown = first(admitted, _INTENTS, everything)
-        rows = [row for verdict in shown for row in _intent_rows(verdict, verdict.name in steered)]
-        output.table(("intent", "bandwidth", "delay", "path"), rows, right=(1,))
+        rows = [_intent_row(verdict, verdict.name in steered) for verdict in shown]
+        paths = (path_lines(verdict, everything) for verdict in shown)
+        output.table(("intent", "bandwidth", "delay", ""), rows, right=(1,), below=paths)
         say_rest(len(admitted), len(shown))
     print_refusals(plan.refused, everything)
 
@@ -123,7 +135,7 @@ def reason_of(verdict: Verdict) -> str:
     return (verdict.reason or "").removeprefix(f"{verdict.name}: ")
 
 
-def _intent_rows(verdict: Verdict, steered: bool) -> Iterator[tuple[Part, ...]]:
+def _intent_row(verdict: Verdict, steered: bool) -> tuple[Part, ...]:
     delay = "unknown" if verdict.delay_ms is None else format_time(round(verdict.delay_ms, 1))
     if verdict.max_delay_ms is not None:
         delay += f" of {format_time(verdict.max_delay_ms)}"
@@ -132,24 +144,33 @@ def _intent_rows(verdict: Verdict, steered: bool) -> Iterator[tuple[Part, ...]]:
         *(["pinned"] if verdict.pinned else []),
         *([f"survives {output.count(verdict.survive, 'failure')}"] if verdict.survive else []),
     ]
-    path, *others = [" > ".join(nodes) for nodes in verdict.paths] or [
-        f"{verdict.source} to {verdict.target}"
+    return output.good(verdict.name), format_rate(verdict.bandwidth_bps), delay, ", ".join(marks)
+
+
+def _print_policies(plan: Plan, everything: bool) -> None:
+    steered = plan.steered_by_policy()
+    of_intents = [(policy, carried(policy)) for policy in plan.policies if policy.intents]
+    _print_lists("Policies of intents", of_intents, everything)
+    best_effort = [
+        (policy, steered.get((policy.headend, policy.color)))
+        for policy in plan.policies
+        if not policy.intents
     ]
-    if marks:
-        path += f"  ({', '.join(marks)})"
-    yield output.good(verdict.name), format_rate(verdict.bandwidth_bps), delay, path
-    for other in others:
-        yield "", "", "", other
+    best_effort.sort(key=lambda pair: -pair[1].traffic_bps if pair[1] else 0.0)
+    described = [
+        (policy, figures.steered_text(load) if load else carried(policy)) for policy, load in best_effort
+    ]
+    _print_lists("Best-effort policies: traffic, most hops, most delay added", described, everything)
 
 
-def _print_policies(policies: Sequence[Policy], everything: bool) -> None:
+def _print_lists(title: str, policies: Sequence[tuple[Policy, str]], everything: bool) -> None:
     if not policies:
         return
-    output.heading("Policies")
+    output.heading(title)
     shown = first(policies, _POLICIES, everything)
-    for policy in shown:
-        output.say(f"  {policy.headend} to {policy.endpoint}, color {policy.color}: {carried(policy)}")
+    for policy, text in shown:
+        output.fold(f"  {policy.headend} to {policy.endpoint}, color {policy.color}: {text}")
         weights = [entry.weight for entry in policy.segment_lists]
         for entry, share in zip(policy.segment_lists, shares(weights), strict=True):
-            output.say(f"    {share:>4}  ", output.dim("via "), segments_text(entry))
+            output.fold(f"    {share:>4}  via {segments_text(entry)}")
     say_rest(len(policies), len(shown))

@@ -16,7 +16,8 @@ from pathloom.policy.model import Config
 from pathloom.te_engine.analysis.transition import transition_warnings
 from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.model.diff import PlanDiff, diff_plans
-from pathloom.te_engine.model.plan import Plan
+from pathloom.te_engine.model.plan import Plan, SteeredTraffic
+from pathloom.te_engine.model.plan_json import with_figures
 
 
 @dataclass(frozen=True)
@@ -31,17 +32,28 @@ class Preview:
     drained: Drains
     undrained: Drains
     routers: tuple[str, ...]  # those whose rules change
+    steered: tuple[SteeredTraffic, ...] = ()  # the plan's, and what removed policies carried
     warnings: tuple[str, ...] = ()
     empty: bool = False  # a commit would make no revision
 
     def as_json(self) -> dict[str, Any]:
+        policies = self.diff.as_json()
+        changed = [pair["new"] for pair in policies["changed"]]
+        with_figures([*policies["added"], *changed, *policies["removed"]], self.steered)
+        moved = {name for policy in (*policies["added"], *changed) for name in policy["intents"]}
         return {
             "base": self.base,
             "empty": self.empty,
             "changes": self.diff.changes,
             "mlu_before": self.mlu_before,
             "mlu": self.plan.mlu,
-            **self.diff.as_json(),
+            **headline_figures(self.plan),
+            **policies,
+            "paths": [
+                {key: getattr(verdict, key) for key in ("name", "paths", "branch_counts", "branches")}
+                for verdict in self.plan.intents
+                if verdict.name in moved
+            ],
             "intents": self.intents.as_json(),
             "refused": [{"name": verdict.name, "reason": verdict.reason} for verdict in self.plan.refused],
             "drained": self.drained.as_json(),
@@ -50,6 +62,12 @@ class Preview:
             "warnings": [*self.plan.warnings, *self.warnings],
             "conflicts": list(self.plan.conflicts),
         }
+
+
+def headline_figures(plan: Plan) -> dict[str, Any]:
+    """What a plan is judged by besides its MLU, under the keys of its JSON."""
+    keys = ("target", "overload_bps", "mean_delay_ms", "igp_mean_delay_ms", "failure_mlu", "worst_failure")
+    return {key: getattr(plan, key) for key in keys}
 
 
 def preview(workspace: Workspace, proposal: Proposal) -> Preview:
@@ -108,11 +126,15 @@ def _preview(
     old: Revision | None, plan: Plan, intents: IntentSet, network: Network, rules: Config
 ) -> Preview:
     before, after = Drains.of(old.network if old else None), Drains.of(network)
+    diff = diff_plans(old.plan if old else None, plan)
+    removed = {(policy.headend, policy.color) for policy in diff.removed}
+    carried = [each for each in old.plan.steered if (each.headend, each.color) in removed] if old else []
     return Preview(
         base=old.number if old else 0,
         plan=plan,
         mlu_before=old.plan.mlu if old else plan.igp_mlu,
-        diff=diff_plans(old.plan if old else None, plan),
+        diff=diff,
+        steered=(*plan.steered, *carried),
         intents=IntentChanges.between(old.intents if old else IntentSet(), intents),
         drained=after - before,
         undrained=before - after,

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from pathloom.controller.operations.preview import headline_figures
 from pathloom.controller.planning import Inputs
 from pathloom.controller.store.revisions import Revision
 from pathloom.intents.codec import intent_document
@@ -11,7 +12,7 @@ from pathloom.network.model import Link, Network, Node
 from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.evaluator.routes import Tracer, UndeliverableError
 from pathloom.te_engine.model.plan import LinkLoad, Plan, Policy, Segment
-from pathloom.te_engine.model.plan_json import policy_to_dict, verdict_to_dict
+from pathloom.te_engine.model.plan_json import policy_to_dict, verdict_to_dict, with_figures
 from pathloom.web.page.layout import layout
 
 Document = dict[str, Any]
@@ -36,11 +37,12 @@ def build_view(
         "igp_mlu": plan.igp_mlu,
         "lower_bound": plan.lower_bound,
         "gap": plan.gap,
+        **headline_figures(plan),
         "warnings": [*plan.conflicts, *plan.warnings],
         "nodes": _nodes(network),
         "links": _links(inputs, plan.links),
         "intents": _intents(inputs, plan, statuses, routes),
-        "policies": [routes.policy(policy) for policy in plan.policies],
+        "policies": with_figures([routes.policy(policy) for policy in plan.policies], plan.steered),
         "history": [revision.as_json() for revision in history],
     }
 

@@ -170,3 +170,12 @@ def test_the_report_never_replaces_an_input(cli, tmp_path):
     workspace(cli, tmp_path, NETWORK, "", "a,d,14G")
     cli("-C", tmp_path, "report", "--out", "network.yaml", code=2)
     assert (tmp_path / "network.yaml").read_text() == NETWORK
+
+
+def test_the_header_has_overload_target_failure_and_delay(cli, tmp_path, page):
+    workspace(cli, tmp_path, NETWORK, "", "a,d,14G")
+    flags = ("--target", "80%", "--failures", "single", "--max-policies", "0")
+    cli("-C", tmp_path, "report", "--budget", "0", *flags)
+    page.goto((tmp_path / "plan.html").as_uri())
+    for figure in ("Overload8 Gbit/s", "Target 80%2 links above", "Worst failure140.0%", "4 ms → 4 ms"):
+        expect(page.locator("#figures")).to_contain_text(figure)

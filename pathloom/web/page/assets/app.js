@@ -174,6 +174,11 @@ class Page {
 
   showFigures() {
     const { mlu, igp_mlu: igpMlu, lower_bound: bound, gap, intents, policies } = this.view;
+    const { target, overload_bps: overload, failure_mlu: failureMlu, worst_failure: failure } = this.view;
+    const { mean_delay_ms: delay, igp_mean_delay_ms: igpDelay, links } = this.view;
+    const [overloaded, hot] = [1, target].map((limit) => links.filter((link) => link.plan > limit + 1e-6));
+    const unsized = links.some((link) => link.capacity_bps == null);
+    const unheated = unsized ? "unknown" : failureMlu > target + 1e-6 ? "met while intact" : "met";
     const judged = intents.filter((intent) => "admitted" in intent);
     const admitted = judged.filter((intent) => intent.admitted).length;
     const figure = (name, value, title = "") => h("div", { title }, h("dt", {}, name), h("dd", {}, value));
@@ -181,7 +186,25 @@ class Page {
       "figures",
       figure("Fullest link, IGP", loadText(igpMlu), "The maximum link utilisation (MLU) without policies"),
       figure("Fullest link, plan", loadText(mlu), "The maximum link utilisation (MLU) with these policies"),
-      bound > 0 && figure("Best possible", `≥ ${percent(bound)}`, `Proven; the gap is ${percent(gap, 2)}`),
+      overloaded.length > 0 &&
+        figure(
+          "Overload",
+          h("span", { class: "bad" }, overload ? rate(overload) : count(overloaded.length, "link")),
+          `Load above capacity, summed over ${count(overloaded.length, "link")}`,
+        ),
+      target != null &&
+        figure(
+          `Target ${short(100 * target)}%`,
+          hot.length ? h("span", { class: "caution" }, `${count(hot.length, "link")} above`) : unheated,
+          "Links at or under the target are left alone",
+        ),
+      failureMlu != null && figure("Worst failure", loadText(failureMlu), `The MLU if ${failure} fails`),
+      bound > 0 &&
+        failureMlu == null &&
+        (target == null || hot.length > 0) &&
+        figure("Best possible", `≥ ${percent(bound)}`, `Proven; the gap is ${percent(gap, 2)}`),
+      delay != null &&
+        figure("Mean delay, IGP → plan", `${time(igpDelay)} → ${time(delay)}`, "Weighted by traffic"),
       figure("Policies", policies.length.toLocaleString("en")),
       judged.length > 0 &&
         figure(

@@ -3,6 +3,10 @@
 const policyKey = (policy) => `${policy.color} ${policy.headend}`;
 const policyTitle = (policy) => `${policy.headend} → ${policy.endpoint}`;
 const policyOwner = (policy) => policy.intents.join(", ") || "best effort";
+const policyLoad = ({ traffic_bps: bps, hops, added_delay_ms: ms }) =>
+  bps == null
+    ? ""
+    : ` · ${rate(bps)} · ${count(hops, "hop")}${ms == null ? "" : ` · ${ms < 0 ? "" : "+"}${time(ms)}`}`;
 
 function segmentsText(list) {
   return list.segments.map((segment) => segment.node ?? `link ${segment.link}`).join(" › ") || "plain IP";
@@ -53,7 +57,7 @@ const policiesTab = {
       describe: (policy) => ({
         title: policyTitle(policy),
         aside: count(policy.segment_lists.length, "list"),
-        below: `color ${policy.color} · ${policyOwner(policy)}`,
+        below: `color ${policy.color} · ${policyOwner(policy)}${policyLoad(policy)}`,
         detail: () => [
           chips([...policy.match.prefixes, ...policy.match.dscp.map((value) => `DSCP ${value}`)]),
           listRows(policy),
