@@ -118,7 +118,8 @@ def explain(problem: Problem, plan: Plan, name: str, options: PlanOptions = DEFA
     if name not in intents:
         raise InputError(unknown("intent", name, intents))
     most_lists = max((len(policy.segment_lists) for policy in plan.policies), default=0)
-    options = replace(options, max_lists=max(options.max_lists, most_lists))  # the plan may have had more
+    # The plan may have had more lists, and is to be read as it stands.
+    options = replace(options, max_lists=max(options.max_lists, most_lists), fresh=False)
     admission = PlanningContext(replace(problem, previous=plan), options, SILENT).as_committed()
     intent, verdict = intents[name], verdicts[name]
     if name not in admission.routes:

@@ -18,9 +18,17 @@ from pathloom.te_engine.model.problem import Problem
 
 
 def proven_bound(
-    problem: Problem, admitted: Iterable[Intent], links: Sequence[LinkLoad], prices: Floats
+    problem: Problem,
+    admitted: Iterable[Intent],
+    links: Sequence[LinkLoad],
+    prices: Floats,
+    *,
+    bar_transit: bool = True,
 ) -> float:
-    """The least MLU of any routing that keeps off the drained and unknown links that `links` show idle."""
+    """The least MLU of any routing that keeps off the drained and unknown links that `links` show idle.
+
+    With `bar_transit`, the routing also steers nothing through a router with `transit: false`.
+    """
     network, igp = problem.network, tracer_of(problem.network).igp
     capacity_bps = np.array([link.capacity_bps or 0.0 for link in network.links])
     prices = np.where(capacity_bps > 0, prices, 0.0)
@@ -31,7 +39,8 @@ def proven_bound(
     drained = idle & [link.drained for link in network.links]
     sr, steers = np.array([(node.sr, node.steers) for node in network.nodes]).T
     closed = drained | (idle & (capacity_bps == 0)) | ~sr[igp.tail] | ~sr[igp.head]
-    steered, plain = igp.distances(np.where(closed, np.inf, prices)), igp.mean(prices)
+    no_transit = np.array([bar_transit and not node.transit for node in network.nodes])
+    steered, plain = igp.distances_around(np.where(closed, np.inf, prices), no_transit), igp.mean(prices)
     least = np.where(steers[:, None] & np.isfinite(steered), steered, plain)
     np.minimum(least, plain, out=least, where=igp.worst(drained.astype(float)) == 0)
 

@@ -3,12 +3,13 @@
 A change is *forced* if the previous policies, evaluated on the present problem, could not have stayed.
 """
 
-from collections.abc import Collection, Iterator, Set
+from collections.abc import Collection, Iterator, Sequence, Set
 from functools import cached_property
 
 from pathloom.intents.matching import ambiguities
 from pathloom.intents.model import DEFAULT_PRIORITY
 from pathloom.intents.shadowing import nested_nodes
+from pathloom.te_engine.evaluator.detours import find_detours
 from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.evaluator.result import Violation
 from pathloom.te_engine.evaluator.routes import tracer_of
@@ -74,7 +75,15 @@ class Changes:
                 if options.max_policies is None or wanted <= options.max_policies:
                     steps += [(old, old) for old in diff.removed]
                 text = f"intents and failures force more changes than the budget: {diff.changes}, not {most}"
-                yield text, [new for old, new in steps if len(steps) > most and not self._forced(old, new)]
+                free = [(old, new) for old, new in steps if len(steps) > most and not self._forced(old, new)]
+                bent = self._with_detours([old for old, _ in free if old], options) if free else set()
+                yield text, [new for old, new in free if old not in bent]
+
+    def _with_detours(self, policies: Sequence[Policy], options: PlanOptions) -> set[Policy]:
+        """Those of the previous policies that would not be allowed as new ones."""
+        names = {name for policy in policies for name in policy.intents}
+        found = evaluate(self._problem.network, self._problem.intents, None, policies, names)
+        return {detour.policy for detour in find_detours(found, options) if not detour.excuse}
 
     def _needed(self, policy: Policy) -> bool:
         """Whether a pin or a drain calls for the policy."""
@@ -103,10 +112,7 @@ class Changes:
         source, target = (network.node_index.get(end) for end in (policy.headend, policy.endpoint))
         if source is None or target is None:
             return False
-        links = (network.links[index] for index in tracer_of(network).igp.branches(source, target))
-        return any(
-            k.drained or (k.target != policy.endpoint and network.node(k.target).drained) for k in links
-        )
+        return bool(tracer_of(network).crosses_drain[source, target])
 
     @cached_property
     def _served(self) -> set[str]:

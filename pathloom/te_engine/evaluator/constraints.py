@@ -39,7 +39,9 @@ class PathChecks:
                     faults.append(("via", missed_waypoint(split, via)))
                 if intent.survive:
                     load = (stream.bandwidth_bps, *stream.reserved_bps)
-                    faults.append(("survive", unprotected(split, intent.survive, *load)))
+                    faults.append(
+                        ("survive", unprotected(split, intent.survive, intent.protect == "nodes", *load))
+                    )
                 for kind, fault in faults:
                     if fault:
                         yield Violation(kind, f"{intent.name}: {fault}", (intent.name,))
@@ -101,13 +103,18 @@ class PathChecks:
             risks[link.circuit].update(dict.fromkeys(f"SRLG {srlg}" for srlg in link.srlgs))
         return [tuple(risks[link.circuit]) for link in self._network.links]
 
-    def _losses(self, split: WeightedLists, failures: int) -> dict[int, tuple[str, ...]]:
-        """Each set of lists, as a bit mask, that so many failures can take, with failures that do."""
+    def _losses(self, split: WeightedLists, failures: int, routers: bool) -> dict[int, tuple[str, ...]]:
+        """Each set of lists, as a bit mask, that so many failures can take, with failures that do.
+
+        With `routers`, any router but the two ends may fail too.
+        """
         taken: dict[str, int] = defaultdict(int)
         for position, route in enumerate(split.routes):
             for link in self._tracer.links(route):
                 for risk in self._risks[link]:
                     taken[risk] |= 1 << position
+                if routers and (name := self._network.links[link].target) not in (split.source, split.target):
+                    taken[f"node {name}"] |= 1 << position
         single = {lists: risk for risk, lists in taken.items()}
         losses: dict[int, tuple[str, ...]] = {0: ()}
         for _ in range(min(failures, len(split.routes))):
@@ -118,10 +125,10 @@ class PathChecks:
         return losses
 
     def _unprotected(
-        self, split: WeightedLists, failures: int, bandwidth_bps: float, *reserved_bps: float
+        self, split: WeightedLists, failures: int, routers: bool, bandwidth_bps: float, *reserved_bps: float
     ) -> str | None:
         lists = list(zip(split.weights, reserved_bps, strict=True))
-        for lost, cause in self._losses(split, failures).items():
+        for lost, cause in self._losses(split, failures, routers).items():
             left = [entry for position, entry in enumerate(lists) if not lost >> position & 1]
             outcome = _overload(left, bandwidth_bps) if left else f"no path from {split.source} is left"
             if outcome:

@@ -11,16 +11,13 @@ from dataclasses import replace
 from itertools import compress, pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pathloom.te_engine.evaluator.igp import Floats
+from pathloom.te_engine.evaluator.igp import Floats, Mask
 from pathloom.te_engine.evaluator.result import SLACK
 from pathloom.te_engine.evaluator.routes import ListBatch, TracedList, Tracer, UndeliverableError, tracer_of
 from pathloom.te_engine.evaluator.streams import directions
 from pathloom.te_engine.model.plan import Policy, Segment, SegmentList
 from pathloom.te_engine.model.problem import Problem
-
-Mask = NDArray[np.bool_]
 
 
 class DataPlane:

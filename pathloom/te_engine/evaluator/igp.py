@@ -18,6 +18,7 @@ from pathloom.network.model import Network
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 class Igp:
@@ -30,7 +31,7 @@ class Igp:
         self.head: Ints = np.array([index[link.target] for link in network.links], dtype=np.intp)
         self._metric = np.array([link.metric for link in network.links], dtype=float)
         self._remaining: Floats = self.distances(self._metric).T.copy()  # [destination, router]
-        self.reaches: NDArray[np.bool_] = np.isfinite(self._remaining).T  # [source, destination]
+        self.reaches: Mask = np.isfinite(self._remaining).T  # [source, destination]
         self._next_links: dict[tuple[int, int], list[int]] = {}
         self._branches: dict[tuple[int, int], tuple[int, ...]] = {}
         self._schedule_hops()
@@ -42,6 +43,16 @@ class Igp:
         np.minimum.at(least, pair_of, length)  # a sparse matrix would add parallel links up
         ends = np.divmod(pairs.astype(np.int32), self.nodes)
         return np.asarray(dijkstra(csr_array((least, ends), shape=(self.nodes, self.nodes))))
+
+    def distances_around(self, length: Floats, no_transit: Mask) -> Floats:
+        """As `distances`, over the paths that have the routers of `no_transit` only as their ends."""
+        leaving = no_transit[self.tail]
+        onward = self.distances(np.where(leaving, np.inf, length))
+        least = onward.copy()
+        for link in np.flatnonzero(leaving):
+            row = least[self.tail[link]]
+            np.minimum(row, length[link] + onward[self.head[link]], out=row)
+        return least
 
     def _schedule_hops(self) -> None:
         remaining = np.where(self.reaches, self._remaining.T, np.nan).copy("C")  # [router, destination]
@@ -86,6 +97,23 @@ class Igp:
             onward = per_hop[step] + mean[self._next_state[step]]
             np.add.at(mean, self._state[step], self._share[step] * onward)
         return mean.reshape(self.nodes, self.nodes).T
+
+    def routers_after(self, sources: Ints, destinations: Ints) -> tuple[Ints, Ints]:
+        """Each router beyond its source that a pair's traffic may reach, as arrays of pairs and routers."""
+        pairs = np.arange(len(sources))
+        start = np.ones(len(pairs), dtype=bool), (pairs, destinations * self.nodes + sources)
+        reached = ahead = csr_array(start, shape=(len(pairs), self.nodes**2)) @ self._hops
+        while ahead.nnz:
+            ahead = ahead @ self._hops
+            reached = reached + ahead
+        found = reached.tocoo()
+        return found.row.astype(np.intp), found.col.astype(np.intp) % self.nodes
+
+    @cached_property
+    def _hops(self) -> csr_array:
+        """[state, state] whether traffic goes straight from one to the other."""
+        hops = np.ones(len(self._state), dtype=bool), (self._state, self._next_state)
+        return csr_array(hops, shape=(self.nodes**2, self.nodes**2))
 
     def branches(self, source: int, destination: int) -> tuple[int, ...]:
         """Every link that traffic may cross, each after all those that lead to it."""

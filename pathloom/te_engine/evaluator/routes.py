@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from pathloom.network.model import Network
-from pathloom.te_engine.evaluator.igp import Floats, Igp, Ints
+from pathloom.te_engine.evaluator.igp import Floats, Igp, Ints, Mask
 from pathloom.te_engine.model.plan import Segment
 
 BY_IGP = -1
@@ -87,9 +88,16 @@ class Tracer:
         return self.igp.worst(np.ones(len(self.delay_ms)))
 
     @cached_property
-    def carries_labels(self) -> NDArray[np.bool_]:
+    def carries_labels(self) -> Mask:
         """[source, destination] whether a node segment arrives, with no IP-only router on its way."""
         return self.igp.reaches & ~(self._ip_only_hops > 0)
+
+    @cached_property
+    def crosses_drain(self) -> Mask:
+        """[source, destination] whether the IGP may take a drained link, or pass through a drained router."""
+        routers = np.array([node.drained for node in self.network.nodes], dtype=float)
+        links = np.array([link.drained for link in self.network.links], dtype=float)
+        return self.igp.worst(links + routers[self.igp.head]) > routers
 
     def _slowest_branch(self, step: Step) -> tuple[str, ...]:
         best: dict[str, tuple[float, int, tuple[str, ...]]] = {self._name(step.start): (0.0, 0, ())}
@@ -182,6 +190,17 @@ class ListBatch:
         total += np.bincount(self._pair_owner, per_pair[self._pairs], len(total))
         total += np.bincount(self._link_owner, per_link[self._links], len(total))
         return total
+
+    def visits(self) -> csr_array:
+        """[route, router] how often the list may be at the router, its ends included.
+
+        Each segment chooses its branch on its own, so some branch is there that often.
+        """
+        step, reached = self._igp.routers_after(*self._pairs)
+        routes = np.concatenate((np.arange(len(self.sources)), self._link_owner, self._pair_owner[step]))
+        routers = np.concatenate((self.sources, self._igp.head[self._links], reached))
+        shape = len(self.sources), self._igp.nodes
+        return csr_array((np.ones(len(routes), dtype=np.int32), (routes, routers)), shape=shape)
 
     def worst(self, per_link: Floats, per_router: Floats) -> Floats:
         """[route] greatest sum over the links and the routers of a branch, both ends included."""

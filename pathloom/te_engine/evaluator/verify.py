@@ -20,6 +20,7 @@ from pathloom.parsing.units import format_rate
 from pathloom.te_engine.evaluator.bound import proven_bound
 from pathloom.te_engine.evaluator.branches import ListPaths, branches_of
 from pathloom.te_engine.evaluator.changes import Changes
+from pathloom.te_engine.evaluator.detours import detour_warnings, excuse_installed, find_detours
 from pathloom.te_engine.evaluator.evaluate import Evaluation, evaluate
 from pathloom.te_engine.evaluator.failures import worst_failure
 from pathloom.te_engine.evaluator.figures import overload_bps, steered_traffic
@@ -28,7 +29,7 @@ from pathloom.te_engine.evaluator.routes import tracer_of
 from pathloom.te_engine.evaluator.service import UNSERVED, verdict_on
 from pathloom.te_engine.evaluator.streams import Limits, WeightedLists, title
 from pathloom.te_engine.model.options import PlanOptions
-from pathloom.te_engine.model.plan import LinkLoad, Plan, Policy, Slice, Verdict
+from pathloom.te_engine.model.plan import EMPTY_PLAN, LinkLoad, Plan, Policy, Slice, Verdict
 from pathloom.te_engine.model.problem import Problem
 
 _VIOLATIONS_TOLD = 10
@@ -36,7 +37,7 @@ _CONFLICTS_TOLD = 5
 # The warnings that `verify` writes, and so replaces when it sees a plan again.
 _OWN_WARNING = re.compile(
     "^best-effort traffic overloads |of best-effort traffic has no route$|the plan cannot be committed$"
-    "|^routers cannot tell |more (policies|changes) than the budget: |^not kept: "
+    "|^routers cannot tell |more (policies|changes) than the budget: |^not kept: |^detour: "
 )
 
 
@@ -89,6 +90,10 @@ def verify(
         **limits._asdict(),
     )
     overspent = list(changes.overspent(options)) if options else []
+    # Without options, the plan is a stored one: a revision, or a file from a release that allowed loops.
+    installed = (problem.previous or EMPTY_PLAN) if options and origin is not Origin.EARLIER else plan
+    detours = excuse_installed(find_detours(found, options), installed.policies)
+    bar_transit = not any(detour.kind == "transit" for detour in detours)
     violations = [
         *_missing_verdicts(problem, plan),
         *(violation for violation in found.violations if violation.kind != "pinned"),
@@ -96,7 +101,9 @@ def verify(
         *(changes.new_leftovers() if origin is Origin.OUTSIDE else ()),
         *(_over_budget(warning, unforced) for warning, unforced in overspent if unforced),
     ]
-    if origin is Origin.ENGINE and not plan.lower_bound <= found.mlu * (1 + SLACK) + 1e-12:
+    # The optimiser's bound does not cover lists that stay in a router with `transit: false`.
+    prover = Origin.OUTSIDE if origin is Origin.ENGINE and not bar_transit else origin
+    if prover is Origin.ENGINE and not plan.lower_bound <= found.mlu * (1 + SLACK) + 1e-12:
         message = f"the lower bound, {plan.lower_bound:.7g}, is above the MLU, {found.mlu:.7g}"
         violations.append(Violation("bound", message))
     if strict and (fatal := [violation for violation in violations if violation.kind != "leftover"]):
@@ -106,10 +113,11 @@ def verify(
     warnings = (
         *(warning for warning in plan.warnings if not _OWN_WARNING.search(warning)),
         *_warnings(found, conflicts),
+        *detour_warnings(detours),
         *(f"not kept: {line}" for line in _told(violations)),
         *(warning for warning, _ in overspent),
     )
-    lower_bound, links = _bound(problem, plan, found, origin)
+    lower_bound, links = _bound(problem, plan, found, prover, bar_transit)
     as_planned = origin is not Origin.EARLIER and math.isclose(plan.mlu, found.mlu) and links == plan.links
     swept = options is not None and options.failures == "single"
     failure_mlu, failure = worst_failure(problem, plan.policies, admitted) if swept else (None, None)
@@ -198,7 +206,7 @@ def _with_shared_links(slices: Sequence[Slice]) -> tuple[Slice, ...]:
 
 
 def _bound(
-    problem: Problem, plan: Plan, found: Evaluation, origin: Origin
+    problem: Problem, plan: Plan, found: Evaluation, origin: Origin, bar_transit: bool
 ) -> tuple[float, tuple[LinkLoad, ...]]:
     """The lower bound, and the evaluated links with the prices that prove it."""
     given = {(link.source, link.name): link.price for link in plan.links if 0 < link.price < math.inf}
@@ -206,10 +214,10 @@ def _bound(
     bound = plan.lower_bound if origin is Origin.ENGINE else 0.0
     if origin is Origin.OUTSIDE:
         admitted = [intent for intent in problem.intents.intents if intent.name in found.services]
-        bound = proven_bound(problem, admitted, found.links, prices)
+        bound = proven_bound(problem, admitted, found.links, prices, bar_transit=bar_transit)
         if not bound and found.mlu:  # no bound would read as no gap, and equal prices always prove some
             prices = np.ones(len(prices))
-            bound = proven_bound(problem, admitted, found.links, prices)
+            bound = proven_bound(problem, admitted, found.links, prices, bar_transit=bar_transit)
         if 0 < plan.lower_bound <= bound * (1 + SLACK):
             bound = plan.lower_bound
     priced = zip(found.links, prices.tolist(), strict=True)

@@ -3,7 +3,8 @@
 import math
 import random
 from collections import Counter
-from itertools import combinations_with_replacement, product
+from dataclasses import replace
+from itertools import combinations_with_replacement, permutations, product
 
 import networkx as nx
 import pytest
@@ -11,7 +12,9 @@ import pytest
 from pathloom.intents.model import Intent, IntentSet, Match
 from pathloom.network.model import Link, Network, Node
 from pathloom.network.traffic import Traffic
+from pathloom.te_engine.evaluator.detours import find_detours
 from pathloom.te_engine.evaluator.evaluate import evaluate
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Policy, Segment, SegmentList
 
 SEEDS = range(40)
@@ -154,3 +157,29 @@ def test_survive_holds_only_if_every_failure_set_is_carried():
         assert ("survive" not in kinds(evaluate(network, intents, None, [policy], ["x"]))) == holds
         verdicts.add(holds)
     assert verdicts == {True, False}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_loops_transit_and_stretch(seed):
+    rng = random.Random(seed)
+    network = random_network(rng)
+    network = replace(network, nodes=tuple(replace(n, transit=rng.random() < 0.8) for n in network.nodes))
+    options = PlanOptions(max_stretch=rng.choice(["4ms", 1.5]))
+    policies, expected = [], set()
+    for color, (source, target) in enumerate(permutations(network.node_index, 2), start=1):
+        lists = [random_list(rng, network, source, target, 0.0) for _ in range(rng.randint(1, 2))]
+        policies.append(Policy(source, target, color, (), Match(), tuple(entry for entry, _ in lists)))
+        steers = any(entry.segments != (("node", target),) for entry, _ in lists)
+        slowest_ms = max(sum(k.delay_ms for k in links) for _, links in igp_branches(network, source, target))
+        allowed_ms = slowest_ms + 4 if options.max_stretch == "4ms" else slowest_ms * 1.5
+        for position, (_, branches) in enumerate(lists):
+            for _, links in branches:
+                routers = [source, *(link.target for link in links)]
+                broken = {
+                    "loop": len(set(routers)) < len(routers),
+                    "transit": steers and not all(network.node(name).transit for name in routers[1:-1]),
+                    "max_stretch": sum(link.delay_ms for link in links) > allowed_ms,
+                }
+                expected |= {(kind, color, position) for kind, found in broken.items() if found}
+    found = find_detours(evaluate(network, IntentSet(), None, policies, ()), options)
+    assert {(one.kind, one.policy.color, one.position) for one in found} == expected != set()

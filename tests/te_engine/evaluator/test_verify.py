@@ -113,12 +113,12 @@ def test_an_edited_file_is_held_to_its_pins_and_budget_and_gets_true_figures(cli
         path.write_text(json.dumps(body | {"checksum": _checksum(body)}))
         return cli("-C", root, "commit", path, "--yes", code=code)
 
-    first = saved({"via": ["b"]})
+    first = saved({"via": ["c"]})
     tight = first["basis"] | {"limits": {"max_changes": 0}}
     assert "more changes than the budget" in commit(first | {"basis": tight}, 2).err
     commit(first | {"mlu": 0.6, "lower_bound": 0.6}, 0)
     assert square.workspace().store.head().plan.mlu == first["mlu"]
-    moved = saved({"via": ["c"]})["policies"]
+    moved = saved({"via": ["b"]})["policies"]
     second = saved({}) | {"policies": moved}
     assert "x: is pinned" in commit(second, 2).err
     del second["basis"]["limits"], second["basis"]["released"]  # as the first release saved it
