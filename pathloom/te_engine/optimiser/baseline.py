@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from pathloom.te_engine.igp.arrays import Sparse, ranges
 from pathloom.te_engine.igp.graph import Floats, Ints, Mask
 from pathloom.te_engine.igp.loads import Loads, SegmentPrices
+from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.instance import Instance
 from pathloom.te_engine.optimiser.lists import END, Routing, link_totals, path_prices
 from pathloom.te_engine.paths.routes import Route
@@ -33,6 +34,8 @@ class Baseline:
         self.steered, self._policy, self._list_share = routing.shares()
         self.has_policy: Mask = np.zeros(self.demands, dtype=bool)
         self.has_policy[self.steered] = True
+        shielded = 0.0 if instance.shielded is None else instance.shielded.ravel()
+        self.policy_cost: Floats = np.ones(self.pairs) + tuning.SHIELD_COST * shielded
         self.starts = route_loads([demand.start for demand in instance.guaranteed], loads.rows)
         self.reserved_bps: Floats = self.starts.sum(axis=0)
         self.reservable_bps: Floats = np.where(

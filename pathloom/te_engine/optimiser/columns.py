@@ -37,7 +37,8 @@ class Columns:
         if not len(pairs):
             return cls.none(base)
         labels = (codes != END).sum(axis=1)
-        cost = (labels > 0) - 1.0 * base.has_policy[pairs] + tuning.LABEL_COST * np.maximum(labels - 1, 0)
+        policies = (labels > 0) - 1.0 * base.has_policy[pairs]
+        cost = policies * base.policy_cost[pairs] + tuning.LABEL_COST * np.maximum(labels - 1, 0)
         return cls(pairs, cost, base.changes_bps(pairs, codes), codes, np.full(len(pairs), None))
 
     @classmethod

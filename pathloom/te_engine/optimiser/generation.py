@@ -4,7 +4,7 @@ import numpy as np
 
 from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.columns import NEGLIGIBLE, FractionalSolution
-from pathloom.te_engine.optimiser.master import FULLEST, Goal, Master
+from pathloom.te_engine.optimiser.master import Goal, Master
 from pathloom.te_engine.optimiser.pricing import NewColumns, price
 from pathloom.te_engine.optimiser.state import SolverState
 
@@ -87,7 +87,7 @@ class ColumnGeneration:
     def minimise_excess(self, goal: Goal, persist: bool = True) -> FractionalSolution | None:
         """Add columns until none could relieve a link by a noticeable share of the gap."""
         state, master = self.state, self.master
-        noticeable = master.penalty * state.gap * tuning.NOTICEABLE * float(np.min(goal.weight))
+        noticeable = state.penalty * state.gap * tuning.NOTICEABLE * float(np.min(goal.weight))
         fractional, stalled = self.solve(goal), 0
         for _ in range(tuning.MAX_ROUNDS):
             if (fractional.load_bps <= goal.limit_bps * (1 + NEGLIGIBLE)).all():
@@ -142,17 +142,6 @@ class ColumnGeneration:
                 break
             best = fractional
         return best
-
-    def centre(self, fractional: FractionalSolution) -> FractionalSolution:
-        """Use the columns of a small solution to leave the most room for small weights."""
-        state, used = self.state, np.flatnonzero(fractional.share > NEGLIGIBLE)
-        if not fractional.splits or len(used) > tuning.CENTRED_UP_TO:
-            return fractional
-        master = Master(state)
-        master.add(fractional.columns.select(used))
-        master.fractional = fractional
-        master.lower[fractional.share[used] > 1 - NEGLIGIBLE] = 1.0
-        return master.solve(Goal(state.ceiling_bps(0.0), slack_cost=FULLEST))
 
     def _mlu_goal(self, aim: float) -> Goal:
         state = self.state

@@ -67,6 +67,8 @@ class Instance:
     # What the intents provably pay, under [link] prices, beyond bandwidth × [source, target] distance.
     bound_term: Callable[[Floats, Floats], float] | None = None
     tunnels: Mapping[tuple[int, int], Sequence[Path]] | None = None  # if given, the matrix's only paths
+    # [source, target] the intents that a policy for the pair would capture unless they got their own.
+    shielded: Floats | None = None
     loads: Loads | None = None  # to plan for failures; the [link] arrays above then have its rows
     ceilings: Ceilings | None = None  # what the intact network may carry in such a plan
     adjacencies: bool = True  # whether lists may have adjacency segments

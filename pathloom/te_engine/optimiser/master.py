@@ -49,8 +49,6 @@ class Master(ColumnPool):
     def __init__(self, state: SolverState) -> None:
         super().__init__(state)
         constraints = len(_KINDS) * state.base.loads.rows
-        # Large enough that giving every demand a policy costs less than an excess of one gap.
-        self.penalty = max(state.demands, 100) / state.gap
         self.budget: float | None = None
         self.lower: Floats = np.zeros(0)  # [column]
         self.upper: Floats = np.zeros(0)
@@ -82,8 +80,8 @@ class Master(ColumnPool):
         most_bps = np.array(np.broadcast_arrays(goal.limit_bps, goal.ceiling_bps, base.reservable_bps))
         unit_bps = np.array((most_bps[_LIMITS], most_bps[_CEILINGS], base.capacity_bps))
         base_bps = np.array((base.load_bps, base.load_bps, base.reserved_bps))
-        cost = self.penalty * np.ones(most_bps.shape) * goal.weight
-        cost[_CEILINGS:] = tuning.HARD * cost.max(initial=0.0)
+        cost = self.state.penalty * np.ones(most_bps.shape) * goal.weight
+        cost[_CEILINGS:] = tuning.HARD * cost.max(initial=self.state.penalty)
         self._active &= np.isfinite(most_bps)
         used_bps, lift = np.array((self.fractional.load_bps,) * 2 + (base.reserved_bps,)), np.ones((3, 1))
         if goal.slack_cost == np.inf or not self._active.any():
@@ -149,7 +147,7 @@ class Master(ColumnPool):
             (first + np.searchsorted(demands, owner[members]), first + members, np.ones(len(members))),
         ]
         constraint, variable, value = (np.concatenate(part) for part in zip(*parts, strict=True))
-        slack = (self.penalty * slack_cost, np.inf) if np.isfinite(slack_cost) else (0.0, 0.0)
+        slack = (self.state.penalty * slack_cost, np.inf) if np.isfinite(slack_cost) else (0.0, 0.0)
         model = Model(
             cost=np.concatenate(([slack[0]], excess_cost, self.costs(self.columns))),
             lower=np.concatenate((np.zeros(first), self.lower)),

@@ -55,7 +55,4 @@ class Masters:
             exact.adopt(rough, Goal(state.ceiling_bps(tuning.AIMS[0])))
         for aim in tuning.AIMS:
             goal = Goal(state.ceiling_bps(aim))
-            fractional = within_lists(exact, exact.thin_out(goal), goal)
-            if (centred := exact.centre(fractional)) is not fractional:
-                yield centred
-            yield fractional  # centring may split more than is allowed
+            yield within_lists(exact, exact.thin_out(goal), goal)

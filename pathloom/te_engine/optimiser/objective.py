@@ -14,6 +14,7 @@ keep what it has won. To add one, subclass `Stage` and give it its place in `STA
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,9 +22,9 @@ from pathloom.te_engine.igp.arrays import Floats
 from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.columns import FractionalSolution
 from pathloom.te_engine.optimiser.instance import Ceilings
+from pathloom.te_engine.optimiser.integer import IntegerSolution
 from pathloom.te_engine.optimiser.master import FULLEST, Goal
 from pathloom.te_engine.optimiser.masters import Masters
-from pathloom.te_engine.optimiser.rounding import IntegerSolution
 from pathloom.te_engine.optimiser.state import SolverState
 
 _ROUNDING = 1 + 1e-9
@@ -111,19 +112,22 @@ class LeastOverload(Stage):
     def solve(self, masters: Masters, standing: IntegerSolution) -> Iterator[FractionalSolution]:
         state, hot_bps = self.state, self._hot_bps
         room = 1 + (1 - tuning.HELD_AIM) * state.gap  # for rounding
+        loose = state.base.loads.padded(np.ones(state.base.graph.links), 1 + tuning.FAILURE_ROOM * state.gap)
         if state.trial_mlu(1) <= state.options.hot_above * _ROUNDING:
             return
         allowed = (standing.load_bps <= state.ceiling_bps() * _ROUNDING).all()
         load_bps = standing.load_bps
         if not (allowed and self.met(standing)):
             state.best = masters.minimise_excess(self.goal())
+            if not state.base.loads.intact:
+                state.best = masters.exact.converge(self._traded(state.best), rounds=20)
             load_bps = state.best.load_bps
         hot = load_bps > hot_bps * _ROUNDING
-        most_bps = np.where(hot, load_bps * room, hot_bps)
+        most_bps = np.where(hot, load_bps * room, hot_bps) * loose
         still_hot = standing.load_bps > hot_bps * _ROUNDING
         if allowed and still_hot.sum() <= hot.sum() and self.measure(standing) <= self._overload(most_bps):
             hot, load_bps = still_hot, standing.load_bps  # as good, though other links may be the hot ones
-            most_bps = np.where(hot, load_bps * room, hot_bps)
+            most_bps = np.where(hot, load_bps * room, hot_bps) * loose
         self._most_bps = most_bps
         state.held = state.held.lowered(Ceilings(most_bps, np.where(hot, load_bps, 0.0)))
         yield from ()
@@ -145,6 +149,15 @@ class LeastOverload(Stage):
             ceiling_bps = np.minimum(ceiling_bps, given.at(tuning.HELD_AIM, state.gap))
         return Goal(limit_bps, ceiling_bps, weight=np.where(known, self._hot_bps / middle_bps, 1.0))
 
+    def _traded(self, least: FractionalSolution) -> Goal:
+        """Put a price on overload in failures: the last per cent of it would take half of the policies."""
+        state, goal = self.state, self.goal()
+        policies = max(least.policies(state.base), 1)
+        state.price_delay(policies)
+        excess = float(np.sum((least.load_bps / goal.limit_bps - 1).clip(0.0) * goal.weight))
+        weight = tuning.FAILURE_OVERLOAD_WEIGHT * policies / max(excess, state.gap) / state.penalty
+        return replace(goal, weight=goal.weight * min(weight, 1.0))
+
     def _overload(self, load_bps: Floats) -> float:
         known = np.isfinite(self._hot_bps)
         return float((load_bps[known] - self._hot_bps[known]).clip(0.0).sum())
@@ -162,7 +175,9 @@ class LeastCost(Stage):
 
     def measure(self, answer: IntegerSolution) -> float:
         state = self.state
-        cost = answer.cost(state.options.prefer != "policies") + state.change_cost * answer.changes
+        cost = (
+            answer.cost(state.base, state.options.prefer != "policies") + state.change_cost * answer.changes
+        )
         return cost + state.delay_price * float((answer.load_bps - state.base.load_bps) @ state.base.length)
 
     def ceiling_bps(self) -> float:

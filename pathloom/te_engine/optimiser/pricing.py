@@ -87,7 +87,7 @@ class _Round:
         open_pairs = state.rules.movable.ravel() & (base.volume_bps > 0) & ~pool.closed[: base.pairs]
         pairs = np.flatnonzero(open_pairs & (self._now > self._least))
         least, volume_bps, new = self._least[pairs], base.volume_bps[pairs], ~base.has_policy[pairs]
-        charges = self._charges(pairs, np.where(new, 1.0, 0.0) + state.change_cost)
+        charges = self._charges(pairs, np.where(new, base.policy_cost[pairs], 0.0) + state.change_cost)
         worth = volume_bps * self._now[pairs] * (1 - notable) - charges
         potential = np.maximum(worth - volume_bps * least, 0.0)
         most = np.full(len(pairs), np.inf)
@@ -121,7 +121,9 @@ class _Round:
         pool, base, rules = self._pool, self._pool.base, self._pool.state.rules
         pairs = base.steered[~rules.crosses_drain.ravel()[base.steered] & ~pool.closed[base.steered]]
         relief = base.volume_bps[pairs] * (self._now[pairs] - self._prices.node.ravel()[pairs])
-        pairs = pairs[largest(relief - self._charges(pairs, pool.state.change_cost - 1.0), count)]
+        pairs = pairs[
+            largest(relief - self._charges(pairs, pool.state.change_cost - base.policy_cost[pairs]), count)
+        ]
         return Columns.of_lists(base, pairs, np.full((len(pairs), rules.width), END))
 
     def routes(self) -> tuple[Columns, float]:

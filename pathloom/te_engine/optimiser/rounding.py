@@ -1,88 +1,72 @@
 """From the master's fractional shares to integer weights."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from math import gcd
+from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array, hstack, vstack
 
-from pathloom.te_engine.igp.arrays import Sparse, row_of
-from pathloom.te_engine.igp.graph import Floats, Ints, Mask
-from pathloom.te_engine.model.plan import MAX_WEIGHT
+from pathloom.te_engine.igp.arrays import Floats, Ints, Mask, Sparse
 from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.baseline import Baseline, route_loads
-from pathloom.te_engine.optimiser.columns import NEGLIGIBLE, FractionalSolution
+from pathloom.te_engine.optimiser.columns import NEGLIGIBLE, Columns, FractionalSolution
+from pathloom.te_engine.optimiser.integer import IntegerSolution, Weighted, unchanged
 from pathloom.te_engine.optimiser.lists import END, Routing, link_totals
 from pathloom.te_engine.optimiser.state import SolverState
+from pathloom.te_engine.optimiser.weights import Splits, integer_weights
 from pathloom.te_engine.paths.routes import Route
 
-Weighted = tuple[tuple[Route, int], ...]
 _GOLDEN = (5**0.5 - 1) / 2
-_SCALES = np.arange(1, MAX_WEIGHT + 1)[:, None]
+_RESERVATION_UNIT = 1e-4  # of a link, in place of a gap: reservations need no margin, and may not exceed
 
 
-@dataclass(frozen=True, eq=False)
-class IntegerSolution:
-    """A routing with integer weights, and the load that it gives."""
-
-    routing: Routing
-    guaranteed: Sequence[Weighted]
-    load_bps: Floats
-    mlu: float
-    changes: int  # policies that differ from the baseline's
-    moved_intents: int  # guaranteed demands that have left their start routes
-
-    @property
-    def policies(self) -> int:
-        """The matrix's, and one for each guaranteed demand that has moved."""
-        return len(np.unique(self.routing.pair)) + self.moved_intents
-
-    @cached_property
-    def _awkward(self) -> int:
-        """How many policies have large weights, and how many lists take a sliver."""
-        _, policy, share = self.routing.shares()
-        totals = [sum(weight for _, weight in routes) for routes in self.guaranteed if len(routes) > 1]
-        large = np.append(np.bincount(policy, self.routing.weight), totals) > tuning.SMALL_WEIGHTS
-        return int(large.sum() + (share < 1 / tuning.SMALL_WEIGHTS).sum())
-
-    @property
-    def simple(self) -> bool:
-        """Whether so few policies have awkward weights that it is not worth trying for simpler ones."""
-        return self._awkward <= self.policies * tuning.AWKWARD_SHARE
-
-    def cost(self, with_lists: bool) -> float:
-        """What it costs in policies, delay and changes aside."""
-        if not with_lists:
-            return self.policies
-        pairs = self.policies - self.moved_intents
-        lists = len(self.routing.pair) - pairs + sum(len(routes) - 1 for routes in self.guaranteed)
-        return (
-            pairs + tuning.INTENT_COST * self.moved_intents + tuning.LIST_COST * (lists + 2 * self._awkward)
-        )
-
-    def rerouted(self, base: Baseline, routing: Routing, load_bps: Floats) -> "IntegerSolution":
-        changes = routing.differences(base.routing) + self.moved_intents
-        return replace(self, routing=routing, load_bps=load_bps, mlu=base.mlu_of(load_bps), changes=changes)
-
-
-def unchanged(base: Baseline) -> IntegerSolution:
-    starts = [((demand.start, 1),) for demand in base.instance.guaranteed]
-    return IntegerSolution(base.routing, starts, base.load_bps, base.mlu, 0, 0)
-
-
-def allowance_bps(state: SolverState, load_bps: Floats, share: float) -> Floats:
-    """[row] how far loads may rise: by this share of the way to the ceilings, or not above their worst."""
-    ceiling_bps = state.ceiling_bps()
+def allowance_bps(state: SolverState, load_bps: Floats) -> Floats:
+    """[row] the ceilings or, for loads that are well beyond those, a little more than their worst."""
+    ceiling_bps, room = state.ceiling_bps(), 1 + state.gap / 2
     worst = float((load_bps / ceiling_bps).max())
     if worst <= 1 + state.gap:
-        return ceiling_bps * min(worst + share * (1 - worst), 1.0) if worst else ceiling_bps
-    mlu = max(state.base.mlu_of(load_bps), state.trial_mlu(1))
-    return np.minimum(ceiling_bps * worst, mlu * state.base.capacity_bps)
+        return ceiling_bps
+    mlu = max(state.base.mlu_of(load_bps) * room, state.trial_mlu(1))
+    return np.minimum(ceiling_bps * worst * room, mlu * state.base.capacity_bps)
 
 
 def rounded(state: SolverState, fractional: FractionalSolution) -> IntegerSolution:
-    return _Rounding(state, fractional).run()
+    """Give every demand that has moved integer weights."""
+    base, rules, used = state.base, state.rules, np.flatnonzero(fractional.share > NEGLIGIBLE)
+    columns, share = fractional.columns.select(used), fractional.share[used]
+    load_bps = base.load_bps + columns.change_bps.T @ share
+    reserved_bps = base.reserved_bps + columns.change_bps.T @ (share * (columns.demand >= base.pairs))
+    pair, codes, list_share = _lists(base, columns, share)
+    index, routes, route_share = _routes(base, columns, share)
+
+    # The options of all demands in one table, the matrix's first.
+    demand, share = np.append(pair, base.pairs + index), np.append(list_share, route_share)
+    split = np.bincount(demand, minlength=1)[demand] > 1
+    lists, weight = np.flatnonzero(split[: len(pair)]), np.ones(len(demand), dtype=np.int64)
+    if split.any():
+        volume_bps, each = base.volume_bps[pair[lists]], np.arange(len(lists))
+        list_bps = link_totals(base.loads, pair[lists], codes[lists], volume_bps, each, len(lists))
+        route_bps = route_loads(routes, base.loads.rows)[np.flatnonzero(split[len(pair) :])]
+        alone = np.isin(pair, pair[(codes[:, 0] == END) & ~rules.igp_listable.ravel()[pair]])
+        most = np.append(
+            np.where(alone, 1, rules.max_lists[pair // base.graph.nodes]),
+            [base.instance.guaranteed[at].max_routes for at in index.tolist()],
+        )
+        _, first, owner = np.unique(demand[split], return_index=True, return_inverse=True)
+        option_bps = vstack((list_bps, route_bps), format="csr")
+        load, headroom = _in_gaps(state, option_bps, route_bps, load_bps, reserved_bps)
+        delay_cost = state.delay_price * (option_bps @ base.length)
+        splits = Splits(
+            np.append(first, len(owner)), most[split][first], share[split], delay_cost, load, headroom
+        )
+        weight[split] = integer_weights(splits, state.solver)
+        moved = weight[split] / np.bincount(owner, weight[split])[owner] - share[split]
+        load_bps += option_bps.T @ moved
+        reserved_bps += route_bps.T @ moved[len(lists) :]
+
+    guaranteed = _weighted_routes(base, index, routes, weight[len(pair) :])
+    moved_intents = _take_back_overbooking(base, guaranteed, load_bps, reserved_bps)
+    answer = replace(unchanged(base), guaranteed=guaranteed, moved_intents=moved_intents)
+    return answer.rerouted(base, _routing(state, Routing(pair, codes, weight[: len(pair)])), load_bps)
 
 
 def with_fewer_splits(base: Baseline, fractional: FractionalSolution) -> FractionalSolution:
@@ -106,152 +90,94 @@ def with_fewer_splits(base: Baseline, fractional: FractionalSolution) -> Fractio
     return FractionalSolution.of(base, fractional.columns, whole)
 
 
-class _Rounding:
-    """Rounds one demand at a time, each against the loads that the ones before it left.
+def _lists(base: Baseline, columns: Columns, share: Floats) -> tuple[Ints, Ints, Floats]:
+    """`(pair, codes, share)` for every list of every pair that has moved, sorted by pair."""
+    mine = columns.demand < base.pairs
+    pair, codes, share = columns.demand[mine], columns.codes[mine], share[mine]
+    left = 1.0 - np.bincount(pair, share, base.pairs)
+    plain = np.unique(pair[~base.has_policy[pair]])
+    old = base.routing.select(np.isin(base.routing.pair, pair))
+    old_share = old.weight / np.bincount(old.pair, old.weight, base.pairs)[old.pair]
+    pair = np.concatenate((pair, plain, old.pair))
+    codes = np.concatenate((codes, np.full((len(plain), codes.shape[1]), END), old.codes))
+    share = np.concatenate((share, left[plain], left[old.pair] * old_share))
+    codes[codes[:, 0] == pair % base.graph.nodes, 0] = END  # the endpoint's label alone is the IGP
+    rows = np.column_stack((pair, codes))
+    order = np.lexsort(rows.T[::-1])
+    first = np.diff(rows[order], axis=0, prepend=END).any(axis=1)
+    rows, total = rows[order][first], np.bincount(first.cumsum() - 1, share[order]).astype(float)
+    kept: Mask = total > NEGLIGIBLE
+    return rows[kept, 0], rows[kept, 1:], total[kept]
 
-    A demand gets the smallest weights that keep its links at or below an allowance inside the gap,
-    or failing that the weights that exceed it least.
-    """
 
-    def __init__(self, state: SolverState, fractional: FractionalSolution) -> None:
-        self._base = base = state.base
-        self._rules = state.rules
-        self._allowance_bps = allowance_bps(state, fractional.load_bps, 0.5)
-        used = np.flatnonzero(fractional.share > NEGLIGIBLE)
-        self._columns, self._share = fractional.columns.select(used), fractional.share[used]
-        self._load_bps = base.load_bps + self._columns.change_bps.T @ self._share
-        reserves = self._columns.demand >= base.pairs
-        self._reserved_bps = base.reserved_bps + self._columns.change_bps.T @ (self._share * reserves)
+def _routes(base: Baseline, columns: Columns, share: Floats) -> tuple[Ints, list[Route], Floats]:
+    """The same for the guaranteed demands, numbered from 0."""
+    shares: dict[tuple[int, Route], float] = {}
+    for column in np.flatnonzero(columns.demand >= base.pairs):
+        index = int(columns.demand[column]) - base.pairs
+        start, new = (index, base.instance.guaranteed[index].start), (index, columns.route[column])
+        shares[start] = shares.get(start, 1.0) - share[column]
+        shares[new] = shares.get(new, 0.0) + share[column]
+    kept = sorted((key for key, part in shares.items() if part > NEGLIGIBLE), key=lambda key: key[0])
+    indices = np.array([index for index, _ in kept], dtype=np.int64)
+    return indices, [route for _, route in kept], np.array([shares[key] for key in kept])
 
-    def run(self) -> IntegerSolution:
-        guaranteed = self._guaranteed()
-        routing = self._matrix()
-        starts = (demand.start for demand in self._base.instance.guaranteed)
-        moved = sum(routes != ((start, 1),) for routes, start in zip(guaranteed, starts, strict=True))
-        answer = replace(unchanged(self._base), guaranteed=guaranteed, moved_intents=moved)
-        return answer.rerouted(self._base, routing, self._load_bps)
 
-    def _guaranteed(self) -> list[Weighted]:
-        base, columns = self._base, self._columns
-        answer = list(unchanged(base).guaranteed)
-        options: dict[int, dict[Route, float]] = {}
-        for column in np.flatnonzero(columns.demand >= base.pairs):
-            index = int(columns.demand[column]) - base.pairs
-            shares = options.setdefault(index, {base.instance.guaranteed[index].start: 1.0})
-            shares[base.instance.guaranteed[index].start] -= self._share[column]
-            shares[columns.route[column]] = shares.get(columns.route[column], 0.0) + self._share[column]
-        for index, shares in options.items():
-            routes = [route for route, share in shares.items() if share > NEGLIGIBLE]
-            weights = [1]
-            if len(routes) > 1:
-                share = np.array([shares[route] for route in routes])
-                limit = base.instance.guaranteed[index].max_routes
-                weights = self._weights(
-                    route_loads(routes, base.loads.rows), share, limit, reserves=True
-                ).tolist()
-            answer[index] = tuple(
-                (route, weight) for route, weight in zip(routes, weights, strict=True) if weight
-            )
-        self._take_back_overbooking(answer, list(options))
-        return answer
+def _in_gaps(
+    state: SolverState, option_bps: Sparse, route_bps: Sparse, load_bps: Floats, reserved_bps: Floats
+) -> tuple[Sparse, Floats]:
+    """The options' loads and the headroom, with a row for each link's load and one for its reservations."""
+    base, most_bps = state.base, allowance_bps(state, load_bps)
+    unit_bps, headroom_bps = most_bps * state.gap, most_bps - load_bps
+    if route_bps.shape[0]:
+        others = csr_array((option_bps.shape[0] - route_bps.shape[0], base.loads.rows))
+        option_bps = hstack((option_bps, vstack((others, route_bps))), format="csr")
+        unit_bps = np.append(unit_bps, base.capacity_bps * _RESERVATION_UNIT)
+        headroom_bps = np.append(headroom_bps, base.reservable_bps - reserved_bps)
+    load = option_bps.copy()
+    load.data /= unit_bps[load.indices]
+    return load, headroom_bps / np.where(np.isfinite(unit_bps), unit_bps, 1.0)
 
-    def _take_back_overbooking(self, answer: list[Weighted], moved: list[int]) -> None:
-        """Return demands to their start routes until all reservations fit, as they did at the start."""
-        while moved and (over := self._reserved_bps > self._base.reservable_bps * (1 + 1e-10)).any():
-            changes = [self._change_bps(index, answer[index]) for index in moved]
-            adds = np.array([change[over].clip(0.0).sum() for change in changes])
-            if not adds.any():
-                return
-            culprit = int(np.where(adds > 0, adds, np.inf).argmin())
-            self._reserved_bps -= changes[culprit]
-            self._load_bps -= changes[culprit]
-            index = moved.pop(culprit)
-            answer[index] = ((self._base.instance.guaranteed[index].start, 1),)
 
-    def _change_bps(self, index: int, routes: Weighted) -> Floats:
-        change = np.zeros(self._base.loads.rows)
-        total = sum(weight for _, weight in routes)
-        for route, weight in (*routes, (self._base.instance.guaranteed[index].start, -total)):
-            change[route.links] += route.load_bps * weight / total
+def _routing(state: SolverState, lists: Routing) -> Routing:
+    """The baseline's policies, with these lists for the pairs that have moved."""
+    base, pair, codes = state.base, lists.pair, lists.codes
+    plain, used = codes[:, 0] == END, lists.weight > 0
+    by_label = plain & state.rules.node_segments.ravel()[pair]
+    codes[by_label, 0] = pair[by_label] % base.graph.nodes
+    untouched = base.routing.select(~np.isin(base.routing.pair, pair))
+    return untouched.overridden(lists.select(used & np.isin(pair, pair[used & ~plain])))
+
+
+def _weighted_routes(base: Baseline, index: Ints, routes: list[Route], weight: Ints) -> list[Weighted]:
+    moved: dict[int, Weighted] = {}
+    for at, route, own in zip(index.tolist(), routes, weight.tolist(), strict=True):
+        if own:
+            moved[at] = (*moved.get(at, ()), (route, own))
+    return [moved.get(at, start) for at, start in enumerate(unchanged(base).guaranteed)]
+
+
+def _take_back_overbooking(
+    base: Baseline, answer: list[Weighted], load_bps: Floats, reserved_bps: Floats
+) -> int:
+    """Return demands to their start routes until all reservations fit, and count those that stay moved."""
+    starts = unchanged(base).guaranteed
+
+    def change_bps(index: int) -> Floats:
+        routes, weights = zip(*answer[index], strict=True)
+        share = np.append(np.array(weights) / sum(weights), -1.0)
+        change: Floats = route_loads((*routes, starts[index][0][0]), base.loads.rows).T @ share
         return change
 
-    def _matrix(self) -> Routing:
-        base = self._base
-        pair, codes, share = self._entries()
-        weight = np.ones(len(pair), dtype=np.int64)
-        pairs, first, count = np.unique(pair, return_index=True, return_counts=True)
-        split = np.flatnonzero(np.repeat(count > 1, count))
-        load_bps = link_totals(
-            base.loads,
-            pair[split],
-            codes[split],
-            base.volume_bps[pair[split]],
-            np.arange(len(split)),
-            len(split),
-        )
-        plain = codes[:, 0] == END
-        by_label, listable = self._rules.node_segments.ravel()[pair], self._rules.igp_listable.ravel()[pair]
-        for group in sorted(np.flatnonzero(count > 1), key=lambda group: -base.volume_bps[pairs[group]]):
-            rows = slice(first[group], first[group] + count[group])
-            place = int(np.searchsorted(split, first[group]))
-            limit = (
-                1
-                if (plain[rows] & ~listable[rows]).any()
-                else self._rules.max_lists[pairs[group] // base.graph.nodes]
-            )
-            weight[rows] = self._weights(load_bps[place : place + count[group]], share[rows], limit)
-        steered = np.isin(pair, pair[~plain & (weight > 0)])
-        codes[plain & by_label, 0] = pair[plain & by_label] % base.graph.nodes
-        untouched = base.routing.select(~np.isin(base.routing.pair, pairs))
-        return untouched.overridden(Routing(pair, codes, weight).select(steered & (weight > 0)))
-
-    def _entries(self) -> tuple[Ints, Ints, Floats]:
-        """`(pair, codes, share)` for every list of every pair that has moved, sorted by pair."""
-        base = self._base
-        mine = self._columns.demand < base.pairs
-        pair, codes, share = self._columns.demand[mine], self._columns.codes[mine], self._share[mine]
-        left = 1.0 - np.bincount(pair, share, base.pairs)
-        plain = np.unique(pair[~base.has_policy[pair]])
-        old = base.routing.select(np.isin(base.routing.pair, pair))
-        old_share = old.weight / np.bincount(old.pair, old.weight, base.pairs)[old.pair]
-        pair = np.concatenate((pair, plain, old.pair))
-        codes = np.concatenate((codes, np.full((len(plain), codes.shape[1]), END), old.codes))
-        share = np.concatenate((share, left[plain], left[old.pair] * old_share))
-        codes[codes[:, 0] == pair % base.graph.nodes, 0] = END  # the endpoint's label alone is the IGP
-        rows, same = np.unique(np.column_stack((pair, codes)), axis=0, return_inverse=True)
-        total = np.bincount(same.ravel(), share, len(rows)).astype(float)
-        kept: Mask = total > NEGLIGIBLE
-        return rows[kept, 0], rows[kept, 1:], total[kept]
-
-    def _weights(self, load_bps: Sparse, share: Floats, limit: int, reserves: bool = False) -> Ints:
-        """Integer weights for options that load the links by `load_bps[option, link]`."""
-        links, place = np.unique(load_bps.indices, return_inverse=True)
-        dense_bps = np.zeros((len(share), len(links)))
-        dense_bps[row_of(load_bps), place] = load_bps.data
-        order = np.argsort(-share, kind="stable")
-        choices = np.eye(len(share))[order]
-        change_bps = dense_bps[order] - share @ dense_bps
-        harm = self._harm(links, change_bps, reserves)
-        if harm.all() and limit > 1:  # no option can take it whole
-            kept = share * (np.argsort(order) < limit)
-            choices = np.vstack((choices, np.rint(_SCALES * kept / kept.max())))
-            change_bps = (choices / choices.sum(axis=1, keepdims=True) - share) @ dense_bps
-            harm = self._harm(links, change_bps, reserves)
-        best = int(harm.argmin())
-        self._load_bps[links] += change_bps[best]
-        if reserves:
-            self._reserved_bps[links] += change_bps[best]
-        weights: Ints = choices[best].astype(np.int64)
-        return weights // gcd(*weights.tolist())
-
-    def _harm(self, links: Ints, change_bps: Floats, reserves: bool) -> Floats:
-        """[choice] how far each `change_bps[choice, link]` would go beyond what is allowed."""
-        capacity_bps = self._base.capacity_bps[links]
-        excess = (
-            np.maximum(self._load_bps[links] + change_bps - self._allowance_bps[links], 0.0) / capacity_bps
-        )
-        harm: Floats = (excess**2).sum(axis=1)
-        if reserves:
-            over_bps = self._reserved_bps[links] + change_bps - self._base.reservable_bps[links]
-            harm += 1e6 * np.nan_to_num(over_bps / capacity_bps - 1e-12).clip(0.0).sum(axis=1)
-        return harm
+    moved = [index for index, routes in enumerate(answer) if routes != starts[index]]
+    while moved and (over := reserved_bps > base.reservable_bps * (1 + 1e-10)).any():
+        changes = [change_bps(index) for index in moved]
+        adds = np.array([change[over].clip(0.0).sum() for change in changes])
+        if not adds.any():
+            break
+        culprit = int(np.where(adds > 0, adds, np.inf).argmin())
+        reserved_bps -= changes[culprit]
+        load_bps -= changes[culprit]
+        index = moved.pop(culprit)
+        answer[index] = starts[index]
+    return len(moved)

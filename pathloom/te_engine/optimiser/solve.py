@@ -11,9 +11,10 @@ from pathloom.te_engine.optimiser.columns import FractionalSolution
 from pathloom.te_engine.optimiser.diving import within_budget
 from pathloom.te_engine.optimiser.generation import ColumnGeneration
 from pathloom.te_engine.optimiser.instance import Ceilings, Instance, Solution
+from pathloom.te_engine.optimiser.integer import IntegerSolution, unchanged
 from pathloom.te_engine.optimiser.masters import Masters
 from pathloom.te_engine.optimiser.objective import Objective
-from pathloom.te_engine.optimiser.rounding import IntegerSolution, rounded, unchanged, with_fewer_splits
+from pathloom.te_engine.optimiser.rounding import rounded, with_fewer_splits
 from pathloom.te_engine.optimiser.rules import ListRules
 from pathloom.te_engine.optimiser.search import ListSearch
 from pathloom.te_engine.optimiser.solvers.lp import OutOfTime, Solver

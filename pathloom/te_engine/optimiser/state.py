@@ -28,6 +28,8 @@ class SolverState:
         budgeted = options.max_changes is not None or options.max_policies is not None
         self.bound = Bound(base, search.rules, lenient=budgeted and base.instance.previous is not None)
         self.demands = int(np.count_nonzero(base.volume_bps)) + len(base.instance.guaranteed)
+        # Of excess load: so large that giving every demand a policy costs less than an excess of one gap.
+        self.penalty = max(self.demands, 100) / self.gap
         self.held = Ceilings.none(base.loads.rows)  # besides those that the MLU sets
         self.delay_price = 0.0  # of one bit/s over one unit of length, where a policy costs 1
         self._restricted_bound = 0.0

@@ -6,8 +6,9 @@ import numpy as np
 
 from pathloom.te_engine.igp.arrays import Floats, Ints, Mask, Sparse, row_of
 from pathloom.te_engine.optimiser import tuning
+from pathloom.te_engine.optimiser.integer import IntegerSolution
 from pathloom.te_engine.optimiser.lists import END, Routing, link_totals
-from pathloom.te_engine.optimiser.rounding import IntegerSolution, allowance_bps
+from pathloom.te_engine.optimiser.rounding import allowance_bps
 from pathloom.te_engine.optimiser.state import SolverState
 
 
@@ -34,7 +35,7 @@ def without_needless(state: SolverState, answer: IntegerSolution, most: int | No
 def with_shorter_lists(state: SolverState, answer: IntegerSolution, old: Ints) -> IntegerSolution:
     """Give each new policy of one long list a list of two labels, where that has room and is as fast."""
     base, routing, load_bps = state.base, answer.routing, answer.load_bps.copy()
-    ceiling_bps = np.minimum(allowance_bps(state, load_bps, 1.0), answer.mlu * base.capacity_bps)
+    ceiling_bps = np.minimum(allowance_bps(state, load_bps), answer.mlu * base.capacity_bps)
     codes, volume_bps = routing.codes.copy(), base.volume_bps[routing.pair]
     labels = (codes != END).sum(axis=1)
     free = (np.bincount(routing.pair)[routing.pair] == 1) & ~np.isin(routing.pair, old)

@@ -4,12 +4,15 @@
 DELAY_WEIGHT = {"policies": 0.0, "balanced": 10.0, "delay": 100.0}  # per cent of policies for 1% of delay
 DELAY_CREDIT = 0.5  # the most that being faster than the IGP takes off: less than 1, so it never pays alone
 INTENT_COST = 2.0  # of moving an intent, so that best effort gives way first
+SHIELD_COST = 0.5  # of a policy that only keeps an intent on the IGP, out of the matrix's policy for its pair
 LIST_COST = 0.25  # of each list after the first; large weights and slivers count as two more
 LABEL_COST = 0.02  # of each label after the first
 SMALL_WEIGHTS = 20  # the most that a policy's weights add up to and still read as simple: steps of 5%
 AWKWARD_SHARE = 0.02  # of the policies: with more large weights, the LP tries again with more room to round
 CHANGE_COST = 0.4  # of changing a committed policy: less than 1, so that a needless one goes
 TIDY_FROM = 0.03  # of the cost: a committed plan that meets the other stages stays for a smaller gain
+FAILURE_OVERLOAD_WEIGHT = 5.0  # per cent of policies for 1% of the overload that failures must cause
+FAILURE_ROOM = 2.0  # gaps by which a failure may exceed the target when another must, for simpler weights
 
 # The gap
 GAP_MARGIN = 0.98  # of the gap is used, so that the answer is still inside it when printed to four digits
@@ -35,7 +38,6 @@ REPAIR_ROUNDS = 4  # after which a replan stops trusting the last plan's bound
 REPAIR_COLUMNS = 150  # that such a round adds
 REWEIGHTS = 4  # passes that charge more for demands moved in part
 REWEIGHT_DAMPING = 0.3  # keeps a demand that was not moved from being priced out
-CENTRED_UP_TO = 300  # columns in use; with more, each is too small for its weights to matter
 
 # Pricing
 WORTHWHILE = 0.001  # of a policy's cost: a column that gains less is not offered
@@ -50,6 +52,9 @@ MAX_DIVES = 40  # a safety limit; each dive settles half of what is left
 DIVE_RETRIES = 2  # dives that may end with some of the budget unspent
 
 # Rounding
+ROUNDING_LPS = 60  # that may look for room for fewer lists and simpler weights
+ROUNDING_WORK = 60_000  # their entries together; with many splits each is small, and has room anyway
+WEIGHT_TRIES = 4  # simple weights of one split that get such an LP
 MOST_SPLITS = 5_000  # demands that are rounded one by one once time is up
 SHORTENED_LISTS = 5_000  # that are offered a list of two labels, the smallest first
 

@@ -16,7 +16,7 @@ from pathloom.te_engine.optimiser.solve import optimise
 from pathloom.te_engine.paths.bound_term import IntentBoundTerm
 from pathloom.te_engine.paths.committed import Pair
 from pathloom.te_engine.paths.pricer import MovableDemand, RoutePricer
-from pathloom.te_engine.paths.routes import Route, Split, blend
+from pathloom.te_engine.paths.routes import Route, Split, blend, follows_igp
 from pathloom.te_engine.stages.context import Draft, PlanningContext
 from pathloom.te_engine.stages.failures import for_failures
 
@@ -182,6 +182,7 @@ def _instance(
         previous=context.committed.matrix if remembered else None,
         previous_prices=context.committed.prices if remembered else None,
         bound_term=bound_term,
+        shielded=_on_igp(admission),
         tunnels=_tunnels(admission, matrix_bps) if context.options.tunnels else None,
     )
 
@@ -198,6 +199,18 @@ def _fixed(
                 link_bps[route.links] += route.load_bps
                 pair_bps[demand.source, demand.target] += bound_term.least_bps(demand)
     return link_bps, pair_bps
+
+
+def _on_igp(admission: AdmissionState) -> Floats:
+    """[source, target] how many intents follow the IGP with no policy."""
+    count = np.zeros((admission.topology.graph.nodes,) * 2)
+    for name, routes in admission.routes.items():
+        request = admission.requests[name]
+        for demand, route in zip(request.demands, routes, strict=True):
+            count[demand.source, demand.target] += not request.intent.pinned and follows_igp(
+                route, demand.target
+            )
+    return count
 
 
 def _guaranteed(one: MovableDemand, least_bps: float, uneven: bool) -> Guaranteed:
