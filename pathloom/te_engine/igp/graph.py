@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
 from pathloom.network.model import Network
@@ -104,6 +105,21 @@ class Graph:
             levels.append(_Hops(hops.pair[ready], hops.link[ready], hops.remaining[ready], hops.share[ready]))
             left, waiting = left[later], blocked
         return levels
+
+    @cached_property
+    def routers_on(self) -> NDArray[np.uint64]:
+        """[pair, word] a bit for each router that any branch of the node segment enters."""
+        node, routers = (
+            np.arange(self.nodes),
+            np.zeros((self.nodes**2, -(-self.nodes // 64)), dtype=np.uint64),
+        )
+        own = np.zeros((self.nodes, routers.shape[1]), dtype=np.uint64)
+        own[node, node // 64] = np.uint64(1) << (node % 64).astype(np.uint64)
+        routers[node * (self.nodes + 1)] = own  # so that the pair from a router to itself stands for it
+        for pair, link, remaining, _ in self._levels:
+            first = np.flatnonzero(np.diff(pair, prepend=-1))
+            routers[pair[first]] = np.bitwise_or.reduceat(routers[remaining] | own[self.head[link]], first)
+        return routers
 
     def spread(self, row: Ints, pair: Ints, amount: Floats) -> tuple[Ints, Ints, Floats]:
         """Send each amount along its pair's node segment. Gives `(row, link, amount)`, with repeats."""

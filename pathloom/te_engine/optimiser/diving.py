@@ -63,8 +63,7 @@ def within_lists(
     for _ in range(tuning.MAX_DIVES):
         if not len(_oversplit(state, fractional)[0]):
             break
-        if fractional is not master.fractional:
-            fractional = generation.solve(goal)
+        fractional = generation.solve(goal)
         demands, most = _oversplit(state, fractional)
         for at in np.argsort(-state.base.size_bps[demands], kind="stable")[: (len(demands) + 1) // 2]:
             columns = np.flatnonzero(fractional.columns.demand == demands[at])

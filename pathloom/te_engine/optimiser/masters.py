@@ -1,12 +1,13 @@
 """Chooses between the exact and the smoothed master, and hands the solution of one to the other."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from pathloom.te_engine.optimiser import tuning
-from pathloom.te_engine.optimiser.columns import FractionalSolution
+from pathloom.te_engine.optimiser.columns import NEGLIGIBLE, FractionalSolution
 from pathloom.te_engine.optimiser.diving import within_lists
 from pathloom.te_engine.optimiser.generation import ColumnGeneration
-from pathloom.te_engine.optimiser.master import Goal
+from pathloom.te_engine.optimiser.master import FULLEST, Goal
 from pathloom.te_engine.optimiser.multiplicative_weights import MultiplicativeWeights
 from pathloom.te_engine.optimiser.state import SolverState
 
@@ -55,4 +56,10 @@ class Masters:
             exact.adopt(rough, Goal(state.ceiling_bps(tuning.AIMS[0])))
         for aim in tuning.AIMS:
             goal = Goal(state.ceiling_bps(aim))
-            yield within_lists(exact, exact.thin_out(goal), goal)
+            fractional = exact.thin_out(goal)
+            if (fewer := within_lists(exact, fractional, replace(goal, slack_cost=FULLEST))) is fractional:
+                yield fractional
+            elif slack := exact.master.slack:  # too few lists lift the limits, but only where they must
+                yield exact.solve(replace(goal, ceiling_bps=goal.limit_bps * (1 + slack) * (1 + NEGLIGIBLE)))
+            else:
+                yield fewer

@@ -19,6 +19,9 @@ from dataclasses import replace
 import numpy as np
 
 from pathloom.te_engine.igp.arrays import Floats
+from pathloom.te_engine.model.diff import diff_plans
+from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.columns import FractionalSolution
 from pathloom.te_engine.optimiser.instance import Ceilings
@@ -52,6 +55,11 @@ class Stage(ABC):
     def goal(self) -> Goal:
         """The aim as an LP, for when a budget keeps it from being met."""
 
+    @staticmethod
+    @abstractmethod
+    def of_plan(plan: Plan, options: PlanOptions, changes: int) -> tuple[float, float]:
+        """The same measure of an evaluated plan, and by how much another must differ from it to count."""
+
     def tolerance(self, measure: float) -> float:
         """The least gain that is worth changing policies for."""
         return measure * self.state.gap / 10
@@ -76,6 +84,11 @@ class IntactNetwork(Stage):
     def goal(self) -> Goal:
         return Goal(self.state.held.at(tuning.HELD_AIM, self.state.gap), slack_cost=FULLEST)
 
+    @staticmethod
+    def of_plan(plan: Plan, options: PlanOptions, changes: int) -> tuple[float, float]:
+        mlu = 0.0 if plan.failure_mlu is None else max(plan.mlu, options.hot_above)
+        return mlu, mlu * options.gap
+
     def _ceilings(self) -> Ceilings:
         return self.state.base.instance.ceilings or Ceilings.none(self.state.base.loads.rows)
 
@@ -99,6 +112,11 @@ class LowestMlu(Stage):
         limit_bps = state.trial_mlu(tuning.AIMS[0]) * state.base.capacity_bps
         given = state.base.instance.ceilings
         return Goal(limit_bps, np.inf if given is None else given.most_bps, slack_cost=FULLEST)
+
+    @staticmethod
+    def of_plan(plan: Plan, options: PlanOptions, changes: int) -> tuple[float, float]:
+        mlu = max(plan.failure_mlu or plan.mlu, options.target or 0.0)
+        return mlu, mlu * options.gap
 
 
 class LeastOverload(Stage):
@@ -149,6 +167,18 @@ class LeastOverload(Stage):
             ceiling_bps = np.minimum(ceiling_bps, given.at(tuning.HELD_AIM, state.gap))
         return Goal(limit_bps, ceiling_bps, weight=np.where(known, self._hot_bps / middle_bps, 1.0))
 
+    @staticmethod
+    def of_plan(plan: Plan, options: PlanOptions, changes: int) -> tuple[float, float]:
+        limit = options.hot_above
+        hot = [
+            (link.load_bps, used)
+            for link in plan.links
+            if (used := link.utilization or 0.0) > limit * _ROUNDING
+        ]
+        return sum(bps * (1 - limit / used) for bps, used in hot), options.gap * sum(
+            bps for bps, _ in hot
+        ) / 2
+
     def _traded(self, least: FractionalSolution) -> Goal:
         """Put a price on overload in failures: the last per cent of it would take half of the policies."""
         state, goal = self.state, self.goal()
@@ -189,6 +219,14 @@ class LeastCost(Stage):
     def tolerance(self, measure: float) -> float:
         return abs(measure) * tuning.TIDY_FROM if self.state.change_cost else 0.0
 
+    @staticmethod
+    def of_plan(plan: Plan, options: PlanOptions, changes: int) -> tuple[float, float]:
+        policies, lists = len(plan.policies), sum(len(policy.segment_lists) for policy in plan.policies)
+        added = (plan.mean_delay_ms or 0.0) / plan.igp_mean_delay_ms - 1 if plan.igp_mean_delay_ms else 0.0
+        cost = policies + tuning.DELAY_WEIGHT[options.prefer] * len(plan.steered) * added
+        cost += (options.prefer != "policies") * tuning.LIST_COST * (lists - policies)
+        return cost + tuning.CHANGE_COST * changes, abs(cost) * tuning.TIDY_FROM
+
 
 STAGES = (IntactNetwork, LowestMlu, LeastOverload, LeastCost)
 
@@ -213,3 +251,18 @@ class Objective:
 
     def first_unmet(self, answer: IntegerSolution) -> Stage:
         return next(stage for stage in self.stages if not stage.met(answer))
+
+
+def better_plan(standing: Plan, new: Plan, options: PlanOptions, previous: Plan | None) -> Plan:
+    """Choose between two plans of one problem. `new` must admit all that `standing` does, and be better."""
+    if standing.admitted != new.admitted:
+        return new if standing.admitted < new.admitted else standing
+    old_changes, new_changes = (
+        diff_plans(previous, plan).changes if previous else 0 for plan in (standing, new)
+    )
+    for stage in STAGES:
+        before, tolerance = stage.of_plan(standing, options, old_changes)
+        after, _ = stage.of_plan(new, options, new_changes)
+        if abs(before - after) > tolerance + 1e-12:
+            return new if after < before else standing
+    return standing

@@ -3,9 +3,8 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from pathloom.te_engine.igp.arrays import Floats, Ints, Mask, row_of
+from pathloom.te_engine.igp.arrays import Floats, Ints, Mask
 from pathloom.te_engine.igp.loads import Loads
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.optimiser.lists import END, segment_numbers, segments
@@ -80,17 +79,19 @@ class ListRules:
 
     def _loops(self, pairs: Ints, codes: Ints) -> Mask:
         """A branch can take any path within each segment, so it loops if two segments reach one router."""
-        graph = self.graph
-        row, start, code = segments(graph, pairs, codes)
-        several = np.flatnonzero(np.bincount(row, minlength=len(pairs))[row] > 1)
-        by_node, by_link = (several[(code[several] < graph.nodes) == kind] for kind in (True, False))
-        segment, link, _ = graph.spread(by_node, (start * graph.nodes + code)[by_node], np.ones(len(by_node)))
-        segment, link = np.append(segment, by_link), np.append(link, code[by_link] - graph.nodes)
-        reached = csr_array((np.ones(len(link)), (segment, graph.head[link])), (len(row), graph.nodes))
-        owner = np.append(row[row_of(reached)], np.arange(len(pairs)))
-        router = np.append(reached.indices, pairs // graph.nodes)
-        visits = csr_array((np.ones(len(owner)), (owner, router)), (len(pairs), graph.nodes))
-        loops: Mask = np.bincount(row_of(visits), visits.data > 1, len(pairs)) > 0
+        graph, at = self.graph, pairs // self.graph.nodes
+        ends, itself = np.append(np.arange(graph.nodes), graph.head), graph.nodes + 1
+        passed, loops = graph.routers_on[at * itself], np.zeros(len(pairs), dtype=bool)
+        for code in codes.T:
+            if not len(rows := np.flatnonzero(code != END)):
+                break
+            end = ends[code[rows]]
+            entered = graph.routers_on[
+                np.where(code[rows] < graph.nodes, at[rows] * graph.nodes + end, end * itself)
+            ]
+            loops[rows] |= (passed[rows] & entered).any(axis=1)
+            passed[rows] |= entered
+            at[rows] = end
         return loops
 
     def _each_segment(self, pairs: Ints, codes: Ints, by_node: Mask, by_link: Mask, onward: Mask) -> Mask:
