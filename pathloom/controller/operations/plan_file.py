@@ -27,6 +27,7 @@ _LIMITS = (
     "max_policies",
     "max_changes",
     "target",
+    "gap",
     "max_stretch",
     "failures",
     "fresh",

@@ -1,11 +1,14 @@
 """Check where an intent's traffic may go: avoid, drains, via, survive and disjoint_from."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property
+
+import numpy as np
 
 from pathloom.intents.model import Avoid
 from pathloom.parsing.units import format_rate
+from pathloom.te_engine.evaluator.igp import Mask
 from pathloom.te_engine.evaluator.result import SLACK, Kind, Violation
 from pathloom.te_engine.evaluator.routes import TracedList, Tracer
 from pathloom.te_engine.evaluator.streams import Stream, WeightedLists
@@ -20,6 +23,7 @@ class PathChecks:
         self._tracer = tracer
         self._network = tracer.network
         self._drained_nodes = {node.name for node in self._network.nodes if node.drained}
+        self._avoided_links: dict[Avoid, Mask] = {}
         self._draining = bool(self._drained_nodes) or any(link.drained for link in self._network.links)
 
     def violations(self, streams: Sequence[Stream]) -> Iterator[Violation]:
@@ -50,17 +54,27 @@ class PathChecks:
     def _links(self, split: WeightedLists) -> list[int]:
         return [link for route in split.routes for link in self._tracer.links(route)]
 
+    def avoided_links(self, avoid: Avoid) -> Mask:
+        """[link] whether an intent that avoids this may not take it."""
+        if avoid not in self._avoided_links:
+            hits = self._hits(range(len(self._network.links)), avoid)
+            self._avoided_links[avoid] = np.array([bool(found) for found in hits])
+        return self._avoided_links[avoid]
+
     def _avoided(self, split: WeightedLists, avoid: Avoid) -> str | None:
+        hits = next(filter(None, self._hits(self._links(split), avoid)), None)
+        return f"crosses {hits[0]}, which it avoids" if hits else None
+
+    def _hits(self, links: Iterable[int], avoid: Avoid) -> Iterator[list[str]]:
+        """For each link, what it has of the things to avoid."""
         circuits = {self._network.circuit_of.get(name, name) for name in avoid.links}
-        for index in self._links(split):
+        for index in links:
             link, risks = self._network.links[index], self._risks[index]
             hits = [f"node {name}" for name in (link.source, link.target) if name in avoid.nodes]
             hits += [f"link {link.name}"] if link.circuit in circuits else []
             hits += [f"{link.name}, tagged {tag}" for tag in link.tags if tag in avoid.tags]
             hits += [f"{link.name}, in SRLG {srlg}" for srlg in avoid.srlgs if f"SRLG {srlg}" in risks]
-            if hits:
-                return f"crosses {hits[0]}, which it avoids"
-        return None
+            yield hits
 
     def _drained(self, split: WeightedLists) -> str | None:
         for index in self._links(split):

@@ -5,6 +5,7 @@ the nearest, and step r handles the r-th farthest router of every destination in
 A *state* is `destination * nodes + router`.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from heapq import heappop, heappush
 from itertools import pairwise
@@ -36,13 +37,17 @@ class Igp:
         self._branches: dict[tuple[int, int], tuple[int, ...]] = {}
         self._schedule_hops()
 
-    def distances(self, length: Floats) -> Floats:
+    def distances(self, length: Floats, sources: Sequence[int] | None = None) -> Floats:
         """[source, destination] least sum of `length[link]`. Sums of whole metrics are exact, as are ties."""
         pairs, pair_of = np.unique(self.tail * self.nodes + self.head, return_inverse=True)
         least = np.full(len(pairs), np.inf)
         np.minimum.at(least, pair_of, length)  # a sparse matrix would add parallel links up
         ends = np.divmod(pairs.astype(np.int32), self.nodes)
-        return np.asarray(dijkstra(csr_array((least, ends), shape=(self.nodes, self.nodes))))
+        return np.asarray(dijkstra(csr_array((least, ends), shape=(self.nodes, self.nodes)), indices=sources))
+
+    def metric_to(self, destinations: Ints) -> Floats:
+        """[destination, router] the IGP's distance to each of these."""
+        return self._remaining[destinations]
 
     def distances_around(self, length: Floats, no_transit: Mask) -> Floats:
         """As `distances`, over the paths that have the routers of `no_transit` only as their ends."""

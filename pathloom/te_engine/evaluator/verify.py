@@ -24,6 +24,8 @@ from pathloom.te_engine.evaluator.detours import detour_warnings, excuse_install
 from pathloom.te_engine.evaluator.evaluate import Evaluation, evaluate
 from pathloom.te_engine.evaluator.failures import worst_failure
 from pathloom.te_engine.evaluator.figures import overload_bps, steered_traffic
+from pathloom.te_engine.evaluator.hot_spots.search import find_hot_spots
+from pathloom.te_engine.evaluator.hot_spots.wording import hot_warnings
 from pathloom.te_engine.evaluator.result import SLACK, Violation
 from pathloom.te_engine.evaluator.routes import tracer_of
 from pathloom.te_engine.evaluator.service import UNSERVED, verdict_on
@@ -37,7 +39,8 @@ _CONFLICTS_TOLD = 5
 # The warnings that `verify` writes, and so replaces when it sees a plan again.
 _OWN_WARNING = re.compile(
     "^best-effort traffic overloads |of best-effort traffic has no route$|the plan cannot be committed$"
-    "|^routers cannot tell |more (policies|changes) than the budget: |^not kept: |^detour: "
+    "|^routers cannot tell |more (policies|changes) than the budget: |^not kept: "
+    "|^detour: |^traffic exceeds the target of "
 )
 
 
@@ -68,12 +71,13 @@ def verify(
     *,
     strict: bool = True,
     held: Set[str] = frozenset(),
+    quick: bool = False,
 ) -> Plan:
     """Check a plan, and give it back with every figure from the evaluator.
 
     A violation raises UnsoundPlanError or, unless `strict`, becomes a warning. Without `options` there are no
     limits but the routers'. `held` names pins that may not have moved, whatever the cause. Failures are
-    swept only if `options` plan for them.
+    swept only if `options` plan for them. `quick` leaves that out, and the slow proofs of why links are hot.
     """
     if origin is Origin.EARLIER:
         problem = replace(problem, previous=None)
@@ -110,8 +114,12 @@ def verify(
         raise UnsoundPlanError(*_told(fatal))
 
     conflicts = _conflicts(problem, plan, found, origin)
+    aim = options or PlanOptions(target=plan.target)
+    quick, pins = quick or origin is Origin.EARLIER, _pins(problem, changes, origin)
+    hot_spots = find_hot_spots(problem, aim, plan, found, pins, quick=quick)
     warnings = (
         *(warning for warning in plan.warnings if not _OWN_WARNING.search(warning)),
+        *hot_warnings(hot_spots, found.links, aim.hot_above),
         *_warnings(found, conflicts),
         *detour_warnings(detours),
         *(f"not kept: {line}" for line in _told(violations)),
@@ -119,7 +127,7 @@ def verify(
     )
     lower_bound, links = _bound(problem, plan, found, prover, bar_transit)
     as_planned = origin is not Origin.EARLIER and math.isclose(plan.mlu, found.mlu) and links == plan.links
-    swept = options is not None and options.failures == "single"
+    swept = aim.failures == "single" and not quick
     failure_mlu, failure = worst_failure(problem, plan.policies, admitted) if swept else (None, None)
     return replace(
         plan,
@@ -136,7 +144,8 @@ def verify(
         slices=_with_shared_links(plan.slices),
         pinning_cost=plan.pinning_cost if as_planned else None,
         fingerprint=plan.fingerprint if as_planned else "",
-        target=options.target if options else plan.target,
+        target=aim.target,
+        hot_spots=hot_spots,
         overload_bps=overload_bps(found.links, tracer_of(problem.network).capacity_bps),
         mean_delay_ms=found.mean_delay_ms,
         igp_mean_delay_ms=found.igp_mean_delay_ms,
@@ -144,6 +153,12 @@ def verify(
         worst_failure=failure,
         steered=steered_traffic(found.best_effort),
     )
+
+
+def _pins(problem: Problem, changes: Changes, origin: Origin) -> set[str]:
+    """The intents that this plan was not free to move. A new pin is placed like any other intent."""
+    pinned = {intent.name for intent in problem.intents.intents if intent.pinned}
+    return pinned if origin is Origin.EARLIER else pinned & {n for pin in changes.pins for n in pin.intents}
 
 
 def _told(violations: Sequence[Violation]) -> list[str]:
@@ -250,11 +265,6 @@ def _conflicts(problem: Problem, plan: Plan, found: Evaluation, origin: Origin) 
 
 
 def _warnings(evaluation: Evaluation, conflicts: Sequence[str]) -> Iterator[str]:
-    overloaded = [link for link in evaluation.links if (link.utilization or 0.0) > 1 + 1e-9]
-    if overloaded:
-        overloaded.sort(key=lambda link: -(link.utilization or 0.0))
-        where = listed(f"{link.name} from {link.source} ({link.utilization:.0%})" for link in overloaded)
-        yield f"best-effort traffic overloads {where}"
     if evaluation.unrouted_bps:
         yield f"{format_rate(evaluation.unrouted_bps)} of best-effort traffic has no route"
     for conflict in conflicts[:_CONFLICTS_TOLD]:

@@ -10,6 +10,24 @@ MAX_WEIGHT = 255
 MAX_BRANCHES_LISTED = 8
 
 NodePath = tuple[str, ...]
+# Why a link is hot. docs/whatif.md says what is proven of each.
+Cause = Literal[
+    "cut",
+    "ip_only",
+    "not_headend",
+    "pins",
+    "constraints",
+    "max_stretch",
+    "transit",
+    "max_segments",
+    "drains",
+    "unknown_capacity",
+    "gap",
+    "max_policies",
+    "max_changes",
+    "time_limit",
+    "unknown",
+]
 
 
 class Segment(NamedTuple):
@@ -97,6 +115,29 @@ class LinkLoad:
 
 
 @dataclass(frozen=True, slots=True)
+class LinkName:
+    """One direction of a link, by name."""
+
+    name: str
+    source: str
+    target: str
+
+
+@dataclass(frozen=True, slots=True)
+class HotSpot:
+    """Links that stay above the target, or with none above their capacity, and why."""
+
+    causes: tuple[Cause, ...]  # several if it takes them together
+    reason: str
+    links: tuple[LinkName, ...]  # the hottest first
+    # Where the cause is proven: `traffic_bps` must cross the `bottleneck`, whose links have `capacity_bps`.
+    bottleneck: tuple[LinkName, ...] = ()
+    traffic_bps: float | None = None
+    capacity_bps: float | None = None
+    held: tuple[str, ...] = ()  # the intents, and the largest pairs as "a to b", that the causes hold there
+
+
+@dataclass(frozen=True, slots=True)
 class Slice:
     """The circuits that a tenant's intents may use."""
 
@@ -131,6 +172,7 @@ class Plan:
     failure_mlu: float | None = None  # after the worst link or SRLG failure, if it was planned for those
     worst_failure: str | None = None
     steered: tuple[SteeredTraffic, ...] = ()  # for each best-effort policy; JSON has them in the policies
+    hot_spots: tuple[HotSpot, ...] = ()  # the hottest first; each hot link is in one
 
     @property
     def gap(self) -> float:

@@ -47,6 +47,7 @@ def _checked_prefix(text: str) -> str:
 _shared_segment = lru_cache(maxsize=1 << 16)(Segment)
 _text = core.str_schema(strict=True)
 _amount = _expect("a number, zero or more", core.float_schema(ge=0, allow_inf_nan=False, strict=True))
+_share = _expect("a share above 0 and up to 1", core.float_schema(gt=0, le=1, strict=True))
 _signed = _expect("a number", core.float_schema(allow_inf_nan=False, strict=True))
 _prefix = core.no_info_after_validator_function(_checked_prefix, _text)
 _segment = core.no_info_after_validator_function(
@@ -65,7 +66,7 @@ _SCHEMAS: dict[object, CoreSchema] = {
 _RULES: dict[str, dict[str, Any]] = {
     "source": {"validation_alias": "from", "serialization_alias": "from"},
     "target": {"validation_alias": "to", "serialization_alias": "to"},
-    "Plan.target": {},
+    "Plan.target": {"schema": core.with_default_schema(core.nullable_schema(_share), default=None)},
     "added_delay_ms": {"schema": core.nullable_schema(_signed)},
     "pinned_to": {"serialization_exclude_if": not_},
     "color": {"schema": _whole(1, 2**32 - 1)},

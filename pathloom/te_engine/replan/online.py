@@ -167,7 +167,7 @@ class OnlineAdmission:
         return PlanningContext(replace(problem, released=frozenset(self._new_pins)), options, SILENT)
 
     def _evaluated(self, context: PlanningContext) -> Plan:
-        plan = assemble(context, self._admitted, context.current_draft(self._state), swept=False)
+        plan = assemble(context, self._admitted, context.current_draft(self._state), quick=True)
         self._start_from(plan)
         return plan
 

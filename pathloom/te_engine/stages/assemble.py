@@ -13,11 +13,11 @@ from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext
 
 
 def assemble(
-    context: PlanningContext, admitted: Admitted, draft: Draft, *, budgeted: bool = False, swept: bool = True
+    context: PlanningContext, admitted: Admitted, draft: Draft, *, budgeted: bool = False, quick: bool = False
 ) -> Plan:
     """Make a verified plan of the draft. Only one that was `budgeted` is held to the options' budgets.
 
-    Unless `swept`, it has no `failure_mlu`, which takes an evaluation for each failure.
+    `quick` is for the controller's fast path, and is passed on to `verify`.
     """
     problem, options = context.problem, context.options
     # `verify` reads only the decision, so last time's verdicts save building thousands twice.
@@ -30,6 +30,7 @@ def assemble(
     plan = replace(
         EMPTY_PLAN,
         solver=draft.solver,
+        solve_seconds=context.elapsed_s(),
         intents=tuple(verdicts),
         policies=draft.policies,
         links=priced_links(problem.network, draft.prices),
@@ -39,11 +40,11 @@ def assemble(
     )
     if not budgeted:
         options = replace(options, max_policies=None, max_changes=None)
-    if not swept:
-        options = replace(options, failures="none")
     # The optimiser's bound holds for routings that leave drained links, so it is proven anew for any other.
     drains = not draft.avoids_drains and any(link.drained for link in problem.network.links)
-    plan = verify(problem, options, plan, Origin.OUTSIDE if drains else Origin.ENGINE, held=admitted.pins)
+    plan = verify(
+        problem, options, plan, Origin.OUTSIDE if drains else Origin.ENGINE, held=admitted.pins, quick=quick
+    )
     return replace(plan, solve_seconds=context.elapsed_s())
 
 

@@ -54,7 +54,7 @@ def test_a_strategy_s_figures_are_replaced(plan):
     assert max(link.utilization for link in found.links) == found.mlu
     assert (paths(found, "x"), found.intents[0].bandwidth_bps) == (["a-d"], G)
     assert found.intents[0].delay_ms > 1 and found.crossing_time_ms > 0
-    assert found.warnings == ("best-effort traffic overloads a-d from a (146%)",)
+    assert found.warnings == ("best-effort traffic overloads a-d from a (146%): the cause is unknown",)
     assert not found.fingerprint
 
 

@@ -1,0 +1,1 @@
+"""Why links stay above the target, or above their capacity."""
