@@ -32,6 +32,7 @@ class _Run:
     as_json: bool = False
     emitted: bool = False
     spinner: Any = None
+    omitted: frozenset[str] = frozenset()  # warnings
 
 
 _run = _Run()
@@ -39,7 +40,7 @@ _run = _Run()
 
 def begin(*, as_json: bool) -> None:
     """Start a command. With `as_json`, whatever is meant for people goes to stderr."""
-    _run.as_json, _run.emitted = as_json, False
+    _run.as_json, _run.emitted, _run.omitted = as_json, False, frozenset()
 
 
 good = partial(Styled, color="green")
@@ -94,7 +95,14 @@ def note(*parts: Part) -> None:
 
 def warn(*texts: str) -> None:
     for text in texts:
-        note(caution("warning: "), text)
+        if text not in _run.omitted:
+            note(caution("warning: "), text)
+
+
+def omit_warnings(texts: Iterable[str]) -> None:
+    """Leave out warnings that would repeat the results, if both go to the terminal."""
+    if _results().isatty() and sys.stderr.isatty():
+        _run.omitted |= set(texts)
 
 
 def fail(error: PathloomError, exit_code: int) -> int:

@@ -80,3 +80,11 @@ def test_a_long_line_breaks_between_phrases_and_stays_text():
     line = "  a to b: 10 Gbit/s, 4 hops, \x1b[2J"
     assert folded_text(line, None, False) == "  a to b: 10 Gbit/s, 4 hops, \\x1b[2J\n"
     assert folded_text(line, 24, False) == "  a to b: 10 Gbit/s,\n        4 hops, \\x1b[2J\n"
+
+
+def test_plan_and_diff_say_why_a_link_stays_hot(cli, tmp_path):
+    (write_square(tmp_path) / "traffic.csv").write_text("b,a,12G\n")  # b takes no policies
+    (spot,) = cli("-C", tmp_path, "diff", "--json").json["hot_spots"]
+    assert spot["causes"] == ["not_headend"] and spot["links"] == [{"name": "a-b", "from": "b", "to": "a"}]
+    for command in ("plan", "diff"):
+        assert f"  a-b from b (120.0%)\n    {spot['reason']}\n" in cli("-C", tmp_path, command).out

@@ -7,7 +7,14 @@ from pathloom.cli.output import Styled
 from pathloom.cli.views import figures
 from pathloom.cli.views.common import first, labels_text, listed, match_text, say_rest, signed
 from pathloom.cli.views.intents import print_intent_changes
-from pathloom.cli.views.plans import carried, path_lines, print_refusals, reason_of, segments_text
+from pathloom.cli.views.plans import (
+    carried,
+    path_lines,
+    print_hot_spots,
+    print_refusals,
+    reason_of,
+    segments_text,
+)
 from pathloom.controller.operations.preview import Preview
 from pathloom.te_engine.model.plan import Policy, SteeredTraffic
 
@@ -20,6 +27,7 @@ def print_preview(shown: Preview, everything: bool = False) -> None:
     if shown.empty:
         output.say(f"No changes from revision {shown.base}.")
         _print_figures(figures.congestion(shown.plan))
+        print_hot_spots(shown.plan, everything)
         print_refusals(shown.plan.refused, everything)
         return
     diff = shown.diff
@@ -39,7 +47,8 @@ def print_preview(shown: Preview, everything: bool = False) -> None:
             for path in path_lines(verdicts[new.intents[0]], everything, new.headend):
                 output.fold(f"    {path}")
     say_rest(len(pairs), len(listing))
-    if pairs:
+    print_hot_spots(shown.plan, everything)
+    if pairs or shown.plan.hot_spots:
         output.say()
     _print_summary(shown, everything)
 

@@ -8,10 +8,12 @@ from pathloom.cli.output import Part
 from pathloom.cli.views import figures
 from pathloom.cli.views.common import first, listed, say_rest, shares
 from pathloom.parsing.units import format_rate, format_time
+from pathloom.te_engine.evaluator.hot_spots.wording import hot_warnings
 from pathloom.te_engine.model.plan import LinkLoad, Plan, Policy, SegmentList, Verdict
 from pathloom.te_engine.replan.frontier import Point
 
 _HOT_LINKS = 5
+_HOT_SPOTS = 5
 _INTENTS = 30
 _POLICIES = 15
 _BRANCHES = 2  # of one list; of more, only the count and the slowest are shown
@@ -21,6 +23,7 @@ _ENDLESS_QUEUE_MS = 1000  # beyond this, the figure tells only how near to full 
 def print_plan(plan: Plan, everything: bool = False) -> None:
     print_summary(plan)
     _print_links(plan.links, everything)
+    print_hot_spots(plan, everything)
     _print_intents(plan, everything)
     _print_policies(plan, everything)
 
@@ -44,6 +47,21 @@ def print_summary(plan: Plan) -> None:
     if plan.slices:
         _fact("Slices", f"{len(plan.slices):,}, which share {output.count(plan.shared_links, 'link')}")
     _fact("Solved", f"in {plan.solve_seconds:.2f} s, with {plan.solver}")
+
+
+def print_hot_spots(plan: Plan, everything: bool) -> None:
+    """Say why links stay above the target or their capacity, the hottest first."""
+    if not plan.hot_spots:
+        return
+    output.heading("Why links stay hot")
+    used = {(link.source, link.name): output.percent(link.utilization) for link in plan.links}
+    shown = first(plan.hot_spots, _HOT_SPOTS, everything)
+    for spot in shown:
+        links = (f"{link.name} from {link.source} ({used[link.source, link.name]})" for link in spot.links)
+        output.fold(f"  {listed(links, everything)}")
+        output.table((), [("", spot.reason)])
+    say_rest(len(plan.hot_spots), len(shown))
+    output.omit_warnings(hot_warnings(plan.hot_spots, plan.links, plan.target or 1.0))
 
 
 def print_frontier(points: Sequence[Point]) -> None:

@@ -17,7 +17,7 @@ from pathloom.te_engine.analysis.transition import transition_warnings
 from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.model.diff import PlanDiff, diff_plans
 from pathloom.te_engine.model.plan import Plan, SteeredTraffic
-from pathloom.te_engine.model.plan_json import with_figures
+from pathloom.te_engine.model.plan_json import hot_spots_json, with_figures
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class Preview:
             "mlu_before": self.mlu_before,
             "mlu": self.plan.mlu,
             **headline_figures(self.plan),
+            "hot_spots": hot_spots_json(self.plan),
             **policies,
             "paths": [
                 {key: getattr(verdict, key) for key in ("name", "paths", "branch_counts", "branches")}

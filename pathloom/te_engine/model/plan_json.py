@@ -88,6 +88,10 @@ def plan_to_dict(plan: Plan) -> dict[str, Any]:
     return {"format": FORMAT, "gap": plan.gap, "shared_links": plan.shared_links} | document
 
 
+def hot_spots_json(plan: Plan) -> list[dict[str, Any]]:
+    return list(_PLANS.write(plan, include={"hot_spots"})["hot_spots"])
+
+
 def with_figures(policies: list[dict[str, Any]], steered: Iterable[SteeredTraffic]) -> list[dict[str, Any]]:
     """Add to the JSON of each best-effort policy what it steers, and give the same list back."""
     figures = {(entry.headend, entry.color): entry for entry in steered} if policies else {}
