@@ -9,11 +9,11 @@ from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor, Problem
-from pathloom.te_engine.paths.routes import follows_igp
 from pathloom.te_engine.stages.admit import admit
 from pathloom.te_engine.stages.assemble import assemble
-from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext
+from pathloom.te_engine.stages.context import Admitted, PlanningContext
 from pathloom.te_engine.stages.optimise import improve
+from pathloom.te_engine.stages.shorten import shorten
 
 DEFAULT_OPTIONS = PlanOptions()
 SILENT = Monitor()
@@ -30,9 +30,9 @@ def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Moni
         return replace(previous, solve_seconds=context.elapsed_s())
     admitted = admit(context, rearrange=options.max_changes is None)
     draft = improve(context, admitted.admission, admitted.pins, options)
+    if options.max_changes is None:
+        draft = shorten(context, admitted, draft) or draft
     result = assemble(context, admitted, draft, budgeted=True)
-    if options.max_changes is None and (fewer := _back_to_igp(context, admitted, draft, result)):
-        draft, result = fewer, assemble(context, admitted, fewer, budgeted=True)
     return replace(
         result,
         pinning_cost=_pinning_cost(context, admitted, result),
@@ -52,36 +52,6 @@ def _fingerprint(problem: Problem, options: PlanOptions) -> str:
     if problem.traffic is not None:
         digest.update(np.ascontiguousarray(problem.traffic.bps, dtype=float).data)
     return digest.hexdigest()[:32]
-
-
-def _back_to_igp(context: PlanningContext, admitted: Admitted, draft: Draft, result: Plan) -> Draft | None:
-    """Take the policy from each intent that the IGP would serve without raising the MLU."""
-    admission, previous = admitted.admission, context.problem.previous
-    load_bps = np.array([link.load_bps for link in result.links])
-    ceiling_bps = min(result.mlu, previous.mlu if previous else np.inf) * context.topology.capacity_bps
-    for name, routes in draft.routes.items():
-        request = admission.requests[name]
-        intent, ways = request.intent, list(zip(request.demands, routes, strict=True))
-        if intent.pinned or intent.survive or intent.tenant or all(follows_igp(r, d.target) for d, r in ways):
-            continue
-        change_bps = np.zeros_like(load_bps)
-        for demand, route in ways:
-            igp = admission.finder.ecmp(demand, ())
-            change_bps[route.links] -= route.load_bps
-            change_bps[igp.links] += demand.bandwidth_bps * igp.shares
-        if (load_bps + change_bps <= ceiling_bps * (1 + 1e-9))[change_bps > 0].all():
-            admission.release(name)
-            if admission.hold_on_igp(request):
-                load_bps += change_bps
-            else:
-                admission.restore(name, routes)
-    if all(admission.routes[name] is routes for name, routes in draft.routes.items()):
-        return None
-    if context.writer.unsteerable(admission.requests, admission.routes) & draft.matrix.keys():
-        admission.return_to(draft.routes)
-        return None
-    policies = context.writer.write(admission.requests, admission.routes, draft.matrix)
-    return replace(draft, routes=dict(admission.routes), policies=policies)
 
 
 def _pinning_cost(context: PlanningContext, admitted: Admitted, result: Plan) -> float | None:

@@ -15,16 +15,19 @@ from pathloom.te_engine.paths.batched_pricing import PricingRequest, price_batch
 from pathloom.te_engine.paths.cspf import PathFinder
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.flows import Flow, greatest_flow
+from pathloom.te_engine.paths.lengths import SHORTER, fastest, worst_length
 from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.link_search import encode
 from pathloom.te_engine.paths.protection import ProtectionSearch
 from pathloom.te_engine.paths.routes import Route, Split, evenly, make_route
+from pathloom.te_engine.paths.simple_splits import simple_splits
 from pathloom.te_engine.paths.topology import remember
 
 _RETRIES = 4  # searches around links that would make a list late; each costs a whole CSPF
 _ROUNDING = 1 + 1e-9  # lets a demand fill a link exactly
 _LIGHT = 0.6  # while every link is below this utilization, room hardly decides between paths
-_COST_TOLERANCE = 0.25  # a list may cost this much more if it takes fewer labels
+_COST_TOLERANCE = 0.02  # a list may cost this much more if it takes fewer labels
+_CROWDING = 0.01  # what a full link costs beyond its length: of equally short paths, the emptier wins
 _CONFLICT_SEARCHES = 150  # for one protected set; generous, as to give up may refuse an intent
 _WORTH_A_BATCH = 20  # demands; for fewer, setting up the arrays costs more than it saves
 
@@ -32,21 +35,24 @@ _Search = Callable[[Demand, LinkCosts, Mask, Floats], Iterable[Route]]  # candid
 
 
 class RouteAllocator:
-    """Finds a route for one demand at a time in the room that is left, and reserves it."""
+    """Finds the shortest route for one demand at a time in the room that is left, and reserves it.
 
-    def __init__(self, finder: PathFinder, reservations: Reservations, solver: Solver) -> None:
+    `found` caches the lists that demands take while room does not matter. Allocators may share it.
+    """
+
+    def __init__(
+        self, finder: PathFinder, reservations: Reservations, solver: Solver, found: dict[object, Split]
+    ) -> None:
         self.finder, self.reservations, self.topology = finder, reservations, finder.topology
         self._solver = solver
         self._allowed: dict[object, bool] = {}  # lists that demands may take, load aside
         self._failed: set[object] = set()  # since the reservations last changed
         self._failed_at = reservations.version
-        self._found: dict[object, Split] = {}
+        self._found = found
         self._light_bps = np.nan_to_num(_LIGHT * self.topology.graph.capacity_bps, nan=np.inf)
         self._cuts = CutCache(self.topology.graph)
         self._unloaded = reservations.performance
-        self._widest_bps = max(float(self.topology.capacity_bps.max(initial=0.0)), 1.0)
-        metric = self.topology.graph.metric
-        self._tie_break = 1 + 0.01 * metric / metric.max(initial=1.0)
+        self._crowding_per_bps = _CROWDING / np.maximum(self.topology.capacity_bps, 1.0)
 
     def take(self, demand: Demand, split: Split, banned: Mask) -> Route | None:
         """Book these very lists and weights, if they meet the demand."""
@@ -86,15 +92,17 @@ class RouteAllocator:
             return self._search(demand.last_resort(), banned, penalty)
         return route
 
-    def place_loop_free(self, demand: Demand, banned: Mask, penalty: Floats | None = None) -> Route | None:
+    def place_loop_free(
+        self, demand: Demand, banned: Mask, penalty: Floats | None = None, *, may_split: bool = True
+    ) -> Route | None:
         """Book the IGP's paths if they will do, else one list, else several.
 
         `penalty[link]` marks links to do without if possible: each unit outweighs any detour.
         """
         if not self.topology.connected(demand.source, demand.target):
             return None
-        if penalty is not None or banned is not demand.banned:
-            return self._search(demand, banned, penalty)
+        if penalty is not None or banned is not demand.banned or not may_split:
+            return self._search(demand, banned, penalty, may_split=may_split)
         if self._failed_at != self.reservations.version:
             self._failed, self._failed_at = set(), self.reservations.version
         if (kind := (demand.needs, demand.bandwidth_bps)) in self._failed:
@@ -109,7 +117,11 @@ class RouteAllocator:
         fresh = {
             _key(one): one
             for one in demands
-            if one.survive and one.depth and one.bandwidth_bps and _key(one) not in self._found
+            if one.survive
+            and one.depth
+            and one.bandwidth_bps
+            and not one.fastest
+            and _key(one) not in self._found
         }
         if len(fresh) < _WORTH_A_BATCH or self.finder.options.tunnels:
             return
@@ -137,9 +149,13 @@ class RouteAllocator:
     def _is_light(self, demand: Demand) -> bool:
         return not np.count_nonzero(self.reservations.link_bps + demand.bandwidth_bps > self._light_bps)
 
-    def _search(self, demand: Demand, banned: Mask, penalty: Floats | None) -> Route | None:
+    def _search(
+        self, demand: Demand, banned: Mask, penalty: Floats | None, *, may_split: bool = True
+    ) -> Route | None:
         room_bps = self.reservations.room_bps()
-        igp_first = not demand.depth or (not demand.survive and self._igp_suits(demand, room_bps, penalty))
+        igp_first = not demand.depth or (
+            not (demand.survive or demand.fastest) and self._igp_suits(demand, room_bps, penalty)
+        )
         if igp_first and (route := self._on_igp(demand, banned)):
             return route
         if not demand.depth or self._cuts.tightest(demand, room_bps) is not None:
@@ -147,7 +163,7 @@ class RouteAllocator:
         link_costs = self.link_costs(demand, demand.bandwidth_bps, penalty)
         candidates = self._protected if demand.survive else self._single
         route = self._first_to_book(demand, link_costs, banned, candidates)
-        if route is None and demand.bandwidth_bps and not demand.survive:
+        if route is None and may_split and demand.bandwidth_bps and not demand.survive:
             link_costs = self.link_costs(demand, demand.bandwidth_bps / demand.max_lists, penalty)
             route = self._first_to_book(demand, link_costs, banned, self._split)
         return route or (self._on_igp(demand, banned) if penalty is not None and not igp_first else None)
@@ -179,16 +195,18 @@ class RouteAllocator:
         return None
 
     def link_costs(self, demand: Demand, load_bps: float, penalty: Floats | None = None) -> LinkCosts:
-        cost = self._cost()
+        topology = self.topology
+        cost, tolerance = self._cost(), _COST_TOLERANCE
+        if demand.fastest:
+            cost, tolerance = topology.graph.length + 1e-7 * cost, 1 - SHORTER
         if penalty is not None:
             cost += cost.sum() * penalty
         performance = self.reservations.performance_with(load_bps) if demand.bounds else self._unloaded
-        return LinkCosts(self.topology, cost, performance, _COST_TOLERANCE)
+        return LinkCosts(topology, cost, performance, tolerance, topology.least_length)
 
     def _cost(self) -> Floats:
-        """[link] the inverse of its room, which is also what it adds to the crossing time."""
-        room_bps = np.maximum(self.reservations.room_bps(), 1e-4 * self._widest_bps)
-        cost: Floats = self._tie_break * self._widest_bps / room_bps
+        """[link] its length, and a little more the fuller it is."""
+        cost: Floats = self.topology.length_cost * (1 + self.reservations.link_bps * self._crowding_per_bps)
         return cost
 
     def bottleneck(self, demand: Demand, banned: Mask) -> Cut | None:
@@ -222,14 +240,24 @@ class RouteAllocator:
         return len(path) <= demand.depth and demand.may_use(ecmp, self.finder.unsteerable(demand, banned))
 
     def _single(self, demand: Demand, costs: LinkCosts, banned: Mask, room_bps: Floats) -> Iterable[Route]:
-        path = self.finder.find(demand, costs, banned | (room_bps < demand.bandwidth_bps))
-        return () if path is None else self._even(demand, [path])
+        closed = banned | (room_bps < demand.bandwidth_bps)
+
+        def search(bounded: Demand, link_costs: LinkCosts) -> list[Path]:
+            path = self.finder.find(bounded, link_costs, closed)
+            return [] if path is None else [path]
+
+        paths = fastest(demand, costs, search) if demand.fastest else search(demand, costs)
+        if demand.fastest and self._may_take(demand, evenly([demand.igp]), banned):
+            length = partial(worst_length, self.topology, demand)
+            paths.insert(bool(paths) and length(paths) < SHORTER * length([demand.igp]), demand.igp)
+        return [route for path in paths for route in self._even(demand, [path])]
 
     def _split(self, demand: Demand, costs: LinkCosts, banned: Mask, room_bps: Floats) -> Iterator[Route]:
         banned = banned | (room_bps < 1.0)
         flow = self._free_flow(demand, self._open_room_bps(demand, banned, room_bps))
         if flow.total_bps * _ROUNDING < demand.bandwidth_bps:
             return
+        yield from simple_splits(self.finder, demand, costs, banned, room_bps)
         first = self.finder.find(demand, costs, banned)
         if first is None:
             return
@@ -248,7 +276,10 @@ class RouteAllocator:
         if not self._ends_can_protect(demand, np.where(banned, 0.0, room_bps)):
             return
         bandwidth_bps, most = demand.bandwidth_bps, demand.max_lists
-        costs = costs.plus(costs.cost.mean() * bandwidth_bps / np.maximum(room_bps, 1.0))
+        if demand.fastest and (
+            paths := self._fastest_set(demand, costs, banned | (room_bps < bandwidth_bps))
+        ):
+            yield from self._even(demand, paths)
         protection = partial(ProtectionSearch, self.finder, demand, costs, max_searches=_CONFLICT_SEARCHES)
         sets = protection(banned | (room_bps < bandwidth_bps / most)).disjoint_sets()
         banned = banned | (room_bps < min(bandwidth_bps, 1.0))
@@ -262,6 +293,15 @@ class RouteAllocator:
             yield from self._even(demand, paths)
         if paths and bandwidth_bps and len(sets) <= 1:
             yield from weight_lp.routes(paths)
+
+    def _fastest_set(self, demand: Demand, costs: LinkCosts, banned: Mask) -> list[Path]:
+        """The n + 1 disjoint lists whose slowest is fastest. A further list could only be slower."""
+
+        def search(bounded: Demand, link_costs: LinkCosts) -> list[Path]:
+            protection = ProtectionSearch(self.finder, bounded, link_costs, banned, _CONFLICT_SEARCHES)
+            return next(iter(protection.disjoint_sets(most=demand.survive + 1)), [])
+
+        return fastest(demand, costs, search)
 
     def _ends_can_protect(self, demand: Demand, room_bps: Floats) -> bool:
         """Whether the links at both ends could carry the demand without the n widest of them."""

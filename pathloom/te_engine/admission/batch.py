@@ -8,7 +8,7 @@ Once time is up, the new intents that remain are passed over. The clock never co
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from pathloom.te_engine.admission.pins import pinned_splits
 from pathloom.te_engine.admission.state import AdmissionState, Routes, splits_of
 from pathloom.te_engine.igp.graph import Floats
 from pathloom.te_engine.paths.committed import CommittedPlan
-from pathloom.te_engine.paths.demand import Request
-from pathloom.te_engine.paths.routes import total_load
+from pathloom.te_engine.paths.demand import Demand, Request
+from pathloom.te_engine.paths.lengths import SHORTER, route_length
+from pathloom.te_engine.paths.routes import Route, is_duplicated, total_load
 
 _PACKINGS = 12  # how many times over the LPs may take in all the intents, however many priorities there are
 _FULL_LINKS = 8  # that a list is expected to cross, and so to share its queueing slack between
@@ -75,6 +76,7 @@ class BatchAdmission:
         if self.admission.options.max_changes is None:
             self._remove_loops()
         if self._rearrange:
+            self._hasten()
             self._reduce_protection_overhead()
 
     def displacers(self, request: Request) -> tuple[str, ...]:
@@ -234,31 +236,40 @@ class BatchAdmission:
         """Move each intent that loops to pass its waypoints, if it now has a route with fewer such lists."""
         admission = self.admission
 
-        def looping(request: Request) -> int:
-            ways = zip(request.demands, admission.routes[request.name], strict=True)
-            return sum(admission.loops(demand, (entry,)) for demand, route in ways for entry in route.split)
+        def looping(demand: Demand, route: Route) -> float:
+            return sum(admission.loops(demand, (entry,)) for entry in route.split)
 
-        for name in [name for name in admission.routes if name not in self._booked and name not in self.pins]:
-            request = admission.requests[name]
-            if request.intent.via and (was := looping(request)):
-                before = admission.release(name)
-                if not admission.place(request) or looping(request) >= was:
-                    admission.revert([name], {name: before})
+        for request in self._movable(admission.routes.keys() - self._booked):
+            if request.intent.via:
+                self._replace_if_less(request, looping)
+
+    def _hasten(self) -> None:
+        """Move each intent that asks to be fastest, if a faster route now has room."""
+        for request in self._movable(self.admission.routes):
+            if request.intent.optimize and not self._out_of_time():
+                self._replace_if_less(request, partial(route_length, self.admission.topology))
 
     def _reduce_protection_overhead(self) -> None:
         """Spread an intent that reserves n + 1 times its bandwidth over more paths, if there now are any."""
         admission = self.admission
-        protected = (admission.requests[name] for name in self._held if name in admission.routes)
-        for request in [one for one in protected if one.intent.survive and one.name not in self.pins]:
-            name, intent = request.name, request.intent
-            if self._out_of_time():
-                return
-            was_bps = _reserved_bps(admission.routes[name])
-            if was_bps >= 0.999 * (intent.survive + 1) * intent.bandwidth_bps * len(request.demands) > 0:
-                before = admission.release(name)
-                if not admission.place(request) or _reserved_bps(admission.routes[name]) > 0.999 * was_bps:
-                    admission.revert([name], {name: before})
+        for request in self._movable(self._held.keys() & admission.routes.keys()):
+            duplicated = all(map(is_duplicated, request.demands, admission.routes[request.name]))
+            if duplicated and not request.intent.optimize and not self._out_of_time():
+                self._replace_if_less(request, lambda _, route: sum(route.reserved_bps), 0.999)
 
+    def _movable(self, names: Collection[str]) -> list[Request]:
+        """The requests of these names, pins aside, the most important first."""
+        requests = (self.admission.requests[name] for name in names if name not in self.pins)
+        asking = (one for one in requests if one.intent.via or one.intent.optimize or one.intent.survive)
+        return sorted(asking, key=self._precedence)
 
-def _reserved_bps(routes: Routes) -> float:
-    return sum(sum(route.reserved_bps) for route in routes)
+    def _replace_if_less(
+        self, request: Request, measure: Callable[[Demand, Route], float], factor: float = SHORTER
+    ) -> None:
+        """Place an admitted request afresh, and keep that if it measures less than `factor` times as much."""
+        admission, name = self.admission, request.name
+        if was := sum(map(measure, request.demands, admission.routes[name])):
+            before = admission.release(name)
+            placed = admission.place(request)
+            if not placed or sum(map(measure, request.demands, admission.routes[name])) >= factor * was:
+                admission.revert([name], {name: before})

@@ -66,6 +66,19 @@ class Reservations:
             self.version += 1
             self._usable_bps = capacity_bps
 
+    @contextmanager
+    def capped(self, limit_bps: Floats) -> Iterator[None]:
+        """Let no link's reservations grow beyond this limit, within this block."""
+        before = self._usable_bps, self._link_limit_bps
+        self._usable_bps = np.minimum(self._usable_bps, limit_bps)
+        self._link_limit_bps = self._usable_bps * _ROUNDING
+        self.version += 1
+        try:
+            yield
+        finally:
+            self.version += 1
+            self._usable_bps, self._link_limit_bps = before
+
     def room_bps(self, *, sla_capped: bool = True) -> Floats:
         """[link] what it and the router that it leads to can still take, as far as is known."""
         room = self._usable_bps - self.link_bps

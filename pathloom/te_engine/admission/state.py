@@ -34,8 +34,11 @@ class AdmissionState:
         self.finder = PathFinder(topology, options)
         self.solver = Solver(options.solver)
         self.reservations = Reservations(topology)
-        self.allocator = RouteAllocator(self.finder, self.reservations, self.solver)
-        self.unloaded = RouteAllocator(self.finder, Reservations(topology), self.solver)  # always empty
+        found: dict[object, Split] = {}
+        self.allocator = RouteAllocator(self.finder, self.reservations, self.solver, found)
+        self.unloaded = RouteAllocator(
+            self.finder, Reservations(topology), self.solver, found
+        )  # always empty
         tenants = {intent.tenant: Tenant(intent.tenant) for intent in intents.intents if intent.tenant}
         self.tenants = tenants | {tenant.name: tenant for tenant in intents.tenants}
         self.slices = Slices(topology, self.tenants, intents.intents)
@@ -156,6 +159,19 @@ class AdmissionState:
             return self._book(demand, self.banned(demand), penalty)
 
         return self._admit(request, book)
+
+    def reroute(self, name: str, way: int, book: _Book) -> bool:
+        """Move one direction of an admitted intent to what `book` reserves. If that is nothing, it stays."""
+        request, routes = self.requests[name], self.routes[name]
+        demand = request.demands[way]
+        self.reservations.cancel(demand, routes[way])
+        route = book(demand)
+        if route is None:
+            self.reservations.restore(demand, routes[way])
+            return False
+        self._count(request, routes, -1)
+        self._record(request, (*routes[:way], route, *routes[way + 1 :]))
+        return True
 
     def precompute_protected(self, requests: Sequence[Request]) -> None:
         """Prepare for placing these, which is quicker than searching for each in its turn."""

@@ -112,7 +112,7 @@ class WeightLp:
                 yield path
 
     def _rounded(self, answer: _Solution) -> Route | None:
-        """The smallest integer weights, on no more lists than a policy may have, that are nearly the best."""
+        """The smallest weights, on no more lists than a policy may have, that leave half the spare room."""
         while (used := answer.shares > _USED).sum() > self._demand.max_lists:
             kept = np.argsort(-answer.shares, kind="stable")[: used.sum() - 1]
             fewer = self._solve([answer.paths[position] for position in kept])
@@ -127,7 +127,7 @@ class WeightLp:
         fill[~left.all(axis=1)] = np.inf
         if fill.min() > _FITS:
             return None
-        chosen = weights[np.argmax(fill <= min(1.005 * fill.min(), _FITS))].tolist()
+        chosen = weights[np.argmax(fill <= max((fill.min() + 1) / 2, fill.min()))].tolist()
         paths = compress(answer.paths, used)
         split = tuple(sorted((path, weight) for path, weight in zip(paths, chosen, strict=True) if weight))
         return make_route(self._finder.topology, self._demand, split)

@@ -1,5 +1,7 @@
 """The committed plan, read against the network as it is now."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -27,6 +29,15 @@ class CommittedPlan:
         verdicts = previous.intents if previous else ()
         self._admitted = {verdict.name: verdict for verdict in verdicts if verdict.admitted}
         self._steered = {(name, one.headend): one for one in self.policies for name in one.intents}
+
+    def only(self, names: Collection[str]) -> "CommittedPlan":
+        """The same plan, as if it had no intents but these."""
+        previous = self._previous and replace(
+            self._previous,
+            intents=tuple(verdict for verdict in self._previous.intents if verdict.name in names),
+            policies=tuple(one for one in self.policies if any(name in names for name in one.intents)),
+        )
+        return CommittedPlan(self.topology, previous)
 
     def verdict(self, request: Request) -> Verdict | None:
         """The request's committed verdict, if it was admitted between the same routers."""

@@ -18,17 +18,23 @@ def finite(distance: Floats) -> list[float]:
 class LinkCosts:
     """Positive, finite link costs with the links' performance, and the tables that searches share.
 
-    A list may cost up to `tolerance` more than the cheapest path if that makes it shorter.
+    A list may cost up to `tolerance` more than the cheapest path if that makes it shorter. `distance` is a
+    lower bound on the cost between any two nodes, if one is at hand.
     """
 
     def __init__(
-        self, topology: TopologyIndex, cost: Floats, performance: Performance, tolerance: float = 1e-9
+        self,
+        topology: TopologyIndex,
+        cost: Floats,
+        performance: Performance,
+        tolerance: float = 1e-9,
+        distance: Floats | None = None,
     ) -> None:
         self.topology = topology
         self.cost = cost
         self.performance = performance
         self.tolerance = tolerance
-        self._distance: Floats | None = None
+        self._distance = distance
         self._worst: dict[int, Floats] = {}
         self._usage: dict[tuple[int, ...], list[list[float]]] = {}
 
@@ -38,8 +44,8 @@ class LinkCosts:
         return self
 
     def plus(self, extra: Floats) -> "LinkCosts":
-        other = LinkCosts(self.topology, self.cost + extra, self.performance, self.tolerance)
-        other._distance, other._worst, other._usage = self._distance, self._worst, self._usage
+        other = LinkCosts(self.topology, self.cost + extra, self.performance, self.tolerance, self._distance)
+        other._worst, other._usage = self._worst, self._usage
         return other
 
     def heuristic(self, target: int) -> list[float]:

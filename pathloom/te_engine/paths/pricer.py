@@ -12,7 +12,7 @@ from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.performance import Performance
 from pathloom.te_engine.paths.protection import ProtectionSearch
-from pathloom.te_engine.paths.routes import Route, Split, evenly, make_route, skewed_split
+from pathloom.te_engine.paths.routes import Route, Split, evenly, is_duplicated, make_route, skewed_split
 
 _CONFLICT_SEARCHES = 4  # few, as pricing runs every round and a miss only delays a column
 _CLEARLY_LESS = 1 - 1e-7  # a smaller gain is the LP's rounding error
@@ -34,7 +34,7 @@ class MovableDemand:
         """The fewest and most lists to offer it. Where it has but n + 1, admission found no more."""
         demand, has = self.demand, len(self.start.split)
         needed = demand.survive + 1
-        if not demand.survive or sum(self.start.reserved_bps) >= 0.999 * needed * demand.bandwidth_bps:
+        if not demand.survive or is_duplicated(demand, self.start):
             return needed, needed
         return needed + 1, max(has, min(has + 1, demand.max_lists // 2))
 
@@ -76,9 +76,10 @@ class RoutePricer:
         groups = self._candidates(price, to_beat)[: None if exact else _SEARCHES]
         if not groups:
             return
-        # Of equally priced paths, those of the IGP take the fewest segments.
-        dearest, metric = price.max() or 1.0, topology.graph.metric / topology.graph.metric.max()
-        link_costs = LinkCosts(topology, price / dearest + 1e-7 * metric, self._performance).with_distances()
+        dearest, tie_break = price.max() or 1.0, topology.length_cost / topology.length_cost.max()
+        link_costs = LinkCosts(
+            topology, price / dearest + 1e-7 * tie_break, self._performance
+        ).with_distances()
         single = [group for group in groups if not self._movable[group[0]].demand.survive]
         protected = [group for group in groups if self._movable[group[0]].demand.survive]
         for found in (

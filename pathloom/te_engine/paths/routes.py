@@ -149,6 +149,15 @@ def follows_igp(route: Route, target: int) -> bool:
     return len(route.split) == 1 and route.split[0][0] in ((), (target,))
 
 
+def is_duplicated(demand: Demand, route: Route) -> bool:
+    """Whether a protected route reserves the whole bandwidth n + 1 times over."""
+    if not demand.bandwidth_bps:
+        return len(route.split) == demand.survive + 1 > 1
+    return (
+        demand.survive > 0 and sum(route.reserved_bps) >= 0.999 * (demand.survive + 1) * demand.bandwidth_bps
+    )
+
+
 def roundings(shares: Floats) -> Ints:
     """[total − 1, list] the integer weights closest to these shares, by largest remainder."""
     shares = shares / shares.sum()

@@ -132,6 +132,18 @@ class TopologyIndex:
         return self.graph.shortest(np.nan_to_num(self.graph.delay_ms, nan=np.inf))
 
     @cached_property
+    def least_length(self) -> Floats:
+        """[source, target] the `Graph.length` of the shortest path."""
+        return self.graph.shortest(self.graph.length)
+
+    @cached_property
+    def length_cost(self) -> Floats:
+        """[link] its length as a positive cost. Ties go to the IGP's paths, which take fewer segments."""
+        length, metric = self.graph.length, self.graph.metric
+        cost: Floats = length + 1e-3 * (length.max(initial=0.0) or 1.0) * metric / metric.max(initial=1.0)
+        return cost
+
+    @cached_property
     def fewest_hops(self) -> Floats:
         """[source, target] the hop count of the path with the fewest links."""
         return self.graph.shortest(np.ones(self.graph.links))

@@ -10,12 +10,12 @@ from pathloom.te_engine.model.diff import diff_policies
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor, Problem
-from pathloom.te_engine.paths.routes import total_load
 from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT
 from pathloom.te_engine.stages.admit import admit
 from pathloom.te_engine.stages.assemble import assemble
 from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext
 from pathloom.te_engine.stages.optimise import within_budgets
+from pathloom.te_engine.stages.shorten import draft_load_bps
 
 _POINTS = 8  # between changing least and changing most; each costs one optimisation
 
@@ -99,12 +99,4 @@ def _undominated(points: list[Point]) -> tuple[Point, ...]:
 
 
 def _mlu(context: PlanningContext, draft: Draft) -> float:
-    topology, plain_bps = context.topology, context.matrix_bps.copy()
-    load_bps = total_load([route for own in draft.routes.values() for route in own], topology.graph.links)
-    for pair, split in draft.matrix.items():
-        per_weight_bps, plain_bps[pair] = plain_bps[pair] / sum(weight for _, weight in split), 0.0
-        for path, weight in split:
-            ecmp = topology.ecmp(*pair, path)
-            load_bps[ecmp.links] += per_weight_bps * weight * ecmp.shares
-    load_bps += topology.graph.load(plain_bps)
-    return float(np.nanmax(load_bps / topology.graph.capacity_bps, initial=0.0))
+    return float(np.nanmax(draft_load_bps(context, draft) / context.topology.graph.capacity_bps, initial=0.0))

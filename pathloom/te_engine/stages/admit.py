@@ -24,11 +24,42 @@ def admit(
     Where the intents need more policies than the budgets allow, the least important get none. `standing`
     takes the place of the problem's intents and previous plan: it has all the requests, and routes for the
     incumbents. It is not for budgets. Without `explain`, causes are not diagnosed.
+
+    With `options.fresh` only committed pins keep their place. The same is tried where `max_policies` leaves
+    intents refused, since committed routes may use up policies that they no longer need.
     """
-    problem = context.problem
+    problem, options = context.problem, context.options
     if problem.intents.intents:
         context.monitor.progress(f"admitting {len(problem.intents.intents):,} intents")
-    committed = CommittedPlan(context.topology, None) if standing else context.committed
+    if standing is not None:
+        return _admit(context, CommittedPlan(context.topology, None), rearrange, standing, explain)
+    may_start_over = rearrange and options.max_changes is None and problem.previous is not None
+    pins = {intent.name for intent in problem.intents.intents if intent.pinned} - problem.released
+    if may_start_over and options.fresh:
+        return _admit(context, context.committed.only(pins), rearrange, None, explain)
+    kept = _admit(context, context.committed, rearrange, None, explain)
+    if not (may_start_over and kept.refusals and options.max_policies is not None) or context.out_of_time():
+        return kept
+    fresh = _admit(context, context.committed.only(pins), rearrange, None, explain)
+    return fresh if _admits_more(fresh, kept) else kept
+
+
+def _admits_more(fresh: Admitted, kept: Admitted) -> bool:
+    """Whether `fresh` admits some intent that `kept` refuses, at the cost of lower priorities at most."""
+    requests = kept.admission.requests
+    gained = [requests[name].rank for name in kept.refusals.keys() - fresh.refusals.keys()]
+    lost = [requests[name].rank for name in fresh.refusals.keys() - kept.refusals.keys()]
+    return bool(gained) and (not lost or max(gained) > max(lost))
+
+
+def _admit(
+    context: PlanningContext,
+    committed: CommittedPlan,
+    rearrange: bool,
+    standing: AdmissionState | None,
+    explain: bool,
+) -> Admitted:
+    problem = context.problem
     unsteered: set[str] = set()  # these must follow the IGP...
     excluded: set[str] = set()  # ...and these would need a policy even there
     while True:
@@ -60,7 +91,7 @@ def _over_budget(context: PlanningContext, batch: BatchAdmission) -> tuple[set[s
         return set(), []
     policies = context.writer.write(admission.requests, admission.routes, {})
     holders = [name for policy in policies for name in policy.intents]
-    incumbents = {name for name, request in admission.requests.items() if context.committed.verdict(request)}
+    incumbents = {name for name, request in admission.requests.items() if batch.committed.verdict(request)}
 
     def least_important_first(name: str) -> tuple[object, ...]:
         return admission.requests[name].rank, name in incumbents, name

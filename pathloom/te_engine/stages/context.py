@@ -50,6 +50,7 @@ class Draft:
     prices: Floats | None
     warnings: Sequence[str] = field(default_factory=tuple)
     avoids_drains: bool = False  # whether the optimiser has moved the matrix off drained links
+    ceiling_bps: Floats | None = None  # [link] the load up to which the last stage may fill it
 
 
 class PlanningContext:
