@@ -29,6 +29,7 @@ _LIGHT = 0.6  # while every link is below this utilization, room hardly decides 
 _COST_TOLERANCE = 0.02  # a list may cost this much more if it takes fewer labels
 _CROWDING = 0.01  # what a full link costs beyond its length: of equally short paths, the emptier wins
 _CONFLICT_SEARCHES = 150  # for one protected set; generous, as to give up may refuse an intent
+_FEW_SEARCHES = 20  # where to give up only leaves an intent on a longer route
 _WORTH_A_BATCH = 20  # demands; for fewer, setting up the arrays costs more than it saves
 
 _Search = Callable[[Demand, LinkCosts, Mask, Floats], Iterable[Route]]  # candidate routes, the best first
@@ -93,16 +94,17 @@ class RouteAllocator:
         return route
 
     def place_loop_free(
-        self, demand: Demand, banned: Mask, penalty: Floats | None = None, *, may_split: bool = True
+        self, demand: Demand, banned: Mask, penalty: Floats | None = None, *, simple: bool = False
     ) -> Route | None:
         """Book the IGP's paths if they will do, else one list, else several.
 
         `penalty[link]` marks links to do without if possible: each unit outweighs any detour.
+        With `simple`, only small weights are tried, which takes no LP.
         """
         if not self.topology.connected(demand.source, demand.target):
             return None
-        if penalty is not None or banned is not demand.banned or not may_split:
-            return self._search(demand, banned, penalty, may_split=may_split)
+        if penalty is not None or banned is not demand.banned or simple:
+            return self._search(demand, banned, penalty, simple=simple)
         if self._failed_at != self.reservations.version:
             self._failed, self._failed_at = set(), self.reservations.version
         if (kind := (demand.needs, demand.bandwidth_bps)) in self._failed:
@@ -150,7 +152,7 @@ class RouteAllocator:
         return not np.count_nonzero(self.reservations.link_bps + demand.bandwidth_bps > self._light_bps)
 
     def _search(
-        self, demand: Demand, banned: Mask, penalty: Floats | None, *, may_split: bool = True
+        self, demand: Demand, banned: Mask, penalty: Floats | None, *, simple: bool = False
     ) -> Route | None:
         room_bps = self.reservations.room_bps()
         igp_first = not demand.depth or (
@@ -161,11 +163,14 @@ class RouteAllocator:
         if not demand.depth or self._cuts.tightest(demand, room_bps) is not None:
             return None
         link_costs = self.link_costs(demand, demand.bandwidth_bps, penalty)
-        candidates = self._protected if demand.survive else self._single
+        protected = self._evenly_protected if simple else self._protected
+        candidates = protected if demand.survive else self._single
         route = self._first_to_book(demand, link_costs, banned, candidates)
-        if route is None and may_split and demand.bandwidth_bps and not demand.survive:
+        if route is None and demand.bandwidth_bps and not demand.survive:
             link_costs = self.link_costs(demand, demand.bandwidth_bps / demand.max_lists, penalty)
-            route = self._first_to_book(demand, link_costs, banned, self._split)
+            route = self._first_to_book(
+                demand, link_costs, banned, partial(simple_splits, self.finder) if simple else self._split
+            )
         return route or (self._on_igp(demand, banned) if penalty is not None and not igp_first else None)
 
     def _igp_suits(self, demand: Demand, room_bps: Floats, penalty: Floats | None) -> bool:
@@ -293,6 +298,21 @@ class RouteAllocator:
             yield from self._even(demand, paths)
         if paths and bandwidth_bps and len(sets) <= 1:
             yield from weight_lp.routes(paths)
+
+    def _evenly_protected(
+        self, demand: Demand, costs: LinkCosts, banned: Mask, room_bps: Floats
+    ) -> Iterator[Route]:
+        """Yield evenly weighted sets of disjoint lists that fit, from the most lists to the fewest."""
+        if demand.fastest and (
+            paths := self._fastest_set(demand, costs, banned | (room_bps < demand.bandwidth_bps))
+        ):
+            yield from self._even(demand, paths)
+        for count in range(demand.max_lists, demand.survive, -1):
+            closed = banned | (room_bps < demand.bandwidth_bps / (count - demand.survive))
+            for paths in ProtectionSearch(self.finder, demand, costs, closed, _FEW_SEARCHES).disjoint_sets(
+                most=count
+            ):
+                yield from self._even(demand, paths)
 
     def _fastest_set(self, demand: Demand, costs: LinkCosts, banned: Mask) -> list[Path]:
         """The n + 1 disjoint lists whose slowest is fastest. A further list could only be slower."""

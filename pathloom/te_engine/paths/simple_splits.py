@@ -11,7 +11,7 @@ from pathloom.te_engine.paths.routes import Route, Split, make_route
 
 _PARTS = (2, 3, 4, 5, 8)  # so no list takes less than an eighth
 _PER_LIST = 0.1  # one more list must shorten the route by this share...
-_PER_PART = 0.02  # ...and one more part by this
+_PER_PART = 0.05  # ...and one more part by this
 
 
 def simple_splits(

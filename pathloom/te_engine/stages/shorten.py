@@ -132,7 +132,7 @@ class _Shortening:
             return route
         if not self._worth_a_search(demand, move.ideal, old):
             return None
-        route = allocator.place_loop_free(demand, banned, may_split=len(old.split) > 1)
+        route = allocator.place_loop_free(replace(demand, max_lists=len(old.split)), banned, simple=True)
         if route is None or self._is_better(
             demand, route, old, SHORTER if demand.fastest else _CLEARLY_SHORTER
         ):

@@ -28,7 +28,9 @@ def least_cost(net, intent, prices):
         if nx.path_weight(graph, path, "delay") <= (intent.max_delay_ms or np.inf)
     ]
     crossed = [{graph.edges[hop]["circuit"] for hop in nx.utils.pairwise(path)} for path in routes]
-    failures = combinations({link.circuit for link in net.links}, intent.survive)
+    if intent.protect == "nodes":
+        crossed = [own | set(path[1:-1]) for own, path in zip(crossed, routes, strict=True)]
+    failures = combinations(set().union(*crossed), intent.survive)
     spared = np.array([[own.isdisjoint(failed) for own in crossed] for failed in failures], dtype=float)
     costs = [nx.path_weight(graph, path, "price") for path in routes]
     return intent.bandwidth_bps * linprog(costs, -spared, -np.ones(len(spared))).fun
@@ -65,4 +67,12 @@ def test_it_is_the_exact_least_cost(asks, seed):
     if asks.get("survive") == 2:  # the term is exact for that only if no way leads to another
         prices[[link.source != "s" and link.target != "t" for link in net.links]] = 100.0
     intent = Intent("x", "s", "t", bandwidth_bps=2 * G, **asks)
+    assert charged(net, intent, prices) == pytest.approx(least_cost(net, intent, prices), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_it_is_the_exact_least_cost_of_surviving_a_router(seed):
+    rng, net = random.Random(seed), network("s-a s-b s-c a-m b-m m-d m-e d-t e-t c-t a-d")
+    prices = np.array([0.1 if "m" in link.name else rng.uniform(1, 3) for link in net.links])
+    intent = Intent("x", "s", "t", bandwidth_bps=2 * G, survive=1, protect="nodes")
     assert charged(net, intent, prices) == pytest.approx(least_cost(net, intent, prices), rel=1e-6)
