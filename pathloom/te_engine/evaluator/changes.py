@@ -152,7 +152,10 @@ class Changes:
         )
         present = problem.network.circuit_of.keys()
         cut = [pin for pin in self.pins if not any(present >= set(e.pinned_to) for e in pin.segment_lists)]
-        return {name for fault in found.violations for name in fault.intents}.union(*(p.intents for p in cut))
+        barred = [detour.violation for detour in find_detours(found, None) if detour.kind == "transit"]
+        return {name for fault in (*found.violations, *barred) for name in fault.intents}.union(
+            *(p.intents for p in cut)
+        )
 
 
 def _lists(policy: Policy) -> set[object]:
