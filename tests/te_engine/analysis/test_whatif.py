@@ -10,8 +10,11 @@ from pathloom.network.generate import barabasi_albert, gravity
 from pathloom.network.model import Network, Node, duplex
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine import planner
+from pathloom.te_engine.analysis.explain import explain
 from pathloom.te_engine.analysis.whatif import Scenario, analyse, sweep
+from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.problem import Problem
+from tests.te_engine import scenes
 
 
 def three_ways(*intents, traffic_bps=0.0):
@@ -109,3 +112,29 @@ def test_an_srlg_named_on_one_direction_takes_both():
     network = allocate(Network("pair", (Node("a"), Node("z")), (there, replace(back, srlgs=("duct",)))))
     problem = Problem(network, traffic=Traffic.of(network, [("a", "z", 1e6), ("z", "a", 2e6)]))
     assert analyse(problem, planner.plan(problem), Scenario(srlgs=("duct",))).before.unrouted_bps == 3e6
+
+
+@pytest.mark.parametrize(("protect", "fatal"), [("links", {"a", "d", "m"}), ("nodes", {"a", "d"})])
+def test_a_node_sweep_breaks_an_intent_that_protects_nodes_only_at_its_ends(protect, fatal):
+    net = scenes.network("a-m-1 a-m-2 m-d-1 m-d-2" + " a-x x-d" * (protect == "nodes"))
+    given = scenes.problem(net, Intent("x", "a", "d", bandwidth_bps=1e9, survive=1, protect=protect))
+    plan = planner.plan(given)
+    outcomes = [analyse(given, plan, one, replan=False) for one in sweep(net, "nodes", Scenario())]
+    assert {outcome.scenario.nodes[0] for outcome in outcomes if outcome.broken} == fatal
+
+
+def test_a_replan_keeps_the_options_but_plans_for_no_further_failure(monkeypatch):
+    problem, plan = three_ways(traffic_bps=0.9e9)
+    options, used, replan = PlanOptions(target=0.5, failures="single", fresh=True), [], planner.plan
+    monkeypatch.setattr(planner, "plan", lambda *given: used.append(given[1]) or replan(*given))
+    assert analyse(problem, plan, Scenario(links=("a-b",)), options).after.mlu <= 0.505
+    assert used == [PlanOptions(target=0.5)]
+
+
+def test_explain_reads_the_plan_as_it_stands_under_any_options():
+    problem, plan = three_ways(
+        replace(VOICE, max_delay_ms=None, survive=1, protect="nodes", optimize="delay")
+    )
+    found = explain(problem, plan, "voice", PlanOptions(fresh=True, failures="single", max_stretch="0ms"))
+    assert tuple(entry.path for entry in found.directions[0].lists) == plan.intents[0].paths
+    assert (found.as_json()["request"]["protect"], found.as_json()["branch_counts"][0]) == ("nodes", 1)

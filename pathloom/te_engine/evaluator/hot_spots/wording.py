@@ -40,8 +40,7 @@ def forced(
 ) -> str:
     """`held` has the traffic that each rule holds. `across` is empty if it is just the `hot` links."""
     where = _links(across) or ("it" if hot == 1 else "them")
-    have = "has" if (len(across) or hot) == 1 else "have"
-    claim = f"at least {format_rate(sent_bps)} must cross {where}, which {have} {format_rate(capacity_bps)}"
+    claim = f"at least {format_rate(sent_bps)} must cross {where} ({format_rate(capacity_bps)} of capacity)"
     rules = [
         f"{_RULES[rule]} ({'' if rule in ('pins', 'constraints') else 'above all '}{listed(names)})"
         if names
