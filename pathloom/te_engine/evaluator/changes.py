@@ -9,7 +9,7 @@ from functools import cached_property
 from pathloom.intents.matching import ambiguities
 from pathloom.intents.model import DEFAULT_PRIORITY
 from pathloom.intents.shadowing import nested_nodes
-from pathloom.te_engine.evaluator.detours import find_detours
+from pathloom.te_engine.evaluator.detours import Detour, find_detours
 from pathloom.te_engine.evaluator.evaluate import evaluate
 from pathloom.te_engine.evaluator.result import Violation
 from pathloom.te_engine.evaluator.routes import tracer_of
@@ -45,7 +45,11 @@ class Changes:
             clashes = ambiguities(self._problem.network, self._intents.values())
             refused -= {name for clash in clashes for name in (clash.first, clash.second)}
             found += [Violation("pinned", f"{n}: is pinned, but is refused", (n,)) for n in sorted(refused)]
-        forced = self._disturbed(self._pinned & self._served) - held if found else set()
+        if not found:
+            return []
+        # `transit: false` is the operator's word, as a drain is. A loop alone does not free a pin.
+        barred = (detour.policy for detour in self._detours(self.pins, None) if detour.kind == "transit")
+        forced = self._disturbed(self._pinned & self._served).union(*(pin.intents for pin in barred)) - held
         return [violation for violation in found if forced.isdisjoint(violation.intents)]
 
     def new_leftovers(self) -> Iterator[Violation]:
@@ -76,14 +80,16 @@ class Changes:
                     steps += [(old, old) for old in diff.removed]
                 text = f"intents and failures force more changes than the budget: {diff.changes}, not {most}"
                 free = [(old, new) for old, new in steps if len(steps) > most and not self._forced(old, new)]
-                bent = self._with_detours([old for old, _ in free if old], options) if free else set()
+                bent = {one.policy for one in self._detours([old for old, _ in free if old], options)}
                 yield text, [new for old, new in free if old not in bent]
 
-    def _with_detours(self, policies: Sequence[Policy], options: PlanOptions) -> set[Policy]:
-        """Those of the previous policies that would not be allowed as new ones."""
+    def _detours(self, policies: Sequence[Policy], options: PlanOptions | None) -> list[Detour]:
+        """The lists of these previous policies that would not be allowed as new ones."""
+        if not policies:
+            return []
         names = {name for policy in policies for name in policy.intents}
         found = evaluate(self._problem.network, self._problem.intents, None, policies, names)
-        return {detour.policy for detour in find_detours(found, options) if not detour.excuse}
+        return [detour for detour in find_detours(found, options) if not detour.excuse]
 
     def _needed(self, policy: Policy) -> bool:
         """Whether a pin or a drain calls for the policy."""

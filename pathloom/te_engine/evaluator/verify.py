@@ -101,6 +101,7 @@ def verify(
     violations = [
         *_missing_verdicts(problem, plan),
         *(violation for violation in found.violations if violation.kind != "pinned"),
+        *(detour.violation for detour in detours if not detour.excuse),
         *changes.unforced_pin_moves([v for v in found.violations if v.kind == "pinned"], held),
         *(changes.new_leftovers() if origin is Origin.OUTSIDE else ()),
         *(_over_budget(warning, unforced) for warning, unforced in overspent if unforced),
