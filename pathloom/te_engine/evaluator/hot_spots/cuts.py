@@ -24,6 +24,13 @@ def around(igp: Igp, links: Ints) -> Mask:
     )
 
 
+def bent(igp: Igp, links: Ints, inside: Mask) -> Mask:
+    """[cut, router] each of these cuts for each link, with its tail moved in and its head moved out."""
+    routers = np.arange(igp.nodes)
+    moved = (inside[:, None] | (routers == igp.tail[links, None])) & (routers != igp.head[links, None])
+    return np.asarray(moved).reshape(-1, igp.nodes)
+
+
 def leaving(igp: Igp, inside: Mask) -> Mask:
     """[cut, link] whether the link leaves the routers that are `inside[cut]`."""
     return inside[:, igp.tail] & ~inside[:, igp.head]

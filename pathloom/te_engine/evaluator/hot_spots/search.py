@@ -22,6 +22,7 @@ from pathloom.te_engine.model.problem import Problem
 
 _FULL = 0.97  # of its limit: a link that has no room to speak of
 _CUTS_FOR = 100  # links, the hottest
+_CUTS_BENT = 4  # the fullest cuts, which are bent to take in each of those links
 _PAIRS_SEARCHED = 3_000_000  # each set of links takes a search of all pairs, so large networks try few
 _SETS_TRIED = 60
 _NAMED = 3
@@ -148,13 +149,19 @@ class _Search:
         igp, hottest = self._tracer.igp, self._hottest(self._hot)[:_CUTS_FOR]
         fullest = self._used >= self._used.max() * _FULL
         walled = (cuts.walled_in(igp, hottest, full) for full in (self._full, fullest))
-        inside = np.array(
-            list({row.tobytes(): row for row in np.vstack((cuts.around(igp, hottest), *walled))}.values())
-        )
-        sent_bps = ((inside @ self._forced.demand_bps) * ~inside).sum(axis=1).tolist()
-        found = zip(cuts.leaving(igp, inside), sent_bps, strict=True)
-        over = [(across, bps) for across, bps in found if bps > self._limit_bps[across].sum() * (1 + SLACK)]
-        return sorted(over, key=lambda cut: (np.count_nonzero(cut[0]), -cut[1]))
+        inside, _ = self._over_limit(np.vstack((cuts.around(igp, hottest), *walled)))
+        inside, sent_bps = self._over_limit(np.vstack((inside, cuts.bent(igp, hottest, inside[:_CUTS_BENT]))))
+        over = zip(cuts.leaving(igp, inside), sent_bps.tolist(), strict=True)
+        return sorted(over, key=lambda cut: np.count_nonzero(cut[0]))
+
+    def _over_limit(self, inside: Mask) -> tuple[Mask, Floats]:
+        """The distinct cuts that are over their limit, the fullest first, and the traffic across each."""
+        inside = inside[list({row.tobytes(): position for position, row in enumerate(inside)}.values())]
+        sent_bps = ((inside @ self._forced.demand_bps) * ~inside).sum(axis=1)
+        limit_bps = np.where(cuts.leaving(self._tracer.igp, inside), self._limit_bps, 0.0).sum(axis=1)
+        over = np.flatnonzero(sent_bps > limit_bps * (1 + SLACK))
+        over = over[np.argsort(limit_bps[over] / sent_bps[over], kind="stable")]
+        return inside[over], sent_bps[over]
 
     def _explained(self, across: Mask, forced_bps: float) -> Mask:
         spare_bps = float(self._tolerated_bps[across].sum()) - forced_bps
