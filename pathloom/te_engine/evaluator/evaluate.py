@@ -156,8 +156,18 @@ def utilization_of(load_bps: Floats, capacity_bps: Floats) -> Floats:
 
 def _link_loads(network: Network, *columns: Floats) -> tuple[LinkLoad, ...]:
     rows = zip(network.links, *(column.tolist() for column in columns), strict=True)
+    drained = {node.name for node in network.nodes if node.drained}
     return tuple(
-        LinkLoad(link.name, link.source, link.target, known(used), known(igp_used), load_bps, reserved_bps)
+        LinkLoad(
+            link.name,
+            link.source,
+            link.target,
+            known(used),
+            known(igp_used),
+            load_bps,
+            reserved_bps,
+            drained=link.drained or link.source in drained or link.target in drained,
+        )
         for link, used, igp_used, load_bps, reserved_bps in rows
     )
 

@@ -112,6 +112,7 @@ class LinkLoad:
     load_bps: float = 0.0
     reserved_bps: float = 0.0
     price: float = 0.0  # the prices of all links are the proof of the plan's lower bound
+    drained: bool = False  # the link, or a router at either end
 
 
 @dataclass(frozen=True, slots=True)

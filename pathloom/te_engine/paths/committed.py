@@ -125,6 +125,16 @@ class CommittedPlan:
         return {(index[policy.headend], index[policy.endpoint]): split for policy, split in splits if split}
 
     @cached_property
+    def regained(self) -> bool:
+        """Whether a link is in service now that was drained, down or not yet there when the plan was made."""
+        before = self._previous.links if self._previous else ()
+        in_service = {(link.source, link.name) for link in before if not link.drained}
+        links = zip(self.topology.network.links, self.topology.drained(), strict=True)
+        return bool(before) and any(
+            not drained and (k.source, k.name) not in in_service for k, drained in links
+        )
+
+    @cached_property
     def prices(self) -> Floats | None:
         if self._previous is None:
             return None

@@ -25,8 +25,9 @@ def admit(
     takes the place of the problem's intents and previous plan: it has all the requests, and routes for the
     incumbents. It is not for budgets. Without `explain`, causes are not diagnosed.
 
-    With `options.fresh` only committed pins keep their place. The same is tried where `max_policies` leaves
-    intents refused, since committed routes may use up policies that they no longer need.
+    With `options.fresh` only committed pins keep their place. A full plan also tries that once a drain or a
+    failure is over, and where `max_policies` leaves intents refused. It takes the outcome unless that costs
+    an intent its place, which only a higher priority may.
     """
     problem, options = context.problem, context.options
     if problem.intents.intents:
@@ -38,18 +39,17 @@ def admit(
     if may_start_over and options.fresh:
         return _admit(context, context.committed.only(pins), rearrange, None, explain)
     kept = _admit(context, context.committed, rearrange, None, explain)
-    if not (may_start_over and kept.refusals and options.max_policies is not None) or context.out_of_time():
+    starved = bool(kept.refusals) and options.max_policies is not None
+    regained = may_start_over and bool(problem.intents.intents) and context.committed.regained
+    if not may_start_over or not (starved or regained) or context.out_of_time():
         return kept
     fresh = _admit(context, context.committed.only(pins), rearrange, None, explain)
-    return fresh if _admits_more(fresh, kept) else kept
-
-
-def _admits_more(fresh: Admitted, kept: Admitted) -> bool:
-    """Whether `fresh` admits some intent that `kept` refuses, at the cost of lower priorities at most."""
     requests = kept.admission.requests
     gained = [requests[name].rank for name in kept.refusals.keys() - fresh.refusals.keys()]
     lost = [requests[name].rank for name in fresh.refusals.keys() - kept.refusals.keys()]
-    return bool(gained) and (not lost or max(gained) > max(lost))
+    if lost:
+        return fresh if starved and gained and max(gained) > max(lost) else kept
+    return fresh if gained or regained else kept
 
 
 def _admit(

@@ -5,13 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pathloom.intents.load import load_intents
 from pathloom.intents.model import Avoid, Intent
+from pathloom.network.load import load_network, load_traffic
 from pathloom.te_engine.model.diff import diff_policies
 from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.problem import Problem
 from pathloom.te_engine.planner import SILENT, plan
 from pathloom.te_engine.stages.admit import admit
 from pathloom.te_engine.stages.context import PlanningContext
 from pathloom.te_engine.stages.shorten import shorten
+from tests.support import shared
 from tests.te_engine.scenes import G, network, paths, policy, problem
 
 TARGET = PlanOptions(target=0.8)
@@ -81,3 +85,20 @@ def test_policies_left_by_a_drain_do_not_cost_an_intent_its_place():
     steered = Intent("new", "a", "d", via=("b",), priority=1)
     scene = problem(NET, *PLAIN, steered, previous=after_a_drain(*PLAIN).previous)
     assert not plan(scene, replace(TARGET, max_policies=len(PLAIN))).refused
+
+
+@pytest.mark.parametrize(
+    "drain", [{"nodes": ["p-ams-a"]}, {"nodes": ["p-fra-b"]}, {"circuits": ["lon-ams-b"]}]
+)
+def test_after_a_drain_on_a_busy_backbone_the_intents_are_as_from_cold(drain):
+    case = shared("cases/dual-plane")
+    net = load_network(case / "network.yaml").network
+    scene = Problem(
+        net, load_intents([case / "intents.yaml"], net)[0], load_traffic(case / "traffic.csv", net)[0]
+    )
+    cold = plan(scene, TARGET)
+    drained = plan(replace(scene, network=net.draining(**drain), previous=cold), TARGET)
+    back = plan(replace(scene, previous=drained), TARGET)
+    for was, now in zip(cold.intents, back.intents, strict=True):
+        assert now.delay_ms <= was.delay_ms + 0.01, now.name
+        assert len(now.paths) <= len(was.paths), now.name
