@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from pathloom.controller.conflicts import admitted_names, losers, with_refusals
 from pathloom.controller.planning import COMMIT, DEFAULT_STRATEGY, PRUNE, Inputs, Method, Proposal, propose
@@ -17,10 +18,13 @@ from pathloom.te_engine.model.diff import diff_plans
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor
+from pathloom.te_engine.optimiser.objective import better_plan
 from pathloom.te_engine.replan.frontier import Point as FrontierPoint
 from pathloom.te_engine.replan.frontier import frontier
 from pathloom.te_engine.replan.online import OnlineAdmission
-from pathloom.te_engine.replan.repair import keep_working, withdraw_broken
+from pathloom.te_engine.replan.repair import hotter, keep_working, withdraw_broken
+from pathloom.te_engine.replan.score import Score, Scorer
+from pathloom.te_engine.stages.context import PlanningContext
 
 REPAIR, REOPTIMISE = "repair", "reoptimise"  # as history calls them
 
@@ -32,8 +36,13 @@ class Preempted(Exception):
 @dataclass(frozen=True, slots=True)
 class _StrategyPoint:
     changes: int
-    mlu: float
+    score: Score
     plan: Plan
+    shortened: int = 0
+
+    @property
+    def mlu(self) -> float:
+        return self.plan.mlu
 
 
 Point = FrontierPoint | _StrategyPoint
@@ -59,6 +68,11 @@ class Snapshot:
     @property
     def plan(self) -> Plan | None:
         return self.head.plan if self.head else None
+
+    @property
+    def settled_plan(self) -> Plan | None:
+        """The committed plan, unless it is the half-way step of a repair."""
+        return self.head.plan if self.head and self.head.action != PRUNE else None
 
     def inputs(self, intents: IntentSet | None = None) -> Inputs:
         return Inputs(
@@ -102,21 +116,39 @@ class Replanner:
         """Serve these intents, and move nothing that can stay."""
         return self._proposal(intents, COMMIT, self._extend)
 
-    def repaired(self, intents: IntentSet) -> Proposal:
-        """Serve these intents, moving others only to avoid an overload or the loss of an intent."""
+    def repaired(self, intents: IntentSet, before: Plan | None) -> Proposal:
+        """Serve these intents, moving others only to keep an intent or to relieve a link that has got hot.
+
+        `before` is the plan from before the network changed, if known. Links that were as hot under it are
+        left to the periods, and so is planning for the next failure.
+        """
+        options = self._options
+        if options.failures == "single":  # a failure was planned for, and may take a link over the target
+            limit, options = 1.0, replace(options, failures="none", target=options.hot_above)
+        else:
+            limit = options.hot_above
+        optimise = partial(self._optimise, options=options)
+        if self._strategy != DEFAULT_STRATEGY:
+            return self._proposal(intents, REPAIR, optimise)
         least = self._proposal(intents, REPAIR, self._extend)
-        in_need = least.plan.mlu > 1 or diff_plans(self._snapshot.plan, least.plan).lost
-        if not in_need or self._snapshot.matrix.source == "stale" or self._strategy != DEFAULT_STRATEGY:
+        in_need = (
+            hotter(least.plan, before, limit, options.gap) or diff_plans(self._snapshot.plan, least.plan).lost
+        )
+        if not in_need or self._snapshot.matrix.source == "stale":
             return least
-        free = self._proposal(intents, REPAIR, self._optimise)
-        return min(least, free, key=lambda proposal: (len(proposal.plan.refused), proposal.plan.mlu))
+        free = self._proposal(intents, REPAIR, optimise)
+        if len(free.plan.refused) != len(least.plan.refused):
+            return min(least, free, key=lambda proposal: len(proposal.plan.refused))
+        return (
+            least if better_plan(least.plan, free.plan, options, self._snapshot.plan) is least.plan else free
+        )
 
     def optimised(self, intents: IntentSet) -> Proposal:
         proposal = self._proposal(intents, COMMIT, lambda inputs: self._optimise(inputs, self._asked))
         return replace(proposal, options=self._asked)
 
     def reoptimised(self, max_changes: int | None, choose: Callable[[Sequence[Point]], Point]) -> Proposal:
-        """Build the frontier of MLU against changes, and propose the point that `choose` takes from it."""
+        """Trace the frontier, and propose the point that `choose` takes from it."""
         return self._proposal(
             self._snapshot.intents, REOPTIMISE, lambda inputs: choose(self._points(inputs, max_changes)).plan
         )
@@ -158,7 +190,11 @@ class Replanner:
         if self._strategy == DEFAULT_STRATEGY:
             return frontier(inputs.problem(), options, Monitor(time.perf_counter, self._check_preempted))
         plans = (self._optimise(inputs, each) for each in (replace(self._options, max_changes=0), options))
-        return [_StrategyPoint(diff_plans(inputs.previous, plan).changes, plan.mlu, plan) for plan in plans]
+        scorer = Scorer(PlanningContext(inputs.problem(), options, Monitor(progress=self._check_preempted)))
+        return [
+            _StrategyPoint(diff_plans(inputs.previous, plan).changes, scorer.of_plan(plan), plan)
+            for plan in plans
+        ]
 
     def _check_preempted(self, progress: str) -> None:
         if self._preempted():

@@ -110,6 +110,7 @@ class ReoptimiseSettings(Strict):
     gap_weight: Amount = _BUDGET.gap_weight
     burst: DurationS = 60 * (_BUDGET.burst_minutes or 0)
     min_gain: Share = 0.005
+    noise: Share = 0.1
     windows: Windows = ()
     timezone: Zone = UTC
 

@@ -22,16 +22,16 @@ from pathloom.te_engine.igp.graph import Floats
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Policy, SegmentList
 from pathloom.te_engine.model.problem import Problem
-from pathloom.te_engine.replan.change_budget import ChangeBudget, choose
-from pathloom.te_engine.replan.frontier import Point
+from pathloom.te_engine.replan.change_budget import ChangeBudget
 from pathloom.te_engine.replan.online import OnlineAdmission
+from pathloom.te_engine.replan.selection import select
 
 
 @dataclass(frozen=True, slots=True)
 class Tuning:
     budget: ChangeBudget | None = None
     gap: float = 0.01
-    min_gain: float = 0.0  # the least fall in MLU that is worth a change
+    min_gain: float = 0.0  # the least relief, in points of utilisation, that is worth a change
 
 
 class Engine:
@@ -81,13 +81,12 @@ class Engine:
             self._online.resize(name, self._size_bps[name])
 
     def reoptimise(self, budgeted: bool) -> int:
-        budget = self._tuning.budget
-        if budget is None or not budgeted:
-            point = self._worthwhile(None, steps=())[-1]
-        else:
-            earned = math.ceil(budget.average_per_minute * budget.period_minutes)
-            points = self._worthwhile(budget.allowance(self._backlog), steps=(earned,))
-            point = choose(points, self._backlog, budget)
+        budget = self._tuning.budget if budgeted else None
+        options = replace(self._options, max_changes=budget.allowance(self._backlog) if budget else None)
+        earned = (math.ceil(budget.average_per_minute * budget.period_minutes),) if budget else ()
+        points = self._online.frontier(options, self._traffic(), steps=earned)
+        point = select(points, self._backlog, budget, self._tuning.min_gain)
+        if budget:
             self._backlog = budget.next_backlog(self._backlog, point.changes)
         self._online.adopt(point)
         self._follow(point.draft.policies)
@@ -120,12 +119,6 @@ class Engine:
         for source, target in np.argwhere(self._matrix_bps > 0).tolist():
             load_bps += self._matrix_bps[source, target] * self._best_effort_shares(source, target)
         return load_bps
-
-    def _worthwhile(self, max_changes: int | None, steps: Sequence[int]) -> list[Point]:
-        """The present state, and the points of the frontier that gain enough on it."""
-        options = replace(self._options, max_changes=max_changes)
-        now, *others = self._online.frontier(options, self._traffic(), steps=steps)
-        return [now, *(point for point in others if point.mlu <= now.mlu - self._tuning.min_gain)]
 
     def _submit(self, name: str, flow: Flow) -> bool:
         service = self._world.services[flow.service]

@@ -7,6 +7,7 @@ from pathloom.intents.matching import HeadendMatch, find_conflicts, intent_match
 from pathloom.intents.model import Match
 from pathloom.intents.precedence import MatchTable
 from pathloom.te_engine.evaluator.data_plane import rescale
+from pathloom.te_engine.evaluator.result import SLACK
 from pathloom.te_engine.evaluator.verify import Origin, verify
 from pathloom.te_engine.model.plan import EMPTY_PLAN, Plan, Policy, SegmentList
 from pathloom.te_engine.model.problem import Problem
@@ -37,6 +38,16 @@ def withdraw_broken(plan: Plan, problem: Problem) -> Plan:
             )
             policies.append(replace(policy, segment_lists=tuple(rescale(lists, carried_bps))))
     return verify(problem, None, replace(plan, policies=tuple(policies)), Origin.EARLIER, strict=False)
+
+
+def hotter(plan: Plan, before: Plan | None, limit: float, gap: float) -> bool:
+    """Whether a link has gone over `limit` since `before` or, if it was over, has risen beyond the gap."""
+    was = {(link.source, link.name): link.utilization or 0.0 for link in before.links} if before else {}
+    for link in plan.links:
+        old = was.get((link.source, link.name), 0.0)
+        if (link.utilization or 0.0) > (old * (1 + gap) if old > limit else limit * (1 + SLACK)):
+            return True
+    return False
 
 
 def keep_working(plan: Plan, problem: Problem) -> Plan:

@@ -48,7 +48,7 @@ class ProposeOnly:
 
     def _propose(self, snapshot: Snapshot, change: str | None, requests: Edits) -> dict[str, IntentState]:
         replanner, wanted = self._context.replanner(snapshot), requests.on(snapshot.intents)
-        proposal = replanner.repaired(wanted) if change else replanner.extended(wanted)
+        proposal = replanner.repaired(wanted, snapshot.settled_plan) if change else replanner.extended(wanted)
         reason = "; ".join(filter(None, (change, summary(requests) if requests else None)))
         self._context.suggestions.offer(proposal, reason)
         moved = rerouted_intents(snapshot.plan, proposal.plan) if change else ()

@@ -1,8 +1,8 @@
-"""Each period, trades policy changes for a lower MLU within the change budget."""
+"""Each period, trades policy changes for a better plan within the change budget."""
 
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from pathloom.controller.errors import Locked, Stale
 from pathloom.controller.planning import Proposal
@@ -10,9 +10,12 @@ from pathloom.controller.service.context import Context, installing
 from pathloom.controller.service.replanning import REOPTIMISE, Point, Preempted, Snapshot
 from pathloom.controller.service.state.alarms import describe_error
 from pathloom.controller.service.state.tracker import rerouted_intents
+from pathloom.controller.service.telemetry.steady import SteadyTraffic
 from pathloom.intents.lifecycle import State
+from pathloom.parsing.units import format_rate
 from pathloom.te_engine.model.diff import diff_plans
-from pathloom.te_engine.replan.change_budget import choose
+from pathloom.te_engine.replan.score import Score
+from pathloom.te_engine.replan.selection import select
 
 _FACT = _TOPIC = "reoptimise"
 
@@ -30,12 +33,13 @@ class _Queue:
 
 
 class Reoptimiser:
-    """The task that lowers the MLU periodically."""
+    """The task that improves the plan periodically."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
         self._settings = context.settings.reoptimise
         self._budget = self._settings.budget()
+        self._traffic = SteadyTraffic(self._settings.noise)
         saved = context.state_db.get(_FACT)
         now = time.time()
         self._queue = _Queue(**saved) if saved else _Queue(0.0, context.workspace.store.head_number(), now)
@@ -80,24 +84,23 @@ class Reoptimiser:
         context.suggestions.drop()
         if snapshot.matrix.source == "stale":
             return "stale"
+        snapshot = replace(snapshot, matrix=self._traffic.after(snapshot.matrix))
         allowance = self._budget.allowance(backlog)
         if allowance == 0:
             return "no budget"
-        mlu_before = 0.0
+        picked: list[Point] = []  # the point that changes least, and the chosen one
 
         def pick(points: Sequence[Point]) -> Point:
-            nonlocal mlu_before
-            mlu_before = points[0].mlu
-            worthwhile = [point for point in points[1:] if point.mlu <= mlu_before - settings.min_gain]
-            return choose([points[0], *worthwhile], backlog, self._budget)
+            picked[:] = points[0], select(points, backlog, self._budget, settings.min_gain)
+            return picked[1]
 
         proposal = context.replanner(snapshot).reoptimised(allowance, pick)
-        changes = diff_plans(snapshot.plan, proposal.plan).changes
-        if not changes or proposal.plan.mlu > mlu_before - settings.min_gain:
+        (standing, chosen), changes = picked, diff_plans(snapshot.plan, proposal.plan).changes
+        if not changes or chosen is standing:
             return "unchanged"
         if allowance is not None and changes > allowance:
             return "no budget"
-        reason = f"MLU from {mlu_before:.1%} to {proposal.plan.mlu:.1%} on {snapshot.matrix.source} traffic"
+        reason = f"{_gains(standing.score, chosen.score)} on {snapshot.matrix.source} traffic"
         if context.settings.propose_only or settings.mode == "propose" or not settings.in_window(time.time()):
             context.suggestions.offer(proposal, reason)
             return "proposed"
@@ -113,3 +116,20 @@ class Reoptimiser:
             self._context.commit(proposal, reason)
         finally:
             tracker.end()
+
+
+def _gains(old: Score, new: Score) -> str:
+    """Say what a re-optimisation does to the MLU, and what else it gains."""
+    gains = [f"MLU from {old.intact.mlu:.1%} to {new.intact.mlu:.1%}"]
+    if new.unfit < old.unfit:
+        gains.append(f"pairs on unfit paths from {old.unfit:,} to {new.unfit:,}")
+    if new.overload_bps < old.overload_bps:
+        what = "load over the target" if new.options.target else "overload"
+        gains.append(f"{what} from {format_rate(old.overload_bps)} to {format_rate(new.overload_bps)}")
+    if old.failed and new.failed:
+        gains.append(f"worst failure from {old.failed.mlu:.1%} to {new.failed.mlu:.1%}")
+    if new.policies < old.policies:
+        gains.append(f"policies from {old.policies:,} to {new.policies:,}")
+    if new.length < old.length * 0.999:
+        gains.append(f"paths {1 - new.length / old.length:.1%} shorter")
+    return ", ".join(gains)

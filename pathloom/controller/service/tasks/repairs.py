@@ -81,7 +81,7 @@ class Repairs:
         """Commit a prune and then a repair. `affected` gathers the intents that are unsound meanwhile."""
         context, tracker = self._context, self._context.tracker
         affected.update(tracker.overrides(_TOPIC))
-        head = snapshot.head
+        head, before = snapshot.head, snapshot.settled_plan
         if head is not None and snapshot.outages.unusable - head.failed:
             pruned = context.replanner(snapshot).pruned()
             if pruned is not None:
@@ -89,7 +89,7 @@ class Repairs:
                 tracker.begin(dict.fromkeys(affected, (State.RECOMPILING, cause)))
                 context.commit(pruned, cause)
                 snapshot = replace(snapshot, head=context.workspace.store.head())
-        proposal = context.replanner(snapshot).repaired(snapshot.intents)
+        proposal = context.replanner(snapshot).repaired(snapshot.intents, before)
         affected |= rerouted_intents(snapshot.plan, proposal.plan) | _revived(snapshot, proposal)
         tracker.begin(dict.fromkeys(affected, (State.RECOMPILING, cause)))
         tracker.begin(installing(proposal, affected))
