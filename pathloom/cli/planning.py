@@ -56,7 +56,7 @@ def plan(
     if out is not None or as_json:
         document = _document(workspace, proposal, committable=bool(out or workspace))
         if points:
-            document["frontier"] = [{"changes": point.changes, "mlu": point.mlu} for point in points]
+            document["frontier"] = [point.score.as_json(point.changes) for point in points]
     if out is not None:
         output.write_file(out, json.dumps(document, indent=1, allow_nan=False) + "\n")
     if as_json:

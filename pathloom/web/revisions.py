@@ -64,9 +64,9 @@ def proposal(controller: Running) -> Json:
 
 @router.get("/frontier")
 def frontier(controller: Running, asked: Asked) -> Json:
-    """The MLU that each number of changed policies would reach."""
+    """What each number of changed policies would reach."""
     points = manual.frontier(controller, asked)
-    return Json({"points": [{"changes": point.changes, "mlu": point.mlu} for point in points]})
+    return Json({"points": [point.score.as_json(point.changes) for point in points]})
 
 
 @router.post("/commit", openapi_extra=_COMMIT)

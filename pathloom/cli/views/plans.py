@@ -66,8 +66,18 @@ def print_hot_spots(plan: Plan, everything: bool) -> None:
 
 def print_frontier(points: Sequence[Point]) -> None:
     output.heading("Utilisation against changes")
-    rows = [(f"{point.changes:,}", output.load(point.mlu)) for point in points]
-    output.table(("policies changed", "max utilisation"), rows, right=(0, 1))
+    options = points[0].score.options
+    columns: dict[str, list[Part]] = {
+        "policies changed": [f"{point.changes:,}" for point in points],
+        "max utilisation": [output.load(point.mlu) for point in points],
+    }
+    if any(point.score.excess_bps for point in points):
+        title = "over the target" if options.target else "overload"
+        columns[title] = [format_rate(point.score.excess_bps) for point in points]
+    if options.failures == "single":
+        columns["worst failure"] = [output.load(point.score.failure_mlu or 0.0) for point in points]
+    columns["policies"] = [f"{point.score.policies:,}" for point in points]
+    output.table(tuple(columns), list(zip(*columns.values(), strict=True)), right=range(len(columns)))
 
 
 def segments_text(entry: SegmentList) -> str:

@@ -3,7 +3,7 @@
 The flows of one class between two routers are one intent, which grows and shrinks with them. A flow that
 does not fit on that intent's weights is submitted as an intent of its own. Best effort is the traffic matrix.
 
-To keep a simulated day short, the frontier has three points: no change, a period's budget, and the best.
+To keep a simulated day short, the frontier has three budgets: none, one period's, and all that is allowed.
 """
 
 import math

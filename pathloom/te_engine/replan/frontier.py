@@ -85,7 +85,7 @@ def _afresh(context: PlanningContext, best: Point) -> Point | None:
     score = Scorer(context).of_draft(draft)
     if best.score.saving(score) <= 0:
         return None
-    return Point(changes, score, draft, partial(assemble, cold, admitted, budgeted=True))
+    return Point(changes, score, draft, partial(assemble, cold, admitted, budgeted=True), best.shortened)
 
 
 def trace(context: PlanningContext, admitted: Admitted, steps: Steps) -> tuple[Point, ...]:
@@ -124,7 +124,7 @@ def trace(context: PlanningContext, admitted: Admitted, steps: Steps) -> tuple[P
                 found = fuller
                 admission.return_to(found.draft.routes)
             else:
-                found = point(optimised(budget, fuller and fuller.draft))
+                found = point(optimised(budget, fuller.draft if fuller else None))
             left = None if budget is None else max(budget - found.changes, 0)
             if shorter := shorten(context, admitted, found.draft, left):
                 return [found, point(shorter, diff_policies(found.draft.policies, shorter.policies).changes)]
@@ -134,16 +134,20 @@ def trace(context: PlanningContext, admitted: Admitted, steps: Steps) -> tuple[P
 
     forced = changes(standing)
     fits = options.max_policies is None or len(standing.policies) <= options.max_policies
-    points = [] if options.max_changes == 0 and fits else within(options.max_changes)
-    if points:
-        best, room = points[0], points[-1].changes - forced
-        if best.draft.lower_bound > standing.lower_bound:
-            standing = replace(standing, lower_bound=best.draft.lower_bound, prices=best.draft.prices)
-        for more in _steps(room) if steps is None else steps:
-            if 0 < more < room and not context.out_of_time():
-                context.monitor.progress(f"planning with {forced + more} changes")
-                points += within(forced + more, best)
-    return _undominated([point(standing), *points] if fits else points, options)
+    first = point(standing)
+    if options.max_changes == 0 and fits:
+        return (first,)
+    points = within(options.max_changes)
+    best, room = points[0], points[-1].changes - forced
+    if best.draft.lower_bound > standing.lower_bound:
+        first = replace(
+            first, draft=replace(standing, lower_bound=best.draft.lower_bound, prices=best.draft.prices)
+        )
+    for more in _steps(room) if steps is None else steps:
+        if 0 < more < room and not context.out_of_time():
+            context.monitor.progress(f"planning with {forced + more} changes")
+            points += within(forced + more, best)
+    return _undominated([first, *points] if fits else points, options)
 
 
 def _without(context: PlanningContext, pairs: Collection[Pair]) -> PlanningContext:

@@ -47,12 +47,14 @@ class Utilisation:
     def falls(self, new: "Utilisation", enough: float, gap: float) -> Iterator[tuple[float, float]]:
         """How far the MLU falls towards `enough`, and then the overload; each with the rise that is no harm.
 
-        Overload is counted in the mean capacity of the links on which it changes.
+        Overload is counted in the mean capacity of the links on which it changes. A change of it that is
+        within the gap counts for nothing.
         """
         mlu = max(self.mlu, enough)
         yield mlu - max(new.mlu, enough), mlu * gap
         relief_bps = self.excess_bps - new.excess_bps
-        if (changed := np.abs(relief_bps) > _ROUNDING * self.capacity_bps).any():
+        changed = np.abs(relief_bps) > _ROUNDING * self.capacity_bps
+        if changed.any() and abs(relief_bps.sum()) > gap * self.excess_bps.sum():
             yield float(relief_bps.sum() / self.capacity_bps[changed].mean()), gap * int(changed.sum())
 
 
@@ -65,17 +67,28 @@ class Score:
     intact: Utilisation
     failed: Utilisation | None  # when planning for failures
     policies: int
+    best_effort: int  # of those
     lists: int
     length: float  # Σ load × length, to which the mean delay is proportional
 
     @property
-    def overload_bps(self) -> float:
+    def excess_bps(self) -> float:
         """The sum over the links of load above the target, or else above capacity."""
         return float(self.intact.excess_bps.sum())
 
     @property
     def failure_mlu(self) -> float | None:
         return self.failed.mlu if self.failed else None
+
+    def as_json(self, changes: int) -> dict[str, float | None]:
+        """The point of a frontier that these changes reach."""
+        return {
+            "changes": changes,
+            "mlu": self.intact.mlu,
+            "excess_bps": self.excess_bps,
+            "failure_mlu": self.failure_mlu,
+            "policies": self.policies,
+        }
 
     def relief(self, new: "Score", least: float = 0.0) -> float:
         """What `new` gains on the stages before the last, in points of utilisation. An unfit pair is 100%.
@@ -96,7 +109,7 @@ class Score:
         prefer, policies = self.options.prefer, self.policies - new.policies
         lists = (prefer != "policies") * tuning.LIST_COST * (self.lists - new.lists - policies)
         shorter = 1 - new.length / self.length if self.length else 0.0
-        return policies + lists + tuning.DELAY_WEIGHT[prefer] * max(self.policies, 1) * shorter
+        return policies + lists + tuning.DELAY_WEIGHT[prefer] * max(self.best_effort, 1) * shorter
 
     def _falls(self, new: "Score") -> Iterator[tuple[float, float]]:
         options, target = self.options, self.options.target or 0.0
@@ -163,6 +176,7 @@ class Scorer:
             Utilisation.of(load_bps, capacity_bps, options.hot_above),
             failed,
             len(policies),
+            len(matrix),
             sum(len(policy.segment_lists) for policy in policies),
             float(load_bps @ self._graph.length),
         )

@@ -11,7 +11,7 @@ from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.replan.change_budget import ChangeBudget, choose
 from pathloom.te_engine.replan.score import Score
 
-_SAVING_PER_CHANGE = tuning.CHANGE_COST / 2  # less than the optimiser asks, so that what it offers is taken
+_SAVING_PER_CHANGE = tuning.CHANGE_COST / 4  # less than the optimiser asks, so that what it offers is taken
 
 
 class Scored(Protocol):

@@ -52,7 +52,10 @@ def _frontier(problem: Problem, plan: Plan, options: PlanOptions, progress: Noti
     """Trace one frontier. If time runs out on a poor point, the plan in hand takes its place."""
     started_s = time.monotonic()
     found = frontier(problem, options, Monitor(time.monotonic, progress))
-    points = [(point.changes, point.mlu) for point in found]
+    points: list[tuple[int, float]] = []
+    for point in found:  # the page shows the MLU alone, which some points do not lower
+        if not points or point.mlu < points[-1][1] * (1 - 1e-9):
+            points.append((point.changes, point.mlu))
     cut_short = time.monotonic() - started_s >= (options.time_limit_s or 0.0)
     if cut_short and all(mlu > plan.mlu for _, mlu in points):
         changes = diff_plans(problem.previous, plan).changes

@@ -123,9 +123,9 @@ def _gains(old: Score, new: Score) -> str:
     gains = [f"MLU from {old.intact.mlu:.1%} to {new.intact.mlu:.1%}"]
     if new.unfit < old.unfit:
         gains.append(f"pairs on unfit paths from {old.unfit:,} to {new.unfit:,}")
-    if new.overload_bps < old.overload_bps:
+    if new.excess_bps < old.excess_bps:
         what = "load over the target" if new.options.target else "overload"
-        gains.append(f"{what} from {format_rate(old.overload_bps)} to {format_rate(new.overload_bps)}")
+        gains.append(f"{what} from {format_rate(old.excess_bps)} to {format_rate(new.excess_bps)}")
     if old.failed and new.failed:
         gains.append(f"worst failure from {old.failed.mlu:.1%} to {new.failed.mlu:.1%}")
     if new.policies < old.policies:

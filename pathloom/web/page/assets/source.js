@@ -141,7 +141,12 @@ class Server {
   }
 
   async frontier() {
-    return { from: this.page.view.revision, ...(await this.get("frontier")) };
+    // The page shows the MLU alone, which some points do not lower.
+    const points = [];
+    for (const point of (await this.get("frontier")).points) {
+      if (!points.length || point.mlu < points.at(-1).mlu * (1 - 1e-9)) points.push(point);
+    }
+    return { from: this.page.view.revision, points };
   }
 
   async diff(revision) {
