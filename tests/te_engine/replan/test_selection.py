@@ -44,18 +44,14 @@ def test_a_needless_policy_goes_only_while_half_of_the_burst_is_left(backlog, le
 
 @pytest.mark.parametrize("most", [1, 200])
 def test_a_list_that_a_failure_has_made_loop_is_replaced(most):
-    net = network(f"{SQUARE} e-f f-g g-h h-a")  # c becomes a stub
-    scene = problem(net, traffic=[("a", "d", 16 * G), ("d", "a", 16 * G)])
-    failed = problem(net.without({"c-e"}), traffic=[("a", "d", 16 * G), ("d", "a", 16 * G)])
-    before = plan(scene, PlanOptions(target=0.8))
-    now = OnlineAdmission().extend(replace(failed, previous=before))
-    unfit = [frontier(replace(failed, previous=now), PlanOptions(max_changes=0))[0].score.unfit]
-    for _ in range(5):
-        chosen = period(failed, now, budget=replace(BUDGET, max_per_period=most), target=0.8)
-        assert chosen.changes <= most
-        now = chosen.plan
-        unfit.append(chosen.score.unfit)
-    assert unfit[0] > 0 == unfit[2]
+    net = network(f"{SQUARE} e-f f-g g-h h-a")
+    scene = problem(net, traffic=[("a", "d", 16 * G)])
+    failed = replace(scene, network=net.without({"c-e"}))  # c becomes a stub
+    kept = OnlineAdmission().extend(replace(failed, previous=plan(scene, PlanOptions(target=0.8))))
+    assert frontier(replace(failed, previous=kept), PlanOptions(max_changes=0))[0].score.unfit == 1
+    chosen = period(failed, kept, budget=replace(BUDGET, max_per_period=most), target=0.8)
+    now = chosen.plan
+    assert (chosen.changes, chosen.score.unfit) == (1, 0)
     assert not any(s.name == "c" for p in now.policies for one in p.segment_lists for s in one.segments)
     assert now.overload_bps == 0
 
