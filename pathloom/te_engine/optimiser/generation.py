@@ -43,7 +43,7 @@ class ColumnGeneration:
             within_ceilings = (fractional.load_bps <= goal.ceiling_bps * (1 + NEGLIGIBLE)).all()
             if fractional.mlu <= state.trial_mlu(1.25 * slack) and within_ceilings:
                 break
-            if not persist and _too_dear(fractional):
+            if not persist and too_dear(fractional):
                 return False
             before, excess = (
                 excess,
@@ -92,7 +92,7 @@ class ColumnGeneration:
         for _ in range(tuning.MAX_ROUNDS):
             if (fractional.load_bps <= goal.limit_bps * (1 + NEGLIGIBLE)).all():
                 break
-            if not persist and _too_dear(fractional):
+            if not persist and too_dear(fractional):
                 return None
             before, found = master.objective, self._new_columns(goal)
             if (
@@ -102,20 +102,20 @@ class ColumnGeneration:
                 break
             master.add(found.columns)
             fractional = self.solve(goal)
-            # The sum over failures has a long tail, of gains that are tiny for any one failure.
-            least_gain = noticeable if state.base.loads.intact else before * state.gap
-            stalled = stalled + 1 if before - master.objective < least_gain else 0
+            stalled = stalled + 1 if before - master.objective < noticeable else 0
             if stalled == tuning.STALLED_ROUNDS:
                 break
         return fractional
 
-    def converge(self, goal: Goal, rounds: int) -> FractionalSolution:
+    def converge(self, goal: Goal, rounds: int, persist: bool = True) -> FractionalSolution:
         """Add columns until they stop paying."""
         master, poor_rounds = self.master, 0
         fractional = self.solve(goal)
         for _ in range(rounds):
+            if not persist and too_dear(fractional):
+                break
             before, found = master.objective, self._new_columns(goal)
-            least_gain = tuning.POOR_ROUND * master.cost_in_play()
+            least_gain = tuning.POOR_ROUND[not self.state.base.loads.intact] * master.cost_in_play()
             if found.gain.sum() <= least_gain / 4:
                 break
             master.add(found.columns)
@@ -125,11 +125,13 @@ class ColumnGeneration:
                 break
         return fractional
 
-    def thin_out(self, goal: Goal) -> FractionalSolution:
+    def thin_out(self, goal: Goal, persist: bool = True) -> FractionalSolution | None:
         """Meet the limits at the least cost, reweighting the moves in part, which cost a whole policy."""
         master, damping = self.master, tuning.REWEIGHT_DAMPING
         master.weight[:] = 1.0
-        best = self.converge(goal, rounds=20)
+        best = self.converge(goal, 20, persist)
+        if not persist and too_dear(best):
+            return None
         for _ in range(tuning.REWEIGHTS):
             demands, moved = best.moved()
             if (moved > 1 - NEGLIGIBLE).all():
@@ -163,5 +165,6 @@ class ColumnGeneration:
         return found
 
 
-def _too_dear(fractional: FractionalSolution) -> bool:
+def too_dear(fractional: FractionalSolution) -> bool:
+    """Whether so many links are tight that the smoothed master would be quicker."""
     return bool(fractional.splits > np.clip(fractional.share.sum() / 100, *tuning.MANY_SPLITS))

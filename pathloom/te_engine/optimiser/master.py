@@ -104,6 +104,9 @@ class Master(ColumnPool):
         )
         self.objective, self.slack = optimum.objective, float(optimum.values[0])
         self._idle = np.where(optimum.basis.basic[1 + len(room) :] | (share > 0), 0, self._idle + 1)
+        if len(room) > tuning.MANY_ROWS:  # those far from binding leave, which the basis allows
+            loose = self._loose[: active.size].reshape(active.shape)
+            self._active &= ~(loose & (used_bps < tuning.FAR_FROM_BINDING * most_bps * lift))
         load_bps = used_bps[_LIMITS]
         self.fractional = FractionalSolution(self.columns, share, load_bps, base.mlu_of(load_bps))
         return self.fractional

@@ -47,19 +47,23 @@ class Masters:
     def thin_out(self) -> Iterator[FractionalSolution]:
         """Yield cheap solutions within the ceilings, each with more room for rounding than the last."""
         state, exact = self._state, self.exact
-        if (smoothed := self._smoothed) is not None:
-            lowest = state.best
+        first = Goal(state.ceiling_bps(tuning.AIMS[0]))
+        fractional = None if self._smoothed else exact.thin_out(first, self._persist)
+        if fractional is None:
+            smoothed, lowest = self._smoothed or MultiplicativeWeights(state, exact.master), state.best
             rough = smoothed.thin_out_within_ceilings()
             if smoothed.crowded:
                 yield smoothed.settle() or lowest
                 return
-            exact.adopt(rough, Goal(state.ceiling_bps(tuning.AIMS[0])))
+            exact.adopt(rough, first)
         for aim in tuning.AIMS:
             goal = Goal(state.ceiling_bps(aim))
-            fractional = exact.thin_out(goal)
-            if (fewer := within_lists(exact, fractional, replace(goal, slack_cost=FULLEST))) is fractional:
-                yield fractional
-            elif slack := exact.master.slack:  # too few lists lift the limits, but only where they must
-                yield exact.solve(replace(goal, ceiling_bps=goal.limit_bps * (1 + slack) * (1 + NEGLIGIBLE)))
-            else:
-                yield fewer
+            yield self._within_lists(fractional or exact.thin_out(goal) or state.best, goal)
+            fractional = None
+
+    def _within_lists(self, fractional: FractionalSolution, goal: Goal) -> FractionalSolution:
+        """Keep to the limits on lists. Where that lifts the loads, only the links that must are left higher."""
+        fewer = within_lists(self.exact, fractional, replace(goal, slack_cost=FULLEST))
+        if fewer is fractional or not (slack := self.exact.master.slack):
+            return fewer
+        return self.exact.solve(replace(goal, ceiling_bps=goal.limit_bps * (1 + slack) * (1 + NEGLIGIBLE)))

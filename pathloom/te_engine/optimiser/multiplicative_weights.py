@@ -7,6 +7,7 @@ import numpy as np
 from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.columns import FractionalSolution
 from pathloom.te_engine.optimiser.master import Goal
+from pathloom.te_engine.optimiser.pool import ColumnPool
 from pathloom.te_engine.optimiser.pricing import price
 from pathloom.te_engine.optimiser.smoothed_master import ProximalTerm, SmoothedMaster
 from pathloom.te_engine.optimiser.state import SolverState
@@ -15,9 +16,11 @@ from pathloom.te_engine.optimiser.state import SolverState
 class MultiplicativeWeights:
     """Alternates between the smoothed master and pricing."""
 
-    def __init__(self, state: SolverState) -> None:
+    def __init__(self, state: SolverState, start: ColumnPool | None = None) -> None:
         self._state = state
         self._master = SmoothedMaster(state)
+        if start is not None:
+            self._master.adopt(start)
 
     @property
     def crowded(self) -> bool:
@@ -57,18 +60,18 @@ class MultiplicativeWeights:
         )  # policies cost next to nothing
         with np.errstate(invalid="ignore"):
             ceiling = np.nan_to_num(goal.ceiling_bps / goal.limit_bps, nan=np.inf)
-        master.set_total_price(float(cap[master.fractional.load_bps > goal.limit_bps].sum()) or 1.0)
-        best, least, stalled = state.best, np.inf, 0
+        master.set_price(cap * np.minimum(master.fractional.load_bps / goal.limit_bps + 0.01, 1.0) ** 3)
+        best, least, sharpness = state.best, np.inf, tuning.SHARPNESS
         for _ in range(tuning.SMOOTH_ROUNDS):
-            self._price(new_share=0.005)
-            self._solve(ProximalTerm(master.price, tuning.FINAL_SHARPNESS, 1.0, 0.0, cap, ceiling))
-            load_bps = master.fractional.load_bps
+            self._price(new_share=0.03 if sharpness < 10 * tuning.SHARPNESS else 0.005)
+            self._solve(ProximalTerm(cap, sharpness, 1.0, 0.0, cap, ceiling))
+            load_bps, sharpest = master.fractional.load_bps, tuning.SHARPNESS / state.gap
             excess = float((load_bps / goal.limit_bps - 1).clip(0.0) @ cap / cap.mean())
             if (load_bps <= state.ceiling_bps()).all():
-                stalled = 0 if excess < least * (1 - state.gap) - state.gap else stalled + 1
+                if sharpness == sharpest and excess > least * (1 - state.gap / 10):
+                    break
                 best, least = (master.fractional, excess) if excess < least else (best, least)
-            if stalled == tuning.PATIENCE:
-                break
+            sharpness = min(1.3 * sharpness, sharpest)
         return best
 
     def thin_out(self, trial_mlu: float) -> FractionalSolution:

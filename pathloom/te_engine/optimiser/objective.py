@@ -136,9 +136,11 @@ class LeastOverload(Stage):
         allowed = (standing.load_bps <= state.ceiling_bps() * _ROUNDING).all()
         load_bps = standing.load_bps
         if not (allowed and self.met(standing)):
-            state.best = masters.minimise_excess(self.goal())
-            if not state.base.loads.intact:
-                state.best = masters.exact.converge(self._traded(state.best), rounds=20)
+            if state.base.loads.intact:
+                state.best = masters.minimise_excess(self.goal())
+            else:
+                rough = masters.exact.converge(self.goal(), rounds=2)
+                state.best = masters.exact.converge(self._traded(rough), rounds=20)
             load_bps = state.best.load_bps
         hot = load_bps > hot_bps * _ROUNDING
         most_bps = np.where(hot, load_bps * room, hot_bps) * loose
@@ -179,12 +181,12 @@ class LeastOverload(Stage):
             bps for bps, _ in hot
         ) / 2
 
-    def _traded(self, least: FractionalSolution) -> Goal:
+    def _traded(self, rough: FractionalSolution) -> Goal:
         """Put a price on overload in failures: the last per cent of it would take half of the policies."""
         state, goal = self.state, self.goal()
-        policies = max(least.policies(state.base), 1)
+        policies = max(rough.policies(state.base), 1)
         state.price_delay(policies)
-        excess = float(np.sum((least.load_bps / goal.limit_bps - 1).clip(0.0) * goal.weight))
+        excess = float(np.sum((rough.load_bps / goal.limit_bps - 1).clip(0.0) * goal.weight))
         weight = tuning.FAILURE_OVERLOAD_WEIGHT * policies / max(excess, state.gap) / state.penalty
         return replace(goal, weight=goal.weight * min(weight, 1.0))
 

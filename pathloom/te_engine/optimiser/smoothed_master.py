@@ -49,12 +49,20 @@ class SmoothedMaster(ColumnPool):
         fullness = base.load_bps / base.capacity_bps / base.mlu
         self.price: Floats = fullness**3 + tuning.LEAST_PRICE  # [link] of all its capacity
 
+    def adopt(self, other: ColumnPool) -> None:
+        """Go on from another master's solution and prices."""
+        used = np.flatnonzero(other.fractional.share > _TRACE)
+        self.columns, self._share = other.columns.select(used), other.fractional.share[used]
+        self.fractional = FractionalSolution.of(self.base, self.columns, self._share)
+        price = other.duals.link * np.nan_to_num(self.capacity_bps, posinf=0.0)
+        self.set_price(price + (tuning.PADDING * price.mean() or 1.0))
+
     def peak(self, fractional: FractionalSolution) -> float:
         """The greatest utilisation of `capacity_bps`."""
         return float((fractional.load_bps / self.capacity_bps).max())
 
     def set_total_price(self, total: float) -> None:
-        self._set_price(self.price * (total / self.price.sum()))
+        self.set_price(self.price * (total / self.price.sum()))
 
     def add(self, columns: Columns, new_share: float) -> None:
         """Take in new columns, and drop those that are neither in use nor their demand's best."""
@@ -126,10 +134,10 @@ class SmoothedMaster(ColumnPool):
             if step >= steps // 2:
                 share_sum += share
                 price_sum += price
-        self._set_price(price_sum / (steps - steps // 2))
+        self.set_price(price_sum / (steps - steps // 2))
         return share_sum / (steps - steps // 2), share.astype(float)
 
-    def _set_price(self, price: Floats) -> None:
+    def set_price(self, price: Floats) -> None:
         self.price = price
         self.duals = replace(self.duals, link=price / self.capacity_bps)
 

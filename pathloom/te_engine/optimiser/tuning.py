@@ -26,6 +26,8 @@ CUT_LINKS = 6  # hottest links near which cuts are sought for a first bound
 
 # The master LP
 HARD = 1000.0  # how much worse than excess it is to exceed a ceiling, or to reserve more than there is
+MANY_ROWS = 400  # in the LP, from which it pays to take out those that no longer matter...
+FAR_FROM_BINDING = 0.95  # ...since they are under this share of their limit
 NEW_ROWS = 100  # that enter at once where the slack will satisfy most of the others
 FULLEST_FAILURES = 4.0  # rows whose mean is lowered, since thousands of failures' rows may exceed a trial MLU
 NOTICEABLE = 0.1  # of the gap: relief of a link by less than this share of its capacity is not sought
@@ -33,7 +35,7 @@ STALLED_ROUNDS = 3  # in a row without noticeable relief
 IDLE_SOLVES = 3  # a column that goes unused for this long is dropped
 LEAST_COLUMNS = 400  # that a round adds, if it finds them: rounds cost more than columns
 MAX_ROUNDS = 300  # a safety limit on the search for the lowest MLU
-POOR_ROUND = 0.004  # a round that takes less than this share off the objective is a poor one
+POOR_ROUND = (0.004, 0.02)  # of the objective, the least gain of a good round; for failures, whose LP is dear
 REPAIR_ROUNDS = 4  # after which a replan stops trusting the last plan's bound
 REPAIR_COLUMNS = 150  # that such a round adds
 REWEIGHTS = 4  # passes that charge more for demands moved in part

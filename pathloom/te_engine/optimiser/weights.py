@@ -24,6 +24,7 @@ from pathloom.te_engine.optimiser.solvers.lp import Model, Optimum, Solver
 _FROM = np.array([-1.0, -0.5, -0.2, 0.0])
 _SLOPE = np.array([0.05, 0.2, 0.6, 1e4])
 _WIDTH = np.append(np.diff(_FROM), np.inf)
+_SAFETY = 0.002  # gaps: where the last step starts, so that no simplicity is worth going over a ceiling
 _UNUSED = 1e-6  # of a demand
 _NEIGHBOURS_UP_TO = 6  # options, each of which may then be rounded either way
 
@@ -61,7 +62,7 @@ class _Dive:
         self._owner = np.repeat(np.arange(len(splits.most)), np.diff(splits.starts))
         swing = abs(splits.load).sum(axis=0)
         rows = np.flatnonzero(swing > splits.headroom + _FROM[0])  # no other can come near its ceiling
-        self._load, self._headroom = splits.load[:, rows], splits.headroom[rows]
+        self._load, self._headroom = splits.load[:, rows], splits.headroom[rows] - _SAFETY
         self._share = splits.share.copy()
         self._lower, self._upper = np.zeros(len(self._share)), np.ones(len(self._share))
         self._solves_left = tuning.ROUNDING_WORK // (
