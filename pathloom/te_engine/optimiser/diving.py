@@ -1,5 +1,6 @@
 """Limits that count things, met by fixing a few choices at a time and solving again."""
 
+from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
@@ -9,7 +10,7 @@ from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.columns import NEGLIGIBLE, FractionalSolution
 from pathloom.te_engine.optimiser.generation import ColumnGeneration
 from pathloom.te_engine.optimiser.lists import END
-from pathloom.te_engine.optimiser.master import Goal, Master
+from pathloom.te_engine.optimiser.master import FULLEST, Goal, Master
 from pathloom.te_engine.optimiser.solvers.lp import OutOfTime
 from pathloom.te_engine.optimiser.state import SolverState
 
@@ -17,26 +18,43 @@ from pathloom.te_engine.optimiser.state import SolverState
 def within_budget(generation: ColumnGeneration, budget: int, goal: Goal) -> FractionalSolution:
     """Come as near to the goal as moving at most `budget` demands allows."""
     master = generation.master
-    master.budget = budget
-    best, least, retries = master.fractional, np.inf, tuning.DIVE_RETRIES
+    master.budget, best = budget, master.fractional
     try:
-        fractional = generation.converge(goal, 20)
-        for _ in range(tuning.MAX_DIVES):
-            moves = len(fractional.moved()[0])
-            if moves <= budget:
-                if master.objective < least:
-                    best, least = fractional, master.objective
-                retries -= master.budget == 0
-                if moves == budget or retries < 0 or not master.duals.budget:
-                    break
-            _pay_for_some(master, fractional, budget)
-            fractional = generation.converge(goal, 2)
-        master.usage[:], master.budget = 1.0, 0
-        master.usage[best.moved()[0]] = 0.0
-        best = within_lists(generation, best, goal)
+        best = _dive(generation, budget, goal, best)
+        if master.slack > NEGLIGIBLE:  # the fullest link stays full, which is no reason to stop at the others
+            goal = goal.lifted_by(max(float((best.load_bps / goal.limit_bps).max()) - 1, 0.0))
+            best = _dive(generation, budget, goal, best)
+        _pay_for(master, best, 0)
+        best = within_lists(generation, best, replace(goal, slack_cost=FULLEST))
     except OutOfTime:
         best = min(best, master.fractional.trimmed(master.base, budget), key=attrgetter("mlu"))
     return best
+
+
+def _dive(
+    generation: ColumnGeneration, budget: int, goal: Goal, best: FractionalSolution
+) -> FractionalSolution:
+    """Keep the moves of `best`, and spend the rest of the budget."""
+    master, least, retries = generation.master, np.inf, tuning.DIVE_RETRIES
+    _pay_for(master, best, budget - len(best.moved()[0]))
+    fractional = generation.converge(goal, 20 if master.budget else 2)
+    for _ in range(tuning.MAX_DIVES):
+        moves = len(fractional.moved()[0])
+        if moves <= budget:
+            if master.objective < least:
+                best, least = fractional, master.objective
+            retries -= master.budget == 0
+            if moves == budget or retries < 0 or not master.duals.budget:
+                break
+        _pay_for_some(master, fractional, budget)
+        fractional = generation.converge(goal, 2)
+    return best
+
+
+def _pay_for(master: Master, fractional: FractionalSolution, left: int) -> None:
+    """Let the demands that have moved move freely, and leave this much of the budget to the others."""
+    master.usage[:], master.budget = 1.0, left
+    master.usage[fractional.moved()[0]] = 0.0
 
 
 def _pay_for_some(master: Master, fractional: FractionalSolution, budget: int) -> None:

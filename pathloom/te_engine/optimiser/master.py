@@ -22,7 +22,7 @@ from scipy.sparse import coo_array
 
 from pathloom.te_engine.igp.arrays import Floats, Ints, Mask, row_of
 from pathloom.te_engine.optimiser import tuning
-from pathloom.te_engine.optimiser.columns import Columns, FractionalSolution
+from pathloom.te_engine.optimiser.columns import NEGLIGIBLE, Columns, FractionalSolution
 from pathloom.te_engine.optimiser.pool import ColumnPool, Duals
 from pathloom.te_engine.optimiser.solvers.lp import Basis, Model, Optimum
 from pathloom.te_engine.optimiser.state import SolverState
@@ -41,6 +41,11 @@ class Goal:
     ceiling_bps: Floats | float = np.inf
     weight: Floats | float = 1.0
     slack_cost: float = np.inf
+
+    def lifted_by(self, slack: float) -> "Goal":
+        """Minimise the excess on all rows, letting none go beyond the slack that the fullest needs."""
+        ceiling_bps = np.minimum(self.ceiling_bps, self.limit_bps * (1 + slack) * (1 + NEGLIGIBLE))
+        return Goal(self.limit_bps, ceiling_bps, self.weight)
 
 
 class Master(ColumnPool):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pathloom.te_engine.optimiser import tuning
-from pathloom.te_engine.optimiser.columns import NEGLIGIBLE, FractionalSolution
+from pathloom.te_engine.optimiser.columns import FractionalSolution
 from pathloom.te_engine.optimiser.diving import within_lists
 from pathloom.te_engine.optimiser.generation import ColumnGeneration
 from pathloom.te_engine.optimiser.master import FULLEST, Goal
@@ -62,8 +62,8 @@ class Masters:
             fractional = None
 
     def _within_lists(self, fractional: FractionalSolution, goal: Goal) -> FractionalSolution:
-        """Keep to the limits on lists. Where that lifts the loads, only the links that must are left higher."""
+        """Keep to the limits on lists. If that lifts the loads, only those that must stay higher do."""
         fewer = within_lists(self.exact, fractional, replace(goal, slack_cost=FULLEST))
         if fewer is fractional or not (slack := self.exact.master.slack):
             return fewer
-        return self.exact.solve(replace(goal, ceiling_bps=goal.limit_bps * (1 + slack) * (1 + NEGLIGIBLE)))
+        return self.exact.solve(goal.lifted_by(slack))

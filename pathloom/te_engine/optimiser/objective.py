@@ -227,7 +227,7 @@ class LeastCost(Stage):
         added = (plan.mean_delay_ms or 0.0) / plan.igp_mean_delay_ms - 1 if plan.igp_mean_delay_ms else 0.0
         cost = policies + tuning.DELAY_WEIGHT[options.prefer] * len(plan.steered) * added
         cost += (options.prefer != "policies") * tuning.LIST_COST * (lists - policies)
-        return cost + tuning.CHANGE_COST * changes, abs(cost) * tuning.TIDY_FROM
+        return cost + tuning.RESTART_CHANGE_COST * changes, abs(cost) * tuning.TIDY_FROM
 
 
 STAGES = (IntactNetwork, LowestMlu, LeastOverload, LeastCost)

@@ -50,7 +50,9 @@ def for_failures(
         found = optimise(replace(instance, adjacencies=adjacencies), timed, context.monitor)
         if found.load_bps is not None and (found.load_bps[: len(most_bps)] <= most_bps * (1 + 1e-9)).all():
             warnings = (*intact.warnings, *found.warnings)
-            return replace(intact, matrix=found.matrix, solver=found.solver, warnings=warnings, ceilings=None)
+            # More load anywhere could make a failure worse, so later stages may add none.
+            full = Ceilings(load_bps := found.load_bps[: len(most_bps)], load_bps)
+            return replace(intact, matrix=found.matrix, solver=found.solver, warnings=warnings, ceilings=full)
     warning = "no policies were found that do better after failures and keep the intact network as it must be"
     return replace(intact, warnings=(*intact.warnings, warning))
 

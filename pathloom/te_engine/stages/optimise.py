@@ -35,6 +35,13 @@ def improve(
     return within_budgets(context, admission, immovable, options, context.current_draft(admission))
 
 
+def for_intact_network(options: PlanOptions) -> PlanOptions:
+    """Where failures are planned for, the intact network need only stay under the target or capacity."""
+    return (
+        options if options.failures == "none" else replace(options, failures="none", target=options.hot_above)
+    )
+
+
 def within_budgets(
     context: PlanningContext,
     admission: AdmissionState,
@@ -81,8 +88,7 @@ def _optimised(
     options: PlanOptions,
     fuller: Draft | None = None,
 ) -> Draft:
-    # For failures, the intact network need only stay under the target or, with none, under capacity.
-    intact = options if options.failures == "none" else replace(options, target=options.hot_above)
+    intact = for_intact_network(options)
 
     def solve(starts: dict[str, Routes], uneven: bool = False) -> Solution:
         timed = replace(intact, time_limit_s=context.seconds_left())
@@ -111,8 +117,9 @@ def _optimised(
     policies = context.writer.write(requests, routes, matrix)
     warnings = (*admission.solver.warnings, *solution.warnings)
     bound, prices = solution.lower_bound, solution.link_prices
+    ceiling_bps = solution.ceilings.most_bps if solution.ceilings else None
     return Draft(
-        requests, routes, matrix, policies, solution.solver, bound, prices, warnings, avoids_drains=True
+        requests, routes, matrix, policies, solution.solver, bound, prices, warnings, True, ceiling_bps
     )
 
 
