@@ -166,7 +166,12 @@ class RouteAllocator:
         protected = self._evenly_protected if simple else self._protected
         candidates = protected if demand.survive else self._single
         route = self._first_to_book(demand, link_costs, banned, candidates)
-        if route is None and demand.bandwidth_bps and not demand.survive:
+        if (
+            route is None
+            and demand.bandwidth_bps
+            and not demand.survive
+            and (not simple or demand.max_lists > 1)
+        ):
             link_costs = self.link_costs(demand, demand.bandwidth_bps / demand.max_lists, penalty)
             route = self._first_to_book(
                 demand, link_costs, banned, partial(simple_splits, self.finder) if simple else self._split
@@ -262,10 +267,10 @@ class RouteAllocator:
         flow = self._free_flow(demand, self._open_room_bps(demand, banned, room_bps))
         if flow.total_bps * _ROUNDING < demand.bandwidth_bps:
             return
-        yield from simple_splits(self.finder, demand, costs, banned, room_bps)
         first = self.finder.find(demand, costs, banned)
         if first is None:
             return
+        yield from simple_splits(self.finder, demand, costs, banned, room_bps)
         paths = [] if self.finder.options.tunnels else [encode(self.topology, links) for links in flow.paths]
         seeds = [
             path

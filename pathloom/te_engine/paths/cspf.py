@@ -156,7 +156,7 @@ class PathFinder:
 
     def _labelled(self, demand: Demand, link_costs: LinkCosts, closed: Mask) -> Path | None:
         search = self._loop_free_links if demand.via and not demand.may_loop else self.links
-        links = search(demand, link_costs, closed)
+        links, graph = search(demand, link_costs, closed), self.topology.graph
         if not links:
             return None
         if not demand.survive:  # protected lists stay narrow, to leave room for each other
@@ -164,7 +164,16 @@ class PathFinder:
             if path is not None:
                 return path
         path = encode(self.topology, links)
-        return path if len(path) <= demand.depth else cheapest_list(demand, link_costs, closed)
+        if len(path) <= demand.depth:
+            return path
+        found = cheapest_list(demand, link_costs, closed)
+        if found is None and demand.via and not demand.may_loop:  # that search may have given up
+            by_metric = LinkCosts(
+                self.topology, graph.metric, link_costs.performance, distance=graph.distance
+            )
+            path = encode(self.topology, self._loop_free_links(demand, by_metric, closed))
+            return path if 0 < len(path) <= demand.depth else None
+        return found
 
     def _widened(self, demand: Demand, link_costs: LinkCosts, closed: Mask, links: list[int]) -> Path | None:
         """A shorter list that takes in the equal-cost branches beside a path, if they are as good."""

@@ -15,9 +15,11 @@ from pathloom.te_engine.igp.graph import Floats, Ints, Mask, Path
 from pathloom.te_engine.paths.demand import Demand
 from pathloom.te_engine.paths.link_costs import LinkCosts
 from pathloom.te_engine.paths.link_search import PathPrefix, unwind
-from pathloom.te_engine.paths.loop_free import MAX_LABELS, repeated
+from pathloom.te_engine.paths.loop_free import repeated
 from pathloom.te_engine.paths.topology import ALL_BRANCHES, advance
 
+_MAX_LABELS = 10_000  # made for one list while routers are guarded; for the later half, the search is a beam
+_BEAM = 8  # the best successors of a label
 _MAX_GUARDED = 62  # routers, each a bit of a 64-bit integer
 
 
@@ -32,7 +34,7 @@ def cheapest_list(demand: Demand, link_costs: LinkCosts, closed: Mask) -> Path |
         again = repeated(link_costs.topology.ecmp(demand.source, demand.target, path).routers)
         if not again:
             return path
-        if not search.guard(again[0]):
+        if not all(map(search.guard, again)):
             break
     return None
 
@@ -69,7 +71,7 @@ class _Search:
         # The guarded routers that a segment may enter, as bits: [source, target] and [link].
         self.node_enters = np.zeros((graph.nodes, graph.nodes), dtype=np.int64)
         self.link_enters = np.zeros(graph.links, dtype=np.int64)
-        self.guarded, self.labels_left = 0, MAX_LABELS
+        self.guarded, self.labels_left = 0, _MAX_LABELS
 
     def guard(self, router: int) -> bool:
         """Let no later run enter this router twice. False if too many are guarded already."""
@@ -127,11 +129,11 @@ class _Search:
             ):
                 continue
             earlier.append((left, passed, taken))
-            self.labels_left -= self.guarded > 0
             for estimate, code, end, reached, enters, total in self._successors(
                 node, stage, left, passed, taken
             ):
                 pushed += 1
+                self.labels_left -= self.guarded > 0
                 heappush(
                     heap, (estimate, left - 1, pushed, end, reached, passed | enters, total, (code, prefix))
                 )
@@ -150,6 +152,8 @@ class _Search:
         guarded = np.concatenate((self.node_enters[node], self.link_enters[links]))
         in_time = np.isfinite(least[0]) & (least[1:] <= self.limits[:, None]).all(axis=0)
         viable = np.flatnonzero(in_time & (guarded & passed == 0))
+        if self.labels_left < _MAX_LABELS // 2:
+            viable = viable[np.argsort(least[0, viable], kind="stable")[:_BEAM]]
         columns = (least[0], codes, ends, stages, guarded)
         estimate, code, end, reached, enters = (column[viable].tolist() for column in columns)
         return zip(estimate, code, end, reached, enters, total.T[viable], strict=True)
