@@ -145,9 +145,6 @@ class AdmissionState:
         given = dict(zip(request.demands, splits, strict=True))
         return self._admit(request, lambda one: self.allocator.take(one, given[one], self.banned(one)))
 
-    def hold_on_igp(self, request: Request) -> bool:
-        return self.hold(request, [((demand.igp, 1),) for demand in request.demands])
-
     def place(self, request: Request, promised_bps: Floats | None = None) -> bool:
         """Admit the request wherever it fits, taking of `promised_bps[link]` only what it must."""
 
