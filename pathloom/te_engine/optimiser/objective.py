@@ -20,7 +20,7 @@ import numpy as np
 
 from pathloom.te_engine.igp.arrays import Floats
 from pathloom.te_engine.model.diff import diff_plans
-from pathloom.te_engine.model.options import PlanOptions
+from pathloom.te_engine.model.options import PlanOptions, Preference
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.columns import FractionalSolution
@@ -225,9 +225,14 @@ class LeastCost(Stage):
     def of_plan(plan: Plan, options: PlanOptions, changes: int) -> tuple[float, float]:
         policies, lists = len(plan.policies), sum(len(policy.segment_lists) for policy in plan.policies)
         added = (plan.mean_delay_ms or 0.0) / plan.igp_mean_delay_ms - 1 if plan.igp_mean_delay_ms else 0.0
-        cost = policies + tuning.DELAY_WEIGHT[options.prefer] * len(plan.steered) * added
-        cost += (options.prefer != "policies") * tuning.LIST_COST * (lists - policies)
+        cost = cost_in_policies(options.prefer, policies, lists, len(plan.steered), added)
         return cost + tuning.RESTART_CHANGE_COST * changes, abs(cost) * tuning.TIDY_FROM
+
+
+def cost_in_policies(prefer: Preference, policies: int, lists: int, best_effort: int, added: float) -> float:
+    """The last stage's measure of a whole plan. `added` is a share of the delay."""
+    extra_lists = (prefer != "policies") * tuning.LIST_COST * (lists - policies)
+    return policies + extra_lists + tuning.DELAY_WEIGHT[prefer] * max(best_effort, 1) * added
 
 
 STAGES = (IntactNetwork, LowestMlu, LeastOverload, LeastCost)

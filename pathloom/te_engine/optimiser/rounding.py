@@ -20,13 +20,12 @@ _RESERVATION_UNIT = 1e-4  # of a link, in place of a gap: reservations need no m
 
 
 def allowance_bps(state: SolverState, load_bps: Floats) -> Floats:
-    """[row] the ceilings or, for loads that are well beyond those, a little more than their worst."""
-    ceiling_bps, room = state.ceiling_bps(), 1 + state.gap / 2
-    worst = float((load_bps / ceiling_bps).max())
-    if worst <= 1 + state.gap:
+    """[row] the ceilings or, where a limit leaves loads well beyond those, a little more than the loads."""
+    ceiling_bps, base = state.ceiling_bps(), state.base
+    if (load_bps <= ceiling_bps * (1 + state.gap)).all():
         return ceiling_bps
-    mlu = max(state.base.mlu_of(load_bps) * room, state.trial_mlu(1))
-    return np.minimum(ceiling_bps * worst * room, mlu * state.base.capacity_bps)
+    fullest_bps = base.mlu_of(load_bps) * (1 + state.gap / 2) * base.capacity_bps
+    return np.maximum(ceiling_bps, np.minimum(load_bps * (1 + tuning.UNMET_ROOM * state.gap), fullest_bps))
 
 
 def rounded(state: SolverState, fractional: FractionalSolution) -> IntegerSolution:

@@ -15,8 +15,8 @@ from pathloom.te_engine.igp.arrays import Floats
 from pathloom.te_engine.igp.loads import Loads
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan, Policy
-from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.lists import Routing
+from pathloom.te_engine.optimiser.objective import cost_in_policies
 from pathloom.te_engine.optimiser.rules import ListRules
 from pathloom.te_engine.paths.committed import CommittedPlan, Pair
 from pathloom.te_engine.paths.routes import Split
@@ -106,10 +106,9 @@ class Score:
 
     def saving(self, new: "Score") -> float:
         """What `new` gains on the last stage, in policies."""
-        prefer, policies = self.options.prefer, self.policies - new.policies
-        lists = (prefer != "policies") * tuning.LIST_COST * (self.lists - new.lists - policies)
+        policies, lists = self.policies - new.policies, self.lists - new.lists
         shorter = 1 - new.length / self.length if self.length else 0.0
-        return policies + lists + tuning.DELAY_WEIGHT[prefer] * max(self.best_effort, 1) * shorter
+        return cost_in_policies(self.options.prefer, policies, lists, self.best_effort, shorter)
 
     def _falls(self, new: "Score") -> Iterator[tuple[float, float]]:
         options, target = self.options, self.options.target or 0.0

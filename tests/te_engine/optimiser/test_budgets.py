@@ -62,3 +62,11 @@ def test_policies_go_once_the_igp_will_do():
     upgraded, _ = fan(1e12, 1e9, bps=1e9)
     assert first.matrix
     assert not solve(upgraded, traffic, first).matrix
+
+
+def test_one_change_does_all_that_it_can_although_another_link_stays_the_fullest():
+    network, _ = fan(10e9, 10e9, 10e9, bps=0.0)
+    traffic = Traffic.of(network, [("a", "b", 12e9), ("b", "a", 11e9)])
+    first = solve(network, traffic, max_changes=1)
+    assert Walk(network, traffic, first).mlu == pytest.approx(1.1)
+    assert Walk(network, traffic, solve(network, traffic, first, max_changes=1)).mlu <= 0.404
