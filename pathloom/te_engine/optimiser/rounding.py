@@ -25,7 +25,8 @@ def allowance_bps(state: SolverState, load_bps: Floats) -> Floats:
     if (load_bps <= ceiling_bps * (1 + state.gap)).all():
         return ceiling_bps
     fullest_bps = base.mlu_of(load_bps) * (1 + state.gap / 2) * base.capacity_bps
-    return np.maximum(ceiling_bps, np.minimum(load_bps * (1 + tuning.UNMET_ROOM * state.gap), fullest_bps))
+    more_bps = np.minimum(load_bps * (1 + tuning.UNMET_ROOM * state.gap), fullest_bps)
+    return np.where(load_bps > ceiling_bps, more_bps, ceiling_bps)
 
 
 def rounded(state: SolverState, fractional: FractionalSolution) -> IntegerSolution:
@@ -53,7 +54,7 @@ def rounded(state: SolverState, fractional: FractionalSolution) -> IntegerSoluti
         _, first, owner = np.unique(demand[split], return_index=True, return_inverse=True)
         option_bps = vstack((list_bps, route_bps), format="csr")
         load, headroom = _in_gaps(state, option_bps, route_bps, load_bps, reserved_bps)
-        delay_cost = state.delay_price * (option_bps @ base.length)
+        delay_cost = tuning.ROUNDING_DELAY * state.delay_price * (option_bps @ base.length)
         splits = Splits(
             np.append(first, len(owner)), most[split][first], share[split], delay_cost, load, headroom
         )

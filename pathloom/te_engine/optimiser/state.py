@@ -66,7 +66,7 @@ class SolverState:
 
     def price_delay(self, policies: int) -> None:
         """Make 1% more delay cost as much as DELAY_WEIGHT per cent more than this many policies."""
-        if total_length := float(self.base.load_bps @ self.base.length):
+        if total_length := float(self.best.load_bps @ self.base.length):
             self.delay_price = tuning.DELAY_WEIGHT[self.options.prefer] * max(policies, 1) / total_length
 
     def seconds_left(self) -> float | None:

@@ -58,6 +58,7 @@ DIVE_RETRIES = 2  # dives that may end with some of the budget unspent
 ROUNDING_LPS = 60  # that may look for room for fewer lists and simpler weights
 ROUNDING_WORK = 60_000  # their entries together; with many splits each is small, and has room anyway
 UNMET_ROOM = 3.0  # gaps that rounding may add to a link that is over its ceiling, but is not the fullest
+ROUNDING_DELAY = 0.25  # of the price of delay: weights are not made awkward to shave the last of it
 WEIGHT_TRIES = 4  # simple weights of one split that get such an LP
 MOST_SPLITS = 5_000  # demands that are rounded one by one once time is up
 SHORTENED_LISTS = 5_000  # that are offered a list of two labels, the smallest first
