@@ -13,7 +13,7 @@ from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.optimiser.objective import better_plan
 from pathloom.te_engine.stages.admit import admit
 from pathloom.te_engine.stages.assemble import assemble
-from pathloom.te_engine.stages.context import Admitted, PlanningContext
+from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext
 from pathloom.te_engine.stages.optimise import for_intact_network, improve
 from pathloom.te_engine.stages.shorten import shorten
 
@@ -46,6 +46,12 @@ def plan(problem: Problem, options: PlanOptions = DEFAULT_OPTIONS, monitor: Moni
 
 
 def _planned(context: PlanningContext) -> tuple[Admitted, Plan]:
+    admitted, draft = drafted(context)
+    return admitted, assemble(context, admitted, draft, budgeted=True)
+
+
+def drafted(context: PlanningContext) -> tuple[Admitted, Draft]:
+    """Run every stage of a plan but its evaluation."""
     options = context.options
     admitted = admit(context, rearrange=options.max_changes is None)
     admission = admitted.admission
@@ -60,7 +66,7 @@ def _planned(context: PlanningContext) -> tuple[Admitted, Plan]:
         draft = improve(context, admission, admitted.pins, options)
         left = options.max_changes - diff_policies(context.committed.policies, draft.policies).changes
         draft = shorten(context, admitted, draft, max(left, 0)) or draft
-    return admitted, assemble(context, admitted, draft, budgeted=True)
+    return admitted, draft
 
 
 def _worth_a_fresh_look(context: PlanningContext, previous: Plan, result: Plan) -> bool:

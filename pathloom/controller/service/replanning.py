@@ -25,6 +25,7 @@ from pathloom.te_engine.replan.online import OnlineAdmission
 from pathloom.te_engine.replan.repair import hotter, keep_working, withdraw_broken
 from pathloom.te_engine.replan.score import Score, Scorer
 from pathloom.te_engine.stages.context import PlanningContext
+from pathloom.te_engine.stages.optimise import for_intact_network
 
 REPAIR, REOPTIMISE = "repair", "reoptimise"  # as history calls them
 
@@ -122,11 +123,9 @@ class Replanner:
         `before` is the plan from before the network changed, if known. Links that were as hot under it are
         left to the periods, and so is planning for the next failure.
         """
-        options = self._options
-        if options.failures == "single":  # a failure was planned for, and may take a link over the target
-            limit, options = 1.0, replace(options, failures="none", target=options.hot_above)
-        else:
-            limit = options.hot_above
+        options = for_intact_network(self._options)
+        # Where failures were planned for, the plan has accepted that one may take a link over the target.
+        limit = options.hot_above if self._options.failures == "none" else 1.0
         optimise = partial(self._optimise, options=options)
         if self._strategy != DEFAULT_STRATEGY:
             return self._proposal(intents, REPAIR, optimise)

@@ -4,6 +4,7 @@ The flows of one class between two routers are one intent, which grows and shrin
 does not fit on that intent's weights is submitted as an intent of its own. Best effort is the traffic matrix.
 
 To keep a simulated day short, the frontier has three budgets: none, one period's, and all that is allowed.
+For the same reason, intents are offered shorter routes only every few periods, and after a link event.
 """
 
 import math
@@ -26,6 +27,8 @@ from pathloom.te_engine.replan.change_budget import ChangeBudget
 from pathloom.te_engine.replan.online import OnlineAdmission
 from pathloom.te_engine.replan.selection import select
 
+_SHORTEN_EVERY = 12  # periods
+
 
 @dataclass(frozen=True, slots=True)
 class Tuning:
@@ -41,6 +44,7 @@ class Engine:
         self.online_changes = 0
         self.preempted: list[int] = []
         self._world, self._tuning, self._backlog = world, tuning or Tuning(), 0.0
+        self._periods_to_shortening = _SHORTEN_EVERY
         self._options = PlanOptions(solver="highs", gap=self._tuning.gap)  # the same figures with any licence
         self._names = tuple(world.network.node_index)
         self._tenants = self._declare_tenants() if tenants else ()
@@ -84,7 +88,10 @@ class Engine:
         budget = self._tuning.budget if budgeted else None
         options = replace(self._options, max_changes=budget.allowance(self._backlog) if budget else None)
         earned = (math.ceil(budget.average_per_minute * budget.period_minutes),) if budget else ()
-        points = self._online.frontier(options, self._traffic(), steps=earned)
+        self._periods_to_shortening -= 1
+        if shortening := self._periods_to_shortening <= 0:
+            self._periods_to_shortening = _SHORTEN_EVERY
+        points = self._online.frontier(options, self._traffic(), steps=earned, shortening=shortening)
         point = select(points, self._backlog, budget, self._tuning.min_gain)
         if budget:
             self._backlog = budget.next_backlog(self._backlog, point.changes)
@@ -94,7 +101,7 @@ class Engine:
 
     def set_failed(self, circuits: frozenset[str]) -> list[int]:
         """Replan on the links that are up. Even a repaired link can cost an intent its place."""
-        traffic = self._traffic()
+        traffic, self._periods_to_shortening = self._traffic(), 0
         committed = self._online.plan(traffic)
         network = self._world.network.without(circuits)
         self._tracer = Tracer(network)

@@ -10,13 +10,13 @@ from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.paths.committed import Pair
-from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT
+from pathloom.te_engine.planner import DEFAULT_OPTIONS, SILENT, drafted
 from pathloom.te_engine.replan.score import Score, Scorer
 from pathloom.te_engine.replan.selection import improves
 from pathloom.te_engine.stages.admit import admit
 from pathloom.te_engine.stages.assemble import assemble
 from pathloom.te_engine.stages.context import Admitted, Draft, PlanningContext
-from pathloom.te_engine.stages.optimise import improve, within_budgets
+from pathloom.te_engine.stages.optimise import within_budgets
 from pathloom.te_engine.stages.shorten import shorten
 
 _POINTS = 8  # between changing least and changing most; each costs one optimisation
@@ -74,11 +74,9 @@ def _afresh(context: PlanningContext, best: Point) -> Point | None:
         return None
     options = replace(context.options, fresh=True, max_changes=None, time_limit_s=context.seconds_left())
     cold = PlanningContext(problem, options, context.monitor)
-    admitted = admit(cold, rearrange=True)
-    if admitted.admission.routes.keys() != best.draft.routes.keys():
+    admitted, draft = drafted(cold)
+    if draft.routes.keys() != best.draft.routes.keys():
         return None
-    draft = improve(cold, admitted.admission, admitted.pins, options)
-    draft = shorten(cold, admitted, draft) or draft
     changes = diff_policies(context.committed.policies, draft.policies).changes
     if most is not None and changes > most:
         return None
@@ -88,8 +86,13 @@ def _afresh(context: PlanningContext, best: Point) -> Point | None:
     return Point(changes, score, draft, partial(assemble, cold, admitted, budgeted=True), best.shortened)
 
 
-def trace(context: PlanningContext, admitted: Admitted, steps: Steps) -> tuple[Point, ...]:
-    """Trace the frontier from the present routes, and leave the admission state on them."""
+def trace(
+    context: PlanningContext, admitted: Admitted, steps: Steps, *, shortening: bool = True
+) -> tuple[Point, ...]:
+    """Trace the frontier from the present routes, and leave the admission state on them.
+
+    Without `shortening`, intents move only where the optimiser moves them.
+    """
     admission, options = admitted.admission, context.options
     standing, scorer = context.current_draft(admission), Scorer(context)
     unfit = scorer.unfit(standing.matrix)
@@ -126,7 +129,7 @@ def trace(context: PlanningContext, admitted: Admitted, steps: Steps) -> tuple[P
             else:
                 found = point(optimised(budget, fuller.draft if fuller else None))
             left = None if budget is None else max(budget - found.changes, 0)
-            if shorter := shorten(context, admitted, found.draft, left):
+            if shortening and (shorter := shorten(context, admitted, found.draft, left)):
                 return [found, point(shorter, diff_policies(found.draft.policies, shorter.policies).changes)]
             return [found]
         finally:

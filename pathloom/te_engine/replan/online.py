@@ -102,7 +102,12 @@ class OnlineAdmission:
         return self._evaluated(self._begin(self._context.options, traffic))
 
     def frontier(
-        self, options: PlanOptions, traffic: Traffic | None = None, *, steps: Steps = None
+        self,
+        options: PlanOptions,
+        traffic: Traffic | None = None,
+        *,
+        steps: Steps = None,
+        shortening: bool = True,
     ) -> tuple[Point, ...]:
         """The frontier with changes counted from the present state, which it leaves as it is."""
         context, state = self._begin(options, traffic), self._state
@@ -111,7 +116,9 @@ class OnlineAdmission:
             context.writer.write(state.requests, state.routes, matrix), context.committed.prices
         )
         pins = frozenset(name for name in state.routes if state.requests[name].intent.pinned)
-        return trace(self._begin(options, traffic), replace(self._admitted, pins=pins), steps)
+        return trace(
+            self._begin(options, traffic), replace(self._admitted, pins=pins), steps, shortening=shortening
+        )
 
     def adopt(self, point: Point) -> None:
         """Move to a point of the latest `frontier`. The intents may not have changed since."""
