@@ -166,12 +166,19 @@ class Network:
         )
 
 
+_DEFAULTS = {
+    kind: [(field.name, field.default) for field in fields(kind) if field.name not in _NOT_TOPOLOGY]
+    for kind in (Node, Link)
+}
+_AS_JSON = json.JSONEncoder(sort_keys=True, default=repr).encode
+
+
 def _canonical(value: Node | Link) -> str:
     """Spell the fields that differ from their defaults in one way: numbers as floats, and names sorted."""
     stated = {}
-    for field in fields(value):
-        if (item := getattr(value, field.name)) != field.default and field.name not in _NOT_TOPOLOGY:
-            if isinstance(item, tuple) and all(isinstance(name, str) for name in item):
+    for name, default in _DEFAULTS[type(value)]:
+        if (item := getattr(value, name)) != default:
+            if type(item) is tuple and all(isinstance(part, str) for part in item):
                 item = sorted(item)
-            stated[field.name] = float(item) if type(item) is int else item
-    return json.dumps(stated, sort_keys=True, default=repr)
+            stated[name] = float(item) if type(item) is int else item
+    return _AS_JSON(stated)

@@ -150,7 +150,7 @@ class Changes:
         return new | {name for name in served - disturbed if top is None or rank[name] >= top}
 
     def _disturbed(self, names: Set[str]) -> set[str]:
-        """Those of the intents that the previous policies would fail, were they alone on the network."""
+        """The intents that the previous policies would fail even alone, or that have gained a way back."""
         problem, limits = self._problem, self._limits
         policies = [policy for policy in self._previous.policies if not names.isdisjoint(policy.intents)]
         found = evaluate(
@@ -159,9 +159,12 @@ class Changes:
         present = problem.network.circuit_of.keys()
         cut = [pin for pin in self.pins if not any(present >= set(e.pinned_to) for e in pin.segment_lists)]
         barred = [detour.violation for detour in find_detours(found, None) if detour.kind == "transit"]
-        return {name for fault in (*found.violations, *barred) for name in fault.intents}.union(
-            *(p.intents for p in cut)
+        starts = {v.name: {path[0] for path in v.paths} for v in self._previous.intents if v.paths}
+        reversed_too = (
+            n for n in names & starts.keys() if len(starts[n]) < len(directions(self._intents[n]))
         )
+        faulty = {name for fault in (*found.violations, *barred) for name in fault.intents}
+        return faulty.union(reversed_too, *(pin.intents for pin in cut))
 
 
 def _lists(policy: Policy) -> set[object]:

@@ -93,6 +93,13 @@ def test_a_strategy_may_move_a_pin_only_where_it_must(plan):
     assert "intents and failures force more changes than the budget: 1, not 0" in forced.warnings
 
 
+def test_a_pin_is_refused_when_the_way_back_that_it_gains_has_no_room(plan):
+    other = {"name": "y", "from": "d", "to": "a", "bandwidth": "29.5G", "priority": 300}
+    first = plan(intents=[PIN, other], traffic=[])
+    after = plan(intents=[PIN | {"bidirectional": True}, other], traffic=[], previous=first)
+    assert [verdict.name for verdict in after.refused] == ["x"]
+
+
 def test_a_strategy_cannot_hide_a_conflict(plan):
     whole = {"name": "whole", "from": "a", "to": "d", "via": ["b"]}
     assert "cannot tell whole from" in plan(edited(conflicts=()), [whole], [("a", "d", G)]).conflicts[0]
