@@ -3,7 +3,7 @@
 import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from hashlib import sha256
 from statistics import median
 from typing import Any, Literal
@@ -166,17 +166,19 @@ class Network:
         )
 
 
-_DEFAULTS = {
-    kind: [(field.name, field.default) for field in fields(kind) if field.name not in _NOT_TOPOLOGY]
-    for kind in (Node, Link)
-}
+@cache
+def _defaults(kind: Any) -> list[tuple[str, object]]:
+    return [(field.name, field.default) for field in fields(kind) if field.name not in _NOT_TOPOLOGY]
+
+
 _AS_JSON = json.JSONEncoder(sort_keys=True, default=repr).encode
 
 
 def _canonical(value: Node | Link) -> str:
     """Spell the fields that differ from their defaults in one way: numbers as floats, and names sorted."""
+    kind: type = type(value)
     stated = {}
-    for name, default in _DEFAULTS[type(value)]:
+    for name, default in _defaults(kind):
         if (item := getattr(value, name)) != default:
             if type(item) is tuple and all(isinstance(part, str) for part in item):
                 item = sorted(item)

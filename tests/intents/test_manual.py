@@ -18,8 +18,7 @@ def blocks(page, language):
 
 
 def test_the_network_page(tmp_path):
-    (text,) = blocks("network.md", "yaml")
-    network = loaded(tmp_path, text).network
+    network = loaded(tmp_path, "".join(blocks("network.md", "yaml"))).network
     listed, square = (
         list(parse_traffic(block, network)[0].demands()) for block in blocks("network.md", "csv")
     )

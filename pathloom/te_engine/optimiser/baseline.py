@@ -36,6 +36,8 @@ class Baseline:
         self.has_policy[self.steered] = True
         shielded = 0.0 if instance.shielded is None else instance.shielded.ravel()
         self.policy_cost: Floats = np.ones(self.pairs) + tuning.SHIELD_COST * shielded
+        self.changes: Floats = np.ones(self.demands)  # policies that moving the demand adds or alters
+        self.changes[: self.pairs] += shielded * ~self.has_policy[: self.pairs]
         self.starts = route_loads([demand.start for demand in instance.guaranteed], loads.rows)
         self.reserved_bps: Floats = self.starts.sum(axis=0)
         self.reservable_bps: Floats = np.where(

@@ -16,9 +16,10 @@ from pathloom.te_engine.optimiser.state import SolverState
 
 
 def within_budget(generation: ColumnGeneration, budget: int, goal: Goal) -> FractionalSolution:
-    """Come as near to the goal as moving at most `budget` demands allows."""
+    """Come as near to the goal as `budget` changes of policies allow."""
     master = generation.master
-    master.budget, best = budget, master.fractional
+    master.closed |= master.base.changes > budget
+    best = master.fractional
     try:
         best = _dive(generation, budget, goal, best)
         if master.slack > NEGLIGIBLE:  # the fullest link stays full, which is no reason to stop at the others
@@ -36,10 +37,10 @@ def _dive(
 ) -> FractionalSolution:
     """Keep the moves of `best`, and spend the rest of the budget."""
     master, least, retries = generation.master, np.inf, tuning.DIVE_RETRIES
-    _pay_for(master, best, budget - len(best.moved()[0]))
+    _pay_for(master, best, budget - _spent(master, best))
     fractional = generation.converge(goal, 20 if master.budget else 2)
     for _ in range(tuning.MAX_DIVES):
-        moves = len(fractional.moved()[0])
+        moves = _spent(master, fractional)
         if moves <= budget:
             if master.objective < least:
                 best, least = fractional, master.objective
@@ -51,9 +52,13 @@ def _dive(
     return best
 
 
-def _pay_for(master: Master, fractional: FractionalSolution, left: int) -> None:
+def _spent(master: Master, fractional: FractionalSolution) -> float:
+    return float(master.base.changes[fractional.moved()[0]].sum())
+
+
+def _pay_for(master: Master, fractional: FractionalSolution, left: float) -> None:
     """Let the demands that have moved move freely, and leave this much of the budget to the others."""
-    master.usage[:], master.budget = 1.0, left
+    master.usage[:], master.budget = master.base.changes, left
     master.usage[fractional.moved()[0]] = 0.0
 
 
@@ -61,16 +66,20 @@ def _pay_for_some(master: Master, fractional: FractionalSolution, budget: int) -
     """The LP charges only for the share moved. Charge the most useful moves in full, and the others more."""
     demands, moved = fractional.moved()
     paid = master.usage[demands] == 0
-    left = budget - int(paid.sum())
+    changes = master.base.changes
+    left = budget - changes[demands[paid]].sum()
     columns = fractional.columns
     saved = -(columns.change_bps @ master.duals.link) - master.costs(columns)
     relief = np.bincount(columns.demand, fractional.share * saved)
     unpaid = demands[~paid]
-    chosen = unpaid[np.argsort(-relief[unpaid], kind="stable")[: (left + 1) // 2]]
-    master.usage[master.usage == 0] = 1.0  # a demand that was paid for and then left alone is refunded
-    master.usage[unpaid] = (1 + tuning.REWEIGHT_DAMPING) / (moved[~paid] + tuning.REWEIGHT_DAMPING)
+    ranked = unpaid[np.argsort(-relief[unpaid] / changes[unpaid], kind="stable")]
+    ranked = ranked[changes[ranked] <= left]
+    chosen = ranked[: max(int((changes[ranked].cumsum() <= (left + 1) // 2).sum()), 1)]
+    damping, refunded = tuning.REWEIGHT_DAMPING, master.usage == 0  # if paid for and then left alone
+    master.usage[refunded] = changes[refunded]
+    master.usage[unpaid] = changes[unpaid] * (1 + damping) / (moved[~paid] + damping)
     master.usage[np.concatenate((demands[paid], chosen))] = 0.0
-    master.budget = left - len(chosen)
+    master.budget = left - changes[chosen].sum() if len(chosen) else 0.0
 
 
 def within_lists(

@@ -24,6 +24,7 @@ class IntegerSolution:
     load_bps: Floats
     mlu: float
     changes: int  # policies that differ from the baseline's
+    shields: int  # further policies that its new ones call for, to keep intents on the IGP
     moved_intents: int  # guaranteed demands that have left their start routes
 
     @property
@@ -52,10 +53,18 @@ class IntegerSolution:
         return cost + with_lists * tuning.LIST_COST * (lists + 2 * self._awkward)
 
     def rerouted(self, base: Baseline, routing: Routing, load_bps: Floats) -> "IntegerSolution":
+        shields = int((base.changes[np.unique(routing.pair)] - 1).sum())
         changes = routing.differences(base.routing) + self.moved_intents
-        return replace(self, routing=routing, load_bps=load_bps, mlu=base.mlu_of(load_bps), changes=changes)
+        return replace(
+            self,
+            routing=routing,
+            load_bps=load_bps,
+            mlu=base.mlu_of(load_bps),
+            changes=changes,
+            shields=shields,
+        )
 
 
 def unchanged(base: Baseline) -> IntegerSolution:
     starts = [((demand.start, 1),) for demand in base.instance.guaranteed]
-    return IntegerSolution(base.routing, starts, base.load_bps, base.mlu, 0, 0)
+    return IntegerSolution(base.routing, starts, base.load_bps, base.mlu, 0, 0, 0)

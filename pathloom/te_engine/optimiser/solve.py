@@ -104,8 +104,12 @@ def _within_budgets(state: SolverState, objective: Objective) -> IntegerSolution
 
 def _fits(answer: IntegerSolution, options: PlanOptions, forced: int = 0) -> bool:
     """Whether it keeps to the budgets, or at least to the number of policies that is `forced`."""
-    few_policies = options.max_policies is None or answer.policies <= max(options.max_policies, forced)
-    return few_policies and (options.max_changes is None or answer.changes <= options.max_changes)
+    few_policies = options.max_policies is None or answer.policies + answer.shields <= max(
+        options.max_policies, forced
+    )
+    return few_policies and (
+        options.max_changes is None or answer.changes + answer.shields <= options.max_changes
+    )
 
 
 def _integer(state: SolverState, fractional: FractionalSolution) -> IntegerSolution:
@@ -114,4 +118,6 @@ def _integer(state: SolverState, fractional: FractionalSolution) -> IntegerSolut
 
 def _trimmed(state: SolverState, answer: IntegerSolution) -> IntegerSolution:
     most = state.options.max_changes
-    return without_needless(state, answer, None if most is None else max(most - answer.changes, 0))
+    return without_needless(
+        state, answer, None if most is None else max(most - answer.changes - answer.shields, 0)
+    )
