@@ -18,7 +18,9 @@ def blocks(page, language):
 
 
 def test_the_network_page(tmp_path):
-    network = loaded(tmp_path, "".join(blocks("network.md", "yaml"))).network
+    text, planning = blocks("network.md", "yaml")
+    network = loaded(tmp_path, text).network
+    assert loaded(tmp_path, re.sub("planning:.*\n", planning, text)).network.planning != network.planning
     listed, square = (
         list(parse_traffic(block, network)[0].demands()) for block in blocks("network.md", "csv")
     )

@@ -97,7 +97,12 @@ class LowestMlu(Stage):
     """Minimises the utilisation of the fullest link. Its ceilings follow the state's restricted bound."""
 
     def solve(self, masters: Masters, standing: IntegerSolution) -> Iterator[FractionalSolution]:
-        if (standing.load_bps > self.state.ceiling_bps() * _ROUNDING).any():
+        state = self.state
+        if state.trial_mlu(1) < standing.mlu <= state.bound.value * (1 + state.options.gap):
+            state.raise_restricted_bound(
+                standing.mlu / (1 + state.gap)
+            )  # no change is made for the margin alone
+        if (standing.load_bps > state.ceiling_bps() * _ROUNDING).any():
             masters.minimise_mlu()
         yield from ()
 
@@ -226,7 +231,7 @@ class LeastCost(Stage):
         policies, lists = len(plan.policies), sum(len(policy.segment_lists) for policy in plan.policies)
         added = (plan.mean_delay_ms or 0.0) / plan.igp_mean_delay_ms - 1 if plan.igp_mean_delay_ms else 0.0
         cost = cost_in_policies(options.prefer, policies, lists, len(plan.steered), added)
-        return cost + tuning.RESTART_CHANGE_COST * changes, abs(cost) * tuning.TIDY_FROM
+        return cost + tuning.RESTART_CHANGE_COST * changes, abs(cost) * tuning.RESTART_FROM
 
 
 def cost_in_policies(prefer: Preference, policies: int, lists: int, best_effort: int, added: float) -> float:

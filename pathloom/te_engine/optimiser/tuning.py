@@ -11,7 +11,8 @@ SMALL_WEIGHTS = 20  # the most that a policy's weights add up to and still read 
 AWKWARD_SHARE = 0.02  # of the policies: with more large weights, the LP tries again with more room to round
 CHANGE_COST = 0.4  # of changing a committed policy: less than 1, so that a needless one goes
 RESTART_CHANGE_COST = 0.1  # the same between whole plans: low, so that an undrain restores the plan of before
-TIDY_FROM = 0.03  # of the cost: a committed plan that meets the other stages stays for a smaller gain
+TIDY_FROM = 0.1  # of the cost: a committed plan that meets the other stages stays for a smaller gain
+RESTART_FROM = 0.03  # the same for a replan against a plan from cold
 FAILURE_OVERLOAD_WEIGHT = 5.0  # per cent of policies for 1% of the overload that failures must cause
 FAILURE_ROOM = 2.0  # gaps by which a failure may exceed the target when another must, for simpler weights
 

@@ -47,7 +47,9 @@ class CommittedPlan:
 
     def has_grown(self, request: Request) -> bool:
         verdict = self._admitted.get(request.intent.name)
-        return verdict is None or request.intent.bandwidth_bps > verdict.bandwidth_bps
+        if verdict is None or request.intent.bandwidth_bps > verdict.bandwidth_bps:
+            return True
+        return 0 < len({path[0] for path in verdict.paths}) < len(request.demands)  # it has gained a way back
 
     def policy(self, demand: Demand) -> Policy | None:
         return self._steered.get((demand.name, self.topology.network.nodes[demand.source].name))

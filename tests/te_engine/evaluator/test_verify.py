@@ -94,7 +94,7 @@ def test_a_strategy_may_move_a_pin_only_where_it_must(plan):
 
 
 def test_a_pin_is_refused_when_the_way_back_that_it_gains_has_no_room(plan):
-    other = {"name": "y", "from": "d", "to": "a", "bandwidth": "29.5G", "priority": 300, "pinned": True}
+    other = {"name": "y", "from": "d", "to": "a", "bandwidth": "29.5G", "priority": 300}
     first = plan(intents=[PIN, other], traffic=[])
     after = plan(intents=[PIN | {"bidirectional": True}, other], traffic=[], previous=first)
     assert [verdict.name for verdict in after.refused] == ["x"]

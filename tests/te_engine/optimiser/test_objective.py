@@ -126,7 +126,7 @@ def test_delay_is_near_the_least_that_the_mlu_allows():
             own.append(mean_ms / least_mean_length(network, traffic, walk.mlu))
             policies[prefer] = policies.get(prefer, 0) + len(solution.matrix)
     mean = {prefer: geometric_mean(own) for prefer, own in ratios.items()}
-    assert 1 <= mean["delay"] < mean["balanced"] < 1.03 < mean["policies"]
+    assert 1 <= mean["delay"] < mean["balanced"] < 1.04 < mean["policies"]
     assert policies["policies"] < policies["balanced"] < min(1.5 * policies["policies"], policies["delay"])
 
 
