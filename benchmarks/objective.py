@@ -1,30 +1,47 @@
-"""The later stages of the objective on the mapped networks in ../shared, against exact flow LPs."""
+"""The later stages of the objective on networks in ../shared and from topohub, against exact flow LPs."""
 
 import argparse
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from random import Random
 from statistics import geometric_mean
 
-from benchmarks.flow_lp import least_mean_length, least_overload_bps
+from benchmarks.flow_lp import least_mean_length, least_overload_bps, optimal_mlu
 from benchmarks.measure import header, row
 from pathloom import Monitor, PlanOptions, Problem, optimal
+from pathloom.network.generate import gravity
 from pathloom.network.load import load_network, load_traffic
 
 _SHARED = Path(__file__).resolve().parents[2] / "shared"
 _CASES = ("geant", "uunet", "att")
-_ZOO = ("AttMpls", "Geant2012")
+_MAPS = ("sndlib/cost266", "sndlib/janos-us-ca", "sndlib/germany50")
 _OVERLOADED = 1.6  # times the traffic, so that the least MLU is above 1
 
 
 def _problems(shared: Path) -> Iterator[tuple[str, Problem]]:
     files = {name: (f"cases/{name}/network.yaml", f"cases/{name}/traffic.csv") for name in _CASES}
-    files |= {name: (f"data/zoo/{name}.graph", f"data/zoo/{name}.demands") for name in _ZOO}
+    files["Geant2012"] = ("data/zoo/Geant2012.graph", "data/zoo/Geant2012.demands")
     files["synth50"] = ("data/defo/synth50_opt_hard.graph", "data/defo/synth50_opt_hard.demands")
     for name, (topology, matrix) in files.items():
         network = load_network(shared / topology).network
         yield name, Problem(network, traffic=load_traffic(shared / matrix, network)[0])
+    for name in _MAPS:
+        yield name.partition("/")[2], _generated(name)
+
+
+def _generated(name: str) -> Problem:
+    """A map with metrics that follow its delays, mixed capacities, and gravity traffic for an MLU of 0.7."""
+    network, random = load_network(f"topohub:{name}", default_capacity_bps=1e9).network, Random(0)
+    rates = {link.circuit: random.choice((10e9, 40e9, 100e9)) for link in network.links}
+    links = (
+        replace(link, capacity_bps=rates[link.circuit], metric=max(round(10 * link.delay_ms), 1))
+        for link in network.links
+    )
+    network = replace(network, links=tuple(links))
+    traffic = gravity(network, 1e11, seed=0)
+    return Problem(network, traffic=traffic.scaled(0.7 / optimal_mlu(network, traffic)))
 
 
 def _delay(problems: dict[str, Problem]) -> None:

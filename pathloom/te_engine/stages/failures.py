@@ -32,9 +32,7 @@ def for_failures(
     try:
         loads = _load_model(context, admission, instance)
     except OutOfTime:
-        return replace(
-            intact, warnings=(*intact.warnings, "the time limit passed before failures were planned")
-        )
+        return _unplanned(context, intact)
     network, most_bps = context.problem.network, intact.ceilings.most_bps
     instance = replace(
         instance,
@@ -53,8 +51,14 @@ def for_failures(
             # More load anywhere could make a failure worse, so later stages may add none.
             full = Ceilings(load_bps := found.load_bps[: len(most_bps)], load_bps)
             return replace(intact, matrix=found.matrix, solver=found.solver, warnings=warnings, ceilings=full)
-    warning = "no policies were found that do better after failures and keep the intact network as it must be"
-    return replace(intact, warnings=(*intact.warnings, warning))
+    return _unplanned(context, intact)
+
+
+def _unplanned(context: PlanningContext, intact: Solution) -> Solution:
+    cause = (
+        "the time limit passed" if context.out_of_time() else "none were found that suit the intact network"
+    )
+    return replace(intact, warnings=(*intact.warnings, f"the policies are not planned for failures: {cause}"))
 
 
 def _load_model(context: PlanningContext, admission: AdmissionState, instance: Instance) -> FailureLoads:

@@ -1,7 +1,7 @@
 """Each stage of the objective, against exact LPs and brute force."""
 
 from dataclasses import replace
-from itertools import permutations
+from itertools import count, permutations
 from statistics import geometric_mean
 
 import numpy as np
@@ -13,7 +13,7 @@ from pathloom.network.generate import barabasi_albert
 from pathloom.network.model import Network, Node, duplex
 from pathloom.network.traffic import Traffic
 from pathloom.te_engine.model.options import PlanOptions
-from pathloom.te_engine.model.problem import Problem
+from pathloom.te_engine.model.problem import Monitor, Problem
 from pathloom.te_engine.optimiser import tuning
 from pathloom.te_engine.optimiser.instance import Solution
 from pathloom.te_engine.planner import plan
@@ -255,3 +255,14 @@ def test_a_waypoint_that_an_srlg_cuts_off_hides_no_traffic():
     result = plan(Problem(network, traffic=traffic), PlanOptions(failures="single"))
     assert result.failure_mlu < 0.7
     assert ("node", "w") not in {s for p in result.policies for one in p.segment_lists for s in one.segments}
+
+
+@pytest.mark.parametrize("ticks", [1, 10, 40, 70, 100])
+def test_a_failure_plan_that_runs_out_of_time_is_still_sound(ticks):
+    network, traffic = random_case(3, nodes=7)
+    problem, clock = Problem(network, traffic=scaled_to(0.5, network, traffic)), count()
+    options = PlanOptions(failures="single", time_limit_s=ticks)
+    result = plan(problem, options, Monitor(lambda: float(next(clock))))
+    assert result.mlu <= max(result.igp_mlu, 1.0) * (1 + 1e-9)
+    assert result.failure_mlu >= result.mlu
+    assert ticks > 1 or "the policies are not planned for failures: the time limit passed" in result.warnings
