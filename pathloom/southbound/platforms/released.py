@@ -43,7 +43,16 @@ class _ReleasedDriver:
         return tuple(rule.at(self._headend) for rule in self._driver.read(only, installed=installed))
 
     def stage(self, change: RuleChange) -> None:
-        self._driver.stage(RuleChange.between(_inline(change.before), _inline(change.after)))
+        self._driver.stage(_ReleasedChange.between(_inline(change.before), _inline(change.after)))
+
+
+class _ReleasedChange(RuleChange):
+    """A change whose rules are OpenConfig's."""
+
+    def describe(self) -> list[str]:
+        sides: Any = self.before, self.after
+        before, after = (tuple(rule.at("") for rule in side) for side in sides)
+        return RuleChange.between(before, after).describe()
 
 
 def _inline(rules: Rules) -> Any:
