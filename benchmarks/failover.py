@@ -4,7 +4,7 @@
 
 The intent is split over three paths of two links. The second link of a path is failed in the middle of a
 steady stream, so the head-end's own links stay up and it cannot see the failure. Two of them are tried:
-one that a node segment crosses, and one that a link segment names. A last trial without the controller
+one that a node segment crosses, and one that an adjacency segment names. A last trial without the controller
 shows what a list that is never repaired loses; a result near that one means that the stream ended first.
 """
 

@@ -39,8 +39,8 @@ def load(kind: Kind, name: str) -> Any:
         hint = "".join(f"; did you mean {close!r}?" for close in get_close_matches(name, known, n=1))
         raise InputError(f"unknown {noun} {name!r} (installed: {', '.join(known) or 'none'}){hint}")
     if len(found) > 1:
-        rivals = " and ".join(sorted(map(_origin, found.values())))
-        raise PluginError(f"the {noun} {name!r} is registered by both {rivals}; uninstall one of them")
+        origins = " and ".join(sorted(map(_origin, found.values())))
+        raise PluginError(f"the {noun} {name!r} is registered by both {origins}; uninstall one of them")
     (entry,) = found.values()
     try:
         plugin = entry.load()

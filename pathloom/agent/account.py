@@ -9,6 +9,8 @@ from pathloom.errors import Fault, InputError
 
 @dataclass(frozen=True, slots=True)
 class Account:
+    """The one user that may log in, over either protocol."""
+
     username: str
     password: bytes | None = field(repr=False)
 

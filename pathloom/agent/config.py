@@ -16,6 +16,8 @@ DATAPLANES = ("linux", "memory")
 
 @dataclass(frozen=True, slots=True)
 class NetconfConfig:
+    """The `netconf` section of the file."""
+
     host_key_file: Path
     authorized_keys_file: Path | None = None
     port: int = 830  # 0 picks a free one
@@ -23,6 +25,8 @@ class NetconfConfig:
 
 @dataclass(frozen=True, slots=True)
 class GnmiConfig:
+    """The `gnmi` section of the file."""
+
     cert_file: Path
     key_file: Path
     client_ca_file: Path | None = None

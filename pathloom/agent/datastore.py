@@ -89,15 +89,9 @@ class Datastore:
             raise InUse(f"session {self._locks[target]} holds the lock on {target}", self._locks[target])
         if target == "candidate" and self.candidate != self.running:
             raise InUse("the candidate has changes that are neither committed nor discarded")
-        if (
-            target == "running"
-            and self.pending
-            and self.pending.token is None
-            and self.pending.session != session
-        ):
-            raise InUse(
-                f"a commit of session {self.pending.session} awaits confirmation", self.pending.session
-            )
+        pending = self.pending
+        if target == "running" and pending and pending.token is None and pending.session != session:
+            raise InUse(f"a commit of session {pending.session} awaits confirmation", pending.session)
         self._locks[target] = session
 
     def unlock(self, session: int, target: Target) -> None:
@@ -133,7 +127,7 @@ class Datastore:
         self._activate(_complete(tree), pending)
 
     def commit(self, session: int, token: str | None = None, pending: ConfirmedCommit | None = None) -> None:
-        """Activate the candidate. This confirms a pending commit or, given a `trial`, carries it on."""
+        """Activate the candidate. This confirms the pending commit or, given `pending`, extends it."""
         if token is not None or self.pending is not None:
             self._require_pending(session, token)
         self._require_free(session, "running", "candidate")

@@ -9,6 +9,8 @@ from pathloom.agent.device import Device
 
 
 class Server(Protocol):
+    """The server of one management protocol."""
+
     async def start(self, host: str) -> int:
         """Listen, and return the port."""
 

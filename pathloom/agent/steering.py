@@ -20,7 +20,7 @@ _SRTE = frozenset({"srte-endpoint", "srte-color", "srte-preference"})
 
 
 def at(tree: Any, *names: Any) -> Tree:
-    """Give the container or list at a route of names and keys; empty if there is none."""
+    """Give the container or list at a path of names and keys; empty if there is none."""
     for name in names:
         tree = tree.get(name)
         if tree is None:

@@ -22,11 +22,11 @@ def shadowed_pairs(network: Network, intents: IntentSet, names: Collection[str])
     """Find the entries of the traffic matrix, as node indices, that the named intents match in full."""
     owners = {prefix: node.name for node in network.nodes for prefix in node.prefixes}
     return {
-        (network.node_index[claim.headend], network.node_index[destination])
+        (network.node_index[match.headend], network.node_index[destination])
         for intent in intents.intents
         if intent.name in names and dscp_breadth(intent.match.dscp) == ANY_DSCP
-        for claim in intent_matches(intent, network)
-        for destination in ([owners.get(prefix) for prefix in claim.prefixes] or [claim.endpoint])
+        for match in intent_matches(intent, network)
+        for destination in ([owners.get(prefix) for prefix in match.prefixes] or [match.endpoint])
         if destination is not None
     }
 
@@ -35,7 +35,7 @@ def losers(network: Network, intents: IntentSet, plan: Plan, in_force: Collectio
     """Find the intents that lose a conflict, and why. An admitted one wins; of two, the one `in_force`."""
     admitted = admitted_names(plan)
     ranked = sorted(intents.intents, key=lambda each: (each.name not in admitted, each.name not in in_force))
-    found = find_conflicts(claim for intent in ranked for claim in intent_matches(intent, network))
+    found = find_conflicts(match for intent in ranked for match in intent_matches(intent, network))
     return {clash.second: f"{clash.second}: {clash}" for clash in found if clash.first in admitted}
 
 

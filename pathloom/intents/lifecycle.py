@@ -11,6 +11,8 @@ from enum import StrEnum
 
 
 class State(StrEnum):
+    """Where an intent is in its life, under ONOS's names."""
+
     INSTALL_REQ = "INSTALL_REQ"
     COMPILING = "COMPILING"
     INSTALLING = "INSTALLING"

@@ -17,6 +17,8 @@ class Match:
 
 @dataclass(frozen=True, slots=True)
 class Avoid:
+    """What an intent's paths must keep off."""
+
     nodes: tuple[str, ...] = ()
     links: tuple[str, ...] = ()
     tags: tuple[str, ...] = ()

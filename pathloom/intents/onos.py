@@ -30,6 +30,8 @@ def compile_intent(entry: Mapping[str, Any], network: Network | None) -> list[di
 
 
 class _Reader:
+    """Translates one ONOS intent, and collects its faults."""
+
     def __init__(self, network: Network | None) -> None:
         self.network = network
         self.faults: list[Fault] = []

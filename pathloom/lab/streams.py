@@ -40,9 +40,8 @@ class TrafficClasses:
         for intent in intents.intents:
             if intent.source in known and intent.target in known:
                 for match in intent_matches(intent, network):
-                    self._matches[
-                        TrafficClass(match.headend, match.endpoint, intent.name, intent.bandwidth_bps)
-                    ] = match
+                    stream = TrafficClass(match.headend, match.endpoint, intent.name, intent.bandwidth_bps)
+                    self._matches[stream] = match
         self.of_intents = list(self._matches)
         self.of_matrix = [
             TrafficClass(source, target, None, bps)

@@ -92,7 +92,7 @@ class Link:
     interface: str = ""  # on `source`; empty until allocated, like the three below
     address: str = ""  # of that interface, with its length
     peer_address: str = ""  # of the far end, without a length
-    label: int = 0  # static link SID, local to `source`
+    label: int = 0  # static adjacency SID, local to `source`
 
 
 def duplex(source: str, target: str, name: str | None = None, **values: Any) -> tuple[Link, Link]:

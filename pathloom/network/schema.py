@@ -65,7 +65,7 @@ def _node_sid(text: str) -> int:
     return index
 
 
-def _link_sid(text: str) -> int:
+def _adjacency_sid(text: str) -> int:
     label = parse_whole(text)
     if not 16 <= label <= MAX_LABEL or SRGB_BASE <= label < SRGB_BASE + SRGB_SIZE:
         block = f"{SRGB_BASE} to {SRGB_BASE + SRGB_SIZE - 1}"
@@ -228,7 +228,7 @@ class LinkEntry(LinkSettings):
     distance: Distance | None = _key(None, "The length of the fibre, which gives the delay.")
     interfaces: Pair[Annotated[str, scalar(_interface, "an interface")] | None] = (None, None)
     addresses: Pair[Annotated[str, scalar(_link_address, "an address")]] | None = None
-    sids: Pair[Annotated[int, scalar(_link_sid, "a label")] | None] = _key((None, None), "Labels.")
+    sids: Pair[Annotated[int, scalar(_adjacency_sid, "a label")] | None] = _key((None, None), "Labels.")
 
 
 class Defaults(NodeSettings, LinkSettings):

@@ -26,6 +26,8 @@ _MESSAGES = {
 
 @dataclass(frozen=True, slots=True)
 class CommitExtension:
+    """One step of a confirmed commit, as a gNMI Set carries it."""
+
     id: str
     action: Action
     seconds: float | None = None  # until the router reverts

@@ -35,11 +35,8 @@ def parse_state(document: Mapping[str, Any]) -> RouterState:
     with _reading():
         interfaces = {}
         for interface in entries_of(member_at(document, "interfaces", "interface")):
-            status, counters = (
-                member_at(interface, "state", "oper-status"),
-                member_at(interface, "state", "counters"),
-            )
-            if status is not None:
+            if (status := member_at(interface, "state", "oper-status")) is not None:
+                counters = member_at(interface, "state", "counters")
                 received, sent = (count_of(counters, f"{way}-pkts", f"{way}-octets") for way in ("in", "out"))
                 interfaces[str(member_at(interface, "name"))] = InterfaceState(status == "UP", received, sent)
         rules = {

@@ -38,6 +38,8 @@ class Memo(dict[Any, Any]):
 
 @dataclass(frozen=True, slots=True)
 class Module:
+    """A YANG module."""
+
     name: str
     namespace: str
     revision: str
@@ -114,7 +116,11 @@ def text(raw: Any) -> str:
 
 
 def boolean(raw: Any) -> bool:
-    return raw if isinstance(raw, bool) else pattern("true|false", "true or false")(raw) == "true"
+    if isinstance(raw, bool):
+        return raw
+    if isinstance(raw, str) and raw.strip() in ("true", "false"):
+        return raw.strip() == "true"
+    raise ValueError("true or false")
 
 
 def choice(*names: str) -> Parser:

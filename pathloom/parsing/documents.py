@@ -166,6 +166,8 @@ class _Open:
 
 
 class _Builder:
+    """Builds documents from the YAML parser's events."""
+
     def __init__(self, name: str) -> None:
         self._name = name
         self._anchors: dict[str, tuple[Any, int]] = {}  # a value, and how many values it stands for

@@ -38,6 +38,8 @@ SPRINT = "Sprint's map of 25 nodes and 53 links"
 
 
 class ServiceClass(Strict):
+    """One class of traffic in a study file."""
+
     name: Name
     share: Annotated[Number, Positive] = 1.0  # of the traffic, relative to the other classes
     best_effort: Flag = False
@@ -63,6 +65,8 @@ EdgeRouters = Annotated[Whole, Field(ge=2)] | None
 
 
 class DynamicSettings(Settings):
+    """The keys of a study in which flows come and go."""
+
     load: Load
     duration: Duration
     flow_duration: Duration

@@ -23,6 +23,8 @@ Budget = Annotated[Number, within(0, 1_000_000)] | None
 
 
 class PeriodicSettings(DynamicSettings):
+    """The keys of a study whose controllers re-optimise each period."""
+
     period: Duration
     tunnels: Count  # K and q of the papers' methods
     overlap: Count

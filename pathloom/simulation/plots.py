@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from pathloom.simulation.results import Comparison, Results, by_metric, mean
 from pathloom.simulation.tables import format_metric, is_share
 
-# From Okabe and Ito's palette, which color-blind readers can tell apart.
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
 OURS, PAPER, BASELINES = "#0072B2", "#D55E00", ("#777777", "#E69F00", "#009E73", "#CC79A7")
 PANEL_INCHES = 4.0, 2.7
 

@@ -60,6 +60,8 @@ class Figures:
 
 @dataclass(frozen=True, slots=True)
 class Method:
+    """One of the routing methods that a study compares."""
+
     run: Callable[[Any, Inputs, int], Figures]  # of the study's settings, the inputs and a seed
     ignores: tuple[str, ...] = ()  # settings that a sweep need not run it again for
 

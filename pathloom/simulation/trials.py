@@ -13,6 +13,8 @@ from pathloom.simulation.study import Figures, Inputs, Settings
 
 @dataclass(frozen=True, slots=True)
 class Trial:
+    """One run: a method of a study, with its settings and a seed."""
+
     study: str
     method: str
     settings: Settings

@@ -26,6 +26,8 @@ class Service:
 
 
 class Flow(NamedTuple):
+    """A request for bandwidth between two routers, for a span of time."""
+
     number: int
     start_s: float  # 0 for those that are there from the start
     end_s: float
@@ -43,6 +45,8 @@ class Outage(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Arrivals:
+    """How flows arrive over a run, and how large and long they are."""
+
     duration_s: float
     mean_holding_s: float
     sizes_bps: Sequence[float]

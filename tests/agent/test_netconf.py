@@ -33,7 +33,7 @@ def lock(target, operation="lock"):
     return f"<{operation}><target><{target}/></target></{operation}>"
 
 
-def trial(seconds=600, persist=None):
+def confirmed_commit(seconds=600, persist=None):
     token = f"<persist>{persist}</persist>" if persist else ""
     return f"<commit><confirmed/><confirm-timeout>{seconds}</confirm-timeout>{token}</commit>"
 
@@ -78,10 +78,10 @@ def test_scrapli_over_openssh_is_served_in_both_framings(agent, version):
             client.lock(target=candidate),
             client.edit_config(config=policy_xml(rule_xml(ONE)), target=candidate),
             client.validate(source=candidate),
-            client.raw_rpc(trial()),
+            client.raw_rpc(confirmed_commit()),
             client.commit(),
             client.edit_config(config=policy_xml(rule_xml(TWO)), target=candidate),
-            client.raw_rpc(trial(persist="abc")),
+            client.raw_rpc(confirmed_commit(persist="abc")),
             client.cancel_commit(persist_id="abc"),
             client.unlock(target=candidate),
             client.get_config(filter_=policy_xml("")),
@@ -223,7 +223,7 @@ def test_a_changed_candidate_cannot_be_locked(connect):
 
 def test_kill_session_frees_its_lock_and_reverts_its_commit(agent, connect):
     victim, killer = connect(), connect()
-    victim.ok(lock("running"), edit(rule_xml(ONE)), trial())
+    victim.ok(lock("running"), edit(rule_xml(ONE)), confirmed_commit())
     assert (
         killer.error(f"<kill-session><session-id>{killer.id}</session-id></kill-session>") == "invalid-value"
     )
@@ -235,11 +235,11 @@ def test_kill_session_frees_its_lock_and_reverts_its_commit(agent, connect):
 @pytest.mark.parametrize("ending", ["timeout", "disconnect", "close-session", "cancel", "restart"])
 def test_an_unconfirmed_commit_reverts(agent, connect, ending):
     session = connect()
-    session.ok(edit(rule_xml(ONE)), COMMIT, edit(rule_xml(TWO)), trial())
-    session.ok(edit(rule_xml(ONE, "delete")), trial())
+    session.ok(edit(rule_xml(ONE)), COMMIT, edit(rule_xml(TWO)), confirmed_commit())
+    session.ok(edit(rule_xml(ONE, "delete")), confirmed_commit())
     assert agent.dataplane.rules == (TWO,)
     {
-        "timeout": lambda: session.ok(trial(1)),
+        "timeout": lambda: session.ok(confirmed_commit(1)),
         "disconnect": session.close,
         "close-session": lambda: session.ok("<close-session/>"),
         "cancel": lambda: session.ok("<cancel-commit/>"),
@@ -252,7 +252,7 @@ def test_an_unconfirmed_commit_reverts(agent, connect, ending):
 
 def test_a_persistent_commit_outlives_its_session_and_needs_its_id(agent, connect):
     first, second = connect(), connect()
-    first.ok(edit(rule_xml(ONE)), trial(persist="abc"), "<close-session/>")
+    first.ok(edit(rule_xml(ONE)), confirmed_commit(persist="abc"), "<close-session/>")
     assert second.error(COMMIT) == second.error("<cancel-commit/>") == "in-use"
     assert second.error("<commit><persist-id>abd</persist-id></commit>") == "invalid-value"
     second.ok("<commit><persist-id>abc</persist-id></commit>")

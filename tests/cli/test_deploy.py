@@ -212,7 +212,7 @@ def test_lost_configuration_is_found_and_put_back(run, square):
         assert square.held() == held and len(revisions(run)) == 1
 
 
-def test_a_silent_router_is_never_success(run, square):
+def test_an_unreachable_router_is_never_success(run, square):
     run("commit", "--yes")
     held = square.held()
     square.farm["a"].stop()

@@ -13,7 +13,7 @@ def _committed(fleet, journal):
     assert verify(fleet, WANTED) == Drift({}, {})
 
 
-def test_hand_edits_are_described_and_mended(farm, fleet, journal, router):
+def test_hand_edits_are_described_and_repaired(farm, fleet, journal, router):
     commit(fleet, MemoryJournal(), {router: (rule(1), rule(2, weight=7), rule(4))})
     ((name, change),) = verify(fleet, WANTED).changes.items()
     assert name == router
@@ -42,13 +42,13 @@ def test_edits_beneath_the_configuration_are_found_too(farm, fleet, journal, rou
     assert installed(farm) == WANTED
 
 
-def test_a_silent_router_is_not_clean(farm, fleet, journal, router):
+def test_an_unreachable_router_is_not_clean(farm, fleet, journal, router):
     farm[router].stop()
     assert verify(fleet, WANTED) != Drift({}, {})
     assert list(repair(fleet, journal, WANTED).unreachable) == [router]
 
 
-def test_repair_waits_for_the_end_of_a_trial(fleet, journal):
+def test_repair_waits_for_the_end_of_a_confirmed_commit(fleet, journal):
     commit(fleet, journal, {"gnmi": ()}, confirm_s=300)
     with pytest.raises(Aborted, match="awaits confirmation"):
         repair(fleet, journal, WANTED)

@@ -67,10 +67,10 @@ class Bench:
         what = f"{what}: {result}"
         self._calm_down()
 
-        on_trial, hurried = self.store.unconfirmed() is not None, "timeout_s" in options
+        unconfirmed, hurried = self.store.unconfirmed() is not None, "timeout_s" in options
         if result.exit_code == 0:
             self._check(new, number + 1, what, late_requests=hurried)
-        elif result.exit_code == EXIT_FAILED and not on_trial:
+        elif result.exit_code == EXIT_FAILED and not unconfirmed:
             self._check(old, number, what, late_requests=hurried)
         elif result.exit_code == EXIT_DRIFT:
             assert self.store.doubts(), what
@@ -78,7 +78,7 @@ class Bench:
         for agent in self.farm.agents.values():
             if self.random.random() < 0.3:  # the next command may come before or after a revert timer
                 agent.expire()
-        if on_trial:
+        if unconfirmed:
             assert self.controller.run(self.random.choice([victim.confirm, victim.cancel])).exit_code == 0, (
                 what
             )

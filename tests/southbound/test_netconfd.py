@@ -61,7 +61,7 @@ def test_commits_add_change_and_remove_rules(fleet, journal):
     assert not journal.doubts()
 
 
-def test_a_trial_is_confirmed_or_cancelled_from_another_session(fleet, journal):
+def test_a_commit_with_a_timer_is_confirmed_or_cancelled_from_another_session(fleet, journal):
     commit(fleet, journal, FIRST, confirm_s=300)
     fleet.close()
     TransactionInstaller(fleet, journal).confirm()

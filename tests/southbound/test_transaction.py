@@ -195,14 +195,14 @@ def test_an_interrupt_after_the_commit_point_finishes_the_commit(farm, fleet, jo
     assert reconciled(farm, journal)
 
 
-@pytest.mark.parametrize("trial", [False, True])
-def test_after_the_commit_point_a_router_is_sent_only_its_confirmation(farm, fleet, journal, trial):
+@pytest.mark.parametrize("with_timer", [False, True])
+def test_after_the_commit_point_a_router_is_sent_only_its_confirmation(farm, fleet, journal, with_timer):
     """A controller that dies between two confirmations leaves the network mixed, so that time is short."""
     calls = []
     for agent in farm.agents.values():
         agent.intercept = lambda operation: calls.append(operation) if journal.kept else None
-    commit(fleet, journal, NEW, confirm_s=600 if trial else None)
-    if trial:
+    commit(fleet, journal, NEW, confirm_s=600 if with_timer else None)
+    if with_timer:
         TransactionInstaller(fleet, journal).confirm()
     assert sorted(set(calls) - {"lock", "unlock"}) == ["commit", "set-confirm"]
 
@@ -221,18 +221,18 @@ def test_a_small_change_on_a_base_is_read_only_afterwards_and_by_number(farm, fl
 
 
 def test_a_second_controller_is_told_that_it_lost(farm, network, fleet, journal, router):
-    def rival():
+    def other_client():
         with (
             Fleet(network, timeout_s=30) as other,
             pytest.raises(Aborted, match="another commit is under way"),
         ):
             commit(other, MemoryJournal(), {router: ()})
 
-    commit(fleet, journal, NEW, progress=after_applying(rival))
+    commit(fleet, journal, NEW, progress=after_applying(other_client))
     assert installed(farm) == NEW
 
 
-def test_a_trial_is_confirmed_from_new_connections(farm, fleet, journal):
+def test_a_commit_with_a_timer_is_confirmed_from_new_connections(farm, fleet, journal):
     began = time.time()
     outcome = commit(fleet, journal, NEW, confirm_s=300)
     assert began + 300 <= outcome.deadline <= time.time() + 300
@@ -248,15 +248,15 @@ def test_a_trial_is_confirmed_from_new_connections(farm, fleet, journal):
         TransactionInstaller(fleet, journal).confirm()
 
 
-def test_a_trial_can_be_cancelled(farm, fleet, journal):
+def test_a_commit_with_a_timer_can_be_cancelled(farm, fleet, journal):
     commit(fleet, journal, NEW, confirm_s=300)
     TransactionInstaller(fleet, journal).cancel()
     assert installed(farm) == OLD
     assert reconciled(farm, journal)
 
 
-def test_routers_end_a_trial_by_themselves(farm, fleet, journal):
-    for confirm_s in (1, 4, 16, 64):  # a busy machine may need longer than the trial lasts
+def test_routers_end_a_commit_with_a_timer_by_themselves(farm, fleet, journal):
+    for confirm_s in (1, 4, 16, 64):  # a busy machine may need longer than the timer lasts
         with suppress(Aborted):
             deadline = commit(fleet, journal, NEW, confirm_s=confirm_s).deadline
             break
@@ -268,7 +268,7 @@ def test_routers_end_a_trial_by_themselves(farm, fleet, journal):
     assert not journal.kept
 
 
-def test_a_trial_is_not_confirmed_while_a_router_is_away(farm, fleet, journal, router):
+def test_a_commit_with_a_timer_is_not_confirmed_while_a_router_is_away(farm, fleet, journal, router):
     commit(fleet, journal, NEW, confirm_s=300)
     farm[router].stop()
     with pytest.raises(Aborted, match="awaits confirmation"):

@@ -40,6 +40,8 @@ class Marking:
 
 @dataclass(frozen=True, slots=True)
 class Ruleset:
+    """What our nftables table holds."""
+
     markings: tuple[Marking, ...]  # only those that are sure to see their traffic
     counters: frozenset[str]
 

@@ -107,7 +107,7 @@ class Codec:
 
 
 def _steered_text(plan: Plan) -> bytes:
-    """A row of figures for each best-effort policy. They follow the traffic, so they are kept apart."""
+    """Encode a row of figures for each best-effort policy. They follow the traffic, so they stand apart."""
     figures, row_of = plan.steered_by_policy(), attrgetter(*STEERED_KEYS)
     found = (figures.get((policy.headend, policy.color)) for policy in plan.policies if not policy.intents)
     return to_json([row_of(entry) if entry else () for entry in found])

@@ -123,7 +123,8 @@ class RouterRuntime(Runtime):
         return dict(zip(names, answers, strict=True))
 
     def set_circuit(self, circuit: str, up: bool) -> None:
-        ends, state = [link for link in self.network.links if link.circuit == circuit], "up" if up else "down"
+        ends = [link for link in self.network.links if link.circuit == circuit]
+        state = "up" if up else "down"
         commands = [
             Command(end.source, ("ip", "link", "set", "dev", self.device(end), state)) for end in ends
         ]

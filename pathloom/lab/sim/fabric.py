@@ -118,9 +118,8 @@ class SimRouter:
         self.changed: Callable[[], None] = lambda: None
         self._rules: tuple[Rule, ...] = ()
         self._table: MatchTable[Rule] = MatchTable()
-        self._offered: list[
-            tuple[OfferedLoad, str | None, str, float]
-        ] = []  # with prefix, exit and packet rate
+        # Each load, with its prefix, exit and packet rate.
+        self._offered: list[tuple[OfferedLoad, str | None, str, float]] = []
         self._matched: list[Rule | None] = []  # for each of those
         self._by_rule: Meters[int] = Meters(fabric.clock_s, fabric.network.packet_bytes)
         self._by_prefix: Meters[str] = Meters(fabric.clock_s, fabric.network.packet_bytes)

@@ -91,9 +91,8 @@ def prepare_kernel(progress: Progress) -> Kernel:
             given = os.environ.get(PACKAGE_VARIABLE)
             package = Path(given).absolute() if given else _download(scratch, progress)
             progress("unpacking the guest's kernel")
-            succeeded(
-                call(["dpkg-deb", "-x", str(package), "package"], cwd=scratch), f"cannot unpack {package}"
-            )
+            unpacking = call(["dpkg-deb", "--extract", str(package), "package"], cwd=scratch, timeout=_APT_S)
+            succeeded(unpacking, f"cannot unpack {package}")
             _select(scratch / "package", Kernel(scratch / "kernel"))
             (scratch / "kernel").rename(kernel.directory)
     except OSError as error:

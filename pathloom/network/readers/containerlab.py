@@ -48,6 +48,8 @@ def _text(place: Document) -> str:
 
 
 class _Lab:
+    """The nodes and links of a containerlab topology, with the faults met in reading them."""
+
     def __init__(self, topology: Document) -> None:
         self._topology = topology
         self.nodes = {str(name): node for name, node in topology.at("nodes").items()}

@@ -46,6 +46,8 @@ def _as_written(planning: Document) -> dict[str, str]:
 
 
 class _Reader:
+    """Builds one network from the documents of a file, and collects their faults."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._faults: list[Fault] = []

@@ -32,6 +32,8 @@ _SHORTEN_EVERY = 12  # periods
 
 @dataclass(frozen=True, slots=True)
 class Tuning:
+    """How the simulated controller re-optimises."""
+
     budget: ChangeBudget | None = None
     gap: float = 0.01
     min_gain: float = 0.0  # the least relief, in points of utilisation, that is worth a change

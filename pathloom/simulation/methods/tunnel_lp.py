@@ -38,24 +38,30 @@ def minimise_mlu(
 
     `shortest` prefers short tunnels where the MLU allows, which the papers do not.
     """
-    sizes, lost = [len(one.crossing) for one in demands], np.array([one.lost for one in demands])
+    sizes = [len(one.crossing) for one in demands]
+    lost = np.array([one.lost for one in demands])  # [demand] k
     owner = np.repeat(np.arange(len(demands)), sizes)  # [tunnel] its demand
+    guaranteed = np.array([one.guaranteed for one in demands])[owner]  # [tunnel]
+    protected = np.flatnonzero(lost)  # the demands that have a t
+    at_risk = np.flatnonzero(lost[owner])  # the tunnels that have a u
     use = np.concatenate([one.bps * one.crossing for one in demands]).T / capacity_bps[:, None]
-    guaranteed = np.array([one.guaranteed for one in demands])[owner]
     owns = sparse.eye_array(len(demands), format="csc")[:, owner]  # [demand, tunnel]
-    protected, at_risk = np.flatnonzero(lost), np.flatnonzero(lost[owner])
-    t_cover = sparse.diags_array(lost.astype(float), format="csc")[:, protected]
-    x_at_risk, u_cover = sparse.eye_array(len(owner), format="csr")[at_risk], owns[:, at_risk]
+    t_cover = sparse.diags_array(lost.astype(float), format="csc")[:, protected]  # [demand, t]
+    u_cover = owns[:, at_risk]  # [demand, u]
+    x_at_risk = sparse.eye_array(len(owner), format="csr")[at_risk]  # [u, tunnel]
     blocks = [  # columns x, z, t and u
-        [use, -np.ones((len(use), 1)), None, None],
-        [use * guaranteed, None, None, None],
-        [-owns, None, t_cover, u_cover],
-        [x_at_risk, None, -u_cover[protected].T, -sparse.eye_array(len(at_risk))],
+        [use, -np.ones((len(use), 1)), None, None],  # each link's load
+        [use * guaranteed, None, None, None],  # each link's reservations
+        [-owns, None, t_cover, u_cover],  # Σ x − k·t − Σ u ≥ 1
+        [x_at_risk, None, -u_cover[protected].T, -sparse.eye_array(len(at_risk))],  # u ≥ x − t
     ]
-    rows, free = sparse.block_array(blocks, format="csc"), np.maximum(1 - reserved_bps / capacity_bps, 0.0)
+    rows = sparse.block_array(blocks, format="csc")
+    free = np.maximum(1 - reserved_bps / capacity_bps, 0.0)
     limit = np.concatenate((-load_bps / capacity_bps, free, -np.ones(len(demands)), np.zeros(len(at_risk))))
     cost = np.zeros(rows.shape[1])
-    cost[: len(owner)], cost[len(owner)] = use.sum(axis=0) * _LOAD_COST * shortest, 1.0
+    cost[len(owner)] = 1.0  # z
+    if shortest:
+        cost[: len(owner)] = use.sum(axis=0) * _LOAD_COST
     model = Model(cost, np.zeros_like(cost), np.full_like(cost, np.inf), rows, limit)
     values = np.maximum(Solver("highs").solve(model).values[: len(owner)], 0.0)
     parts = np.split(values, np.cumsum(sizes)[:-1])

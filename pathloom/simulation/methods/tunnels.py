@@ -53,6 +53,8 @@ class TunnelDemand:
 
 @dataclass(frozen=True, slots=True)
 class TunnelRules:
+    """How a tunnel controller chooses its tunnels, and places flows on them."""
+
     count: int  # K
     overlap: int  # q
     weights_first: bool  # online: the weights, else the heaviest tunnel; otherwise always the fastest tunnel

@@ -22,6 +22,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, slots=True)
 class Sample:
+    """A router's state at one moment."""
+
     router: str
     state: RouterState
     time_s: float  # since the epoch, by our clock: when the counters arrived

@@ -53,15 +53,13 @@ class Polling:
 
     def __iter__(self) -> Iterator[tuple[RouterState, bool]]:
         while not self._closed.is_set():
-            state = self._model.parse(document_of(self._session.get(self._model.state_filter)))
+            state = self._read(self._model.state_filter)
             due = time.monotonic() + self._interval_s
             yield state, True
             while not self._closed.wait(min(self._model.link_poll_s, due - time.monotonic())):
                 if time.monotonic() >= due:
                     break
-                latest = _with_links(
-                    state, self._model.parse(document_of(self._session.get(self._model.link_filter)))
-                )
+                latest = _with_links(state, self._read(self._model.link_filter))
                 if latest.interfaces != state.interfaces:
                     state = latest
                     yield state, False
@@ -69,6 +67,9 @@ class Polling:
     def close(self) -> None:
         self._closed.set()
         self._session.close()
+
+    def _read(self, subtrees: str) -> RouterState:
+        return self._model.parse(document_of(self._session.get(subtrees)))
 
 
 class Streaming:

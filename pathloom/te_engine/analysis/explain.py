@@ -47,6 +47,8 @@ class Hop:
 
 @dataclass(frozen=True, slots=True)
 class ListDetail:
+    """One segment list of an intent, as `explain` shows it."""
+
     weight: int
     reserved_bps: float
     segments: tuple[Segment, ...]
@@ -66,6 +68,8 @@ class ListDetail:
 
 @dataclass(frozen=True, slots=True)
 class Direction:
+    """The policy of one direction of an intent."""
+
     headend: str
     endpoint: str
     color: int | None  # None if it follows the IGP without a policy

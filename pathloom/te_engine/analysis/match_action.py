@@ -89,7 +89,7 @@ def _unsteered(problem: Problem, plan: Plan) -> Iterator[Policy]:
     plain_ip = (SegmentList(1, 0.0, (), ()),)
     for intent in problem.intents.intents:
         if intent.pinned and intent.name in admitted:
-            for claim in intent_matches(intent, problem.network):
-                if (intent.name, claim.headend) not in steered:
-                    match = Match(tuple(claim.prefixes), tuple(claim.dscp))
-                    yield Policy(claim.headend, claim.endpoint, 0, (intent.name,), match, plain_ip)
+            for own in intent_matches(intent, problem.network):
+                if (intent.name, own.headend) not in steered:
+                    match = Match(tuple(own.prefixes), tuple(own.dscp))
+                    yield Policy(own.headend, own.endpoint, 0, (intent.name,), match, plain_ip)

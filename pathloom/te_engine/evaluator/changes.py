@@ -105,7 +105,12 @@ class Changes:
         if old is None:
             return self._avoids_drain(new) or self._shields(new)
         broken = follow(tracer_of(self._problem.network), old, self._limits).faults
-        return bool(broken) or self._avoids_drain(old) or self._shields(old) or old.headend in self._captors
+        return (
+            bool(broken)
+            or self._avoids_drain(old)
+            or self._shields(old)
+            or old.headend in self._without_plain_ip
+        )
 
     def _shields(self, policy: Policy) -> bool:
         """Whether the policy only holds traffic on the IGP, as pins and overlapping matches require."""
@@ -132,7 +137,7 @@ class Changes:
         return {self._problem.network.nodes[index].name for index in nested_nodes(self._problem.network)}
 
     @cached_property
-    def _captors(self) -> set[str]:
+    def _without_plain_ip(self) -> set[str]:
         """The head-ends that must drop a policy, rather than shield an intent from it with plain IP."""
         ends = {source for intent in self._intents.values() for source, _ in directions(intent)}
         return {end for end in ends if not self._problem.network.node(end).plain_ip_lists}

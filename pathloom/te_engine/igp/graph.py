@@ -1,7 +1,7 @@
 """The network as arrays, with the ECMP shares of every node segment.
 
 A *pair* is `source * nodes + target`. A *path* is a tuple of segment codes: `j` for the node segment to `j`,
-`nodes + e` for the link segment over `e`. The empty path is plain IP.
+`nodes + e` for the adjacency segment over `e`. The empty path is plain IP.
 
 Each IGP next hop takes a share of a pair's traffic over one link, and leaves it to the pair that starts at
 that link's head. Costs are summed along these hops from the targets outwards, and loads the other way.

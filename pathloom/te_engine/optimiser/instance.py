@@ -23,6 +23,8 @@ class Guaranteed:
 
 
 class Pricer(Protocol):
+    """The pricing step of column generation, for demands that bring their own path search."""
+
     def __call__(self, link_price: Floats, to_beat: Floats, exact: bool) -> Iterable[tuple[int, Route]]:
         """Offer `(demand, route)` where `link_price[route.links] @ route.load_bps < to_beat[demand]`.
 

@@ -53,7 +53,7 @@ class Masters:
             smoothed, lowest = self._smoothed or MultiplicativeWeights(state, exact.master), state.best
             rough = smoothed.thin_out_within_ceilings()
             if smoothed.crowded:
-                yield smoothed.settle() or lowest
+                yield smoothed.meet_ceilings() or lowest
                 return
             exact.adopt(rough, first)
         for aim in tuning.AIMS:

@@ -92,7 +92,7 @@ class MultiplicativeWeights:
         master.capacity_bps = state.ceiling_bps() / state.trial_mlu(1)
         return self.thin_out(max(state.trial_mlu(tuning.AIMS[0]), master.peak(state.best)))
 
-    def settle(self) -> FractionalSolution | None:
+    def meet_ceilings(self) -> FractionalSolution | None:
         """Go on until the loads are within the ceilings, if ever. Most turns split no more demands."""
         state, master = self._state, self._master
         trial_mlu, enough = max(state.trial_mlu(0.5), master.peak(state.best)), state.trial_mlu(0.9)

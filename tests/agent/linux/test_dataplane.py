@@ -133,7 +133,7 @@ def test_rules_that_stay_keep_their_counters_and_those_that_go_leave_nothing(rou
         ("ip", "route add 203.0.113.0/24 dev core0 table 2010000"),
     ],
 )
-def test_an_edit_by_hand_shows_and_is_mended(router, plane, program, edit):
+def test_an_edit_by_hand_shows_and_is_repaired(router, plane, program, edit):
     plane.apply(RULES)
     plane.close()
     router.run(program, edit)

@@ -25,7 +25,7 @@ def route(*lists, endpoint="10.255.0.4", igp=IGP):
     return resolve(endpoint, tuple(LabelList(weight, labels) for weight, labels in lists), igp)
 
 
-def test_a_neighbours_own_sid_and_a_link_sid_are_left_off_the_stack():
+def test_a_neighbours_own_sid_and_an_adjacency_sid_are_left_off_the_stack():
     assert route((70, (16002, 16004)), (30, (24002, 16004))) == {
         Hop(*LEFT, (16004,)): 7,
         Hop(*RIGHT, (16004,)): 3,

@@ -93,7 +93,7 @@ def test_a_headend_rescales_when_its_own_link_fails_and_recovers(lab):
     assert lab.probe()[1]["v-d"] == 0.5
 
 
-def test_after_a_remote_failure_node_segments_reroute_and_link_segments_drop(lab):
+def test_after_a_remote_failure_node_segments_reroute_and_adjacency_segments_drop(lab):
     lab.routers["a"].apply([steer((1, "d"), (1, "b b>d"))])
     lab.set_circuit("b-d", up=False)
     assert lab.probe() == (0.5, {"a-b": 0.5, "a-c": 0.5, "c-d": 0.5})

@@ -155,7 +155,7 @@ def test_verify_reads_the_kernel_and_repairs_it(committed, pathloom, lab):
     shell(lab, "end", "nft insert rule ip pathloom steer accept")
 
     def both_edits_are_found():
-        """The agent itself mends the route, should the IGP stir in between."""
+        """The agent itself repairs the route, should the IGP stir in between."""
         shell(lab, "head", f"ip route replace {' '.join(words)}")
         return pathloom("verify", "--json", code=4).json["differences"].keys() == {"head", "end"}
 

@@ -87,12 +87,12 @@ def test_an_unconfirmed_commit_reverts_and_repair_puts_it_back(start, journal):
     standin, fleet, _ = start(type="ixr-x1b", dscp_match=True)
     wanted = {"srl": (VOICE, WIDE)}
 
-    def trial(name, opened):
+    def try_out(name, opened):
         opened.stage(RuleChange.between(opened.read(), steering(wanted)["srl"]))
         opened.apply("token", 60)
         return opened.read(installed=True)
 
-    assert fleet.run(["srl"], trial).values == steering(wanted)
+    assert fleet.run(["srl"], try_out).values == steering(wanted)
     standin.expire()
     assert verify(fleet, wanted).changes["srl"].added == steering(wanted)["srl"]
     assert not repair(fleet, journal, wanted).unreachable

@@ -36,13 +36,13 @@ def broken(impact):
 VOICE = Intent("voice", "a", "z", bandwidth_bps=1e8, max_delay_ms=3)
 
 
-def test_the_igp_detours_too_slowly_and_the_controller_mends_it():
+def test_the_igp_detours_too_slowly_and_the_controller_repairs_it():
     outcome = analyse(*three_ways(replace(VOICE, max_delay_ms=10)), Scenario(links=("a-b",)))
     assert broken(outcome.before)["voice"].startswith("delay is 40.0")
     assert (outcome.after.broken, outcome.after.changes) == ((), 1)
 
 
-def test_what_no_plan_can_mend_stays_broken():
+def test_what_no_plan_can_repair_stays_broken():
     outcome = analyse(*three_ways(VOICE), Scenario(srlgs=("duct",)))
     assert list(broken(outcome.before)) == list(broken(outcome.after)) == ["voice"]
     assert {link.name for link in outcome.before.links} == {"a-b", "a-c", "a-d", "d-z"}

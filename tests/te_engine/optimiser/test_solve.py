@@ -50,7 +50,7 @@ def test_labels_keep_to_sr_routers_head_ends_and_their_depth(seed):
     assert walk.mlu <= Walk(network, traffic, replace(solution, matrix={})).mlu * (1 + 1e-9)
 
 
-def test_parallel_links_are_filled_by_link_segments_with_small_weights():
+def test_parallel_links_are_filled_by_adjacency_segments_with_small_weights():
     network, traffic = fan(1e9, 3e9, bps=2e9)
     solution = solve(network, traffic)
     assert sorted(weight for _, weight in solution.matrix[0, 1]) == [1, 3]

@@ -75,9 +75,20 @@ class SrLinuxDriver:
             self._imports_steering = True
         self._driver.stage(change)
 
-    def __getattr__(self, name: str) -> Any:
-        """Leave applying, confirming, cancelling and closing to the transport's driver."""
-        return getattr(self._driver, name)
+    def apply(self, token: str, timeout_s: int) -> None:
+        self._driver.apply(token, timeout_s)
+
+    def confirm(self, token: str) -> bool:
+        return self._driver.confirm(token)
+
+    def cancel(self, token: str) -> bool:
+        return self._driver.cancel(token)
+
+    def release(self) -> None:
+        self._driver.release()
+
+    def close(self) -> None:
+        self._driver.close()
 
     def _checked_features(self) -> frozenset[str]:
         """Ask the router for its features, which must cover what the plan took from its type."""

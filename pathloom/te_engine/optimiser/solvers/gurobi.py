@@ -10,6 +10,8 @@ _DUAL_SIMPLEX = 1
 
 
 class Gurobi:
+    """The LP backend for Gurobi, with its environment."""
+
     def __init__(self) -> None:
         try:
             # Parameters given here apply before the environment starts, which keeps its banner off stdout.

@@ -13,6 +13,8 @@ _DEVEX = 1  # steepest-edge weights would be computed afresh for every warm star
 
 
 class Highs:
+    """The LP backend for HiGHS."""
+
     def solve(self, model: Model, start: Basis | None, seconds: float | None) -> Optimum:
         highs = _load(model)
         if seconds is not None:

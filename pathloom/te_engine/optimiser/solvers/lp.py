@@ -41,6 +41,8 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Basis:
+    """A simplex basis, from which the next solve starts."""
+
     basic: Mask  # [column]
     at_upper: Mask  # [column], for those that are not basic
     loose: Mask  # [row] whether its slack is basic
@@ -57,6 +59,8 @@ class Optimum:
 
 
 class Backend(Protocol):
+    """One LP solver."""
+
     def solve(self, model: Model, start: Basis | None, seconds: float | None) -> Optimum: ...
 
 
