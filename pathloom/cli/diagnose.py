@@ -191,9 +191,8 @@ def _ask_lab() -> str:
             "no lab with FRR routers is running; start one with `pathloom lab up --runtime vm`, "
             f"or pass a router's `{COMMAND}` with --from"
         )
-    return runtime.outputs([Command(runtime.frr_routers()[0], ("vtysh", "-c", COMMAND))], f"run `{COMMAND}`")[
-        0
-    ]
+    command = Command(runtime.frr_routers()[0], ("vtysh", "-c", COMMAND))
+    return runtime.outputs([command], f"run `{COMMAND}`")[0]
 
 
 def _warn_of_gaps(network: "Network") -> None:

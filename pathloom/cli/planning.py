@@ -144,7 +144,6 @@ def render(
 
 
 def _frontier(inputs: "Inputs", planning: PlanFlags) -> "tuple[Point, ...]":
-
     from pathloom.controller.planning import DEFAULT_STRATEGY, checked_release
     from pathloom.te_engine.model.problem import Monitor
     from pathloom.te_engine.replan.frontier import frontier

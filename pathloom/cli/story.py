@@ -114,9 +114,8 @@ def _send(lab: Lab, proposal: Proposal) -> dict[str, Any]:
     _step("Send flows, and count them on each link", "lab traffic")
     inputs = proposal.inputs
     with output.progress("Sending"):
-        report = Probe(inputs.network, proposal.plan, inputs.intents, inputs.traffic, _FLOWS).send(
-            lab.started()
-        )
+        probe = Probe(inputs.network, proposal.plan, inputs.intents, inputs.traffic, _FLOWS)
+        report = probe.send(lab.started())
     print_traffic(report)
     return report.to_json()
 

@@ -36,9 +36,9 @@ def overlapped(network: Network, intents: Iterable[Intent]) -> set[str]:
         node.name: [] for node in network.nodes if node.steers and not node.plain_ip_lists
     }
     for intent in intents if strict else ():
-        for match in (
-            intent_matches(intent, network) if strict.keys() & {intent.source, intent.target} else ()
-        ):
+        if intent.source not in strict and intent.target not in strict:
+            continue
+        for match in intent_matches(intent, network):
             if match.headend in strict:
                 strict[match.headend].append((intent.name, Match(match.prefixes, match.dscp)))
     return {name for entries in strict.values() for name in _shadowed(entries)}

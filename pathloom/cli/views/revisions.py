@@ -50,10 +50,8 @@ def history_json(
     entries = [revision.as_json() for revision in revisions]
     for entry in entries if changes else ():
         entry["diff"] = changes[entry["revision"]].as_json()
-    awaits_confirmation = unconfirmed and unconfirmed.revision.as_json() | {
-        "confirm_by": iso_time(unconfirmed.deadline)
-    }
-    return {"revisions": entries, "trial": awaits_confirmation}
+    pending = unconfirmed and unconfirmed.revision.as_json() | {"confirm_by": iso_time(unconfirmed.deadline)}
+    return {"revisions": entries, "trial": pending}
 
 
 def _why(revision: Revision) -> str:

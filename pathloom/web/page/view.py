@@ -54,9 +54,8 @@ def _without_policies(inputs: Inputs) -> Plan:
 
 def node_facts(node: Node) -> Document:
     """What both the page and GET /topology say of a router."""
-    return {"headend": node.steers} | {
-        key: getattr(node, key) for key in ("name", "sr", "prefixes", "drained")
-    }
+    keys = ("name", "sr", "prefixes", "drained")
+    return {key: getattr(node, key) for key in keys} | {"headend": node.steers}
 
 
 def link_facts(link: Link) -> Document:
