@@ -99,7 +99,8 @@ def test_options_reach_the_engine(cli, folder):
 def test_the_frontier_trades_changes_for_utilisation(cli, folder):
     plan = cli("plan", "--frontier", "--json").json
     points = [(point["changes"], point["mlu"]) for point in plan["frontier"]]
-    assert points == [(0, pytest.approx(1.2)), (2, pytest.approx(plan["mlu"]))]
+    assert points == [(0, pytest.approx(1.2)), (1, pytest.approx(1.2)), (2, pytest.approx(plan["mlu"]))]
+    assert [point["excess_bps"] for point in plan["frontier"]] == pytest.approx([8e9, 4e9, 0])
     assert verify(Workspace(folder).inputs().problem(), None, plan_from_dict(plan)).mlu == plan["mlu"]
 
 

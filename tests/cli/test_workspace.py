@@ -22,8 +22,8 @@ def test_the_example_shows_what_the_tool_is_for(cli, example):
     plan = cli("-C", example, "plan", "--json").json
     assert plan["igp_mlu"] > 1 > plan["mlu"] and not plan["warnings"]
     assert len({policy["headend"] for policy in plan["policies"]}) >= 5
-    lowest = cli("-C", example, "plan", "--target", "none", "--json").json
-    assert any(len({each["weight"] for each in policy["segment_lists"]}) > 1 for policy in lowest["policies"])
+    weights = [[each["weight"] for each in policy["segment_lists"]] for policy in plan["policies"]]
+    assert any(len(set(own)) > 1 for own in weights) and max(map(sum, weights)) <= 10
     nodes = yaml.safe_load((example / "network.yaml").read_text())["nodes"].values()
     assert 8 <= len(nodes) <= 12 and [node.get("sr", True) for node in nodes].count(False) == 1
 
