@@ -209,4 +209,7 @@ class _Reader:
             complain(("disjoint_from",), "disjoint_from: it names the intent itself")
         if others := settings.get("disjoint_from"):  # a class may list all its members
             settings["disjoint_from"] = tuple(other for other in others if other != name)
+        if own.get("protect") == "nodes" and not settings.get("survive"):
+            cause = f"intent {name}: `protect: nodes` protects nothing without `survive: 1` or more"
+            self._warnings.append(str(place.fault(("protect",), cause)))
         return intent_of(name, settings)

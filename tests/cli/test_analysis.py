@@ -13,6 +13,16 @@ def submitted(cli, example):
     return example
 
 
+def test_a_sweep_shows_the_traffic_cut_off_that_ranks_a_failure_first(cli, tmp_path):
+    (tmp_path / "network.yaml").write_text(
+        "defaults: {capacity: 10G}\nnodes: {a: {}, b: {}, c: {}, stub: {}}\n"
+        "links: [{ends: [a, b]}, {ends: [b, c]}, {ends: [a, c]}, {ends: [c, stub]}]\n"
+    )
+    (tmp_path / "traffic.csv").write_text("source,destination,bandwidth\na,stub,2G\n")
+    headers, worst, other, *_ = cli("-C", tmp_path, "whatif", "--no-replan").out.splitlines()[1:]
+    assert headers.endswith("cut off") and worst.endswith("2 Gbit/s") and "bit/s" not in other
+
+
 def test_one_failure_before_and_after(cli, submitted):
     plan = cli("-C", submitted, "plan", "--json").json
     report = cli("-C", submitted, "whatif", "--srlg", "gotthard", "--json").json

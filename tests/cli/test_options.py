@@ -98,6 +98,13 @@ def test_an_edit_outdates_the_plan_shown_and_the_committed_one_but_is_no_change_
     assert len(run("diff").json["removed"]) == 2  # what came back was made under other options
 
 
+def test_fresh_under_a_change_budget_is_not_ignored_in_silence(cli, square):
+    cli("-C", square.folder, "commit", "--yes")
+    lasting(square.folder, "{max_changes: 1}")
+    assert "--fresh is ignored" in cli("-C", square.folder, "plan", "--fresh").err
+    assert "--fresh" not in cli("-C", square.folder, "plan", "--fresh", "--max-changes", "none").err
+
+
 def test_a_saved_plan_outlasts_an_edit_with_a_warning(cli, folder):
     cli("plan", "--out", "plan.json")
     lasting(folder, "{max_policies: 1}")

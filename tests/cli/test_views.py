@@ -7,7 +7,8 @@ import pytest
 from pathloom.cli import output
 from pathloom.cli.layout import folded_text
 from pathloom.cli.views.plans import path_lines, print_summary
-from pathloom.te_engine.model.plan import LinkLoad, Plan, Verdict
+from pathloom.intents.model import Match
+from pathloom.te_engine.model.plan import LinkLoad, Plan, Policy, Verdict
 from tests.controller.square import write_square
 
 
@@ -16,13 +17,20 @@ def plan_with(utilization, lower_bound, **more):
     return Plan("highs", 0.0, utilization, 1.5, lower_bound, (), (), (link,), **more)
 
 
+LIGHT = replace(plan_with(0.13, 0.13), igp_mlu=0.2, policies=(Policy("a", "b", 1, (), Match(), ()),))
+
+
 @pytest.mark.parametrize(
     ("plan", "said", "unsaid"),
     [
         (plan_with(0.79, 0.4, target=0.8), ["80% is met", "no lower than 40.0%"], ["gap", "Overload"]),
         (plan_with(0.9, 0.9, target=0.8), ["80% is not met: 1 link is above", "gap"], ["Overload"]),
         (plan_with(1.2, 1.2, overload_bps=2e9), ["above capacity, by 2 Gbit/s", "no routing avoids"], []),
-        (plan_with(1.2, 0.9), ["1 link is above capacity\n"], ["no routing avoids"]),
+        (plan_with(1.2, 0.9, overload_bps=2e9), ["1 link is above capacity"], ["no routing avoids"]),
+        (LIGHT, ["`--target 80%` would leave"], []),
+        (replace(LIGHT, igp_mlu=0.9), [], ["Target"]),
+        (replace(LIGHT, mlu=0.2), [], ["Target"]),
+        (replace(LIGHT, target=0.15), ["15% is met"], ["--target"]),
         (
             plan_with(0.7, 0.4, target=0.8, failure_mlu=1.1, worst_failure="SRLG duct"),
             ["not after every failure", "110.0% if SRLG duct fails"],

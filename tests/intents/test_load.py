@@ -71,6 +71,12 @@ def test_the_whole_language():
     )  # fmt: skip
 
 
+@pytest.mark.parametrize(("more", "warned"), [("", 1), (", survive: 1", 0), (", class: qos3", 0)])
+def test_protect_without_survive_is_warned_of(more, warned):
+    _, warnings = parse_intents(f"- {{name: x, from: ams, to: mil, protect: nodes{more}}}", NETWORK)
+    assert [":1: intent x: `protect: nodes` protects nothing" in line for line in warnings] == [True] * warned
+
+
 def test_built_in_classes_can_be_used_and_refined():
     names = ("best-effort", "qos1", "qos2", "qos3", "vip")
     entries = [{"name": name, "from": "ams", "to": "mil", "class": name} for name in names]

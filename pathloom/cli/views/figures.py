@@ -10,6 +10,7 @@ from pathloom.te_engine.model.plan import LinkLoad, Plan, SteeredTraffic
 Figure = tuple[str, list[Part]]  # a label, which is empty on a further line, and what follows it
 
 _WIDE_GAP = 0.05
+_USUAL_TARGET = 0.8
 _ROUNDING = 1e-6
 
 
@@ -22,12 +23,20 @@ def links_above(plan: Plan, utilization: float) -> list[LinkLoad]:
 def congestion(plan: Plan) -> Iterator[Figure]:
     """Say how the plan stands against capacity and its target, intact and after the worst failure."""
     if overloaded := links_above(plan, 1.0):
-        excess = f", by {format_rate(plan.overload_bps)} in all" if plan.overload_bps else ""
-        yield "Overload", [output.bad(f"{_links_are(len(overloaded))} above capacity{excess}")]
+        excess = f"by {format_rate(plan.overload_bps)} in all"
+        yield "Overload", [output.bad(f"{_links_are(len(overloaded))} above capacity, {excess}")]
     if plan.target is not None:
         yield "Target", [f"{format_share(plan.target)} is ", *_against_target(plan, plan.target)]
     if plan.failure_mlu is not None:
         yield "Worst failure", [output.load(plan.failure_mlu), f" if {plan.worst_failure} fails"]
+
+
+def needless_steering(plan: Plan) -> Iterator[Figure]:
+    """Point to `--target` where, for want of one, traffic is moved off links that were not full."""
+    moved = plan.policies and plan.mlu < plan.igp_mlu - _ROUNDING
+    if moved and plan.target is None and plan.failure_mlu is None and plan.igp_mlu <= _USUAL_TARGET:
+        hint = f"`--target {format_share(_USUAL_TARGET)}` would leave links this light alone"
+        yield "Target", [output.caution("none"), f"; {hint}"]
 
 
 def bound(plan: Plan) -> Iterator[Figure]:

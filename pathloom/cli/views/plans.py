@@ -30,8 +30,9 @@ def print_plan(plan: Plan, everything: bool = False) -> None:
 
 def print_summary(plan: Plan) -> None:
     _fact("Max link utilisation", *_utilization(plan))
-    for label, parts in (*figures.congestion(plan), *figures.bound(plan), *figures.delay(plan)):
-        _fact(label, *parts)
+    for figure in (figures.congestion, figures.needless_steering, figures.bound, figures.delay):
+        for label, parts in figure(plan):
+            _fact(label, *parts)
     headends = len({policy.headend for policy in plan.policies})
     where = f" on {output.count(headends, 'head-end')}" if headends else ""
     _fact("Policies", f"{len(plan.policies):,}{where}")

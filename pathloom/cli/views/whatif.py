@@ -55,7 +55,12 @@ def show_sweep(plan: Plan, outcomes: Sequence[Outcome], everything: bool) -> Non
     headers = ["failure", "MLU before", "fullest link", "breaks before"]
     headers += ["MLU after", "changes", "breaks after"] if replanned else []
     shown = first(outcomes, ROWS, everything)
-    output.table(headers, [_row(outcome, replanned) for outcome in shown], right=[1, 4, 5])
+    rows = [_row(outcome, replanned) for outcome in shown]
+    if any(outcome.before.unrouted_bps for outcome in shown):  # it ranks above the MLU, so it must be seen
+        headers.append("cut off")
+        for row, outcome in zip(rows, shown, strict=True):
+            row.append(bad(format_rate(lost_bps)) if (lost_bps := outcome.before.unrouted_bps) else "")
+    output.table(headers, rows, right=[1, 4, 5] if replanned else [1])
     say_rest(len(outcomes), len(shown))
     _show_exposure(outcomes, replanned, everything)
     if cut := sum(outcome.before.unrouted_bps > 0 for outcome in outcomes):

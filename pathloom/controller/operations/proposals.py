@@ -132,9 +132,8 @@ def rollback(workspace: Workspace, number: int | None = None, *, failed: Collect
     as_it_was = inputs.network.fingerprint == target.network.fingerprint and inputs.failed == target.failed
     if as_it_was and target.action != PRUNE:  # a prune may have broken promises even then
         same = _same_traffic(inputs.traffic, target.traffic)
-        return Proposal(
-            inputs, target.plan if same else _evaluated(inputs, target.plan), ROLLBACK, target.rules
-        )
+        plan = _completed(inputs, target.plan) if same else _evaluated(inputs, target.plan)
+        return Proposal(inputs, plan, ROLLBACK, target.rules)
     try:
         return Proposal(inputs, _evaluated(inputs, target.plan, strict=True), ROLLBACK)
     except UnsoundPlanError as error:
@@ -148,6 +147,22 @@ def _evaluated(inputs: Inputs, plan: Plan, strict: bool = False) -> Plan:
     """The same policies, with the figures and warnings that they have now."""
     plan = replace(plan, solve_seconds=0.0, warnings=())
     return verify(inputs.problem(), None, plan, Origin.EARLIER, strict=strict)
+
+
+def _completed(inputs: Inputs, plan: Plan) -> Plan:
+    """Give a plan from a release that did not look at branches the figures and warnings that it lacks."""
+    if not plan.policies or plan.steered or any(verdict.branch_counts for verdict in plan.intents):
+        return plan
+    found = verify(inputs.problem(), None, plan, Origin.EARLIER, strict=False)
+    detours = any(warning.startswith("detour: ") for warning in found.warnings)
+    advice = "an earlier release made this plan; `pathloom plan` drops the detours that are not needed"
+    return replace(
+        found,
+        lower_bound=min(plan.lower_bound, found.mlu),
+        links=plan.links,  # with the prices that prove the bound
+        pinning_cost=plan.pinning_cost,
+        warnings=(*found.warnings, *[advice] * detours),
+    )
 
 
 def _planned(revision: Revision) -> bool:
@@ -169,7 +184,8 @@ def _made_from(revision: Revision, inputs: Inputs) -> bool:
 def _again(revision: Revision, inputs: Inputs) -> Proposal:
     traffic = revision.traffic if revision.measured and inputs.measured else inputs.traffic
     network = as_planned(inputs.network, revision.network)
-    return Proposal(replace(inputs, network=network, traffic=traffic and traffic.on(network)), revision.plan)
+    inputs = replace(inputs, network=network, traffic=traffic and traffic.on(network))
+    return Proposal(inputs, _completed(inputs, revision.plan))
 
 
 def _same_traffic(one: Traffic | None, other: Traffic | None) -> bool:

@@ -18,7 +18,7 @@ from pydantic_core import core_schema as core
 from pathloom.errors import Fault, InputError
 from pathloom.network.model import MAX_LABEL
 from pathloom.parsing.records import Records
-from pathloom.te_engine.model.plan import MAX_WEIGHT, Plan, Policy, Segment, SteeredTraffic, Verdict
+from pathloom.te_engine.model.plan import MAX_WEIGHT, LinkLoad, Plan, Policy, Segment, SteeredTraffic, Verdict
 
 FORMAT = 1
 STEERED_KEYS = ("traffic_bps", "hops", "added_delay_ms")  # of `Plan.steered`, in each best-effort policy
@@ -112,7 +112,14 @@ def plan_from_dict(document: Any, name: str = "plan") -> Plan:
         raise InputError(Fault(_first_cause(error), name)) from None
     if cause := _inconsistency(plan):
         raise InputError(Fault(cause, name))
+    if "overload_bps" not in document:  # an earlier release wrote it
+        plan = replace(plan, overload_bps=sum(map(_overload_bps, plan.links), 0.0))
     return replace(plan, steered=tuple(_steered(document["policies"], name)))
+
+
+def _overload_bps(link: LinkLoad) -> float:
+    used = link.utilization or 0.0
+    return link.load_bps - link.load_bps / used if used > 1 + 1e-9 else 0.0
 
 
 def _steered(policies: Iterable[Mapping[str, Any]], name: str) -> Iterable[SteeredTraffic]:

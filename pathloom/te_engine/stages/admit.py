@@ -1,6 +1,7 @@
 """The admission stage of a plan, within its budgets of policies and changes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from pathloom.parsing.suggest import listed
 from pathloom.te_engine.admission.batch import BatchAdmission
@@ -14,6 +15,9 @@ from pathloom.te_engine.stages.context import Admitted, PlanningContext, Refusal
 
 _LATE_DIAGNOSES = 30  # after the time limit: a screenful of causes, as each takes several searches
 _UNDIAGNOSED = "no route was found, and the time limit passed before the cause was"
+_FRESH_UNDER_BUDGET = (
+    "--fresh is ignored, since max_changes counts changes to the committed plan; --max-changes none lifts it"
+)
 
 
 def admit(
@@ -39,6 +43,8 @@ def admit(
     if may_start_over and options.fresh:
         return _admit(context, context.committed.only(pins), rearrange, None, explain)
     kept = _admit(context, context.committed, rearrange, None, explain)
+    if options.fresh and options.max_changes is not None and problem.previous is not None:
+        return replace(kept, warnings=(*kept.warnings, _FRESH_UNDER_BUDGET))
     starved = bool(kept.refusals) and options.max_policies is not None
     regained = may_start_over and bool(problem.intents.intents) and context.committed.regained
     if not may_start_over or not (starved or regained) or context.out_of_time():

@@ -72,6 +72,28 @@ def test_a_cut_is_named_with_its_traffic_and_capacity():
     assert verify(problem(TRIANGLE, traffic=HEAVY), None, plan).warnings == plan.warnings
 
 
+def test_a_cut_that_is_barely_hot_does_not_hide_what_fills_the_link():
+    net = network(LINKS, c={"sr": False})
+    (spot,) = verify(problem(net, traffic=HEAVY), HALF, plan_of()).hot_spots
+    assert (spot.causes, spot.traffic_bps, spot.capacity_bps) == (("ip_only",), 12 * G, 10 * G)
+
+
+@pytest.mark.parametrize(("limit", "rest"), [({}, "unknown"), ({"max_policies": 0}, "max_policies")])
+def test_a_proof_that_falls_short_says_how_far_it_goes(limit, rest):
+    (spot,) = verify(problem(TRIANGLE, traffic=HEAVY), replace(HALF, **limit), plan_of()).hot_spots
+    assert spot.causes == ("cut", rest) and "that accounts for 70%" in spot.reason  # 12G, less 5G by b
+
+
+def test_links_that_share_a_forced_load_nearly_evenly_have_its_cause():
+    net = network(
+        dict.fromkeys(("a-b", "b-c", "a-d", "d-c", "a-p")) | {"p-c": {"metric": 99}}, p={"transit": False}
+    )
+    given = problem(net, traffic=[("a", "c", 10.2 * G), ("a", "p", 0.2 * G)])
+    # a to p need not be there, so a-d alone could be brought under the target.
+    plan = verify(given, HALF, plan_of(steer(net, "a", "b c", "d c"), steer(net, "a", "b c p-c", color=2)))
+    assert causes(plan) == dict.fromkeys(("a>b", "b>c", "a>d", "d>c"), ("transit",))
+
+
 def test_a_full_stub_does_not_excuse_a_link_that_could_be_relieved():
     given = problem(network(LINKS | {"a-s": None}), traffic=[*HEAVY, ("a", "s", 90 * G)])
     assert causes(verify(given, PlanOptions(), plan_of())) == {"a>s": ("cut",), "a>c": ("unknown",)}

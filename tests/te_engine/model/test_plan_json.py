@@ -45,6 +45,13 @@ def test_a_plan_is_strict_json_and_reads_back(seed):
     assert plan_to_dict(parse_plan(json.dumps(document, allow_nan=False))) == document
 
 
+def test_the_overload_of_a_plan_that_does_not_state_it_follows_from_its_links():
+    net = network({"a-b": None, "b-c": None, "c-d": {"capacity_bps": None}})
+    document = plan_to_dict(plan(problem(net, traffic=[("a", "d", 12 * G), ("b", "a", 9 * G)])))
+    del document["overload_bps"]
+    assert plan_from_dict(document).overload_bps == pytest.approx(4 * G)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_file_reads_as_a_shell_saved_it(small, encoding):
     assert (

@@ -1,11 +1,12 @@
 """Find a cause for each hot link, the cheapest proofs first.
 
-A set of links *explains* one of them if the load that the set must carry keeps that link hot unless another
-of the set becomes hot, or hotter than it is. A link that no proof covers gets a limit that the plan has
-reached, or else the cause `unknown`.
+The load that a set of links must carry *accounts for* a utilisation on one of them: what is left for it when
+the others take all they can without becoming hot, or hotter than they are; or else an even share. Proofs that
+account for nearly all of a link's utilisation come first. What no proof covers, in part or in whole, is put
+down to a limit that the plan has reached, or else to the cause `unknown`.
 """
 
-from collections.abc import Callable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from functools import cache, partial
 
 import numpy as np
@@ -21,6 +22,7 @@ from pathloom.te_engine.model.plan import Cause, HotSpot, LinkName, Plan
 from pathloom.te_engine.model.problem import Problem
 
 _FULL = 0.97  # of its limit: a link that has no room to speak of
+_NEARLY_ALL = 0.95  # of a utilisation, since weights are rounded and the proofs leave rules out
 _CUTS_FOR = 100  # links, the hottest
 _CUTS_BENT = 4  # the fullest cuts, which are bent to take in each of those links
 _PAIRS_SEARCHED = 3_000_000  # each set of links takes a search of all pairs, so large networks try few
@@ -36,6 +38,8 @@ _IMMOVABLE: tuple[tuple[Cause, ...], ...] = (
     ("ip_only", "not_headend", "pins"),
 )
 
+_Least = Callable[[tuple[Cause, ...]], Forced]  # the load that these rules force on one set of links
+
 
 def find_hot_spots(
     problem: Problem, options: PlanOptions, plan: Plan, found: Evaluation, pins: Set[str], *, quick: bool
@@ -43,15 +47,17 @@ def find_hot_spots(
     """Group the links above `options.hot_above` by cause, the hottest first. `quick` searches no paths."""
     if not found.mlu > options.hot_above * (1 + SLACK):
         return ()
-    search = _Search(ForcedLoad(problem, options, found, pins), found, options.hot_above)
-    search.tight_cuts()
-    search.immovable_traffic()
+    reached = dict(_limits_reached(problem, options, plan)) or {"unknown": wording.UNKNOWN}
+    search = _Search(ForcedLoad(problem, options, found, pins), found, options.hot_above, reached)
+    search.overloaded_cuts(in_part=False)
+    search.immovable_traffic(in_part=False)
     if not quick and search.waiting.any():
         search.bottlenecks()
-    search.overloaded_cuts()
     search.give(("gap",), wording.within_gap(options), search.up_to(options.hot_above * (1 + options.gap)))
-    reached = dict(_limits_reached(problem, options, plan))
-    search.give(tuple(reached) or ("unknown",), " and ".join(reached.values()) or wording.UNKNOWN)
+    search.bottlenecks_in_part()
+    search.immovable_traffic(in_part=True)
+    search.overloaded_cuts(in_part=True)
+    search.give(tuple(reached), " and ".join(reached.values()))
     return tuple(spot for _, spot in sorted(search.spots, key=lambda entry: -entry[0]))
 
 
@@ -69,7 +75,11 @@ def _limits_reached(problem: Problem, options: PlanOptions, plan: Plan) -> Itera
 class _Search:
     """The hot links that still wait for a cause, and the hot spots made of the others."""
 
-    def __init__(self, forced: ForcedLoad, found: Evaluation, hot_above: float) -> None:
+    def __init__(
+        self, forced: ForcedLoad, found: Evaluation, hot_above: float, otherwise: Mapping[Cause, str]
+    ) -> None:
+        """`otherwise` has the causes, with their words, for what is not proven."""
+        self._hot_above, self._otherwise = hot_above, otherwise
         self._forced, self._links, self._tracer = forced, found.links, found.best_effort.tracer
         self._used: Floats = np.array([link.utilization or 0.0 for link in found.links])
         self._limit_bps: Floats = self._tracer.capacity_bps * hot_above
@@ -78,6 +88,7 @@ class _Search:
         self._full: Mask = self._used >= hot_above * _FULL
         self.waiting = self._hot.copy()
         self._cuts = self._cuts_over_limit()
+        self._tried: list[tuple[Mask, _Least]] = []
         self.spots: list[tuple[float, HotSpot]] = []  # each with the utilisation of its hottest link
 
     def up_to(self, utilization: float) -> Mask:
@@ -102,35 +113,44 @@ class _Search:
             self.spots.append((float(self._used[links].max()), spot))
             self.waiting = self.waiting & ~links
 
-    def tight_cuts(self) -> None:
+    def overloaded_cuts(self, *, in_part: bool) -> None:
         for across, sent_bps in self._cuts:
-            self._give_cut(self._explained(across, sent_bps), across, sent_bps)
+            if (links := self._explained(across, sent_bps, in_part)).any():
+                reason = wording.cut(self._named(across), sent_bps, self._tracer.capacity_bps[across].sum())
+                self._give_proven(("cut",), reason, links, (across, sent_bps), self._level(across, sent_bps))
 
-    def overloaded_cuts(self) -> None:
-        """Give the cuts that cannot carry their traffic, although this plan does not share it out evenly."""
-        for across, sent_bps in self._cuts:
-            if self.waiting[across & self._hot].all():
-                self._give_cut(across, across, sent_bps)
-
-    def immovable_traffic(self) -> None:
+    def immovable_traffic(self, *, in_part: bool) -> None:
         for rules in _IMMOVABLE:
             if self.waiting.any() and set(rules) <= set(self._forced.rules):
-                links = self.waiting & (self._forced.immovable_load(rules) > self._limit_bps * (1 + SLACK))
-                if links.any():
-                    self._give_forced(rules, links, links, cache(partial(self._forced.immovable, links)))
+                level = self._forced.immovable_load(rules) / self._tracer.capacity_bps
+                if (links := self._reaching(level, 0.0 if in_part else self._used)).any():
+                    self._give_forced(
+                        rules, links, links, cache(partial(self._forced.immovable, links)), level
+                    )
 
     def bottlenecks(self) -> None:
-        """Try sets of links under all the rules, and keep of those only what the proof needs."""
+        """Try sets of links under all the rules."""
         tries = min(_SETS_TRIED, _PAIRS_SEARCHED // self._tracer.igp.nodes**2)
         for _, across in zip(range(tries), self._candidates(), strict=False):
-            least, rules = cache(partial(self._forced.least, across)), self._forced.rules
-            links = self.waiting & self._explained(across, least(rules).total_bps)
-            if links.any():
-                for rule in reversed(rules):
-                    fewer = tuple(other for other in rules if other != rule)
-                    if self._explained(across, least(fewer).total_bps)[links].all():
-                        rules = fewer
-                self._give_forced(rules, links, across, least)
+            self._tried.append((across, cache(partial(self._forced.least, across))))
+            self._try_bottleneck(*self._tried[-1], in_part=False)
+
+    def bottlenecks_in_part(self) -> None:
+        for across, least in self._tried:
+            self._try_bottleneck(across, least, in_part=True)
+
+    def _try_bottleneck(self, across: Mask, least: _Least, *, in_part: bool) -> None:
+        """Give the links that all the rules explain, and name of those rules only what the proof needs."""
+        rules = self._forced.rules
+        if (links := self._explained(across, least(rules).total_bps, in_part)).any():
+            level = self._level(across, least(rules).total_bps)
+            goal = level if in_part else self._used
+            for rule in reversed(rules):
+                fewer = tuple(other for other in rules if other != rule)
+                lower = self._level(across, least(fewer).total_bps)
+                if self._reaching(lower, goal)[links].all():
+                    rules, level = fewer, lower
+            self._give_forced(rules, links, across, least, level)
 
     def _candidates(self) -> Iterator[Mask]:
         """Sets with a link that still waits: each alone, the full cuts round it, then all hot links."""
@@ -163,21 +183,43 @@ class _Search:
         over = over[np.argsort(limit_bps[over] / sent_bps[over], kind="stable")]
         return inside[over], sent_bps[over]
 
-    def _explained(self, across: Mask, forced_bps: float) -> Mask:
+    def _level(self, across: Mask, forced_bps: float) -> Floats:
+        """[link] the utilisation that this load on these links accounts for."""
+        capacity_bps = self._tracer.capacity_bps
         spare_bps = float(self._tolerated_bps[across].sum()) - forced_bps
-        return across & (self._tolerated_bps - spare_bps > self._limit_bps * (1 + SLACK))
+        level = (self._tolerated_bps - spare_bps) / capacity_bps
+        # An even share says nothing if the load is that of one link with a cause of its own, such as a stub.
+        if across.any() and self.waiting[across & self._hot].all():
+            level = np.maximum(level, forced_bps / capacity_bps[across].sum())
+        return np.where(across, level, 0.0)
 
-    def _give_cut(self, links: Mask, across: Mask, sent_bps: float) -> None:
-        if (links & self.waiting).any():
-            reason = wording.cut(self._named(across), sent_bps, self._tracer.capacity_bps[across].sum())
-            self.give(("cut",), reason, links, (across, sent_bps))
+    def _reaching(self, level: Floats, goal: Floats | float) -> Mask:
+        """The waiting links on which `level` is hot, and nearly all of `goal`."""
+        return self.waiting & (level > self._hot_above * (1 + SLACK)) & (level >= goal * _NEARLY_ALL)
+
+    def _explained(self, across: Mask, forced_bps: float, in_part: bool) -> Mask:
+        level = self._level(across, forced_bps)
+        links = self._reaching(level, 0.0 if in_part else self._used)
+        # While the hottest of the set is not accounted for, the others may be hot for its sake alone.
+        return links if in_part or links[self._hottest(across & self.waiting)[:1]].all() else links & False
+
+    def _give_proven(
+        self,
+        causes: tuple[Cause, ...],
+        reason: str,
+        links: Mask,
+        proof: tuple[Mask, float],
+        level: Floats,
+        names: Sequence[str] = (),
+    ) -> None:
+        """Give a proof, and say how far it goes if that is not all the way."""
+        if (short := self._hottest(links & ~self._reaching(level, self._used))).size:
+            reason = wording.in_part(reason, level[short[0]], self._otherwise.values())
+            causes = (*causes, *self._otherwise)
+        self.give(causes, reason, links, proof, names)
 
     def _give_forced(
-        self,
-        rules: tuple[Cause, ...],
-        links: Mask,
-        across: Mask,
-        forced: Callable[[tuple[Cause, ...]], Forced],
+        self, rules: tuple[Cause, ...], links: Mask, across: Mask, forced: _Least, level: Floats
     ) -> None:
         names = {
             rule: self._most_held(rule, forced(rules), forced(tuple(one for one in rules if one != rule)))
@@ -187,7 +229,7 @@ class _Search:
         others = self._named(across) if (across != links).any() else ()
         reason = wording.forced(names, others, int(links.sum()), sent_bps, capacity_bps)
         everyone = list(dict.fromkeys(name for held in names.values() for name in held))
-        self.give(rules or ("cut",), reason, links, (across, sent_bps), everyone)
+        self._give_proven(rules or ("cut",), reason, links, (across, sent_bps), level, everyone)
 
     def _most_held(self, rule: Cause, with_rule: Forced, without: Forced) -> list[str]:
         """The intents, or else the first few pairs, of which the rule holds the most on the links."""

@@ -22,6 +22,7 @@ _RULES: Mapping[Cause, str] = {
     "drains": "drains",
     "unknown_capacity": "links of unknown capacity",
 }
+_PROVEN: Mapping[Cause, str] = {"cut": "other cuts", **_RULES}
 
 
 def cut(links: Sequence[LinkName], sent_bps: float, capacity_bps: float) -> str:
@@ -41,13 +42,18 @@ def forced(
     """`held` has the traffic that each rule holds. `across` is empty if it is just the `hot` links."""
     where = _links(across) or ("it" if hot == 1 else "them")
     claim = f"at least {format_rate(sent_bps)} must cross {where} ({format_rate(capacity_bps)} of capacity)"
+    lists = list(held.values())
     rules = [
         f"{_RULES[rule]} ({'' if rule in ('pins', 'constraints') else 'above all '}{listed(names)})"
-        if names
+        if names and names not in lists[at + 1 :]  # traffic that several rules hold is named once
         else _RULES[rule]
-        for rule, names in held.items()
+        for at, (rule, names) in enumerate(held.items())
     ]
     return f"{claim}, because of {listed(rules, len(rules))}" if rules else f"{claim}, however it is routed"
+
+
+def in_part(reason: str, utilization: float, otherwise: Iterable[str]) -> str:
+    return f"{reason}; that accounts for {utilization:.0%}, and for the rest {' and '.join(otherwise)}"
 
 
 def within_gap(options: PlanOptions) -> str:
@@ -72,8 +78,11 @@ def hot_warnings(spots: Iterable[HotSpot], links: Iterable[LinkLoad], hot_above:
         told = group if len(group) <= _TOLD + 1 else group[:_TOLD]
         yield from (line(spot.links, spot.reason) for spot in told)
         if rest := [link for spot in group[len(told) :] for link in spot.links]:
-            why = listed([_RULES.get(cause, "other cuts") for cause in causes], len(causes))
-            yield line(rest, f"likewise because of {why}; `hot_spots` in the plan's JSON has the figures")
+            proven = [_PROVEN[cause] for cause in causes if cause in _PROVEN]
+            why = (
+                f"{'' if len(proven) == len(causes) else 'in part '}because of {listed(proven, len(proven))}"
+            )
+            yield line(rest, f"likewise {why}; `hot_spots` in the plan's JSON has the figures")
 
 
 def _links(links: Iterable[LinkName]) -> str:
