@@ -50,12 +50,16 @@ def _dscp(text: str) -> int:
     return value
 
 
+def _lowered(value: object) -> object:
+    return value.lower() if isinstance(value, str) else value
+
+
 def _not_a_flag(value: object) -> object:
     if str(value).lower() in ("true", "yes", "on") or str(value).isdigit():
         raise ValueError(
             f"expected links or nodes, found {shown(str(value))}; `survive: 1` asks for protection"
         )
-    return value
+    return _lowered(value)
 
 
 Dscp = Annotated[int, scalar(_dscp, "a DSCP value"), json_types("string", "integer", examples=["ef", 46])]
@@ -120,7 +124,9 @@ class ClassEntry(Strict):
     avoid: AvoidEntry | None = None
     disjoint_from: NameSet = Field(default=(), description="Intents to share no link with.")
     bidirectional: Flag = Field(default=False, description="Ask the same for the way back.")
-    optimize: Literal["delay"] | None = Field(default=None, description="Take the fastest path with room.")
+    optimize: Annotated[Literal["delay"] | None, BeforeValidator(_lowered)] = Field(
+        default=None, description="Take the fastest path with room."
+    )
     protect: Annotated[Literal["links", "nodes"], BeforeValidator(_not_a_flag)] = Field(
         default="links", description="What `survive` counts: links and SRLGs, or routers too."
     )

@@ -77,6 +77,11 @@ def test_protect_without_survive_is_warned_of(more, warned):
     assert [":1: intent x: `protect: nodes` protects nothing" in line for line in warnings] == [True] * warned
 
 
+def test_keywords_are_read_in_any_case():
+    (intent,) = read("- {name: x, from: ams, to: mil, optimize: Delay, survive: 1, protect: NODES}").intents
+    assert (intent.optimize, intent.protect) == ("delay", "nodes")
+
+
 def test_built_in_classes_can_be_used_and_refined():
     names = ("best-effort", "qos1", "qos2", "qos3", "vip")
     entries = [{"name": name, "from": "ams", "to": "mil", "class": name} for name in names]
