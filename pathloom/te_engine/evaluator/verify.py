@@ -40,7 +40,7 @@ _CONFLICTS_TOLD = 5
 _OWN_WARNING = re.compile(
     "^best-effort traffic overloads |of best-effort traffic has no route$|the plan cannot be committed$"
     "|^routers cannot tell |more (policies|changes) than the budget: |^not kept: "
-    "|^detour: |^traffic exceeds the target of "
+    "|^detour: |^traffic exceeds the target of |^drained, but still in use: "
 )
 
 
@@ -122,6 +122,7 @@ def verify(
         *(warning for warning in plan.warnings if not _OWN_WARNING.search(warning)),
         *hot_warnings(hot_spots, found.links, aim.hot_above),
         *_warnings(found, conflicts),
+        *_left_on_drains(problem, found),
         *detour_warnings(detours),
         *(f"not kept: {line}" for line in _told(violations)),
         *(warning for warning, _ in overspent),
@@ -263,6 +264,17 @@ def _conflicts(problem: Problem, plan: Plan, found: Evaluation, origin: Origin) 
         for target in np.flatnonzero(sent_bps * claimed).tolist()
     )
     return tuple(map(str, ambiguities(network, intents, pairs)))
+
+
+def _left_on_drains(problem: Problem, found: Evaluation) -> Iterator[str]:
+    """Warn of the traffic that stays on drained links, since someone is about to unplug them."""
+    links = zip(problem.network.links, found.links, strict=True)
+    used = sorted(
+        (load for link, load in links if link.drained and load.load_bps >= 1), key=lambda load: -load.load_bps
+    )
+    if used:
+        where = listed(f"{load.name} from {load.source} ({format_rate(load.load_bps)})" for load in used)
+        yield f"drained, but still in use: {where}; no policy steers this traffic away"
 
 
 def _warnings(evaluation: Evaluation, conflicts: Sequence[str]) -> Iterator[str]:

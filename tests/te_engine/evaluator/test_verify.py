@@ -14,6 +14,7 @@ from pathloom.te_engine.evaluator.verify import UnsoundPlanError, verify
 from pathloom.te_engine.replan.frontier import frontier
 from pathloom.te_engine.replan.repair import withdraw_broken
 from pathloom.te_engine.stages import optimise
+from tests.te_engine.evaluator.handmade import plan_of, steer
 from tests.te_engine.scenes import G, crowded_problem, network, paths, problem
 
 NETWORK = """
@@ -169,3 +170,13 @@ def test_the_engine_s_plan_passes_as_anyone_s(seed):
     made = optimal(crowded)
     again = verify(crowded, PlanOptions(), made)
     assert replace(again, lower_bound=made.lower_bound) == made
+
+
+def test_traffic_that_stays_on_a_drained_link_is_warned_of_until_it_has_left():
+    net = network("a-c a-b b-c").draining(["a-c"])
+    given = problem(net, traffic=[("a", "c", 2 * G)])
+    left = verify(given, None, plan_of())
+    assert left.warnings == (
+        "drained, but still in use: a-c from a (2 Gbit/s); no policy steers this traffic away",
+    )
+    assert not verify(given, None, replace(left, policies=(steer(net, "a", "b c"),))).warnings
