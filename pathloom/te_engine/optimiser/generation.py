@@ -134,7 +134,7 @@ class ColumnGeneration:
             return None
         for _ in range(tuning.REWEIGHTS):
             demands, moved = best.moved()
-            if (moved > 1 - NEGLIGIBLE).all():
+            if (moved < 1 - NEGLIGIBLE).sum() <= tuning.REWEIGHT_FROM * len(moved):
                 break
             master.weight[:] = (1 + damping) / damping
             master.weight[demands] = (1 + damping) / (np.where(moved > 1 - NEGLIGIBLE, 1.0, moved) + damping)

@@ -69,14 +69,13 @@ def _unlimited(state: SolverState, objective: Objective) -> IntegerSolution:
     answer = standing
     try:
         for stage in objective.stages:
-            for fractional in stage.solve(masters, standing):
-                if answer is standing:
-                    answer = _trimmed(state, standing)
+            for turn, fractional in enumerate(stage.solve(masters, standing)):
+                if not turn:
+                    answer = _trimmed(state, answer)
                 new = _integer(state, fractional)
                 answer = objective.better(answer, new)
-                if objective.first_unmet(answer) is objective.stages[-1] and (
-                    answer is not new or new.simple
-                ):
+                awkward = answer is new and not turn and not new.simple  # worth one more try
+                if objective.first_unmet(answer) is objective.stages[-1] and not awkward:
                     break
     except OutOfTime:
         answer = objective.better(answer, _integer(state, with_fewer_splits(state.base, state.best)))

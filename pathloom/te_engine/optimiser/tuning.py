@@ -20,7 +20,7 @@ FAILURE_ROOM = 2.0  # gaps by which a failure may exceed the target when another
 GAP_MARGIN = 0.98  # of the gap is used, so that the answer is still inside it when printed to four digits
 LEAST_GAP = 0.0001  # below this the solvers' tolerances decide
 PREFER_BOUND = 0.92  # of the gap: an MLU this near the proven bound can be rounded within the gap of that
-AIMS = (0.98, 0.7, 0.4)  # shares of the gap that the LP may use; the later ones when rounding overshoots
+AIMS = (0.98, 0.55, 0.3)  # shares of the gap that the LP may use; the later ones when rounding overshoots
 REPAIR_AIM = 0.9  # the same for a replan, which has one try
 HELD_AIM = 0.7  # the same for ceilings while a later stage than theirs is solved
 TRIAL_SLACK = 0.25  # of the gap: how far above the restricted bound a trial MLU lies
@@ -41,6 +41,7 @@ POOR_ROUND = (0.004, 0.02)  # of the objective, the least gain of a good round; 
 REPAIR_ROUNDS = 4  # after which a replan stops trusting the last plan's bound
 REPAIR_COLUMNS = 150  # that such a round adds
 REWEIGHTS = 4  # passes that charge more for demands moved in part
+REWEIGHT_FROM = 0.03  # of the moves: if fewer are in part, it could save too few policies to be worth a pass
 REWEIGHT_DAMPING = 0.3  # keeps a demand that was not moved from being priced out
 
 # Pricing
