@@ -23,7 +23,7 @@ from pathloom.te_engine.model.diff import diff_plans
 from pathloom.te_engine.model.options import PlanOptions, Preference
 from pathloom.te_engine.model.plan import Plan
 from pathloom.te_engine.optimiser import tuning
-from pathloom.te_engine.optimiser.columns import FractionalSolution
+from pathloom.te_engine.optimiser.columns import NEGLIGIBLE, FractionalSolution
 from pathloom.te_engine.optimiser.instance import Ceilings
 from pathloom.te_engine.optimiser.integer import IntegerSolution
 from pathloom.te_engine.optimiser.master import FULLEST, Goal
@@ -143,6 +143,8 @@ class LeastOverload(Stage):
         if not (allowed and self.met(standing)):
             if state.base.loads.intact:
                 state.best = masters.minimise_excess(self.goal())
+                if self._met_without_room(masters):
+                    return
             else:
                 rough = masters.exact.converge(self.goal(), rounds=2)
                 state.best = masters.exact.converge(self._traded(rough), rounds=20)
@@ -185,6 +187,18 @@ class LeastOverload(Stage):
         return sum(bps * (1 - limit / used) for bps, used in hot), options.gap * sum(
             bps for bps, _ in hot
         ) / 2
+
+    def _met_without_room(self, masters: Masters) -> bool:
+        """Try to meet the target exactly, where only the room left for rounding may be in the way."""
+        state, hot_bps, goal = self.state, self._hot_bps, self.goal()
+        if not state.bound.value <= state.options.hot_above * _ROUNDING < state.best.mlu:
+            return False
+        exact = masters.minimise_excess(replace(goal, limit_bps=hot_bps))
+        if met := exact.mlu <= state.options.hot_above * (1 + NEGLIGIBLE):
+            state.best = exact
+            needed_bps = np.where(exact.load_bps > goal.limit_bps, exact.load_bps, 0.0)
+            state.held = state.held.lowered(Ceilings(hot_bps, needed_bps))
+        return met
 
     def _traded(self, rough: FractionalSolution) -> Goal:
         """Put a price on overload in failures: the last per cent of it would take half of the policies."""

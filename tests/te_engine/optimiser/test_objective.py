@@ -266,3 +266,9 @@ def test_a_failure_plan_that_runs_out_of_time_is_still_sound(ticks):
     assert result.mlu <= max(result.igp_mlu, 1.0) * (1 + 1e-9)
     assert result.failure_mlu >= result.mlu
     assert ticks > 1 or "the policies are not planned for failures: the time limit passed" in result.warnings
+
+
+@pytest.mark.parametrize(("target", "bps"), [(0.7, 2.8e9), (None, 4e9)])
+def test_a_target_that_can_just_be_met_is_met(target, bps):
+    network, traffic = fan(1e9, 1e9, 2e9, bps=bps)
+    assert Walk(network, traffic, solve(network, traffic, target=target)).mlu == pytest.approx(target or 1.0)
