@@ -69,7 +69,7 @@ def running() -> Iterator[tuple[Workspace, Lab, httpx.Client]]:
         workspace, lab, token = Workspace(folder), Lab(Path(folder)), secrets.token_hex()
         network = workspace.network()
         traffic = workspace.traffic(network)
-        lab.up(network, demands=matrix_loads(network, traffic) if traffic else ())
+        lab.up(network, loads=matrix_loads(network, traffic) if traffic else ())
         command = [str(_PROGRAM), "-C", folder, "serve", "--port", "0", "--json"]
         server = subprocess.Popen(
             command,
