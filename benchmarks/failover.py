@@ -114,7 +114,7 @@ def trial(root: Path, lab: RouterRuntime, circuit: str, with_server: bool) -> Tr
         measured = stream.result()
     lab.set_circuit(circuit, up=True)
     lab.converge()
-    return Trial("link" if circuit in segments else "node", rate_pps, measured.sent - measured.delivered)
+    return Trial("adjacency" if circuit in segments else "node", rate_pps, measured.sent - measured.delivered)
 
 
 def report(circuit: str, with_server: bool, trials: list[Trial]) -> None:
