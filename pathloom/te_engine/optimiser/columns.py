@@ -38,7 +38,8 @@ class Columns:
             return cls.none(base)
         labels = (codes != END).sum(axis=1)
         policies = (labels > 0) - 1.0 * base.has_policy[pairs]
-        cost = policies * base.policy_cost[pairs] + tuning.LABEL_COST * np.maximum(labels - 1, 0)
+        cost = np.where(policies, policies * base.policy_cost[pairs], tuning.ALTER_COST)
+        cost += tuning.LABEL_COST * np.maximum(labels - 1, 0)
         return cls(pairs, cost, base.changes_bps(pairs, codes), codes, np.full(len(pairs), None))
 
     @classmethod

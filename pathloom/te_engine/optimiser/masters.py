@@ -48,7 +48,8 @@ class Masters:
         """Yield cheap solutions within the ceilings, each with more room for rounding than the last."""
         state, exact = self._state, self.exact
         first = Goal(state.ceiling_bps(tuning.AIMS[0]))
-        fractional = None if self._smoothed else exact.thin_out(first, self._persist)
+        large = not self._persist and state.best.used > tuning.MANY_MOVES
+        fractional = None if self._smoothed or large else exact.thin_out(first, self._persist)
         if fractional is None:
             smoothed, lowest = self._smoothed or MultiplicativeWeights(state, exact.master), state.best
             rough = smoothed.thin_out_within_ceilings()
@@ -58,7 +59,8 @@ class Masters:
             exact.adopt(rough, first)
         for aim in tuning.AIMS:
             goal = Goal(state.ceiling_bps(aim))
-            yield self._within_lists(fractional or exact.thin_out(goal) or state.best, goal)
+            fractional = fractional or (exact.minimise_excess(goal) if large else exact.thin_out(goal))
+            yield self._within_lists(fractional or state.best, goal)
             fractional = None
 
     def _within_lists(self, fractional: FractionalSolution, goal: Goal) -> FractionalSolution:

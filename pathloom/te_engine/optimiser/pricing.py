@@ -87,7 +87,9 @@ class _Round:
         open_pairs = state.rules.movable.ravel() & (base.volume_bps > 0) & ~pool.closed[: base.pairs]
         pairs = np.flatnonzero(open_pairs & (self._now > self._least))
         least, volume_bps, new = self._least[pairs], base.volume_bps[pairs], ~base.has_policy[pairs]
-        charges = self._charges(pairs, np.where(new, base.policy_cost[pairs], 0.0) + state.change_cost)
+        charges = self._charges(
+            pairs, np.where(new, base.policy_cost[pairs], tuning.ALTER_COST) + state.change_cost
+        )
         worth = volume_bps * self._now[pairs] * (1 - notable) - charges
         potential = np.maximum(worth - volume_bps * least, 0.0)
         most = np.full(len(pairs), np.inf)

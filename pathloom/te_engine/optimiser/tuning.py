@@ -9,6 +9,9 @@ LIST_COST = 0.25  # of each list after the first; large weights and slivers coun
 LABEL_COST = 0.02  # of each label after the first
 SMALL_WEIGHTS = 20  # the most that a policy's weights add up to and still read as simple: steps of 5%
 AWKWARD_SHARE = 0.02  # of the policies: with more large weights, the LP tries again with more room to round
+ALTER_COST = (
+    0.6  # of other lists for a committed policy, on top of the next: a little less delay is no reason
+)
 CHANGE_COST = 0.4  # of changing a committed policy: less than 1, so that a needless one goes
 RESTART_CHANGE_COST = 0.1  # the same between whole plans: low, so that an undrain restores the plan of before
 TIDY_FROM = 0.1  # of the cost: a committed plan that meets the other stages stays for a smaller gain
@@ -69,6 +72,7 @@ SHORTENED_LISTS = 5_000  # that are offered a list of two labels, the smallest f
 MANY_DEMANDS = 3_000  # with fewer, the exact master stays small whatever happens
 MANY_BESIDE_INTENTS = 50_000  # more, since the smoothed master prices every link and so every intent
 MANY_SPLITS = (70, 300)  # fractional columns that make pivots dear, among few moves and among very many
+MANY_MOVES = 4_000  # with more, trading delay takes a pivot for each, and the LP only restores the limits
 EXACT_UP_TO = 200  # tight links that the exact master can still finish off
 CROWDED_AIM = 0.6  # of the gap: with more tight links, the rest is left for the smoothed master's error
 
