@@ -6,6 +6,7 @@ A cut is `(the least MLU it allows, [link] whether it crosses)`. One with a link
 import numpy as np
 
 from pathloom.te_engine.igp.graph import Floats, Graph, Mask
+from pathloom.te_engine.optimiser import tuning
 
 Cut = tuple[float, Mask]
 
@@ -35,10 +36,24 @@ def tight_across(graph: Graph, demand_bps: Floats, link: int) -> Cut:
         np.cumsum((part.sum(axis=1) - part.sum(axis=0))[order], dtype=np.float64)[:-1]
         for part in (demand_bps * forward, capacity_bps * forward)
     )
-    inside = rank <= _ratio(sent_bps, room_bps).argmax()
+    inside = _improved(rank <= _ratio(sent_bps, room_bps).argmax(), demand_bps, capacity_bps)
     crossing = inside[graph.tail] & ~inside[graph.head]
     across_bps = float(graph.capacity_bps[crossing].sum())
     return float(inside @ demand_bps @ ~inside) / across_bps if across_bps > 0 else 0.0, crossing
+
+
+def _improved(inside: Mask, demand_bps: Floats, capacity_bps: Floats) -> Mask:
+    """Move one router at a time to the other side while that tightens the cut."""
+    for _ in range(tuning.CUT_FLIPS):
+        member, sign, totals = inside.astype(float), np.where(inside, -1.0, 1.0), []
+        for matrix in (demand_bps, capacity_bps):
+            outward = matrix @ (1.0 - member)
+            totals.append(member @ outward + np.append(sign * (outward - member @ matrix), 0.0))
+        ratio = _ratio(*totals)  # with each router moved, and last with none
+        if ratio.max() <= ratio[-1] * (1 + 1e-9):
+            break
+        inside[ratio.argmax()] ^= True
+    return inside
 
 
 def _ratio(sent_bps: Floats, room_bps: Floats) -> Floats:

@@ -28,6 +28,7 @@ REPAIR_AIM = 0.9  # the same for a replan, which has one try
 HELD_AIM = 0.7  # the same for ceilings while a later stage than theirs is solved
 TRIAL_SLACK = 0.25  # of the gap: how far above the restricted bound a trial MLU lies
 CUT_LINKS = 6  # hottest links near which cuts are sought for a first bound
+CUT_FLIPS = 30  # routers that may change sides to tighten one; a tight first bound saves rounds
 
 # The master LP
 HARD = 1000.0  # how much worse than excess it is to exceed a ceiling, or to reserve more than there is
