@@ -9,9 +9,7 @@ LIST_COST = 0.25  # of each list after the first; large weights and slivers coun
 LABEL_COST = 0.02  # of each label after the first
 SMALL_WEIGHTS = 20  # the most that a policy's weights add up to and still read as simple: steps of 5%
 AWKWARD_SHARE = 0.02  # of the policies: with more large weights, the LP tries again with more room to round
-ALTER_COST = (
-    0.6  # of other lists for a committed policy, on top of the next: a little less delay is no reason
-)
+ALTER_COST = 0.6  # of giving a committed policy other lists, on top of CHANGE_COST
 CHANGE_COST = 0.4  # of changing a committed policy: less than 1, so that a needless one goes
 RESTART_CHANGE_COST = 0.1  # the same between whole plans: low, so that an undrain restores the plan of before
 TIDY_FROM = 0.1  # of the cost: a committed plan that meets the other stages stays for a smaller gain
