@@ -48,7 +48,7 @@ class Masters:
         """Yield cheap solutions within the ceilings, each with more room for rounding than the last."""
         state, exact = self._state, self.exact
         first = Goal(state.ceiling_bps(tuning.AIMS[0]))
-        large = not self._persist and state.best.used > tuning.MANY_MOVES
+        large = not self._persist and state.delay_price > 0 and state.best.used > tuning.MANY_MOVES
         fractional = None if self._smoothed or large else exact.thin_out(first, self._persist)
         if fractional is None:
             smoothed, lowest = self._smoothed or MultiplicativeWeights(state, exact.master), state.best
