@@ -5,6 +5,7 @@ A change is *forced* if the previous policies, evaluated on the present problem,
 
 from collections.abc import Collection, Iterator, Sequence, Set
 from functools import cached_property
+from typing import NamedTuple
 
 from pathloom.intents.matching import ambiguities
 from pathloom.intents.model import DEFAULT_PRIORITY
@@ -18,6 +19,14 @@ from pathloom.te_engine.model.diff import diff_policies
 from pathloom.te_engine.model.options import PlanOptions
 from pathloom.te_engine.model.plan import EMPTY_PLAN, Plan, Policy
 from pathloom.te_engine.model.problem import Problem
+
+
+class Overspent(NamedTuple):
+    """A budget of policies or changes that a plan exceeds."""
+
+    cause: str  # what may force the excess
+    excess: str
+    unforced: list[Policy]  # the policies that the cause does not account for
 
 
 class Changes:
@@ -61,14 +70,15 @@ class Changes:
                 if old is None or old.match != policy.match or not _lists(policy) <= _lists(old):
                     yield Violation("policy", f"{title(policy)} is new, but its intents are not admitted")
 
-    def overspent(self, options: PlanOptions) -> Iterator[tuple[str, list[Policy]]]:
-        """For each budget that is exceeded, a warning and the policies that nothing forced."""
+    def overspent(self, options: PlanOptions) -> Iterator[Overspent]:
+        """Find the budgets that the plan exceeds."""
         if (most := options.max_policies) is not None:
             policies = [policy for policy in self._plan.policies if not is_leftover(policy, self._admitted)]
             if len(policies) > most:
-                text = f"pins and drains need more policies than the budget: {len(policies)}, not {most}"
+                excess = f"more policies than the budget: {len(policies)}, not {most}"
                 chosen = [policy for policy in policies if policy.intents or not self._shields(policy)]
-                yield text, [policy for policy in chosen if len(chosen) > most and not self._needed(policy)]
+                unforced = [policy for policy in chosen if len(chosen) > most and not self._needed(policy)]
+                yield Overspent("pins and drains need", excess, unforced)
         if (most := options.max_changes) is not None:
             diff = diff_policies(self._previous.policies, self._plan.policies)
             if diff.changes > most:
@@ -78,10 +88,11 @@ class Changes:
                 wanted = len(self._previous.policies) + len(diff.added) + 2 * len(self._plan.refused)
                 if options.max_policies is None or wanted <= options.max_policies:
                     steps += [(old, old) for old in diff.removed]
-                text = f"intents and failures force more changes than the budget: {diff.changes}, not {most}"
+                excess = f"more changes than the budget: {diff.changes}, not {most}"
                 free = [(old, new) for old, new in steps if len(steps) > most and not self._forced(old, new)]
                 bent = {one.policy for one in self._detours([old for old, _ in free if old], options)}
-                yield text, [new for old, new in free if old not in bent]
+                unforced = [new for old, new in free if old not in bent]
+                yield Overspent("intents and failures force", excess, unforced)
 
     def _detours(self, policies: Sequence[Policy], options: PlanOptions | None) -> list[Detour]:
         """The lists of these previous policies that would not be allowed as new ones."""

@@ -19,7 +19,7 @@ from pathloom.parsing.suggest import listed
 from pathloom.parsing.units import format_rate
 from pathloom.te_engine.evaluator.bound import proven_bound
 from pathloom.te_engine.evaluator.branches import ListPaths, branches_of
-from pathloom.te_engine.evaluator.changes import Changes
+from pathloom.te_engine.evaluator.changes import Changes, Overspent
 from pathloom.te_engine.evaluator.detours import detour_warnings, excuse_installed, find_detours
 from pathloom.te_engine.evaluator.evaluate import Evaluation, evaluate
 from pathloom.te_engine.evaluator.failures import worst_failure
@@ -104,7 +104,7 @@ def verify(
         *(detour.violation for detour in detours if not detour.excuse),
         *changes.unforced_pin_moves([v for v in found.violations if v.kind == "pinned"], held),
         *(changes.new_leftovers() if origin is Origin.OUTSIDE else ()),
-        *(_over_budget(warning, unforced) for warning, unforced in overspent if unforced),
+        *(_over_budget(budget) for budget in overspent if budget.unforced),
     ]
     # The optimiser's bound does not cover lists that stay in a router with `transit: false`.
     prover = Origin.OUTSIDE if origin is Origin.ENGINE and not bar_transit else origin
@@ -125,7 +125,7 @@ def verify(
         *_left_on_drains(problem, found),
         *detour_warnings(detours),
         *(f"not kept: {line}" for line in _told(violations)),
-        *(warning for warning, _ in overspent),
+        *(f"{budget.cause} {budget.excess}" for budget in overspent),
     )
     lower_bound, links = _bound(problem, plan, found, prover, bar_transit)
     as_planned = origin is not Origin.EARLIER and math.isclose(plan.mlu, found.mlu) and links == plan.links
@@ -168,9 +168,8 @@ def _told(violations: Sequence[Violation]) -> list[str]:
     return [*map(str, violations[:_VIOLATIONS_TOLD]), *[f"and {more:,} more"] * (more > 0)]
 
 
-def _over_budget(warning: str, unforced: Sequence[Policy]) -> Violation:
-    spent = warning[warning.index("more ") :]
-    return Violation("budget", f"{spent}; nothing forces {listed(map(title, unforced))}")
+def _over_budget(budget: Overspent) -> Violation:
+    return Violation("budget", f"{budget.excess}; nothing forces {listed(map(title, budget.unforced))}")
 
 
 def _missing_verdicts(problem: Problem, plan: Plan) -> Iterator[Violation]:
