@@ -33,6 +33,10 @@ from pathloom.te_engine.optimiser.state import SolverState
 _ROUNDING = 1 + 1e-9
 
 
+def _within(answer: IntegerSolution, ceiling_bps: Floats | float) -> bool:
+    return bool((answer.load_bps <= ceiling_bps * _ROUNDING).all())
+
+
 class Stage(ABC):
     """One aim of a plan."""
 
@@ -65,11 +69,11 @@ class Stage(ABC):
         return measure * self.state.gap / 10
 
     def met(self, answer: IntegerSolution) -> bool:
-        return bool((answer.load_bps <= self.ceiling_bps() * _ROUNDING).all())
+        return _within(answer, self.ceiling_bps())
 
 
 class IntactNetwork(Stage):
-    """Keeps the ceilings that the instance comes with."""
+    """While planning for failures, keeps each link within the load allowed to it when nothing has failed."""
 
     def solve(self, masters: Masters, standing: IntegerSolution) -> Iterator[FractionalSolution]:
         self.state.held = self._ceilings()
@@ -102,7 +106,7 @@ class LowestMlu(Stage):
             state.raise_restricted_bound(
                 standing.mlu / (1 + state.gap)
             )  # no change is made for the margin alone
-        if (standing.load_bps > state.ceiling_bps() * _ROUNDING).any():
+        if not _within(standing, state.ceiling_bps()):
             masters.minimise_mlu()
         yield from ()
 
@@ -133,12 +137,10 @@ class LeastOverload(Stage):
         self._most_bps = self._hot_bps
 
     def solve(self, masters: Masters, standing: IntegerSolution) -> Iterator[FractionalSolution]:
-        state, hot_bps = self.state, self._hot_bps
-        room = 1 + (1 - tuning.HELD_AIM) * state.gap  # for rounding
-        loose = state.base.loads.padded(np.ones(state.base.graph.links), 1 + tuning.FAILURE_ROOM * state.gap)
+        state = self.state
         if state.trial_mlu(1) <= state.options.hot_above * _ROUNDING:
             return
-        allowed = (standing.load_bps <= state.ceiling_bps() * _ROUNDING).all()
+        allowed = _within(standing, state.ceiling_bps())
         load_bps = standing.load_bps
         if not (allowed and self.met(standing)):
             if state.base.loads.intact:
@@ -149,14 +151,12 @@ class LeastOverload(Stage):
                 rough = masters.exact.converge(self.goal(), rounds=2)
                 state.best = masters.exact.converge(self._traded(rough), rounds=20)
             load_bps = state.best.load_bps
-        hot = load_bps > hot_bps * _ROUNDING
-        most_bps = np.where(hot, load_bps * room, hot_bps) * loose
-        still_hot = standing.load_bps > hot_bps * _ROUNDING
-        if allowed and still_hot.sum() <= hot.sum() and self.measure(standing) <= self._overload(most_bps):
-            hot, load_bps = still_hot, standing.load_bps  # as good, though other links may be the hot ones
-            most_bps = np.where(hot, load_bps * room, hot_bps) * loose
-        self._most_bps = most_bps
-        state.held = state.held.lowered(Ceilings(most_bps, np.where(hot, load_bps, 0.0)))
+        won, kept = self._ceilings_for(load_bps), self._ceilings_for(standing.load_bps)
+        no_more_hot = np.count_nonzero(kept.needed_bps) <= np.count_nonzero(won.needed_bps)
+        if allowed and no_more_hot and self.measure(standing) <= self._overload(won.most_bps):
+            won = kept  # as good, though other links may be the hot ones
+        self._most_bps = won.most_bps
+        state.held = state.held.lowered(won)
         yield from ()
 
     def measure(self, answer: IntegerSolution) -> float:
@@ -188,6 +188,13 @@ class LeastOverload(Stage):
             bps for bps, _ in hot
         ) / 2
 
+    def _ceilings_for(self, load_bps: Floats) -> Ceilings:
+        """Hold each link that these loads leave hot to its load, and every other link to the target."""
+        state, hot = self.state, load_bps > self._hot_bps * _ROUNDING
+        room = 1 + (1 - tuning.HELD_AIM) * state.gap  # for rounding
+        loose = state.base.loads.padded(np.ones(state.base.graph.links), 1 + tuning.FAILURE_ROOM * state.gap)
+        return Ceilings(np.where(hot, load_bps * room, self._hot_bps) * loose, np.where(hot, load_bps, 0.0))
+
     def _met_without_room(self, masters: Masters) -> bool:
         """Try to meet the target exactly, where only the room left for rounding may be in the way."""
         state, hot_bps, goal = self.state, self._hot_bps, self.goal()
@@ -215,11 +222,14 @@ class LeastOverload(Stage):
 
 
 class LeastCost(Stage):
-    """Minimises policies + the price of delay × Σ load × length, with a charge for lists and changes."""
+    """Seeks few policies and short detours.
+
+    It minimises policies + the price of delay × Σ load × length, with a charge for lists and changes.
+    """
 
     def solve(self, masters: Masters, standing: IntegerSolution) -> Iterator[FractionalSolution]:
         state, base = self.state, self.state.base
-        if not len(base.steered) and (standing.load_bps <= state.ceiling_bps() * _ROUNDING).all():
+        if not len(base.steered) and _within(standing, state.ceiling_bps()):
             return
         state.price_delay(state.best.policies(base))
         yield from masters.thin_out()

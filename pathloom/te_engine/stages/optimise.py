@@ -50,7 +50,10 @@ def within_budgets(
     standing: Draft,
     fuller: Draft | None = None,
 ) -> Draft:
-    """As `improve`, from `standing`. `fuller` is an answer that needed more, and spares finding that out."""
+    """Optimise the `standing` routing, within the limits on policies and changes.
+
+    `fuller` is an answer that exceeded those limits, and spares finding out that they bind.
+    """
     own = len(context.writer.write(admission.requests, standing.routes, {}))
     forced = diff_policies(context.committed.policies, standing.policies).changes
     policies_left, changes_left = _less(options.max_policies, own), _less(options.max_changes, forced)
